@@ -1,0 +1,3 @@
+from epifactor.cli.main import main
+
+main()

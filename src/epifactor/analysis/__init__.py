@@ -1,0 +1,1 @@
+"""Questions about several models or data sets."""

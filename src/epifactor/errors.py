@@ -1,0 +1,35 @@
+"""The errors that bad input raises. Each message names the cause and the mend."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+class EpifactorError(ValueError):
+    """Something that the user can put right."""
+
+
+class DataError(EpifactorError):
+    """The recorded outbreak cannot be read or used as it stands."""
+
+
+class ModelError(EpifactorError):
+    """A model is malformed, or does not suit the data or the chosen method."""
+
+
+class SettingsError(EpifactorError):
+    """An option, a settings file or an output folder is unusable."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence offering the nearest known word or, failing that, all of them."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = get_close_matches(word.casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    return f"Choose from: {list_some(list(by_folded.values()), 20)}." if by_folded else ""
+
+
+def list_some(names: Sequence[str], most: int = 8) -> str:
+    """Join the first few names, and count the rest."""
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

@@ -1,0 +1,1 @@
+"""Estimators of the evidence for one model on one outbreak."""

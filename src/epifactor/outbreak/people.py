@@ -1,0 +1,77 @@
+"""The people listed in a file, and what is known about each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from epifactor.arrays import Floats, Integers
+from epifactor.errors import DataError, list_some, suggest
+
+
+class Groups(NamedTuple):
+    """A column seen as group labels."""
+
+    codes: Integers  # each person's position in `levels`, or -1 for a blank
+    levels: tuple[str, ...]  # sorted, so that row order does not matter
+
+    def find(self, label: object) -> int | None:
+        """The code of a label, however it is spaced or capitalised."""
+        keys = [label_key(level) for level in self.levels]
+        key = label_key(str(label))
+        return keys.index(key) if key in keys else None
+
+
+def label_key(label: str) -> str:
+    """What two spellings of one group label have in common."""
+    key = " ".join(label.split()).casefold()
+    whole, point, fraction = key.partition(".")
+    return whole if point and whole.lstrip("-").isdigit() and fraction == "0" else key
+
+
+@dataclass(frozen=True)
+class People:
+    """Ids and covariates, held as text with None for a blank."""
+
+    ids: tuple[str, ...]
+    columns: Mapping[str, tuple[str | None, ...]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def column(self, name: str) -> tuple[str | None, ...]:
+        if name in self.columns:
+            return self.columns[name]
+        matches = [known for known in self.columns if label_key(known) == label_key(name)]
+        if len(matches) == 1:
+            return self.columns[matches[0]]
+        advice = suggest(name, self.columns) or "The data have no covariate columns."
+        raise DataError(f"There is no column {name!r}. {advice}")
+
+    def groups(self, name: str) -> Groups:
+        labels = self.column(name)
+        spelling: dict[str, str] = {}
+        for label in sorted({label for label in labels if label is not None}):
+            spelling.setdefault(label_key(label), label)
+        code_of = {key: code for code, key in enumerate(sorted(spelling))}
+        codes = [-1 if label is None else code_of[label_key(label)] for label in labels]
+        return Groups(np.array(codes, dtype=np.int64), tuple(spelling[key] for key in code_of))
+
+    def numbers(self, name: str) -> Floats:
+        """A column that must hold a finite number for everyone."""
+        values = np.array([_number(text) for text in self.column(name)])
+        lacking = [self.ids[row] for row in np.flatnonzero(~np.isfinite(values))]
+        if lacking:
+            raise DataError(
+                f"Column {name!r} needs a number for everyone, but has none for "
+                f"{list_some(lacking)}. Fill these in, or exclude these people."
+            )
+        return values
+
+
+def _number(text: str | None) -> float:
+    try:
+        return float("nan" if text is None else text)
+    except ValueError:
+        return float("nan")
