@@ -10,14 +10,19 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from epifactor import datasets as datasets
     from epifactor.errors import EpifactorError as EpifactorError
     from epifactor.outbreak.outbreak import Outbreak as Outbreak
+    from epifactor.outbreak.read import read as read
+    from epifactor.outbreak.read import read_people as read_people
 
 _HOMES = {
     "EpifactorError": "errors",
     "Outbreak": "outbreak.outbreak",
+    "read": "outbreak.read",
+    "read_people": "outbreak.read",
 }
-_MODULES: dict[str, str] = {}
+_MODULES = {"datasets": "datasets"}
 
 __all__ = [*_HOMES, *_MODULES]
 

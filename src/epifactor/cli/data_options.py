@@ -1,0 +1,71 @@
+"""The flags that say how to read a data file, declared once for every command that reads one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="DATA",
+        help="A CSV, TSV or Excel file, - for standard input, an analysis .toml, "
+        "or a built-in outbreak: abakaliki or hagelloch.",
+        show_default=False,
+    ),
+]
+
+# Keyword argument of `read`: the placeholder and the help of its flag.
+_FLAGS = {
+    "population": ("N", "People at risk, cases included; 'listed' if the file lists them all."),
+    "removal": ("COLUMN", "Removal times: a column, or a formula like 'min(rash + 3, death)'."),
+    "infection": ("COLUMN", "Infection times, if they are known."),
+    "onset": ("COLUMN", "Onset times, if they are known."),
+    "count": ("COLUMN", "New cases, when each row is a day."),
+    "count_kind": ("KIND", "What doubtful counts are: daily or cumulative."),
+    "id": ("COLUMN", "The column that identifies each person."),
+    "ignore": ("COLUMN", "Read the file as if this column were absent. Repeatable."),
+    "where": ("TEST", "Keep only rows that pass, like 'village=A' or 'age<15'. Repeatable."),
+    "exclude": ("ID", "Leave this person out. Repeatable; 'none' undoes an analysis's list."),
+    "missing": ("CODE", "A further code for no value, like 0, -99 or 'age=99'. Repeatable."),
+    "undated": ("WHAT", "What rows with no time are: escaped (never infected) or drop."),
+    "date_order": ("ORDER", "day-first, month-first or year-first, if the dates do not show it."),
+    "decimal": ("MARK", "comma or point, if the numbers do not show it."),
+    "sheet": ("NAME", "The sheet of a workbook, by name or by number from 1."),
+    "encoding": ("NAME", "The text encoding, if not UTF-8, UTF-16 or cp1252."),
+}
+_REPEATABLE = {"ignore", "where", "exclude", "missing"}
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Put the reading flags in the place of a command's `reading` parameter.
+
+    The command gets `reading`, a dict of the keyword arguments of `read` that were given.
+    """
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        flags = {name: arguments.pop(name, None) for name in _FLAGS}
+        reading = {name: value for name, value in flags.items() if value not in (None, [], ())}
+        command(reading=reading, **arguments)
+
+    parameters = []
+    for parameter in inspect.signature(command, eval_str=True).parameters.values():
+        if parameter.name == "reading":
+            parameters += [_flag(name) for name in _FLAGS]
+        else:
+            parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _flag(name: str) -> inspect.Parameter:
+    placeholder, help_text = _FLAGS[name]
+    option = typer.Option(f"--{name.replace('_', '-')}", metavar=placeholder, help=help_text)
+    kind = list[str] | None if name in _REPEATABLE else str | None
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
+    )
