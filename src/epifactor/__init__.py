@@ -11,12 +11,58 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from epifactor import datasets as datasets
+    from epifactor.analysis.results import Comparison as Comparison
+    from epifactor.analysis.results import ModelResult as ModelResult
     from epifactor.errors import EpifactorError as EpifactorError
+    from epifactor.evidence.records import Ladder as Ladder
+    from epifactor.model.contacts import Contacts as Contacts
+    from epifactor.model.custom import define_distribution as define_distribution
+    from epifactor.model.custom import define_kernel as define_kernel
+    from epifactor.model.custom import define_response as define_response
+    from epifactor.model.distributions import Exp as Exp
+    from epifactor.model.distributions import Gamma as Gamma
+    from epifactor.model.distributions import LogNormal as LogNormal
+    from epifactor.model.distributions import Uniform as Uniform
+    from epifactor.model.distributions import Weibull as Weibull
+    from epifactor.model.models import SEIR as SEIR
+    from epifactor.model.models import SIR as SIR
+    from epifactor.model.models import Observed as Observed
+    from epifactor.model.modifiers import Decay as Decay
+    from epifactor.model.modifiers import Infectiousness as Infectiousness
+    from epifactor.model.modifiers import Step as Step
+    from epifactor.model.modifiers import Susceptibility as Susceptibility
+    from epifactor.model.routes import Background as Background
+    from epifactor.model.routes import Distance as Distance
+    from epifactor.model.routes import MassAction as MassAction
+    from epifactor.model.routes import Same as Same
     from epifactor.outbreak.outbreak import Outbreak as Outbreak
     from epifactor.outbreak.read import read as read
     from epifactor.outbreak.read import read_people as read_people
 
 _HOMES = {
+    "SIR": "model.models",
+    "SEIR": "model.models",
+    "Observed": "model.models",
+    "Exp": "model.distributions",
+    "Gamma": "model.distributions",
+    "Uniform": "model.distributions",
+    "Weibull": "model.distributions",
+    "LogNormal": "model.distributions",
+    "MassAction": "model.routes",
+    "Same": "model.routes",
+    "Distance": "model.routes",
+    "Background": "model.routes",
+    "Contacts": "model.contacts",
+    "Decay": "model.modifiers",
+    "Step": "model.modifiers",
+    "Susceptibility": "model.modifiers",
+    "Infectiousness": "model.modifiers",
+    "define_distribution": "model.custom",
+    "define_response": "model.custom",
+    "define_kernel": "model.custom",
+    "Ladder": "evidence.records",
+    "Comparison": "analysis.results",
+    "ModelResult": "analysis.results",
     "EpifactorError": "errors",
     "Outbreak": "outbreak.outbreak",
     "read": "outbreak.read",

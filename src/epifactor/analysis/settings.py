@@ -1,0 +1,84 @@
+"""The settings of a comparison, checked once."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from epifactor.errors import SettingsError, suggest
+from epifactor.evidence.records import Ladder
+from epifactor.model.distributions import Distribution
+from epifactor.model.expression import parse_distribution
+from epifactor.model.part import POSITIVE, checked_slot
+
+METHODS = ("auto", "exact", "tempering", "power-posterior")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keyword arguments of `ef.compare` that decide its results; see there for each."""
+
+    seed: int | None = None
+    method: str = "auto"
+    precision: float = 0.05
+    start_rate: float | None = None
+    prior: Distribution | None = None
+    prior_probabilities: Mapping[str, float] | None = None
+    drop_one: bool = False
+    dic: bool = False
+    checks: bool = True
+    time_limit: float = 300.0
+    ladder: Ladder = field(default_factory=Ladder)
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            advice = suggest(str(self.method), METHODS)
+            raise SettingsError(f"There is no method {self.method!r}. {advice}")
+        if self.seed is not None:
+            self._set("seed", whole_number("seed", self.seed, least=0))
+        for name in ("precision", "time_limit"):
+            self._set(name, positive_number(name, getattr(self, name)))
+        if self.start_rate is not None:
+            self._set("start_rate", positive_number("start_rate", self.start_rate))
+        for name in ("drop_one", "dic", "checks"):
+            if not isinstance(getattr(self, name), bool):
+                raise SettingsError(f"{name} must be true or false, not {getattr(self, name)!r}.")
+        self._check_priors()
+        if isinstance(self.ladder, Mapping):
+            for key in set(self.ladder) - set(vars(Ladder())):
+                raise SettingsError(f"A ladder has no {key!r}. {suggest(key, vars(Ladder()))}")
+            self._set("ladder", Ladder(**self.ladder))
+        if not isinstance(self.ladder, Ladder):
+            raise SettingsError(f"ladder must be a Ladder(...), not {self.ladder!r}.")
+
+    def _check_priors(self) -> None:
+        if isinstance(self.prior, str):
+            self._set("prior", parse_distribution(self.prior))
+        if not isinstance(self.prior, Distribution | None):
+            raise SettingsError(f"prior must be a distribution such as Exp(1), not {self.prior!r}.")
+        checked_slot(self.prior, POSITIVE, "every unset rate")
+        weights = self.prior_probabilities
+        if weights is not None:
+            if not isinstance(weights, Mapping):
+                raise SettingsError("prior_probabilities must map each model's name to a weight.")
+            checked = {
+                name: positive_number(f"The prior probability of {name!r}", weight)
+                for name, weight in weights.items()
+            }
+            self._set("prior_probabilities", checked)
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf:
+        return float(value)
+    raise SettingsError(f"{name} must be a positive finite number, not {value!r}.")
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
+        return int(value)
+    raise SettingsError(f"{name} must be a whole number, {least} or more, not {value!r}.")

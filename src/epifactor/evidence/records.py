@@ -1,0 +1,98 @@
+"""What the estimators take and return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import NamedTuple
+
+from epifactor.arrays import Floats, Integers
+from epifactor.errors import SettingsError
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Settings of the paper's Algorithm 1, whose temperatures are (j / rungs) ** exponent.
+
+    `iterations` at each temperature include the `burn_in`. The whole algorithm is run
+    `replicates` times.
+    """
+
+    rungs: int = 20
+    exponent: float = 5.0
+    iterations: int = 27_000
+    burn_in: int = 2_000
+    thin: int = 5
+    replicates: int = 2
+
+    def __post_init__(self) -> None:
+        for name in ("rungs", "iterations", "burn_in", "thin", "replicates"):
+            value, least = getattr(self, name), 0 if name == "burn_in" else 1
+            if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+                raise SettingsError(f"{name} must be a whole number, {least} or more: {value!r}.")
+        if not isinstance(self.exponent, Real) or not 1 <= self.exponent <= 50:
+            raise SettingsError(f"The ladder's exponent must be from 1 to 50: {self.exponent!r}.")
+        if (self.iterations - self.burn_in) // self.thin < 40:
+            raise SettingsError(
+                "The ladder keeps fewer than 40 draws at each temperature. Raise iterations, or "
+                "lower burn_in or thin."
+            )
+
+
+@dataclass(frozen=True)
+class TemperatureCurve:
+    """The mean and variance, at each temperature, of what the temperature multiplies."""
+
+    quantity: str  # "log-likelihood", or "log posterior / reference" for `tempering`
+    temperatures: tuple[float, ...]
+    means: tuple[float, ...]
+    variances: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Deviance:
+    """DIC6 and its standard error. Lower is better."""
+
+    value: float
+    error: float
+    warnings: tuple[str, ...] = ()
+
+
+class WeightedPoints(NamedTuple):
+    """Quadrature nodes, by parameter, with log weights that sum to the evidence.
+
+    The nodes marked `coarse` form a rule of twice the spacing, and those marked `edge` are
+    where the rule stops, so a reweighted sum can be checked.
+    """
+
+    values: Mapping[str, Floats]
+    log_weights: Floats
+    coarse: Integers
+    edge: Integers
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A normalised log evidence with its standard error, and draws as (chain, draw) arrays."""
+
+    log_evidence: float
+    error: float
+    method: str
+    draws: Mapping[str, Floats] = field(default_factory=dict)
+    independent_draws: bool = False
+    warnings: tuple[str, ...] = ()
+    replicates: tuple[float, ...] = ()
+    details: Mapping[str, float | str] = field(default_factory=dict)
+    temperatures: TemperatureCurve | None = None
+    points: WeightedPoints | None = None
+
+
+class Histories(NamedTuple):
+    """Joint posterior draws of the parameters and of how the outbreak unfolded."""
+
+    values: Mapping[str, Floats]  # by parameter name
+    index_case: Integers  # a row of the outbreak's people
+    index_time: Floats  # when the index case became infectious, on the outbreak's axis
+    clock_zero: float  # the first recorded time that the model uses, where `Decay` is 1
+    infectious_from: Floats  # (draw, case)
+    route_shares: Mapping[str, Floats]
+    contact_rate: Floats  # of a typical case among susceptibles, before any change over time

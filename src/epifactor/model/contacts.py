@@ -1,0 +1,182 @@
+"""The route along a given network of contacts."""
+
+import csv
+import hashlib
+import math
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from epifactor.arrays import Floats, Integers
+from epifactor.errors import DataError, ModelError, list_some
+from epifactor.model.part import POSITIVE, Slot, show
+from epifactor.model.transmission import Route
+from epifactor.outbreak.people import People, label_key
+
+Edge = tuple[str, str, float]
+_MOST_EDGES_SHOWN = 200
+
+
+class Links(NamedTuple):
+    """Directed edges between rows of `People`, with positive weights."""
+
+    source: Integers
+    target: Integers
+    weight: Floats
+
+
+@dataclass(frozen=True, repr=False)
+class Network:
+    """Edges between ids, sorted, with the file they came from if any."""
+
+    edges: tuple[Edge, ...]
+    from_matrix: bool = False
+    file: str | None = field(default=None, compare=False)
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(repr(self.edges).encode()).hexdigest()[:12]
+
+    def __repr__(self) -> str:
+        if self.file is not None:
+            return show(self.file)
+        if len(self.edges) > _MOST_EDGES_SHOWN:
+            return f"<{len(self.edges)} edges, {self.digest}>"
+        return "[" + ", ".join(f"({', '.join(map(show, edge))})" for edge in self.edges) + "]"
+
+
+@dataclass(frozen=True, repr=False)
+class Contacts(Route):
+    """Each infective infects each of their contacts at rate beta times the contact's weight.
+
+    `network` is an edge list (rows of id, id and an optional weight) or a square matrix whose
+    rows infect its columns. Either may be a CSV file or a DataFrame. A bare NumPy or sparse
+    matrix needs `ids`. Listed edges work both ways unless `directed` is true.
+    """
+
+    network: Any
+    beta: Slot = None
+    directed: bool = field(default=False, kw_only=True)
+    ids: Sequence[object] | None = field(default=None, kw_only=True, repr=False, compare=False)
+
+    ranges: ClassVar = {"beta": POSITIVE}
+    positional = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.directed, bool):
+            raise ModelError("Contacts' directed must be True or False.")
+        network = read_network(self.network, self.ids)
+        object.__setattr__(self, "network", network)
+        object.__setattr__(self, "directed", self.directed or network.from_matrix)
+
+    @property
+    def label(self) -> str:
+        return "contacts"
+
+    def describe(self) -> str:
+        return "spread along the listed contacts"
+
+    def links(self, people: People) -> Links:
+        row_of = {label_key(name): row for row, name in enumerate(people.ids)}
+        if len(row_of) < len(people):
+            raise DataError("Contacts needs each person to have an id of their own.")
+        named = {name for edge in self.network.edges for name in edge[:2]}
+        rows = {name: row_of.get(label_key(name), -1) for name in named}
+        if strangers := sorted(name for name, row in rows.items() if row < 0):
+            raise DataError(
+                f"The contacts name people who are not in the data: {list_some(strangers)}. "
+                "Give everyone a row, the never infected included, or remove these contacts."
+            )
+        weights: dict[tuple[int, int], float] = {}
+        for first, second, weight in self.network.edges:
+            pair = rows[first], rows[second]
+            for link in [pair] if self.directed else [pair, (pair[1], pair[0])]:
+                if weights.setdefault(link, weight) != weight:
+                    raise DataError(
+                        f"The contact between {first} and {second} is listed with two weights. "
+                        "Keep one, or pass directed=True if the two directions differ."
+                    )
+        kept = [(*link, weight) for link, weight in weights.items() if link[0] != link[1]]
+        table = np.array([edge for edge in kept if edge[2] > 0], dtype=np.float64).reshape(-1, 3)
+        return Links(table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2])
+
+
+def read_network(source: Any, ids: Sequence[object] | None, folder: Path | None = None) -> Network:
+    if isinstance(source, Network):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return _from_file(os.fspath(source), folder or Path())
+    if hasattr(source, "columns"):
+        if list(map(str, source.columns)) == list(map(str, source.index)):
+            return _from_matrix(source.to_numpy(), list(source.index))
+        return _from_rows(source.itertuples(index=False))
+    shape = getattr(source, "shape", ())
+    if ids is not None or (len(shape) == 2 and shape[0] == shape[1]):
+        if ids is None:
+            raise ModelError("A contact matrix needs ids=[...] to say who each row and column is.")
+        return _from_matrix(source, ids)
+    if not isinstance(source, Iterable):
+        raise ModelError(f"Contacts needs an edge list, a matrix or a CSV file, not {source!r}.")
+    return _from_rows(source)
+
+
+def _from_file(name: str, folder: Path) -> Network:
+    try:
+        lines = (folder / name).read_text(encoding="utf-8-sig").splitlines()
+        delimiter = max(",;\t", key=lines[0].count) if lines else ","
+        rows = [row for row in csv.reader(lines, delimiter=delimiter) if "".join(row).strip()]
+    except (OSError, ValueError, csv.Error) as error:
+        raise DataError(f"Cannot read the contacts in {name!r} as UTF-8 CSV: {error}") from None
+    if not rows:
+        raise DataError(f"The contacts file {name!r} is empty.")
+    header, body = [cell.strip() for cell in rows[0]], rows[1:]
+    if body and header[1:] == [row[0].strip() for row in body]:
+        network = _from_matrix([row[1:] for row in body], header[1:])
+    else:
+        # Dropping a first row of data as a header would lose a contact unseen.
+        names = {cell.strip() for row in body for cell in row[:2]}
+        if names & set(header[:2]) or any(cell.replace(".", "").isdigit() for cell in header):
+            raise DataError(f"The contacts file {name!r} needs a header, such as from,to,weight.")
+        network = _from_rows(body)
+    return Network(network.edges, network.from_matrix, name)
+
+
+def _from_matrix(matrix: Any, ids: Sequence[object]) -> Network:
+    try:
+        if hasattr(matrix, "tocoo"):
+            sparse = matrix.tocsr().tocoo()
+            shape, rows, columns, weights = sparse.shape, sparse.row, sparse.col, sparse.data
+        else:
+            dense = np.asarray(matrix, dtype=np.float64)
+            shape, (rows, columns) = dense.shape, np.nonzero(dense)
+            weights = dense[rows, columns]
+        fits = shape == (len(ids), len(ids))
+    except (TypeError, ValueError):
+        fits = False
+    if not fits:
+        raise DataError("A contact matrix must be square, all numbers, with one id for each row.")
+    entries = zip(rows, columns, weights, strict=True)
+    edges = _from_rows((ids[row], ids[column], weight) for row, column, weight in entries).edges
+    return Network(edges, from_matrix=True)
+
+
+def _from_rows(rows: Iterable[Any]) -> Network:
+    edges = []
+    for number, row in enumerate(rows, start=1):
+        try:
+            first, second, *rest = () if isinstance(row, str) else row
+            (weight,) = map(float, rest or [1.0])
+        except (TypeError, ValueError, OverflowError):
+            weight = math.nan
+        if not 0 <= weight < math.inf:
+            raise DataError(
+                f"Contact {number} is {row!r}. Each must be two ids and, if you wish, a finite "
+                "weight of zero or more."
+            )
+        edges.append((str(first).strip(), str(second).strip(), weight))
+    return Network(tuple(sorted(edges)))

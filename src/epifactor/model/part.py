@@ -1,0 +1,146 @@
+"""What all parts of a model share: slots that hold a number or a prior, and an expression."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from datetime import date, datetime
+from numbers import Real
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
+
+from epifactor.errors import ModelError
+
+if TYPE_CHECKING:
+    from epifactor.model.distributions import Distribution
+
+
+class Range(NamedTuple):
+    """The values that a slot can take."""
+
+    low: float
+    high: float
+    words: str
+    includes_low: bool = False
+    takes_dates: bool = False
+
+    def holds(self, value: float) -> bool:
+        return self.low < value < self.high or (self.includes_low and value == self.low)
+
+
+POSITIVE = Range(0.0, math.inf, "a positive finite number")
+NON_NEGATIVE = Range(0.0, math.inf, "a finite number, zero or more", includes_low=True)
+REAL = Range(-math.inf, math.inf, "a finite number")
+MOMENT = Range(-math.inf, math.inf, 'a finite number or a date like "2024-03-01"', takes_dates=True)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """An unknown in a bound model. It stands in the slot where its prior was."""
+
+    name: str
+    prior: "Distribution"
+    range: Range
+    is_default: bool = False
+    inverted: bool = False  # the slot's value is 1 / this parameter
+
+
+# A number is known, a distribution is a prior, and None asks for the default prior.
+Slot: TypeAlias = "float | Distribution | Parameter | None"
+
+
+@dataclass(frozen=True, repr=False)
+class Part:
+    ranges: ClassVar[Mapping[str, Range]] = {}
+    positional: ClassVar[int] = 0  # how many leading arguments print without their names
+
+    def __post_init__(self) -> None:
+        for name, allowed in self.ranges.items():
+            label = f"{type(self).__name__}'s {name}"
+            object.__setattr__(self, name, checked_slot(getattr(self, name), allowed, label))
+
+    def slots(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.ranges}
+
+    def slot_range(self, name: str) -> Range:
+        return self.ranges[name]
+
+    def with_slots(self, slots: Mapping[str, Any]) -> Self:
+        return replace(self, **slots)
+
+    def __repr__(self) -> str:
+        arguments: list[str] = []
+        unnamed = 0
+        for position, field in enumerate(fields(self)):
+            value = getattr(self, field.name)
+            if not field.repr or value == field.default:
+                continue
+            if position == unnamed < self.positional and not isinstance(value, Part | Parameter):
+                arguments.append(show(value))
+                unnamed += 1
+            else:
+                arguments.append(f"{field.name}={show(value)}")
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+
+def show(value: Any) -> str:
+    """A value as it is written in an expression."""
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
+    if isinstance(value, str):
+        quoted = repr(value)
+        return quoted if '"' in value or "'" in value else f'"{quoted[1:-1]}"'
+    if isinstance(value, Parameter):
+        return f"1 / {value.prior!r}" if value.inverted else repr(value.prior)
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{show(key)}: {show(item)}" for key, item in value.items()) + "}"
+    return repr(value)
+
+
+def checked_slot(value: Any, allowed: Range, label: str) -> Any:
+    """The slot's content in standard form, or an error that says what is wrong with it."""
+    from epifactor.model.distributions import Distribution
+
+    if value is None or isinstance(value, Parameter):
+        return value
+    if isinstance(value, Distribution):
+        return _checked_prior(value, allowed, label)
+    if allowed.takes_dates and isinstance(value, str | date):
+        return _checked_date(value, label)
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value) if abs(value) < 1e300 else math.inf  # type: ignore[operator]
+        if allowed.holds(number):
+            return number
+        raise ModelError(
+            f"{label} must be {allowed.words}, not {show(number)}. Every distribution must be "
+            "proper, since an improper prior leaves the evidence undefined."
+        )
+    raise ModelError(f"{label} must be a number or a prior such as Exp(1), not {value!r}.")
+
+
+def _checked_prior(prior: "Distribution", allowed: Range, label: str) -> "Distribution":
+    if not prior.is_known:
+        raise ModelError(
+            f"The prior {prior!r} for {label} is incomplete. Give a number for each of a "
+            "prior's own arguments, as in Exp(1) or Gamma(2, 0.5)."
+        )
+    low, high = prior.support
+    dated = any(isinstance(value, str) for value in prior.slots().values())
+    if low < allowed.low or high > allowed.high or (dated and not allowed.takes_dates):
+        raise ModelError(
+            f"The prior {prior!r} does not suit {label}, which must be {allowed.words}. "
+            "Choose a prior within that range."
+        )
+    return prior
+
+
+def _checked_date(value: str | date, label: str) -> str:
+    text = value if isinstance(value, str) else value.isoformat()
+    try:
+        datetime.fromisoformat(text)
+    except ValueError:
+        raise ModelError(f'{label} is not a date: {text!r}. Write it as "2024-03-01".') from None
+    return text
+
+
+def check_text(value: Any, label: str) -> None:
+    if not isinstance(value, str) or not value.strip():
+        raise ModelError(f'{label} must be a name in quotes, such as "household", not {value!r}.')
