@@ -1,0 +1,115 @@
+"""Write output without losing anything: whole files or none, and never over someone else's."""
+
+import csv
+import io
+import math
+import os
+import re
+import secrets
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from epifactor.errors import SettingsError
+
+_DEVICE_NAMES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # reserved on Windows
+_LONGEST_STEM = 50
+
+
+def prepare_folder(folder: str | Path, marks: Mapping[str, str] | None = None) -> Path:
+    """Make the folder and check that it can be written, before any long work begins.
+
+    `marks` maps each file that will be written to a text that our own copy of it holds. A file
+    of that name without the text is someone else's, and is refused.
+    """
+    path = Path(folder).expanduser()
+    if not str(folder).strip():
+        raise SettingsError("The output folder has no name. Give one, such as 'results'.")
+    with _explained(path):
+        if path.exists() and not path.is_dir():
+            raise SettingsError(f"{path} is a file, but the output needs a folder. Choose another.")
+        for name, mark in (marks or {}).items():
+            refuse_unrelated(path / name, mark)
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    return path
+
+
+def bears_mark(path: Path, mark: str) -> bool:
+    try:
+        return path.is_file() and mark.encode() in path.read_bytes()
+    except OSError:
+        return False
+
+
+def refuse_unrelated(path: Path, mark: str) -> None:
+    if os.path.lexists(path) and not bears_mark(path, mark):
+        raise SettingsError(
+            f"{path} is in the way, and this kind of run did not write it, so it will not be "
+            "replaced. Move it, or choose another output folder."
+        )
+
+
+def write_atomically(contents: Mapping[Path, str | bytes]) -> None:
+    """Write every file beside its place, then move them all in, in the order given."""
+    staged: dict[Path, Path] = {}
+    try:
+        for path, content in contents.items():
+            staged[path] = path.with_name(f".{secrets.token_hex(6)}.part")
+            data = content if isinstance(content, bytes) else _encoded(content)
+            with _explained(path), staged[path].open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, temporary in staged.items():
+            with _explained(path):
+                temporary.replace(path)
+    finally:
+        for temporary in staged.values():
+            temporary.unlink(missing_ok=True)
+
+
+def file_stems(names: Iterable[str]) -> list[str]:
+    """A harmless file name for each name, distinct even where the disk ignores case."""
+    stems: list[str] = []
+    for name in names:
+        base = re.sub(r"[\W]+", "-", name).strip("-")[:_LONGEST_STEM] or "model"
+        base += "_" if _DEVICE_NAMES.fullmatch(base) else ""
+        stem, copy = base, 1
+        while stem.casefold() in {taken.casefold() for taken in stems}:
+            copy += 1
+            stem = f"{base}-{copy}"
+        stems.append(stem)
+    return stems
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
+    """CSV in which no text can become a spreadsheet formula. Give numbers as numbers."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([_cell(value) for value in row] for row in rows)
+    return buffer.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if isinstance(value, str) and re.match(r"[\t\r\n]|\s*[=+\-@]", value):
+        return f"'{value}"
+    return value
+
+
+def _encoded(text: str) -> bytes:
+    # A name typed in another encoding reaches Python as lone surrogates, which UTF-8 refuses.
+    return text.encode("utf-8", errors="backslashreplace")
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise SettingsError(
+            f"Cannot write to {path}: {error.strerror or error}. Choose another output folder, "
+            "or mend this one."
+        ) from error

@@ -1,0 +1,111 @@
+"""The look that every plot shares. Importing this loads Matplotlib, so import it late."""
+
+import textwrap
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from epifactor.arrays import Floats
+from epifactor.present.text import printable
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, ORANGE = COLOURS[:2]
+INK, GREY, FAINT = "#1c2430", "#6b7480", "#e3e7ec"
+_MARKERS = "osD^v"
+_DASHES = ("-", "--", "-.", ":")
+
+
+def styled(ax: Axes | None, xlabel: str = "", ylabel: str = "") -> Axes:
+    """The given axes, or new ones from pyplot, labelled and with a quiet frame."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=(6, 3.6), layout="constrained")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.set_axisbelow(True)
+    ax.set_xlabel(literal(xlabel, 48))
+    ax.set_ylabel(literal(ylabel, 32))
+    return ax
+
+
+def series(position: int) -> dict[str, Any]:
+    """Keywords for the nth line, which differs in shape too, so that it survives grey print."""
+    return {
+        "color": COLOURS[position % len(COLOURS)],
+        "marker": _MARKERS[position % len(_MARKERS)],
+        "linestyle": _DASHES[position % len(_DASHES)],
+        "markersize": 4,
+        "linewidth": 1.4,
+    }
+
+
+def literal(text: str, width: int = 24) -> str:
+    """A user's text as a label: wrapped, and never read as mathematics."""
+    return textwrap.fill(printable(text), width).replace("$", r"\$")
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Any, str]], columns: int = 3) -> None:
+    """A key of (artist, text) above the axes, where it hides no data."""
+    key = ax.legend(
+        [artist for artist, _ in entries],
+        ["-"] * len(entries),
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.1,
+        borderpad=0.2,
+        columnspacing=1.2,
+        handlelength=1.8,
+        handletextpad=0.5,
+    )
+    # Set afterwards, since Matplotlib leaves out labels that start with an underscore.
+    for label, (_, text) in zip(key.get_texts(), entries, strict=True):
+        label.set_text(literal(text))
+
+
+def name_rows(ax: Axes, names: Sequence[str]) -> None:
+    """Label rows 0, 1, ... from the top down."""
+    ax.set_yticks(range(len(names)), [literal(name, 20) for name in names])
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    ax.grid(axis="x", color=FAINT)
+
+
+def count_axis(ax: Axes) -> None:
+    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    ax.set_ylim(bottom=0)
+
+
+def on_calendar(times: ArrayLike, origin: datetime | None) -> Floats:
+    """Positions on an axis set up by `time_axis`."""
+    shift = 0.0 if origin is None else dates.date2num(origin.replace(tzinfo=None))
+    return np.asarray(times, dtype=np.float64) + shift
+
+
+def time_axis(ax: Axes, origin: datetime | None) -> None:
+    """Dates if the data had them, and the data's own numbers if not."""
+    if origin is None:
+        ax.set_xlabel("Time (in the data's unit)")
+        return
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(
+        dates.ConciseDateFormatter(
+            locator,
+            formats=["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"],
+            zero_formats=["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+            offset_formats=["", "%Y", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y %H:%M"],
+        )
+    )
+    ax.set_xlabel("Date")

@@ -1,0 +1,80 @@
+import io
+import math
+import sys
+import time
+from datetime import datetime
+
+import pytest
+
+from epifactor.present import progress, text
+
+
+@pytest.mark.parametrize(
+    ("value", "shown"),
+    [(0.13149, "0.131"), (0.9996, "1.00"), (1234.5, "1234"), (-2.5e-7, "-2.50e-7"), (-0.0, "0")],
+)
+def test_numbers(value, shown):
+    assert text.number(value) == shown
+
+
+def test_bayes_factors_beyond_floating_point():
+    assert text.from_log(-5000 * math.log(10) + math.log(2.5)) == "2.5e-5000"
+    assert text.from_log(math.log(9.99e20)) == "1.0e21"
+    assert text.from_log(math.log(0.25)) == "0.250"
+    assert text.from_log(-math.inf) == "0"
+
+
+def test_rounding_never_claims_certainty():
+    assert text.with_error(-204.348, 1e-5) == "-204.35 ± 0.01"
+    assert text.with_error(-0.001, math.inf) == "0.00 ± ?"
+    assert [text.probability(p) for p in (1e-9, 0.99999)] == ["<0.001", ">0.999"]
+
+
+def test_expressions_are_rounded_outside_quotes_only():
+    expression = 'Same("0.123456789", beta=Exp(5.066666666666666e-05))'
+    assert text.rounded_expression(expression) == 'Same("0.123456789", beta=Exp(5.067e-05))'
+
+
+def test_moments():
+    origin = datetime(1861, 10, 30)
+    assert [text.moment(t, origin) for t in (2, 2.5)] == ["1861-11-01", "1861-11-01 12:00"]
+    assert text.moment(2.5, None) == "2.5"
+
+
+def test_a_long_name_gets_its_own_line_and_is_never_cut():
+    name = "a long name " * 6 + "ends"
+    table = text.Table(["Model", "Value"], [[name, "-123456.789"], ["b\x1b[2J", "1"]], "lr")
+    lines = text.table_text(table).splitlines()
+    assert lines[2] == name
+    assert lines[3].strip() == "-123456.789"
+    assert lines[4].startswith(r"b\x1b[2J")
+    assert max(map(len, lines)) <= 80
+
+
+def test_results_survive_an_ascii_stream(monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding="ascii", newline="\n")
+    monkeypatch.setattr(sys, "stdout", stream)
+    text.show_result("é 1 ± 2")
+    assert stream.buffer.getvalue() == b"\\xe9 1 +/- 2\n"
+
+
+@pytest.mark.parametrize(("show", "shown"), [(None, ""), (False, ""), (True, "[0:00] busy\n")])
+def test_a_short_piped_run_is_silent_unless_asked(capsys, show, shown):
+    with progress.showing_progress(show) as report:
+        report("busy")
+    assert capsys.readouterr() == ("", shown)
+
+
+@pytest.mark.parametrize(("is_terminal", "ending"), [(True, " \r"), (False, "busy\n")])
+def test_a_long_run_shows_progress(monkeypatch, is_terminal, ending):
+    stream = io.StringIO()
+    stream.isatty = lambda: is_terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "_LOG_SECONDS", 0.01)
+    deadline = time.monotonic() + 30
+    with progress.showing_progress() as report:
+        report("busy")
+        while "busy" not in stream.getvalue() and time.monotonic() < deadline:
+            time.sleep(0.01)
+    assert "busy" in stream.getvalue()
+    assert stream.getvalue().endswith(ending)
