@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from epifactor import datasets as datasets
+    from epifactor.analysis.plan import read_analysis as read_analysis
     from epifactor.analysis.results import Comparison as Comparison
     from epifactor.analysis.results import ModelResult as ModelResult
     from epifactor.errors import EpifactorError as EpifactorError
@@ -66,6 +67,7 @@ _HOMES = {
     "EpifactorError": "errors",
     "Outbreak": "outbreak.outbreak",
     "read": "outbreak.read",
+    "read_analysis": "analysis.plan",
     "read_people": "outbreak.read",
 }
 _MODULES = {"datasets": "datasets"}

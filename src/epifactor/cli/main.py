@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from epifactor.cli.inspect import inspect
 from epifactor.errors import EpifactorError
 
 app = typer.Typer(
@@ -19,6 +20,9 @@ app = typer.Typer(
 @app.callback()
 def _options() -> None:
     pass
+
+
+app.command()(inspect)
 
 
 def main() -> None:

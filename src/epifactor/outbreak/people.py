@@ -1,5 +1,6 @@
 """The people listed in a file, and what is known about each."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -26,6 +27,8 @@ class Groups(NamedTuple):
 def label_key(label: str) -> str:
     """What two spellings of one group label have in common."""
     key = " ".join(label.split()).casefold()
+    if " " in key:  # only a space between digits tells two labels apart
+        key = re.sub(r"(?<!\d) | (?!\d)", "", key)
     whole, point, fraction = key.partition(".")
     return whole if point and whole.lstrip("-").isdigit() and fraction == "0" else key
 

@@ -1,68 +1,86 @@
-"""Read an outbreak from a plain CSV file, a DataFrame or a sequence of times."""
+"""Read an outbreak, or a list of people, from a file or a table in memory."""
 
-import csv
-import sys
-from datetime import datetime
-from pathlib import Path
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from epifactor.errors import DataError
+from epifactor.outbreak.options import Options
 from epifactor.outbreak.outbreak import Outbreak
 from epifactor.outbreak.people import People
+from epifactor.outbreak.reading import understand, understand_people
+
+Texts = str | Iterable[str]
+Values = str | float | Iterable[str | float]
 
 
-def _columns(source: Any) -> dict[str, list[str]]:
-    if isinstance(source, str | Path):
-        text = sys.stdin.read() if source == "-" else Path(source).read_text()
-        header, *rows = csv.reader(text.splitlines())
-        return {name: [row[at] for row in rows] for at, name in enumerate(header)}
-    if hasattr(source, "columns"):
-        return {name: ["" if v != v else str(v) for v in source[name]] for name in source.columns}
-    return {"removal": [str(time) for time in source]}
+def read(
+    source: Any,
+    *,
+    population: int | str | None = None,
+    removal: str | None = None,
+    infection: str | None = None,
+    onset: str | None = None,
+    count: str | None = None,
+    count_kind: str | None = None,
+    id: str | None = None,
+    ignore: Texts = (),
+    where: Texts = (),
+    exclude: Values | Mapping[Any, str] = (),
+    missing: Values = (),
+    undated: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> Outbreak:
+    """Read a line list, a list of everyone at risk, daily counts or a bare column of times.
+
+    Whatever was assumed on the way is in the outbreak's `notices`. Input that could be read in
+    two ways raises an error that names the option which settles it.
+
+    Args:
+        source: The path of a CSV, TSV or Excel file, "-" for standard input, an open file, a
+            DataFrame, a dict of columns, or a list of removal times.
+        population: The number at risk at the start, cases included, or "listed" for everyone
+            in the file. It is not needed if the file lists people who were never infected.
+        removal: The column of removal times, or a formula such as "min(rash + 3, death)".
+        infection: The same for infection times.
+        onset: The same for onset times.
+        count: The column of new cases, when each row is a day.
+        count_kind: "daily" to take doubtful counts as they stand, or "cumulative".
+        id: The column that identifies each person.
+        ignore: Columns to give no part, even if their names suggest one.
+        where: Tests that a row must pass to be kept, such as "village=A" or "age<15".
+        exclude: Ids to leave out, or a dict from each id to the reason.
+        missing: Further codes for no value, such as 0, -99 or "age=99".
+        undated: "escaped" or "drop", for rows with no time.
+        date_order: "day-first", "month-first" or "year-first".
+        decimal: "comma" or "point", for numbers such as 1,234.
+        sheet: A workbook's sheet, by name or by number from 1.
+        encoding: The encoding of a text file.
+    """
+    given = dict(locals())
+    return understand(given.pop("source"), Options.of(given)).outbreak()
 
 
-def _people(columns: dict[str, list[str]], rows: list[int]) -> People:
-    ids = columns.pop("id", None)
-    return People(
-        tuple(ids[row] if ids else str(row + 1) for row in rows),
-        {name: tuple(cells[row] or None for row in rows) for name, cells in columns.items()},
-    )
+def read_people(
+    source: Any,
+    *,
+    id: str | None = None,
+    ignore: Texts = (),
+    where: Texts = (),
+    exclude: Values | Mapping[Any, str] = (),
+    missing: Values = (),
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> People:
+    """Read one row for each person, with covariates and no times, as a simulation needs.
 
-
-def read_people(source: Any) -> People:
-    columns = _columns(source)
-    return _people(columns, list(range(len(next(iter(columns.values()))))))
-
-
-def read(source: Any, *, population: Any = None, exclude: Any = (), **roles: Any) -> Outbreak:
-    columns = _columns(source)
-    origin = None
-    if "rash_date" in columns:
-        origin = datetime(1861, 10, 30)
-        onset, rash, death = (
-            [(datetime.fromisoformat(cell or "1900-01-01") - origin).days for cell in cells]
-            for cells in map(columns.pop, ("onset_date", "rash_date", "death_date"))
-        )
-        columns["onset"] = [str(day) for day in onset]
-        columns["removal"] = [str(min(r + 3, d)) for r, d in zip(rash, death, strict=True)]
-        roles = {}
-    names = {kind: roles.get(kind) or kind for kind in ("infection", "onset", "removal")}
-    times = {kind: columns.pop(name) for kind, name in names.items() if name in columns}
-    if "removal" not in times:
-        raise DataError("There is no removal column. Name it with --removal.")
-    rows = [row for row in range(len(times["removal"])) if str(row + 1) not in exclude]
-    cases = [row for row in rows if times["removal"][row]]
-    escaped = [row for row in rows if not times["removal"][row]]
-    if isinstance(population, str) and population.isdigit():
-        population = int(population)
-    if population == "listed" or (population is None and escaped):
-        population = len(rows)
-    values: dict[str, Any] = {k: [float(cells[row]) for row in cases] for k, cells in times.items()}
-    return Outbreak(
-        population=population,
-        people=_people(columns, cases + escaped),
-        origin=origin,
-        name=Path(source).stem if isinstance(source, str | Path) else "outbreak",
-        notices=tuple(f"Left out {who}: {exclude[who]}." for who in exclude),
-        **values,
-    )
+    The arguments are those of `read`. Notices are issued as warnings.
+    """
+    given = dict(locals())
+    people, notices = understand_people(given.pop("source"), Options.of(given))
+    for notice in notices:
+        warnings.warn(notice, stacklevel=2)
+    return people

@@ -1,0 +1,131 @@
+"""Single cells: their text, whether they are missing, and the numbers they hold."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Collection
+from datetime import date, timedelta
+from decimal import Decimal
+from numbers import Integral, Real
+
+import numpy as np
+
+UNKNOWN = frozenset({"unknown", "unk", "missing", "not known", "not recorded"})
+MISSING = UNKNOWN | {
+    *("", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "nat", "null"),
+    *("?", ".", "-", "--", "–", "—"),
+}
+NEVER = frozenset({"inf", "+inf", "infinity", "∞", "never"})
+
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
+_BREAKS = re.compile("[\t\n\r\v\f\x85\xa0\u2007\u2009\u202f\u2028\u2029]+")
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+(?:\.[0-9]*)?")
+_SWAP_MARKS = str.maketrans(",.", ".,")
+
+
+def printable(text: str) -> str:
+    """One line of text that cannot steer a terminal."""
+    if text.isascii() and text.isprintable():
+        return text
+    text = _BREAKS.sub(" ", _INVISIBLE.sub("", text))
+    return unicodedata.normalize("NFC", _CONTROLS.sub("\ufffd", text))
+
+
+def quote(text: str, most: int = 60) -> str:
+    """A user's text as it appears in a message."""
+    return repr(text if len(text) <= most else text[: most - 3] + "...")
+
+
+def cell_text(value: object) -> str:
+    """A value from a workbook or a DataFrame, as a CSV file would hold it."""
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return str(bool(value))
+    if isinstance(value, np.datetime64):
+        return str(value)
+    if isinstance(value, np.timedelta64):
+        return cell_text(value.astype("timedelta64[us]") / np.timedelta64(1, "D"))
+    if isinstance(value, timedelta):
+        return cell_text(value / timedelta(days=1))
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, Integral):
+        return str(value) if abs(int(value)) < 10**300 else "1e999"
+    if isinstance(value, Real | Decimal):
+        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    return str(value)
+
+
+def plain_number(text: str) -> float | None:
+    """The number in text that has a decimal point, if any, and no other marks."""
+    return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def _with_point(text: str) -> float | None:
+    text = text.replace("−", "-")
+    if _GROUPED.fullmatch(text):
+        text = re.sub("[, '’]", "", text)
+    return plain_number(text)
+
+
+def _with_comma(text: str) -> float | None:
+    return _with_point(text.translate(_SWAP_MARKS))
+
+
+def looks_numeric(text: str) -> bool:
+    return _with_point(text) is not None or _with_comma(text) is not None
+
+
+def read_numbers(
+    cells: Collection[str], decimal: str | None, semicolons: bool, *, whole: bool = False
+) -> tuple[dict[str, float], set[str]]:
+    """The value of each distinct cell that is a number, and the cells that could be two numbers.
+
+    A cell such as 1,234 follows `decimal`, or else the other cells of its column.
+    """
+    values: dict[str, float] = {}
+    torn: dict[str, tuple[float, float]] = {}
+    marks = set()
+    for cell in cells:
+        point = plain_number(cell)
+        if point is not None and cell[-4:-3] != ".":
+            values[cell] = point
+            if "." in cell:
+                marks.add("point")
+            continue
+        if ":" in cell or "/" in cell:
+            continue
+        point, comma = _with_point(cell), _with_comma(cell)
+        if point is not None and comma is not None and point != comma:
+            torn[cell] = (point, comma)
+        elif point is not None:
+            values[cell] = point
+            marks.update(["point"] if comma is None else [])
+        elif comma is not None:
+            values[cell] = comma
+            marks.add("comma")
+    if torn and not decimal and not marks:
+        decimal = _usual_mark(torn, values, semicolons, whole)
+    elif not decimal and len(marks) == 1:
+        decimal = marks.pop()
+    if decimal is None:
+        return values, set(torn)
+    return values | {cell: pair[decimal == "comma"] for cell, pair in torn.items()}, set()
+
+
+def _usual_mark(
+    torn: Collection[str], values: dict[str, float], semicolons: bool, whole: bool
+) -> str | None:
+    """The decimal mark when no cell shows it. Semicolon files come from decimal-comma locales."""
+    commas = {"," in cell for cell in torn}
+    if len(commas) > 1:
+        return None
+    if True in commas:
+        return "comma" if semicolons else "point" if whole else None
+    could_be_thousands = whole or any(abs(value) >= 100 for value in values.values())
+    return None if semicolons and could_be_thousands else "point"
