@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from epifactor.analysis.plan import read_analysis as read_analysis
     from epifactor.analysis.results import Comparison as Comparison
     from epifactor.analysis.results import ModelResult as ModelResult
+    from epifactor.analysis.simulation.simulate import simulate as simulate
+    from epifactor.analysis.simulation.simulate import simulate_many as simulate_many
     from epifactor.errors import EpifactorError as EpifactorError
     from epifactor.evidence.records import Ladder as Ladder
     from epifactor.model.contacts import Contacts as Contacts
@@ -64,6 +66,8 @@ _HOMES = {
     "Ladder": "evidence.records",
     "Comparison": "analysis.results",
     "ModelResult": "analysis.results",
+    "simulate": "analysis.simulation.simulate",
+    "simulate_many": "analysis.simulation.simulate",
     "EpifactorError": "errors",
     "Outbreak": "outbreak.outbreak",
     "read": "outbreak.read",

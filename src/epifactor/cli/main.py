@@ -6,6 +6,7 @@ import sys
 import typer
 
 from epifactor.cli.inspect import inspect
+from epifactor.cli.simulate import simulate
 from epifactor.errors import EpifactorError
 
 app = typer.Typer(
@@ -23,6 +24,7 @@ def _options() -> None:
 
 
 app.command()(inspect)
+app.command()(simulate)
 
 
 def main() -> None:

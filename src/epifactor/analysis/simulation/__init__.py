@@ -1,0 +1,1 @@
+"""Exact simulation of outbreaks, for users, fit checks and studies."""

@@ -1,0 +1,94 @@
+"""`epifactor simulate`: one outbreak from a model, as a line list."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from epifactor.errors import SettingsError
+
+
+def _option(placeholder: str, help_text: str) -> Any:
+    return typer.Option(metavar=placeholder, help=help_text)
+
+
+def simulate(
+    model: Annotated[
+        str,
+        _option("EXPRESSION", "Such as 'SIR(transmission=MassAction(beta=2), period=Exp(1))'."),
+    ],
+    population: Annotated[int | None, _option("N", "People at risk, cases included.")] = None,
+    people: Annotated[
+        str | None, _option("FILE", "Everyone at risk with their covariates, or hagelloch.")
+    ] = None,
+    seed: Annotated[int | None, _option("S", "The same seed gives the same outbreak.")] = None,
+    prior: Annotated[
+        str | None, _option("DISTRIBUTION", "Draw every rate left unset from this prior.")
+    ] = None,
+    observe: Annotated[
+        str, _option("SCHEME", "The times written: complete, removals, onsets or infections.")
+    ] = "complete",
+    least_size: Annotated[
+        int | None, _option("M", "Keep the first outbreak with at least this many cases.")
+    ] = None,
+    size: Annotated[
+        int | None, _option("M", "Keep the first outbreak with exactly this many cases.")
+    ] = None,
+    index_case: Annotated[
+        str | None, _option("ID", "The first case, if not a person drawn at random.")
+    ] = None,
+    attempts: Annotated[
+        int | None, _option("COUNT", "Outbreaks to try for the size before giving up.")
+    ] = None,
+    out: Annotated[
+        Path | None, _option("FILE", "A new file to write, in place of standard output.")
+    ] = None,
+) -> None:
+    """Draw an outbreak from a model, and write a CSV line list that `compare` reads."""
+    from epifactor.analysis.simulation.simulate import simulate as draw
+    from epifactor.present.files import prepare_folder, write_atomically
+    from epifactor.present.line_list import line_list
+    from epifactor.present.progress import showing_progress
+    from epifactor.present.text import counted, show_notices
+
+    # A model's name means nothing here, but the form is familiar from `compare`.
+    name, _, rest = model.partition("=")
+    expression = rest if rest and "(" not in name else model
+    if out is not None:
+        prepare_folder(out.parent)
+    with showing_progress() as progress:
+        progress("simulating")
+        outbreak = draw(
+            expression,
+            population,
+            people=people,
+            seed=seed,
+            prior=prior,
+            observe=observe,
+            least_size=least_size,
+            size=size,
+            index_case=index_case,
+            attempts=attempts,
+        )
+        text = line_list(outbreak).encode("utf-8", errors="backslashreplace")
+    if out is None:
+        sys.stdout.buffer.write(text)
+        sys.stdout.buffer.flush()
+    elif os.path.lexists(out) and not (out.is_file() and out.read_bytes() == text):
+        raise SettingsError(f"{out} already exists, and is not replaced. Choose another name.")
+    else:
+        write_atomically({out: text})
+
+    notices = [
+        f"{counted(outbreak.cases, 'case')} among {outbreak.population:,} people, from seed "
+        f"{outbreak.seed} in {counted(outbreak.attempts, 'attempt')}. "
+        f"Read it with --population {outbreak.population}."
+    ]
+    if outbreak.parameters:
+        drawn = ", ".join(f"{name} = {value:.6g}" for name, value in outbreak.parameters.items())
+        notices.append(f"Drawn from the priors: {drawn}.")
+    if size is None and least_size is None and outbreak.cases**2 < min(outbreak.population, 100):
+        notices.append("It died out early. --least-size asks for one that takes off.")
+    show_notices([*outbreak.notices, *notices])

@@ -1,0 +1,1 @@
+"""The exact, event-by-event simulator of one outbreak."""

@@ -1,0 +1,157 @@
+"""Fit checks, from posteriors that are known in closed form because the data are complete."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import epifactor as ef
+from epifactor.analysis.fit_check import check_fit
+from epifactor.evidence.records import Histories
+from epifactor.model.binding import bind
+
+DRAWS = 400
+TRUE = "SIR(transmission=MassAction(beta=2), period=Exp(1))"
+
+
+def histories(outbreak, values, start=0.0, clock_zero=0.0):
+    began = np.full(outbreak.cases, start) if outbreak.infection is None else outbreak.infection
+    return Histories(
+        values={name: np.broadcast_to(value, DRAWS) for name, value in values.items()},
+        index_case=np.full(DRAWS, began.argmin()),
+        index_time=np.full(DRAWS, start),
+        clock_zero=clock_zero,
+        infectious_from=np.broadcast_to(began, (DRAWS, outbreak.cases)),
+        route_shares={},
+        contact_rate=np.ones(DRAWS),
+    )
+
+
+def check(outbreak, model, values=None, seed=0, **clock):
+    drawn = histories(outbreak, values or {}, **clock)
+    return check_fit(outbreak, bind(model, outbreak), drawn, np.random.default_rng(seed))
+
+
+def conjugate_posterior(outbreak, random):
+    """Of the plain model under Exp(0.1) priors."""
+    times = np.concatenate([outbreak.infection, outbreak.removal])
+    order = times.argsort()
+    infected = order < outbreak.cases
+    susceptible = outbreak.population - infected.cumsum()
+    infective = np.where(infected, 1, -1).cumsum()
+    pressure = (susceptible * infective)[:-1] @ np.diff(times[order]) / (outbreak.population - 1)
+    infectious = (outbreak.removal - outbreak.infection).sum()
+    return {
+        "beta": random.gamma(outbreak.cases, 1 / (0.1 + pressure), DRAWS),
+        "period.rate": random.gamma(outbreak.cases + 1, 1 / (0.1 + infectious), DRAWS),
+    }
+
+
+def check_plain(outbreak, seed=0):
+    values = conjugate_posterior(outbreak, np.random.default_rng(seed))
+    return check(outbreak, ef.SIR(), values, seed)
+
+
+def fixed(beta=2.0, period=1.0, modifier=None):
+    route = ef.MassAction(beta=beta)
+    return ef.SIR(transmission=route * modifier if modifier else route, period=ef.Exp(1 / period))
+
+
+def test_false_alarms_are_rare_under_the_true_model():
+    outbreaks = ef.simulate_many(TRUE, 40, 80, seed=1, least_size=5)
+    alarms = sum(bool(check_plain(each, seed).warnings) for seed, each in enumerate(outbreaks))
+    assert alarms <= stats.binom.ppf(0.999, 40, 0.01)
+
+
+def test_tail_probabilities_are_uniform_when_the_parameters_are_known():
+    checks = [
+        check(outbreak, fixed(3.0), seed=seed)
+        for seed, outbreak in enumerate(ef.simulate_many(fixed(3.0), 40, 60, seed=2, least_size=8))
+    ]
+    for name in ("duration", "curve shape"):
+        tails = [each.statistics[name].tail_probability for each in checks]
+        assert stats.kstest(tails, "uniform").pvalue > 0.001
+
+
+def test_whole_days_do_not_look_like_a_misfit():
+    exact = ef.simulate(fixed(3.0), 4000, seed=3, least_size=100)
+    days = ef.Outbreak(np.floor(exact.removal), 4000)
+    result = check(days, fixed(3.0))
+    assert result.warnings == ()
+    assert all(value.is_integer() for value in result.statistics["duration"].simulated)
+
+
+def test_two_waves_are_flagged_by_their_shape():
+    lull = ef.MassAction(beta=2.5) * ef.Step(3, factor=0.3) * ef.Step(10, factor=4)
+    outbreak = ef.simulate(ef.SIR(lull, ef.Exp(1)), 3000, seed=4, least_size=2000)
+    assert any("shape of the epidemic curve" in words for words in check_plain(outbreak).warnings)
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        (fixed(beta=8), "gives larger outbreaks"),
+        (fixed(beta=1.1), "gives smaller outbreaks"),
+        (fixed(beta=0.2, period=10), "gives longer outbreaks"),
+        (fixed(beta=20, period=0.1), "gives shorter outbreaks"),
+        (fixed(beta=0.1), "almost always die out"),
+    ],
+)
+def test_each_misfit_is_named(model, expected):
+    outbreak = ef.simulate(TRUE, 500, seed=5, least_size=100)
+    assert any(expected in words for words in check(outbreak, model).warnings)
+
+
+def test_outbreaks_that_die_out_are_counted_and_left_out():
+    outbreak = ef.simulate(TRUE, 1000, seed=6, least_size=100)
+    result = check(outbreak, fixed())
+    attempts = result.simulations / (1 - result.died_out)
+    assert result.died_out == pytest.approx(1 / 2, abs=4 * 0.5 / np.sqrt(attempts))  # 1 / R0
+    assert min(result.statistics["final size"].simulated) >= result.least_size > 20
+    band = result.removal_curve
+    assert band.times[0] == outbreak.removal.min()
+    assert band.low[-1] <= band.median[-1] <= band.high[-1]
+    assert band.low[0] == 1
+
+
+def test_decay_and_step_are_moved_onto_the_simulations_clock():
+    outbreak = ef.simulate(TRUE, 100, seed=7, least_size=20, observe="removals")
+    from_zero = ef.MassAction(beta=3) * ef.Decay(0.2) * ef.Step(2, factor=0.5)
+    later = ef.MassAction(beta=3 * np.exp(-0.2 * 1.5)) * ef.Decay(0.2) * ef.Step(-2, factor=0.5)
+    first = check(outbreak, ef.SIR(from_zero, ef.Exp(1)))
+    second = check(outbreak, ef.SIR(later, ef.Exp(1)), start=-4.0, clock_zero=-2.5)
+    assert first.statistics["final size"] == second.statistics["final size"]
+
+
+def test_observed_periods_are_resampled():
+    households = ef.Same("household", beta=0.3) + ef.MassAction(beta=0.3)
+    people = ef.datasets.hagelloch()
+    truth = ef.SIR(households, period=7, incubation=1)
+    outbreak = ef.simulate(truth, people=people, seed=8, least_size=50)
+    given = check(outbreak, ef.SIR(households, period=ef.Observed(), incubation=1))
+    modelled = check(outbreak, truth, seed=1)
+    for name in ("final size", "duration"):
+        samples = (each.statistics[name].simulated for each in (given, modelled))
+        assert stats.ks_2samp(*samples).pvalue > 0.001
+
+
+def test_background_bridges_lulls_as_the_likelihood_does():
+    sporadic = ef.Outbreak(np.sort(np.random.default_rng(9).uniform(1, 300, 30)), 1000)
+    model = ef.SIR(ef.Background(1e-4), period=1)
+    result = check(sporadic, model)
+    assert result.warnings == ()
+    expected = 1 + 999 * -np.expm1(-1e-4 * sporadic.removal.max())
+    sizes = result.statistics["final size"].simulated
+    assert np.mean(sizes) == pytest.approx(expected, abs=0.2 + 4 * stats.sem(sizes))
+
+
+def test_work_is_bounded_in_a_huge_population():
+    outbreak = ef.simulate(fixed(beta=1.0), 10**9, seed=10, size=30)
+    result = check(outbreak, fixed(beta=1.2))
+    assert max(result.statistics["final size"].simulated) == 2000
+    assert result.warnings == ()
+
+
+def test_a_single_case_can_be_checked():
+    result = check(ef.Outbreak([3.0], 50), fixed(beta=0.3))
+    assert (result.died_out, result.warnings) == (0, ())
+    assert "curve shape" not in result.statistics
