@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from epifactor.analysis.results import ModelResult as ModelResult
     from epifactor.analysis.simulation.simulate import simulate as simulate
     from epifactor.analysis.simulation.simulate import simulate_many as simulate_many
+    from epifactor.api import compare as compare
     from epifactor.errors import EpifactorError as EpifactorError
     from epifactor.evidence.records import Ladder as Ladder
     from epifactor.model.contacts import Contacts as Contacts
@@ -41,6 +42,8 @@ if TYPE_CHECKING:
     from epifactor.outbreak.outbreak import Outbreak as Outbreak
     from epifactor.outbreak.read import read as read
     from epifactor.outbreak.read import read_people as read_people
+    from epifactor.present import plots as plots
+    from epifactor.present.saving import load as load
 
 _HOMES = {
     "SIR": "model.models",
@@ -63,6 +66,8 @@ _HOMES = {
     "define_distribution": "model.custom",
     "define_response": "model.custom",
     "define_kernel": "model.custom",
+    "compare": "api",
+    "load": "present.saving",
     "Ladder": "evidence.records",
     "Comparison": "analysis.results",
     "ModelResult": "analysis.results",
@@ -74,7 +79,7 @@ _HOMES = {
     "read_analysis": "analysis.plan",
     "read_people": "outbreak.read",
 }
-_MODULES = {"datasets": "datasets"}
+_MODULES = {"datasets": "datasets", "plots": "present.plots"}
 
 __all__ = [*_HOMES, *_MODULES]
 

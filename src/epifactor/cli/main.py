@@ -2,10 +2,14 @@
 
 import os
 import sys
+from typing import Annotated
 
 import typer
 
+from epifactor import __version__
+from epifactor.cli.compare import compare
 from epifactor.cli.inspect import inspect
+from epifactor.cli.report import report
 from epifactor.cli.simulate import simulate
 from epifactor.errors import EpifactorError
 
@@ -18,12 +22,25 @@ app = typer.Typer(
 )
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"epifactor {__version__}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option(
+    "--version", callback=_show_version, is_eager=True, help="Show the version."
+)
+
+
 @app.callback()
-def _options() -> None:
+def _options(version: Annotated[bool, _VERSION] = False) -> None:
     pass
 
 
+app.command()(compare)
 app.command()(inspect)
+app.command()(report)
 app.command()(simulate)
 
 

@@ -17,6 +17,7 @@ from epifactor.present.text import printable
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, ORANGE = COLOURS[:2]
+LIGHT_BLUE, PALE_BLUE = "#9cc8e1", "#d6e8f3"
 INK, GREY, FAINT = "#1c2430", "#6b7480", "#e3e7ec"
 _MARKERS = "osD^v"
 _DASHES = ("-", "--", "-.", ":")

@@ -63,11 +63,11 @@ def with_error(value: float | None, error: float | None, decimals: int = 2) -> s
     if value is None or not math.isfinite(value):
         return number(value)
     shown = f"{value:z.{decimals}f}"
-    if error is None or error == 0:
+    if error is None or value == error == 0:  # the latter is a model set against itself
         return shown
     if not math.isfinite(error):
         return f"{shown} ± ?"
-    return f"{shown} ± {max(error, 10.0**-decimals):.{decimals}f}"
+    return f"{shown} ± {error and max(error, 10.0**-decimals):.{decimals}f}"
 
 
 def from_log(logarithm: float) -> str:

@@ -1,0 +1,144 @@
+"""`ef.compare`: run a comparison, showing its progress and keeping its results."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeAlias
+
+from epifactor.analysis.compare import run_comparison
+from epifactor.analysis.results import Comparison
+from epifactor.analysis.settings import Settings, whole_number
+from epifactor.errors import DataError, EpifactorError, list_some
+from epifactor.evidence.records import Ladder
+from epifactor.model.distributions import Distribution
+from epifactor.model.models import Model
+from epifactor.outbreak.outbreak import Outbreak
+from epifactor.present.progress import showing_progress
+from epifactor.present.text import show_notices
+
+Models: TypeAlias = Mapping[str, Model | str] | Sequence[Model | str] | Model | str | None
+
+
+def compare(
+    outbreak: Outbreak,
+    models: Models = None,
+    *,
+    seed: int | None = None,
+    method: str = Settings.method,
+    precision: float = Settings.precision,
+    start_rate: float | None = None,
+    prior: Distribution | str | None = None,
+    prior_probabilities: Mapping[str, float] | None = None,
+    drop_one: bool = False,
+    dic: bool = False,
+    checks: bool = True,
+    time_limit: float = Settings.time_limit,
+    ladder: Ladder | None = None,
+    workers: int | None = None,
+    out: str | Path | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Weigh the evidence that an outbreak gives for each of several models.
+
+    Args:
+        outbreak: From `ef.read`, `ef.datasets` or `ef.Outbreak`.
+        models: Models or their expressions: a mapping by name, a sequence, or just one. With
+            none, a standard set is chosen to suit the data.
+        seed: Makes the run repeatable, with any number of workers. With none, a fresh seed is
+            drawn and recorded in `result.settings.seed`.
+        method: "auto" picks the best estimator for each model. "exact", "tempering" and
+            "power-posterior" insist on one.
+        precision: The standard error to aim for in each log evidence.
+        start_rate: The rate ψ of an exponential prior on the time from the first infection to
+            the first recorded time. By default that prior is flat.
+        prior: The prior for every rate that a model leaves unset, such as `Exp(1)`. By default
+            each gets a prior scaled to the outbreak's time span.
+        prior_probabilities: A positive weight for every model, by name. They are normalised for
+            you, and are equal by default.
+        drop_one: Compare the one given model with each of its drop-one reductions.
+        dic: Also compute DIC6.
+        checks: Also work out the sensitivity to the priors, the fit checks and the inferred
+            number infective.
+        time_limit: Seconds for each model. One that then falls short of `precision` says so.
+        ladder: The settings of "power-posterior", as an `ef.Ladder`.
+        workers: How many cores to use. By default, all.
+        out: A folder for the report and for everything that `ef.load` needs. If the run is
+            stopped, the same call reuses the models that had finished.
+        progress: By default, progress goes to standard error when that is a terminal or the run
+            is long. True always shows it. False shows neither progress nor notices.
+
+    Returns:
+        A `Comparison`, which maps each model's name to its `ModelResult` and has the `verdict`.
+    """
+    if not isinstance(outbreak, Outbreak):
+        raise DataError(
+            f"compare needs an outbreak, not a {type(outbreak).__name__}. Make one from a file or "
+            "a DataFrame with ef.read(data, population=...)."
+        )
+    settings = Settings(
+        seed=seed,
+        method=method,
+        precision=precision,
+        start_rate=start_rate,
+        prior=prior,  # type: ignore[arg-type]  # Settings parses text
+        prior_probabilities=prior_probabilities,
+        drop_one=drop_one,
+        dic=dic,
+        checks=checks,
+        time_limit=time_limit,
+        ladder=Ladder() if ladder is None else ladder,
+    )
+    return run_and_keep(outbreak, models, settings, workers=workers, out=out, progress=progress)
+
+
+def run_and_keep(
+    outbreak: Outbreak,
+    models: Models,
+    settings: Settings,
+    *,
+    workers: int | None,
+    out: str | Path | None,
+    progress: bool | None = None,
+    command: Callable[[Comparison], str] | None = None,
+    announce: Callable[[Comparison], None] | None = None,
+) -> Comparison:
+    """What `compare` and the command line share.
+
+    `command` gives the line that repeats the run, once its seed is known. `announce` is given the
+    results before they are saved, so that they are seen even if the disk has since filled.
+    """
+    notify = show_notices if progress is not False else lambda notices: None
+    if workers is not None:
+        workers = whole_number("workers", workers, least=1)
+    notify(outbreak.notices)
+    store = None
+    if out is not None:
+        from epifactor.present import saving, unfinished
+
+        store = unfinished.Unfinished(saving.claim(out))
+        if settings.seed is None:
+            settings = replace(settings, seed=store.seed())
+    try:
+        with showing_progress(progress) as report:
+            comparison = run_comparison(
+                outbreak, models, settings, workers=workers, progress=report, store=store
+            )
+    except EpifactorError:
+        if store:
+            store.remove_if_empty()
+        raise
+    if command:
+        comparison = replace(comparison, command=command(comparison))
+    if store and store.reused:
+        notify([f"Picked up a stopped run, reusing its results for {list_some(store.reused)}."])
+    notify(comparison.notices)
+    try:
+        if announce:
+            announce(comparison)
+    finally:  # a closed pipe must not cost the saved results
+        if store and out is not None:
+            with showing_progress(progress) as report:
+                report("writing the report")
+                saving.save(comparison, out)
+            store.clear()
+    return comparison

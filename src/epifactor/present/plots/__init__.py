@@ -1,0 +1,26 @@
+"""Plots of a comparison. Each draws on `ax`, or on new pyplot axes, and returns the axes.
+
+`model` is a model's name, and defaults to the most probable one.
+"""
+
+from epifactor.present.plots.evidence_plots import evidence, sensitivity, temperatures
+from epifactor.present.plots.outbreak_plots import (
+    epidemic_curve,
+    fit_statistic,
+    infective,
+    predictive,
+)
+from epifactor.present.plots.posterior_plots import posterior, route_shares, trace
+
+__all__ = [
+    "epidemic_curve",
+    "evidence",
+    "fit_statistic",
+    "infective",
+    "posterior",
+    "predictive",
+    "route_shares",
+    "sensitivity",
+    "temperatures",
+    "trace",
+]
