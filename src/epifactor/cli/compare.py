@@ -98,6 +98,7 @@ def compare(
         dic=dic,
         checks=checks,
         time_limit=time_limit,
+        workers=workers,
     )
     ladder = _given(
         rungs=rungs,
@@ -108,10 +109,12 @@ def compare(
         replicates=replicates,
     )
     plan = load_plan(source, reading)
+    chosen = plan.settings | flags
+    workers = chosen.pop("workers", None)
     run_and_keep(
         plan.outbreak,
         models or plan.models or None,
-        _settings(plan.settings | flags, ladder),
+        _settings(chosen, ladder),
         workers=workers,
         out=out,
         command=lambda result: _command_line(result, has_seed=seed is not None),

@@ -99,7 +99,8 @@ def time_axis(ax: Axes, origin: datetime | None) -> None:
     if origin is None:
         ax.set_xlabel("Time (in the data's unit)")
         return
-    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+    # Ticks on round days of the month would collide where one month meets the next.
+    locator = dates.AutoDateLocator(minticks=3, maxticks=6, interval_multiples=False)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(
         dates.ConciseDateFormatter(

@@ -76,11 +76,11 @@ def sensitivity(
 
 
 def _compress_far_values(ax: Axes, extent: float) -> None:
-    ax.set_yscale("asinh", linear_width=2.0)
+    least = 1 if extent < 100 else 10
+    ax.set_yscale("asinh", linear_width=least)
     ax.autoscale(axis="y")
     low, high = ax.get_ylim()
-    steps = (1, 3) if extent < 1000 else (1,)
-    sizes = [step * 10**power for power in range(int(math.log10(extent)) + 2) for step in steps]
+    sizes = [least * size for size in (1, 3, 10, 30, 100, *(10**n for n in range(3, 9)))]
     ticks = [t for t in (0, *sizes, *(-size for size in sizes)) if low <= t <= high]
     ax.set_yticks(ticks, [f"{tick:g}".replace("-", "−") for tick in ticks])
     ax.set_ylabel("Log Bayes factor\n(compressed far from 0)")
