@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from epifactor.analysis.simulation.simulate import simulate as simulate
     from epifactor.analysis.simulation.simulate import simulate_many as simulate_many
     from epifactor.api import compare as compare
+    from epifactor.analysis.study.results import Study as Study
     from epifactor.errors import EpifactorError as EpifactorError
     from epifactor.evidence.records import Ladder as Ladder
     from epifactor.model.contacts import Contacts as Contacts
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from epifactor.outbreak.read import read_people as read_people
     from epifactor.present import plots as plots
     from epifactor.present.saving import load as load
+    from epifactor.studies import study as study
 
 _HOMES = {
     "SIR": "model.models",
@@ -73,6 +75,8 @@ _HOMES = {
     "ModelResult": "analysis.results",
     "simulate": "analysis.simulation.simulate",
     "simulate_many": "analysis.simulation.simulate",
+    "study": "studies",
+    "Study": "analysis.study.results",
     "EpifactorError": "errors",
     "Outbreak": "outbreak.outbreak",
     "read": "outbreak.read",

@@ -11,6 +11,7 @@ from epifactor.cli.compare import compare
 from epifactor.cli.inspect import inspect
 from epifactor.cli.report import report
 from epifactor.cli.simulate import simulate
+from epifactor.cli.study import study
 from epifactor.errors import EpifactorError
 
 app = typer.Typer(
@@ -42,6 +43,7 @@ app.command()(compare)
 app.command()(inspect)
 app.command()(report)
 app.command()(simulate)
+app.command()(study)
 
 
 def main() -> None:

@@ -7,49 +7,49 @@ from typing import Annotated, Any
 
 import typer
 
-from epifactor.errors import SettingsError
+from epifactor.errors import SettingsError, list_some
 
 
-def _option(placeholder: str, help_text: str) -> Any:
+def option(placeholder: str, help_text: str) -> Any:
     return typer.Option(metavar=placeholder, help=help_text)
 
 
 def simulate(
     model: Annotated[
         str,
-        _option("EXPRESSION", "Such as 'SIR(transmission=MassAction(beta=2), period=Exp(1))'."),
+        option("EXPRESSION", "Such as 'SIR(transmission=MassAction(beta=2), period=Exp(1))'."),
     ],
-    population: Annotated[int | None, _option("N", "People at risk, cases included.")] = None,
+    population: Annotated[int | None, option("N", "People at risk, cases included.")] = None,
     people: Annotated[
-        str | None, _option("FILE", "Everyone at risk with their covariates, or hagelloch.")
+        str | None, option("FILE", "Everyone at risk with their covariates, or hagelloch.")
     ] = None,
-    seed: Annotated[int | None, _option("S", "The same seed gives the same outbreak.")] = None,
+    seed: Annotated[int | None, option("S", "The same seed gives the same outbreak.")] = None,
     prior: Annotated[
-        str | None, _option("DISTRIBUTION", "Draw every rate left unset from this prior.")
+        str | None, option("DISTRIBUTION", "Draw every rate left unset from this prior.")
     ] = None,
     observe: Annotated[
-        str, _option("SCHEME", "The times written: complete, removals, onsets or infections.")
+        str, option("SCHEME", "The times written: complete, removals, onsets or infections.")
     ] = "complete",
     least_size: Annotated[
-        int | None, _option("M", "Keep the first outbreak with at least this many cases.")
+        int | None, option("M", "Keep the first outbreak with at least this many cases.")
     ] = None,
     size: Annotated[
-        int | None, _option("M", "Keep the first outbreak with exactly this many cases.")
+        int | None, option("M", "Keep the first outbreak with exactly this many cases.")
     ] = None,
     index_case: Annotated[
-        str | None, _option("ID", "The first case, if not a person drawn at random.")
+        str | None, option("ID", "The first case, if not a person drawn at random.")
     ] = None,
     attempts: Annotated[
-        int | None, _option("COUNT", "Outbreaks to try for the size before giving up.")
+        int | None, option("COUNT", "Outbreaks to try for the size before giving up.")
     ] = None,
     out: Annotated[
-        Path | None, _option("FILE", "A new file to write, in place of standard output.")
+        Path | None, option("FILE", "A new file to write, in place of standard output.")
     ] = None,
 ) -> None:
     """Draw an outbreak from a model, and write a CSV line list that `compare` reads."""
     from epifactor.analysis.simulation.simulate import simulate as draw
     from epifactor.present.files import prepare_folder, write_atomically
-    from epifactor.present.line_list import line_list
+    from epifactor.present.line_list import line_list, stale_columns
     from epifactor.present.progress import showing_progress
     from epifactor.present.text import counted, show_notices
 
@@ -72,7 +72,8 @@ def simulate(
             index_case=index_case,
             attempts=attempts,
         )
-        text = line_list(outbreak).encode("utf-8", errors="backslashreplace")
+        stale = stale_columns(outbreak, expression)
+        text = line_list(outbreak, stale).encode("utf-8", errors="backslashreplace")
     if out is None:
         sys.stdout.buffer.write(text)
         sys.stdout.buffer.flush()
@@ -86,6 +87,8 @@ def simulate(
         f"{outbreak.seed} in {counted(outbreak.attempts, 'attempt')}. "
         f"Read it with --population {outbreak.population}."
     ]
+    if stale:
+        notices.append(f"Left out the people's own {list_some(stale)}, as not of this outbreak.")
     if outbreak.parameters:
         drawn = ", ".join(f"{name} = {value:.6g}" for name, value in outbreak.parameters.items())
         notices.append(f"Drawn from the priors: {drawn}.")

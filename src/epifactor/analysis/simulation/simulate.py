@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,7 @@ class Simulator:
                 "Give the period a length or a distribution, such as period=Gamma(10, mean=7)."
             )
         self._scheme = checked_scheme(observe)
-        listed, self.population = _people_at_risk(people, population)
+        listed, self.population = people_at_risk(people, population)
         self._least, self._most = self._size_range(least_size, size)
         self._attempts = None if attempts is None else whole_number("attempts", attempts, 1)
         blanket = Settings(prior=prior).prior  # type: ignore[arg-type]
@@ -189,9 +190,14 @@ def _draw(parameter: Parameter, random: np.random.Generator) -> float:
     return max(value, 1e-250) if parameter.range.low == 0 else value
 
 
-def _people_at_risk(people: Any, population: int | None) -> tuple[People, int]:
+def people_at_risk(
+    people: Any, population: int | None, folder: Path | None = None
+) -> tuple[People, int]:
+    """Whoever is listed, and the population. A file is looked for in `folder`."""
     if isinstance(people, str) and people in datasets.BUILT_IN:
         people = getattr(datasets, people)()
+    elif isinstance(people, str) and folder is not None:
+        people = folder / Path(people).expanduser()
     if isinstance(people, Outbreak):
         people, population = people.people, people.population if population is None else population
     elif people is not None and not isinstance(people, People):
@@ -210,17 +216,14 @@ def _people_at_risk(people: Any, population: int | None) -> tuple[People, int]:
 
 
 def _usable(listed: People, population: int) -> tuple[People | None, tuple[str, ...]]:
-    """The list, if it covers everyone, without columns that the simulated times replace."""
-    if len(listed) < population:
-        partial = (
-            f"Only {len(listed):,} of the {population:,} people are listed, so their ids and "
-            "covariates are not used."
-        )
-        return None, (partial,) if listed.columns else ()
-    clashes = [name for name in listed.columns if label_key(name) in SCHEMES["complete"]]
-    kept = {name: cells for name, cells in listed.columns.items() if name not in clashes}
-    notices = (f"The people's own column {name!r} is left out." for name in clashes)
-    return People(listed.ids, kept), (*notices,)
+    """The list if it covers everyone, and otherwise a notice of what is lost."""
+    if len(listed) == population:
+        return listed, ()
+    partial = (
+        f"Only {len(listed):,} of the {population:,} people are listed, so their ids and "
+        "covariates are not used."
+    )
+    return None, (partial,) if listed.columns else ()
 
 
 def _row_of(index_case: object, people: People | None) -> int:

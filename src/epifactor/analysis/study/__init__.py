@@ -1,0 +1,1 @@
+"""Studies: how often would simulated outbreaks tell the models apart?"""
