@@ -17,12 +17,12 @@ from epifactor.model.binding import BoundModel
 from epifactor.model.models import Observed
 from epifactor.outbreak.outbreak import Outbreak
 
-_WANTED = 400
 _FEWEST = 20
 _MOST_ATTEMPTS = 2_000
 _MOST_DRAWS = 200
-_WORK = 2e6  # about half a second; see `Run.work`
-_WORK_FOR_THE_FEWEST = 3e7
+# Stop at the first of these that is met: so many outbreaks kept, and so much `Run.work` spent.
+# A million units take about half a second, and 200 outbreaks are enough to sound the alarm.
+_ENOUGH = ((400, 0.0), (200, 2.5e5), (_FEWEST, 2e6), (0, 6e6))
 _ALARM = 0.01
 _BAND_POINTS = 80
 _SHAPE_LEVELS = np.linspace(0.05, 0.95, 19)
@@ -92,8 +92,7 @@ def _simulate(
                 removals = np.floor(removals / step + random.random()) * step
             if removals[-1] < math.inf:
                 curves.append(_Curve(removals - removals[0], not run.stopped))
-        allowed = _WORK if len(curves) >= _FEWEST else _WORK_FOR_THE_FEWEST
-        if len(curves) == _WANTED or attempts == _MOST_ATTEMPTS or work > allowed:
+        if attempts == _MOST_ATTEMPTS or any(len(curves) >= n and work > w for n, w in _ENOUGH):
             break
     return curves, attempts
 
