@@ -39,7 +39,7 @@ def read_recipe(path: Path) -> Recipe:
 def _parse(content: bytes) -> dict[str, Any]:
     text, _ = decode(content, None, [])
     try:
-        return tomllib.loads(text.lstrip("\ufeff"))
+        return tomllib.loads(text.lstrip("\ufeff").replace("\xa0", " "))
     except (ValueError, RecursionError) as error:
         raise SettingsError(
             f"This is not valid TOML: {printable(str(error))}. Text goes in straight quotes; use "
@@ -53,7 +53,7 @@ def _recipe(document: dict[str, Any], path: Path) -> Recipe:
     version = document.get("format", FORMAT)
     if type(version) is not int or version != FORMAT:
         raise SettingsError(
-            f"format is {quote(str(version))}, but this version of epifactor reads only "
+            f"format is {repr(version)[:60]}, but this version of epifactor reads only "
             f"format = {FORMAT}. If a later version wrote the file, upgrade."
         )
     keys = {"data": _DATA_KEYS, "settings": (*(key.name for key in fields(Settings)), "workers")}

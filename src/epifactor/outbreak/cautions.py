@@ -23,16 +23,22 @@ def suspect_values(column: str, times: Floats, rows: Sequence[int], dated: bool)
             f"--missing={code}."
             for code in codes
         ]
+    if not dated and values[0] > 1e9:
+        return [
+            f"The numbers in {quote(column)} look like Unix times. They are used as they stand, so "
+            "rates are not per day."
+        ]
     widest = int(np.argmax(np.diff(values)))
     gap = values[widest + 1] - values[widest]
-    if len(values) < 4 or gap < max(300, 3 * (np.ptp(values) - gap)):
+    if gap < max(300 if len(values) > 3 else 3650, 3 * (np.ptp(values) - gap)):
         return []
     apart = min(
         np.flatnonzero(times <= values[widest]), np.flatnonzero(times > values[widest]), key=len
     )
+    named = name_rows([rows[at] for at in apart.tolist()])
     return [
         f"In {quote(column)}, a gap of {gap:,.0f}{' days' * dated} sets "
-        f"{name_rows([rows[at] for at in apart.tolist()])} apart from the rest. Check for a typing slip, "
+        f"{named} apart from the rest. Check for a typing slip, "
         "or for a code that --missing should name."
     ]
 

@@ -1,12 +1,11 @@
 """Single cells: their text, whether they are missing, and the numbers they hold."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Collection
+from contextlib import suppress
 from datetime import date, timedelta
-from decimal import Decimal
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
 
@@ -18,6 +17,8 @@ MISSING = UNKNOWN | {
 NEVER = frozenset({"inf", "+inf", "infinity", "∞", "never"})
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
+_COLOUR = re.compile("\x1b\\[[0-9;]*m")
+_NARROW = {0xFEE0 + ord(mark): mark for mark in "0123456789+-./:"}
 _BREAKS = re.compile("[\t\n\r\v\f\x85\xa0\u2007\u2009\u202f\u2028\u2029]+")
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
@@ -29,7 +30,7 @@ def printable(text: str) -> str:
     """One line of text that cannot steer a terminal."""
     if text.isascii() and text.isprintable():
         return text
-    text = _BREAKS.sub(" ", _INVISIBLE.sub("", text))
+    text = _BREAKS.sub(" ", _INVISIBLE.sub("", _COLOUR.sub("", text))).translate(_NARROW)
     return unicodedata.normalize("NFC", _CONTROLS.sub("\ufffd", text))
 
 
@@ -42,6 +43,8 @@ def cell_text(value: object) -> str:
     """A value from a workbook or a DataFrame, as a CSV file would hold it."""
     if isinstance(value, str):
         return value
+    if isinstance(value, (float, np.floating)):
+        return repr(float(value)).removesuffix(".0")
     if value is None:
         return ""
     if isinstance(value, bool | np.bool_):
@@ -56,8 +59,6 @@ def cell_text(value: object) -> str:
         return value.isoformat()
     if isinstance(value, Integral):
         return str(value) if abs(int(value)) < 10**300 else "1e999"
-    if isinstance(value, Real | Decimal):
-        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
     return str(value)
 
 
@@ -81,6 +82,10 @@ def looks_numeric(text: str) -> bool:
     return _with_point(text) is not None or _with_comma(text) is not None
 
 
+def only_plain_characters(cells: Collection[str]) -> bool:
+    return re.search("[^-+.0-9eE]", "".join(cells)) is None
+
+
 def read_numbers(
     cells: Collection[str], decimal: str | None, semicolons: bool, *, whole: bool = False
 ) -> tuple[dict[str, float], set[str]]:
@@ -88,17 +93,20 @@ def read_numbers(
 
     A cell such as 1,234 follows `decimal`, or else the other cells of its column.
     """
+    if not semicolons and decimal != "comma" and only_plain_characters(cells):
+        with suppress(ValueError):  # the usual column, at several times the speed
+            return dict(zip(cells, map(float, cells), strict=True)), set()
     values: dict[str, float] = {}
     torn: dict[str, tuple[float, float]] = {}
     marks = set()
     for cell in cells:
+        if ":" in cell or "/" in cell or cell[:1].isalpha():
+            continue
         point = plain_number(cell)
         if point is not None and cell[-4:-3] != ".":
             values[cell] = point
             if "." in cell:
                 marks.add("point")
-            continue
-        if ":" in cell or "/" in cell:
             continue
         point, comma = _with_point(cell), _with_comma(cell)
         if point is not None and comma is not None and point != comma:

@@ -3,7 +3,13 @@
 from collections.abc import Iterable, Sequence
 
 from epifactor.errors import list_some
-from epifactor.outbreak.cells import cell_text, plain_number, quote, read_numbers
+from epifactor.outbreak.cells import (
+    cell_text,
+    only_plain_characters,
+    plain_number,
+    quote,
+    read_numbers,
+)
 from epifactor.outbreak.options import Options
 from epifactor.outbreak.people import People, label_key
 from epifactor.outbreak.table import Table
@@ -18,16 +24,21 @@ def gather_people(
     notices: list[str],
 ) -> People:
     """The people in the rows at `order`, with these ids."""
-    covariates = {}
+    covariates: dict[str, tuple[str | None, ...]] = {}
     for column in columns:
         meanings, cells = _meanings(table, column, options, notices), table.columns[column]
-        covariates[column] = tuple([meanings.get(cells[at]) for at in order])
+        covariates[column] = tuple([meanings.get(cells[at], cells[at]) for at in order])
     return People(tuple(ids), covariates)
 
 
-def _meanings(table: Table, column: str, options: Options, notices: list[str]) -> dict[str, str]:
-    """The text to keep for each distinct cell that is not missing."""
+def _meanings(
+    table: Table, column: str, options: Options, notices: list[str]
+) -> dict[str, str | None]:
+    """What to hold for each cell that is not kept as written."""
     cells = table.filled(column)
+    blanks: dict[str, str | None] = dict.fromkeys(set(table.columns[column]).difference(cells))
+    if only_plain_characters(cells) and not table.semicolons and options.decimal != "comma":
+        return blanks
     numbers, torn = read_numbers(cells, options.decimal, table.semicolons)
     if len(numbers) + len(torn) < len(cells):
         _note_spellings(column, cells, notices)
@@ -41,7 +52,7 @@ def _meanings(table: Table, column: str, options: Options, notices: list[str]) -
     rewritten = {
         cell: cell_text(number) for cell, number in numbers.items() if plain_number(cell) != number
     }
-    return {cell: rewritten.get(cell, cell) for cell in cells}
+    return blanks | rewritten
 
 
 def _note_spellings(column: str, cells: list[str], notices: list[str]) -> None:

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "UTF-16"),
     (codecs.BOM_UTF16_BE, "UTF-16"),
 )
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _NO_SEPARATOR = "\x1f"
 _SAMPLE_LINES = 200
 
@@ -27,6 +28,9 @@ _SAMPLE_LINES = 200
 def decode(data: bytes, encoding: str | None, notices: list[str]) -> tuple[str, str]:
     """The text of a file, and the name of its encoding."""
     chosen = encoding or _evident_encoding(data)
+    if not chosen and (text := _mixed_text(data)):
+        notices.append("The file mixes UTF-8 with another encoding, which was taken as cp1252.")
+        return text, "UTF-8 and cp1252"
     for attempt in [chosen] if chosen else ["UTF-8", "cp1252"]:
         try:
             text = data.decode(attempt)
@@ -46,6 +50,17 @@ def decode(data: bytes, encoding: str | None, notices: list[str]) -> tuple[str, 
     )
 
 
+def _mixed_text(data: bytes) -> str | None:
+    """The text of a mostly UTF-8 file into which other bytes were pasted."""
+    text = data.decode(errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if not strays or "\0" in text or len(data) - len(text) < strays:
+        return None
+    return _STRAY_BYTE.sub(
+        lambda byte: bytes([ord(byte[0]) % 256]).decode("cp1252", "replace"), text
+    )
+
+
 def _evident_encoding(data: bytes) -> str | None:
     for mark, name in _MARKS:
         if data.startswith(mark):
@@ -61,6 +76,8 @@ def split(text: str) -> tuple[list[list[str]], str | None]:
     """The rows of cells in a text, and the separator unless there is just one column."""
     text = re.sub("\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\0\x1a"))
     check_shape(text.count("\n") - 1, 1)
+    if "```" in text:  # pasted from a message, with its fence
+        text = re.sub("(?m)^```[a-z]*$", "", text)
     if declared := re.match(r'"?sep=([^"\n])"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         text, separator = text[declared.end() :], declared[1]
     else:
@@ -96,7 +113,8 @@ def _choose_separator(lines: list[str]) -> str:
     # Words in a title or a date are spaced too, so spaces must split every line alike.
     spaced = [_cells(line, " ") for line in lines]
     widths = {len(row) for row in spaced[1:]} or {len(spaced[0]) if spaced else 0}
-    if len(widths) == 1 and min(widths) > 1 and any(map(looks_like_time, spaced[-1])):
+    alike = len(widths) == 1 and min(widths) > 1 and any(map(looks_like_time, spaced[-1]))
+    if alike and (len(spaced[0]) > 1 or spaced[-1][0].isdigit()):
         return " "
     return best if agreeing > 1 else _NO_SEPARATOR
 

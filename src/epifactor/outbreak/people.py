@@ -26,6 +26,8 @@ class Groups(NamedTuple):
 
 def label_key(label: str) -> str:
     """What two spellings of one group label have in common."""
+    if label.isalnum():
+        return label.casefold()
     key = " ".join(label.split()).casefold()
     if " " in key:  # only a space between digits tells two labels apart
         key = re.sub(r"(?<!\d) | (?!\d)", "", key)

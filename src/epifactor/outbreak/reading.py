@@ -115,7 +115,7 @@ def understand(source: Any, options: Options) -> Reading:
 def understand_people(source: Any, options: Options) -> tuple[People, list[str]]:
     notices: list[str] = []
     table = load_table(source, options, notices)
-    identity = find_id(table, options, _covariates(table, options, set()))
+    identity = find_id(table, options, _covariates(table, options, set()), notices)
     table = blank_codes(table, options.missing, (), (identity,), notices)
     ids = identify(table, identity)
     table = exclude_rows(filter_rows(table, options, notices), ids, options.exclude, notices)
@@ -175,7 +175,7 @@ def _check_not_a_series(
             f"There is exactly one row for each {'day' if steps == {1} else 'week'}, as in a "
             f"table of counts. If it is one, give --count {as_argument(numbers[0])}"
         )
-        if options.removal is None:
+        if options.removal is None and headers.squash(roles.time_columns[0]) != "removal":
             column = as_argument(roles.time_columns[0])
             raise DataError(f"{doubt}. If each row is one case, give --removal {column}.")
         notices.append(f"{doubt}; each row was read as one case.")

@@ -1,6 +1,5 @@
 """Which column plays which part: the user's choice first, then what the headers say."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 from epifactor.errors import DataError
@@ -14,7 +13,7 @@ from epifactor.outbreak.table import Table, looks_like_time
 
 KINDS = ("infection", "onset", "removal")
 _SAMPLE = 200
-ONSETS_AS_REMOVALS = (
+_AS_REMOVAL = (
     "is treated as the removal time, as if each case stopped being infectious when it appeared."
 )
 
@@ -30,18 +29,33 @@ class Roles:
         return list(dict.fromkeys(name for time in self.times.values() for name in time.columns))
 
 
-def find_id(table: Table, options: Options, free: Iterable[str]) -> str | None:
+def find_id(table: Table, options: Options, free: list[str], notices: list[str]) -> str | None:
     if options.id is not None:
         return table.find(options.id, "--id")
-    free = list(free)
     named = [column for column in free if headers.is_id(column) and table.filled(column)]
-    distinct = [
-        column
-        for column in named or filter(headers.may_be_id, free)
-        if len(table.filled(column)) == len(table) > 2 * (not named)
-    ]
-    plain = [column for column in named if headers.squash(column) == "id"]
-    return next(iter(plain or distinct or named), None)
+    if named:
+        plain = [column for column in named if headers.squash(column) == "id"]
+        distinct = [column for column in named if len(table.filled(column)) == len(table)]
+        return (plain or distinct or named)[0]
+    has_header = any(not column.startswith("column ") for column in table.columns)
+    for column in free:
+        labels = table.filled(column)
+        if headers.may_be_count(column) or (column == "column 1" and has_header):
+            serial = [str(number) for number in range(len(table) + 1)]
+            if len(table) > 1 and labels in (serial[1:], serial[:-1]):
+                return column
+        elif (
+            headers.may_be_id(column)
+            and len(labels) > max(1, len(table) / 2)
+            and not _is_flag(table, column)
+        ):
+            if len(labels) == len(table):
+                return column
+            notices.append(
+                f"Column {quote(column)} has repeated or blank values, so it was not taken as the "
+                f"id. If it is the id, --id {as_argument(column)} lists the repeats."
+            )
+    return None
 
 
 def assign_roles(table: Table, options: Options, notices: list[str]) -> Roles:
@@ -55,20 +69,30 @@ def assign_roles(table: Table, options: Options, notices: list[str]) -> Roles:
     taken = {str(time) for time in times.values()} | {count}
     taken |= {table.find(name, "--ignore") for name in options.ignore}
     free = [column for column in table.columns if column not in taken]
-    identity = find_id(table, options, free)
+    identity = find_id(table, options, free, notices)
     free = [column for column in free if column != identity]
     if count is None and (count := _find_count(table, free, bool(times), identity, notices)):
         free.remove(count)
     if count is None and identity is None:
         _refuse_unnamed_counts(table, free, chosen=bool(times))
+    if count and any(map(headers.is_bare_time, table.columns)):
+        # Beside a column of days, `onset` and `recovered` are further series of counts.
+        free = [
+            column
+            for column in free
+            if headers.names_a_time(column)
+            or not (headers.time_kind(column) and holds_counts(table, column))
+        ]
     for kind in KINDS:
         if kind not in times and (column := _find_time(table, free, kind, notices)):
             times[kind] = Formula(column)
             free.remove(column)
     if "removal" not in times:
         times = _stand_in_for_removal(table, times, free, count, notices)
-    elif options.removal and headers.time_kind(str(times["removal"])) == "onset":
-        notices.append(f"The onset, {quote(str(times['removal']))}, {ONSETS_AS_REMOVALS}")
+    elif (column := str(times["removal"])) in table.columns and headers.time_kind(
+        column
+    ) == "onset":
+        notices.append(f"The onset, {quote(column)}, {_AS_REMOVAL}")
     return Roles({kind: times[kind] for kind in KINDS if kind in times}, count, identity)
 
 
@@ -79,8 +103,17 @@ def _sample(table: Table, column: str) -> list[str]:
 def holds_times(table: Table, column: str) -> bool:
     """Whether a column holds mostly numbers or dates, and is more than a yes-or-no flag."""
     cells = _sample(table, column)
-    is_flag = set(cells) <= {"0", "1"} and not headers.names_a_time(column)
-    return not is_flag and 2 * sum(map(looks_like_time, cells)) >= len(cells) > 0
+    return not _is_flag(table, column) and 2 * sum(map(looks_like_time, cells)) >= len(cells) > 0
+
+
+def _is_flag(table: Table, column: str) -> bool:
+    """Whether a column says yes or no. In a tiny outbreak, 0 and 1 may well be times."""
+    cells, name = {cell.lower() for cell in _sample(table, column)}, headers.squash(column)
+    if headers.names_a_time(column) or name == "removal":
+        return False
+    if cells <= {"0", "1"}:
+        return name.endswith("ed") or headers.is_status(column) or len(table) > 5
+    return cells <= {"y", "n", "yes", "no", "true", "false"}
 
 
 def holds_counts(table: Table, column: str) -> bool:
@@ -91,18 +124,24 @@ def holds_counts(table: Table, column: str) -> bool:
 def _find_time(table: Table, free: list[str], kind: str, notices: list[str]) -> str | None:
     named = [column for column in free if headers.time_kind(column) == kind]
     exact = [column for column in named if headers.squash(column) == kind]
-    # A column that is plainly the removal is taken even when it is unreadable, to say why.
+    # A column that is plainly named as a time is taken even when it is unreadable, to say why.
     candidates = [column for column in named if holds_times(table, column)] or [
         column
         for column in named
         if (column in exact and kind == "removal")
         or (headers.names_a_time(column) and table.filled(column))
+        or (column in exact and table.filled(column) and not _is_flag(table, column))
     ]
     exact = [column for column in exact if column in candidates]
     if len(exact) == 1 and not any(other.startswith(f"{exact[0]} (") for other in candidates):
         if others := [column for column in candidates if column not in exact]:
             notices.append(f"Took {quote(exact[0])} as the {kind} time, not {name_all(others)}.")
         return exact[0]
+    for column in named:
+        if column not in candidates and (headers.names_a_time(column) or not candidates):
+            notices.append(
+                f"Column {quote(column)} holds no dates or day numbers, so it is not used."
+            )
     if len(candidates) > 1:
         raise _choice(f"the {kind} time", f"--{kind}", candidates)
     if candidates and kind not in headers.squash(candidates[0]):
@@ -137,6 +176,16 @@ def _find_count(
         return None
     if len(named) > 1:
         raise _choice("the count of new cases", "--count", named)
+    if (
+        headers.may_be_count(named[0])
+        and len(table.columns) > 2
+        and not any(map(headers.is_bare_time, others))
+    ):
+        column = as_argument(named[0])
+        raise DataError(
+            f"Column {quote(named[0])} may be the number of cases in each row. If it is, give "
+            f"--count {column}. If each row is one person, give --ignore {column}."
+        )
     if headers.squash(named[0]) not in ("count", "removals"):
         notices.append(f"Took {quote(named[0])} as the number of new cases in each row.")
     return named[0]
@@ -185,7 +234,7 @@ def _stand_in_for_removal(
         others = [c for c in free if headers.names_a_time(c) and holds_times(table, c)]
         notices.append(
             f"There is no removal column, so the onset, {quote(str(times['onset']))}, "
-            + ONSETS_AS_REMOVALS
+            + _AS_REMOVAL
             + (f" To use {name_all(others)} instead, give --removal." if others else "")
         )
         return {"removal": times["onset"]}
@@ -198,14 +247,15 @@ def _stand_in_for_removal(
     if count and len(bare) > 1:  # a date and a day number that label the same rows
         dated = [column for column in bare if _holds_dates(table, column)]
         bare = dated if len(dated) == 1 else bare
-    if not bare and len(free) == 1 and len(table.columns) == 1 + (count is not None):
+    unnamed_id = "column 1" in table.columns and "column 1" not in free
+    if not bare and len(free) == 1 and len(table.columns) == 1 + (count is not None or unnamed_id):
         bare = free
     if len(bare) > 1:
         raise _choice("the removal time", "--removal", bare)
     if not bare:
         raise _no_removal(table, "No column is named as the removal time")
     if count and "onset" in headers.squash(count):
-        notices.append(f"The day of onset {ONSETS_AS_REMOVALS}")
+        notices.append(f"The day of onset {_AS_REMOVAL}")
     elif not (count and "remov" in headers.squash(count)) and bare[0] != "column 1":
         notices.append(f"Took {quote(bare[0])} as the removal time.")
     return {"removal": Formula(bare[0])}

@@ -19,6 +19,9 @@ from epifactor.outbreak.times import TimeAxis
 
 _TEST = re.compile(r"([^<>=!]+)(<=|>=|==|!=|=|<|>)(.*)", re.DOTALL)
 _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "=": operator.eq,
+    "==": operator.eq,
+    "!=": operator.ne,
     "<": operator.lt,
     "<=": operator.le,
     ">": operator.gt,
@@ -65,7 +68,8 @@ def filter_rows(table: Table, options: Options, notices: list[str]) -> Table:
             )
         column = table.find(match[1].strip().strip("\"'"), "--where")
         sign, value = match[2], match[3].strip()
-        if sign in _COMPARISONS:
+        on_dates = read_moment(value.strip("\"'")) and value not in table.columns[column]
+        if sign not in ("=", "==", "!=") or on_dates:
             passes, blanks = _compare(table, kept, column, sign, value.strip("\"'"), options)
         else:
             passes, blanks = _among(table, column, value, options) != (sign == "!="), 0
@@ -102,7 +106,7 @@ def _among(table: Table, column: str, listed: str, options: Options) -> Flags:
 def _compare(
     table: Table, kept: Flags, column: str, sign: str, value: str, options: Options
 ) -> tuple[Flags, int]:
-    """Which rows pass an ordered comparison, and how many kept so far fail for being blank."""
+    """Which rows pass a test of numbers or dates, and how many more it drops for being blank."""
     axis = TimeAxis(table, [column], options, [])
     problems = Problems()
     values = np.full(len(table), np.nan)
@@ -117,7 +121,8 @@ def _compare(
     if bound is None:
         needed = "a date like 2020-01-31" if axis.dated else "a number"
         raise SettingsError(f"Compare column {quote(column)} with {needed}, not {quote(value)}.")
-    return _COMPARISONS[sign](values, bound), int(np.isnan(values[kept]).sum())
+    passes = _COMPARISONS[sign](values, bound)
+    return passes, int((np.isnan(values) & kept & ~passes).sum())
 
 
 def exclude_rows(

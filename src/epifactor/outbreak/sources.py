@@ -65,7 +65,7 @@ def _from_content(content: bytes | str, name: str, options: Options, notices: li
     chosen = (options.removal, options.infection, options.onset, options.count, options.id)
     wanted = [column for column in chosen if column]
     if isinstance(content, bytes) and workbook.is_workbook(content):
-        grid, sheet = workbook.read_sheet(content, options.sheet)
+        grid, sheet = workbook.read_sheet(content, options.sheet, notices)
         return Table(*find_table(grid, wanted, notices), name, f"workbook, sheet {quote(sheet)}")
     if options.sheet is not None:
         raise SettingsError("--sheet is for workbooks, but this is a text file. Leave it out.")

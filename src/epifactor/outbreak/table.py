@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress, zip_longest
 
 import numpy as np
@@ -16,6 +16,9 @@ from epifactor.outbreak.limits import check_shape
 from epifactor.outbreak.problems import Problems, name_rows
 
 _HEADER_SEARCH = 60
+_UNITS = re.compile(
+    r"[-=: ]+|[(\[].*[)\]]|days?|hours?|years?|date|m|km|[dmy]+([-/.][dmy]+){2}", re.I
+)
 _FOOTER = re.compile(r"(grand )?totals?\b|sum$|(source|note|key)s? ?:|[#*] |\(\d+ rows", re.I)
 
 
@@ -26,6 +29,7 @@ class Table:
     name: str
     form: str  # what kind of source it was, in words
     semicolons: bool = False
+    _filled: dict[str, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -49,7 +53,10 @@ class Table:
 
     def filled(self, column: str) -> list[str]:
         """The distinct cells of a column that are not missing, in order of appearance."""
-        return [cell for cell in dict.fromkeys(self.columns[column]) if not is_blank(cell)]
+        if column not in self._filled:
+            distinct = dict.fromkeys(self.columns[column])
+            self._filled[column] = [cell for cell in distinct if cell.lower() not in MISSING]
+        return self._filled[column]
 
     def rows_where(self, flags: ArrayLike) -> list[int]:
         return [self.rows[at] for at in places(flags)]
@@ -81,7 +88,7 @@ def tidy(cells: Sequence[str]) -> list[str]:
         cells = [printable(cell) for cell in cells]
     if '="' in together:  # how exports stop a spreadsheet from reformatting a value
         cells = [re.sub('^="(.*)"$', r"\1", cell) for cell in cells]
-    return [cell.strip() for cell in cells]
+    return [cell.strip() for cell in cells] if " " in together else list(cells)
 
 
 def name_columns(
@@ -106,10 +113,10 @@ def find_table(
     `wanted` holds column names that the user gave, which help to spot the header. `ragged` says
     that rows may differ in length, so that one longer than the header has been split wrongly.
     """
-    used = [at for at, row in enumerate(grid) if "".join(row).strip()]
+    used = [at for at, row in enumerate(grid) if printable("".join(row)).strip()]
     if not used:
         raise DataError("The file is empty. It needs a row for each case, person or day.")
-    top = [_filled(grid[at]) for at in used[:_HEADER_SEARCH]]
+    top = [_outline(grid[at]) for at in used[:_HEADER_SEARCH]]
     start, has_header = _find_header(top, {_loosely(name) for name in wanted})
     if start:
         notices.append(f"Skipped the title in {name_rows([at + 1 for at in used[:start]])}.")
@@ -127,7 +134,11 @@ def find_table(
     columns = [tidy(cells) for cells in zip_longest(*(grid[at] for at in body), fillvalue="")]
     columns += [[""] * len(body) for _ in range(width - len(columns))]
     named = name_columns([*header, *[""] * (width - len(header))], columns)
-    if len(named) == 1 and body and (gaps := sorted(set(range(body[0], body[-1])) - set(body))):
+    if (
+        len(named) == 1
+        and body
+        and (gaps := sorted(set(range(used[start] + 1, body[-1])) - set(body)))
+    ):
         empty = name_rows([at + 1 for at in gaps])
         notices.append(f"Skipped empty {empty}. Fill in any that stands for a case with no time.")
     return named, [at + 1 for at in body]
@@ -135,6 +146,13 @@ def find_table(
 
 def _filled(row: Sequence[str]) -> list[str]:
     return [cell for cell in tidy(row) if cell]
+
+
+def _outline(row: Sequence[str]) -> list[str]:
+    """A row's filled cells, counting the unnamed column of row labels that pandas and R write."""
+    cells = _filled(row)
+    labelled = len(cells) == len(row) - 1 and not row[0] and not any(map(_is_value, cells))
+    return [""] * labelled + cells or [""]
 
 
 def _find_header(top: list[list[str]], wanted: set[str]) -> tuple[int, bool]:
@@ -151,7 +169,8 @@ def _find_header(top: list[list[str]], wanted: set[str]) -> tuple[int, bool]:
             return (named or familiar or [0])[-1], first > 0
         # With no familiar header, a mistyped first time must not pass for one.
         last = (named or familiar or [first - 1])[-1]
-        return last, bool(named or familiar) or not top[last][0][0].isdigit()
+        mistyped = re.fullmatch(r"\d.*|.?\d[\d.,/-]*", top[last][0])
+        return last, bool(named or familiar) or not mistyped
 
     def merit(at: int) -> tuple[bool, bool, int]:
         cells = top[at]
@@ -160,10 +179,8 @@ def _find_header(top: list[list[str]], wanted: set[str]) -> tuple[int, bool]:
         return known and len(cells) > 1, values == 0, len(cells)
 
     best = max(range(len(top)), key=merit)
-    if merit(best)[0] and not any(
-        len(cells) >= len(top[best]) and any(map(looks_like_time, cells)) and len(cells) > 2
-        for cells in top[:best]
-    ):
+    known, no_values, width = merit(best)
+    if known and (no_values or all(len(cells) < width for cells in top[:best])):
         return best, True
     usual = widths[len(widths) // 2]
     first = next(at for at, cells in enumerate(top) if len(cells) >= max(min(usual, 2), usual / 2))
@@ -179,18 +196,24 @@ def _is_value(cell: str) -> bool:
 def _without_notes(
     grid: list[list[str]], body: list[int], header: list[str], notices: list[str]
 ) -> list[int]:
-    """Leave out repeats of the header, and totals and notes beneath the table."""
+    """Leave out repeats of the header, units, and totals and notes beneath the table."""
     if repeats := {at for at in body if grid[at] == header}:
         notices.append(
             f"Skipped the repeated header in {name_rows(sorted(r + 1 for r in repeats))}."
         )
         body = [at for at in body if at not in repeats]
+    if len(header) > 1 and body and all(map(_UNITS.fullmatch, _filled(grid[body[0]]))):
+        notices.append(f"Skipped the units in row {body[0] + 1}, below the header.")
+        body = body[1:]
     end = len(body)
     for position in range(len(body) - 1, max(0, len(body) - 20), -1):
         cells = _filled(grid[body[position]])
         prose = len(cells) == 1 and len(cells[0].split()) > 2 and not _is_value(cells[0])
-        after_gap = body[position] - body[position - 1] > 1
-        if not cells or _FOOTER.match(cells[0]) or (prose and after_gap):
+        # A long name alone in its row is a person, if others have such names too.
+        apart = body[position] - body[position - 1] > 1 or not any(
+            " " in grid[at][0].strip() for at in body[: min(position, 50)]
+        )
+        if not cells or _FOOTER.match(cells[0]) or (prose and apart and grid[body[position]][0]):
             end = position
         elif not prose:
             break

@@ -11,16 +11,17 @@ from epifactor.arrays import Floats
 from epifactor.errors import DataError
 from epifactor.outbreak import headers
 from epifactor.outbreak.calendar import choose_calendar
-from epifactor.outbreak.cells import NEVER, quote, read_numbers
+from epifactor.outbreak.cells import MISSING, NEVER, quote, read_numbers
 from epifactor.outbreak.dates import Day, Moment, read_moment
 from epifactor.outbreak.limits import LARGEST_TIME
 from epifactor.outbreak.options import Options
 from epifactor.outbreak.problems import Problems, as_argument
-from epifactor.outbreak.table import Table, is_blank, places
+from epifactor.outbreak.table import Table, places
 
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 _SERIALS = (10_000, 80_000)  # the years 1927 to 2119
 _WEEK = re.compile(r"(\d{4}[-/ ]?)?(w|wk|week) ?\d\d?([-/ ,]+\d{4})?", re.IGNORECASE)
+_ABSENT = MISSING | NEVER | {"none"}
 _CORRECT = (
     "Correct these, leave the rows out with --exclude or --where, or name a code that means "
     "no value with --missing."
@@ -29,7 +30,7 @@ _CORRECT = (
 
 def is_absent(cell: str) -> bool:
     """Whether a cell of a time column records no time."""
-    return is_blank(cell) or cell.lower() in NEVER or cell.lower() == "none"
+    return cell.lower() in _ABSENT
 
 
 class TimeAxis:
@@ -77,9 +78,11 @@ class TimeAxis:
             notices.append(f"Years have two digits: {quote(days[short][1])} is read as {meaning}.")
 
     def _sort_cells(self, table: Table, column: str, options: Options) -> None:
-        cells = [cell for cell in table.filled(column) if not is_absent(cell)]
+        cells = [cell for cell in table.filled(column) if cell.lower() not in _ABSENT]
         numbers, torn = read_numbers(cells, options.decimal, table.semicolons)
-        compact = [cell for cell in numbers if len(cell) == 8 and read_moment(cell)]
+        compact = [
+            cell for cell in numbers if len(cell) == 8 and cell.isdigit() and read_moment(cell)
+        ]
         if 2 * len(compact) > len(numbers):  # written like 20200131
             numbers = {cell: numbers[cell] for cell in numbers.keys() - set(compact)}
         self._numbers[column] = numbers
@@ -89,10 +92,11 @@ class TimeAxis:
         }
 
     def _has_serials(self, column: str, written_as_dates: bool) -> bool:
+        if not written_as_dates and "date" not in headers.squash(column):
+            return False
         numbers = self._numbers[column].values()
         likely = sum(_SERIALS[0] <= number <= _SERIALS[1] for number in numbers)
-        expected = written_as_dates or "date" in headers.squash(column)
-        return expected and likely > 0 and 2 * likely >= len(numbers)
+        return likely > 0 and 2 * likely >= len(numbers)
 
     def _convert_serials(self, column: str) -> None:
         for cell, number in list(self._numbers[column].items()):

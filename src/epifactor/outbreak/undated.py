@@ -62,7 +62,10 @@ def sort_rows(
             problems.add(table.rows[at], column, table.columns[column][at], fault, _PARTIAL)
     if options.undated is None:
         _find_hidden_cases(table, roles, undated, ill, problems)
+        _find_strays(table, roles, undated, problems)
     problems.raise_any()
+    if options.undated is None and unlisted and (marked := table.rows_where(undated & never)):
+        notices.append(f"Read the infinite time in {name_rows(marked)} as never infected.")
     if options.undated is None and doubtful.any() and cases.any():
         rows = table.rows_where(doubtful)
         if unlisted:
@@ -135,6 +138,17 @@ def _find_hidden_cases(
             cell = table.columns[signs[0]][at]
             fault = f"suggests a case, but there is no time in {name_all(roles.time_columns)}"
             problems.add(table.rows[at], signs[0], cell, fault, _SETTLE)
+
+
+def _find_strays(table: Table, roles: Roles, undated: Flags, problems: Problems) -> None:
+    """A lone row with neither id nor time is more likely a total or a note than a person."""
+    if roles.id is not None:
+        ids = table.columns[roles.id]
+        nameless = [at for at in places(undated) if not ids[at]]
+        if len(nameless) < max(2, undated.sum()):
+            for at in nameless:
+                advice = "Delete any row that is not a person, and give the others an id."
+                problems.add(table.rows[at], roles.id, "", "is no id, and there is no time", advice)
 
 
 def _note_doubts(

@@ -3,13 +3,22 @@
 import io
 import re
 import zipfile
+from functools import cache
+from itertools import chain
+from typing import TYPE_CHECKING
 
 from epifactor.errors import DataError, EpifactorError, suggest
+from epifactor.outbreak import headers
 from epifactor.outbreak.cells import cell_text, printable, quote
-from epifactor.outbreak.limits import MOST_UNPACKED_BYTES, check_cells, check_shape
+from epifactor.outbreak.limits import MOST_CELLS, MOST_UNPACKED_BYTES, check_cells, check_shape
 from epifactor.outbreak.problems import name_all
 
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
+
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_MOST_EXCEL_ROWS = 2**20
+_ANY_COLUMN = re.compile(rb' r="([A-Z]{1,3})')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})([0-9]{1,9})"[^>]*(?<!/)>')
 _ERROR_CELL = re.compile(rb'(<(?:\w+:)?c [^>]*?\bt=)"e"')
 
@@ -18,15 +27,15 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _OLD_EXCEL))
 
 
-def read_sheet(data: bytes, sheet: str | None) -> tuple[list[list[str]], str]:
-    """The cells of the chosen sheet, or of the only one in use, and that sheet's name."""
+def read_sheet(data: bytes, sheet: str | None, notices: list[str]) -> tuple[list[list[str]], str]:
+    """The cells of the chosen sheet, or of the only likely one, and that sheet's name."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(_checked(data)))
         if sheet is None:
             shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-            name = _only([name for name in shown if book.get_sheet_by_name(name).height])
+            name = _only(book, shown, notices)
         else:
             name = _named(sheet, book.sheet_names)
         cells = book.get_sheet_by_name(name)
@@ -42,12 +51,24 @@ def read_sheet(data: bytes, sheet: str | None) -> tuple[list[list[str]], str]:
     return [[cell_text(value) for value in row] for row in rows], printable(name)
 
 
-def _only(names: list[str]) -> str:
-    if not names:
+def _only(book: "CalamineWorkbook", shown: list[str], notices: list[str]) -> str:
+    """The one sheet in use or, among notes and summaries, the one with times in its header."""
+    tops = {name: book.get_sheet_by_name(name).to_python(nrows=30) for name in shown}
+    used = [name for name in shown if tops[name]]
+    if not used:
         raise DataError("The workbook is empty. It needs a row for each case, person or day.")
-    if len(names) > 1:
-        raise DataError(f"The workbook has the sheets {name_all(names)}. Choose one with --sheet.")
-    return names[0]
+    if len(used) == 1:
+        return used[0]
+    timed = [name for name in used if any(map(_names_times, chain.from_iterable(tops[name])))]
+    if len(timed) != 1:
+        raise DataError(f"The workbook has the sheets {name_all(used)}. Choose one with --sheet.")
+    notices.append(f"Read the sheet {quote(timed[0])}, the only one with a column of times.")
+    return timed[0]
+
+
+def _names_times(cell: object) -> bool:
+    text = cell_text(cell)
+    return headers.is_familiar(text) and bool(headers.time_kind(text) or headers.is_bare_time(text))
 
 
 def _named(sheet: str, names: list[str]) -> str:
@@ -87,12 +108,14 @@ def _checked(data: bytes) -> bytes:
 
 
 def _check_extent(sheet: bytes) -> None:
-    last_row, columns = 0, set()
-    for cell in _FILLED_CELL.finditer(sheet):
-        columns.add(cell[1])
-        last_row = max(last_row, int(cell[2]))
-    widths = (
-        sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-        for letters in columns
-    )
-    check_cells(last_row * max(widths, default=0))
+    width = max(map(_column_number, set(_ANY_COLUMN.findall(sheet))), default=0)
+    if width * _MOST_EXCEL_ROWS > MOST_CELLS:  # cells that are only formatted do not count
+        width = height = 0
+        for cell in _FILLED_CELL.finditer(sheet):
+            width, height = max(width, _column_number(cell[1])), max(height, int(cell[2]))
+        check_cells(width * height)
+
+
+@cache
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
