@@ -94,3 +94,7 @@ def test_a_vaguely_named_column_is_a_count_only_where_that_is_plain(read, refusa
     assert read("day,number\n0,3\n1,4\n2,1\n").cases == 8
     assert read("number,removal\n1,3\n2,9\n3,4\n").cases == 3
     assert "--ignore n" in refusal("household,n,removal\n1,4,2\n1,4,5\n")
+
+
+def test_fractional_times_have_no_last_day(read):
+    assert read("removal\n0.5\n1.5\n2.1\n2.2\n2.3\n").notices == ()

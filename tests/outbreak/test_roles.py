@@ -116,3 +116,7 @@ def test_a_column_named_as_a_time_is_never_dropped_silently(read, refusal):
     assert read("infection,removal\n0,1\n1,1\n").infection.tolist() == [0, 1]
     assert "not a whole date" in refusal("onset,removal\n5 Jan,2020-01-09\n")
     assert "'onset' holds no dates" in read("onset,removal\n,3\n").notices[0]
+
+
+def test_a_repetitive_header_is_only_a_covariate(read):
+    assert read(f"{'d' * 79}x,removal\n1,2\n").people.column("d" * 79 + "x") == ("1",)

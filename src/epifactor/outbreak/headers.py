@@ -14,9 +14,9 @@ _FILLER = (
     f"{_TIME}|of|the|at|on|symptom|sympt|sx|illness|disease|case|estimated|est|t|d|"
     "number|num|no|in|hour|utc|dd|mm|yyyy|yy|dmy|mdy"
 )
+_FILLERS = f"(?:(?:{_FILLER})s?){{0,7}}"  # bounded, or a cell like dddd... would match for ever
 _KIND_ALONE = {
-    kind: re.compile(f"(?:(?:{_FILLER})s?)*(?:{stems})s?(?:(?:{_FILLER})s?)*[0-9]*")
-    for kind, stems in _KINDS.items()
+    kind: re.compile(f"{_FILLERS}(?:{stems})s?{_FILLERS}[0-9]*") for kind, stems in _KINDS.items()
 }
 _TIME_WORD = re.compile(f"(?:{_TIME})s?")
 _TIME_ALONE = re.compile(

@@ -102,7 +102,9 @@ def understand(source: Any, options: Options) -> Reading:
         notices.append(f"The population stays at {population:,}, as given, whatever is left out.")
     for column, values in columns.items():
         notices += cautions.suspect_values(column, values, table.rows, axis.dated)
-    if population != len(cases):
+    # Fractional numbers may be in any unit, so they have no last day.
+    by_day = axis.dated or not (times["removal"][cases] % 1).any()
+    if by_day and population != len(cases):
         notices += cautions.unfinished(times["removal"][cases], np.nanmax(times["removal"]))
     covariates = _covariates(table, options, {roles.id, roles.count, *roles.time_columns})
     people = gather_people(table, covariates, names, order, options, notices)
