@@ -76,6 +76,7 @@ def test_a_far_cell_does_not_exhaust_memory(refusal):
 def test_size_limits(refusal, tmp_path, monkeypatch):
     assert "2,000,000 rows" in refusal("1\n" * (limits.MOST_ROWS + 2))
     assert "columns" in refusal("removal" + ",x" * limits.MOST_COLUMNS + "\n1,2\n")
+    assert "columns" in refusal("1," * limits.MOST_COLUMNS + "1")
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(limits.MOST_BYTES + 1)
     with pytest.raises(ef.EpifactorError, match="200 MB"):

@@ -113,6 +113,7 @@ def find_table(
     `wanted` holds column names that the user gave, which help to spot the header. `ragged` says
     that rows may differ in length, so that one longer than the header has been split wrongly.
     """
+    check_shape(1, max(map(len, grid), default=0))
     used = [at for at, row in enumerate(grid) if printable("".join(row)).strip()]
     if not used:
         raise DataError("The file is empty. It needs a row for each case, person or day.")
