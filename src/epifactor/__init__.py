@@ -11,13 +11,14 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from epifactor import datasets as datasets
+    from epifactor.analysis.compare import diffuse_log_bayes_factor as diffuse_log_bayes_factor
     from epifactor.analysis.plan import read_analysis as read_analysis
     from epifactor.analysis.results import Comparison as Comparison
     from epifactor.analysis.results import ModelResult as ModelResult
     from epifactor.analysis.simulation.simulate import simulate as simulate
     from epifactor.analysis.simulation.simulate import simulate_many as simulate_many
-    from epifactor.api import compare as compare
     from epifactor.analysis.study.results import Study as Study
+    from epifactor.api import compare as compare
     from epifactor.errors import EpifactorError as EpifactorError
     from epifactor.evidence.records import Ladder as Ladder
     from epifactor.model.contacts import Contacts as Contacts
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from epifactor.studies import study as study
 
 _HOMES = {
+    "diffuse_log_bayes_factor": "analysis.compare",
     "SIR": "model.models",
     "SEIR": "model.models",
     "Observed": "model.models",

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import NamedTuple
 
-from epifactor.arrays import Floats, Integers
+from epifactor.arrays import Flags, Floats, Integers
 from epifactor.errors import SettingsError
+
+DRAWS = 4000  # how many posterior draws an estimator returns, at most
 
 
 @dataclass(frozen=True)
@@ -58,16 +60,16 @@ class Deviance:
 
 
 class WeightedPoints(NamedTuple):
-    """Quadrature nodes, by parameter, with log weights that sum to the evidence.
+    """Points, by parameter, with log weights that sum to the evidence.
 
-    The nodes marked `coarse` form a rule of twice the spacing, and those marked `edge` are
-    where the rule stops, so a reweighted sum can be checked.
+    For quadrature nodes, `cosets` and `edge` let a reweighted sum be checked; see `Lattice`.
+    Without them the points are independent draws.
     """
 
     values: Mapping[str, Floats]
     log_weights: Floats
-    coarse: Integers
-    edge: Integers
+    cosets: Integers | None = None
+    edge: Flags | None = None
 
 
 @dataclass(frozen=True)
@@ -96,3 +98,4 @@ class Histories(NamedTuple):
     infectious_from: Floats  # (draw, case)
     route_shares: Mapping[str, Floats]
     contact_rate: Floats  # of a typical case among susceptibles, before any change over time
+    warnings: tuple[str, ...] = ()

@@ -8,7 +8,7 @@ from typing import Any
 from epifactor.errors import DataError, ModelError
 from epifactor.model.contacts import Contacts
 from epifactor.model.custom import CustomDistribution, CustomPart
-from epifactor.model.default_priors import DefaultPriors, at_prior_median
+from epifactor.model.default_priors import AnyPart, DefaultPriors, at_prior_median
 from epifactor.model.distributions import Distribution, Gamma, Uniform
 from epifactor.model.models import Model
 from epifactor.model.modifiers import LevelModifier, Step
@@ -28,25 +28,34 @@ class BoundModel:
     model: Model
     parameters: tuple[Parameter, ...]
 
-    def at(self, values: Mapping[str, float]) -> Model:
+    def at(self, values: Mapping[str, Any]) -> Model:
         """The model with every parameter fixed at the given value."""
-
-        def fix(slot: Parameter) -> float:
-            value = float(values[slot.name])
-            return 1 / value if slot.inverted else value
-
-        return self._substituted(fix)
+        return self.model.rebuilt(lambda label, part: part_at(part, values))
 
     def with_priors(self, priors: Mapping[str, Distribution]) -> "BoundModel":
         changed = {p.name: replace(p, prior=priors.get(p.name, p.prior)) for p in self.parameters}
-        return BoundModel(self._substituted(lambda slot: changed[slot.name]), (*changed.values(),))
 
-    def _substituted(self, substitute: Any) -> Model:
         def change(label: str, part: Part) -> Part:
-            slots = part.slots().items()
-            return part.with_slots({n: substitute(s) for n, s in slots if isinstance(s, Parameter)})
+            return part.with_slots({slot: changed[p.name] for slot, p in _unknowns(part).items()})
 
-        return self.model.rebuilt(change)
+        return BoundModel(self.model.rebuilt(change), tuple(changed.values()))
+
+
+def _unknowns(part: Part) -> dict[str, Parameter]:
+    return {name: slot for name, slot in part.slots().items() if isinstance(slot, Parameter)}
+
+
+def slot_values(part: Part, values: Mapping[str, Any]) -> dict[str, Any]:
+    """What each slot of a bound part holds when the parameters take these numbers or arrays."""
+    unknowns = _unknowns(part).items()
+    return part.slots() | {
+        s: 1 / values[p.name] if p.inverted else values[p.name] for s, p in unknowns
+    }
+
+
+def part_at(part: AnyPart, values: Mapping[str, Any]) -> AnyPart:
+    filled = slot_values(part, values)
+    return part.with_slots({slot: float(filled[slot]) for slot in _unknowns(part)})
 
 
 def bind(model: Model, outbreak: Outbreak, prior: Distribution | None = None) -> BoundModel:

@@ -115,8 +115,8 @@ def read_network(source: Any, ids: Sequence[object] | None, folder: Path | None 
         if list(map(str, source.columns)) == list(map(str, source.index)):
             return _from_matrix(source.to_numpy(), list(source.index))
         return _from_rows(source.itertuples(index=False))
-    shape = getattr(source, "shape", ())
-    if ids is not None or (len(shape) == 2 and shape[0] == shape[1]):
+    shape = getattr(source, "shape", None)
+    if ids is not None or (isinstance(shape, tuple) and len(shape) == 2 and shape[0] == shape[1]):
         if ids is None:
             raise ModelError("A contact matrix needs ids=[...] to say who each row and column is.")
         return _from_matrix(source, ids)
@@ -169,7 +169,7 @@ def _from_rows(rows: Iterable[Any]) -> Network:
     edges = []
     for number, row in enumerate(rows, start=1):
         try:
-            first, second, *rest = () if isinstance(row, str) else row
+            first, second, *rest = [row] if isinstance(row, str) else row
             (weight,) = map(float, rest or [1.0])
         except (TypeError, ValueError, OverflowError):
             weight = math.nan

@@ -127,9 +127,9 @@ def _call(word: str, node: ast.Call, folder: Path | None) -> Any:
     if word not in VOCABULARY:
         raise ModelError(f"Unknown word {word!r}. {suggest(word, VOCABULARY)}")
     signature = inspect.signature(VOCABULARY[word])
-    named = {}
+    named: dict[str, Any] = {}
     for keyword in node.keywords:
-        if keyword.arg not in signature.parameters:
+        if keyword.arg is None or keyword.arg not in signature.parameters:
             advice = suggest(keyword.arg or "", signature.parameters)
             raise ModelError(f"{word} has no argument {keyword.arg!r}. {advice}")
         if keyword.arg in named:

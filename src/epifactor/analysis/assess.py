@@ -1,0 +1,75 @@
+"""Everything that is found out about one model."""
+
+import math
+from dataclasses import replace
+
+from epifactor.analysis.fit_check import check_fit
+from epifactor.analysis.posterior import (
+    estimate,
+    has_simple_r0,
+    infective_band,
+    parameter_estimates,
+    prior_curves,
+)
+from epifactor.analysis.results import ModelResult
+from epifactor.analysis.sensitivity import prior_changes, prior_conflicts
+from epifactor.analysis.settings import Settings
+from epifactor.evidence.deviance import dic6
+from epifactor.evidence.estimate import Estimation
+from epifactor.evidence.histories import histories
+from epifactor.evidence.observation import ImpossibleData
+from epifactor.evidence.runtime import Run
+from epifactor.evidence.target import Target
+from epifactor.model.models import Model
+
+_LEAST_RERUN_SECONDS = 15.0
+
+
+def assess(name: str, model: Model, target: Target, settings: Settings, run: Run) -> ModelResult:
+    blank = ModelResult(name, repr(model), model.describe(), "none", -math.inf, 0.0)
+    # Streams of their own, so that the evidence is the same whichever extras are asked for.
+    for_evidence, for_histories, for_dic, for_priors = (
+        replace(run, seeds=s) for s in run.seeds.spawn(4)
+    )
+    try:
+        estimation = Estimation(target, for_evidence)
+        evidence = estimation.evidence(settings.method, settings.ladder)
+    except ImpossibleData as reason:
+        return replace(blank, warnings=(f"This model cannot produce the data: {reason}",))
+    took, several_routes = run.elapsed, len(target.terms) > 1
+
+    drawn = None
+    if settings.checks or several_routes or not has_simple_r0(target):
+        run.report("drawing histories")
+        drawn = histories(estimation.sampler.within(for_histories), evidence)
+    result = replace(
+        blank,
+        method=evidence.method,
+        log_evidence=evidence.log_evidence,
+        error=evidence.error,
+        parameters=parameter_estimates(target, evidence, drawn),
+        priors=prior_curves(target, evidence),
+        draws=evidence.draws,
+        warnings=evidence.warnings + (drawn.warnings if drawn else ()),
+        replicates=evidence.replicates,
+        details=evidence.details,
+        temperatures=evidence.temperatures,
+        dic=dic6(estimation.sampler.within(for_dic.afresh())) if settings.dic else None,
+    )
+    if drawn and several_routes:
+        result = replace(
+            result, route_shares={n: estimate(row) for n, row in drawn.route_shares.items()}
+        )
+    if drawn and settings.checks:
+        run.report("checking the fit")
+        fit = check_fit(target.outbreak, target.bound, drawn, for_histories.generator())
+        allowed = min(max(_LEAST_RERUN_SECONDS, took / 2), run.time_limit)
+        changes = prior_changes(target, evidence, replace(for_priors.afresh(), time_limit=allowed))
+        result = replace(
+            result,
+            infective=infective_band(target, drawn),
+            fit=fit,
+            prior_changes=changes,
+            prior_conflicts=prior_conflicts(target, evidence, changes),
+        )
+    return replace(result, seconds=run.elapsed)

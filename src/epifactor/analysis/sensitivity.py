@@ -1,0 +1,182 @@
+"""How the evidence moves as the priors are widened and narrowed."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from epifactor.analysis.results import ModelResult, PriorChange, Scenario
+from epifactor.arrays import Floats
+from epifactor.errors import ModelError
+from epifactor.evidence.estimate import Estimation
+from epifactor.evidence.importance import effective_count
+from epifactor.evidence.quadrature import weighted_total
+from epifactor.evidence.records import Evidence, Ladder
+from epifactor.evidence.runtime import Run
+from epifactor.evidence.target import Target
+from epifactor.model.distributions import Distribution
+
+FACTORS = (0.1, 10.0)
+RERUN_PRECISION = 0.3  # enough to tell whether a conclusion changes
+_LEAST_EFFECTIVE = 100.0
+_CONFLICT_TAIL = 0.005
+_CONFLICT_GAIN = 3.0
+
+
+def prior_changes(target: Target, evidence: Evidence, run: Run) -> tuple[PriorChange, ...]:
+    """Reweight where that is reliable, and rerun within the run's time limit where it is not."""
+    changes = []
+    for name, factor, priors in _variations(target):
+        found, method = _reweighted(target, evidence, priors), "reweighted"
+        if found is None:
+            run.report(f"prior of {name or 'every parameter'} × {factor:g}")
+            found, method = _rerun(target, priors, run), "rerun"
+        changes.append(
+            PriorChange(name, factor, *(found or (None, None)), method if found else "skipped")
+        )
+    return tuple(changes)
+
+
+def _variations(target: Target) -> Iterator[tuple[str | None, float, dict[str, Distribution]]]:
+    parameters = target.space.parameters
+    for names in [None, *(parameter.name for parameter in parameters)]:
+        for factor in FACTORS:
+            priors = {
+                p.name: p.prior.widened(factor, p.range.low, p.range.high)
+                for p in parameters
+                if names in (None, p.name)
+            }
+            if usable := {name: prior for name, prior in priors.items() if prior is not None}:
+                yield names, factor, usable
+
+
+def _reweighted(
+    target: Target, evidence: Evidence, priors: Mapping[str, Distribution]
+) -> tuple[float, float] | None:
+    old = {parameter.name: parameter.prior for parameter in target.space.parameters}
+    # No draw can speak for values that the old prior ruled out.
+    if any(
+        new.support[0] < old[name].support[0] or new.support[1] > old[name].support[1]
+        for name, new in priors.items()
+    ):
+        return None
+
+    def log_ratio(values: Mapping[str, Floats]) -> Floats:
+        ratios = [
+            new.log_density(values[n]) - old[n].log_density(values[n]) for n, new in priors.items()
+        ]
+        return np.nan_to_num(np.sum(ratios, axis=0), nan=-np.inf, neginf=-np.inf)
+
+    points = evidence.points
+    if evidence.details.get("calculation") == "closed form":
+        return None  # a rerun is exact, and as quick
+    if points is not None and points.cosets is not None and points.edge is not None:
+        log_weights = points.log_weights + log_ratio(points.values)
+        if np.isfinite(log_weights).any():
+            total, error = weighted_total(log_weights, points.cosets, points.edge, len(old))
+            if error < 0.01:
+                return total, error + evidence.error
+    if points is not None and points.cosets is None:
+        log_weights = points.log_weights + log_ratio(points.values)
+        if not _are_reliable(log_weights):
+            return None
+        error = math.sqrt(max(1 / effective_count(log_weights) - 1 / len(log_weights), 0.0))
+        return float(logsumexp(log_weights)), error
+    log_weights = log_ratio(evidence.draws)
+    if not _are_reliable(log_weights.ravel()):
+        return None
+    # Batches, so that the error allows for the correlation within chains.
+    batches = np.array_split(log_weights.ravel(), 16)
+    means = np.array([np.exp(batch - log_weights.max()).mean() for batch in batches])
+    error = float(means.std(ddof=1) / means.mean() / 4)
+    change = float(logsumexp(log_weights) - math.log(log_weights.size))
+    return (
+        (evidence.log_evidence + change, math.hypot(error, evidence.error)) if error < 0.1 else None
+    )
+
+
+def _are_reliable(log_weights: Floats) -> bool:
+    """Enough of the draws must count, and the largest weights must not have a heavy tail."""
+    if not np.isfinite(log_weights).any() or effective_count(log_weights) < _LEAST_EFFECTIVE:
+        return False
+    tail = np.sort(log_weights)[-int(math.sqrt(len(log_weights))) :]
+    return bool(
+        (tail[1:] - tail[0]).mean() < 0.6
+    )  # Hill's estimate; 0.5 is the edge of finite variance
+
+
+def _rerun(
+    target: Target, priors: Mapping[str, Distribution], run: Run
+) -> tuple[float, float] | None:
+    seeds = run.seeds.spawn(1)[0]
+    if run.seconds_left <= 0:
+        return None
+    try:
+        changed = replace(target, bound=target.bound.with_priors(priors))
+        rerun = Run(seeds, run.workers, RERUN_PRECISION, run.seconds_left, needs_draws=False)
+        evidence = Estimation(changed, rerun).evidence("auto", Ladder())
+    except ModelError:  # the changed prior does not suit the model
+        return None
+    return None if evidence.warnings else (evidence.log_evidence, evidence.error)
+
+
+def prior_conflicts(
+    target: Target, evidence: Evidence, changes: Sequence[PriorChange]
+) -> tuple[str, ...]:
+    """The data pull a parameter into its prior's far upper tail, or a wider prior fits far better."""
+    gains = {
+        c.parameter: c.log_evidence - evidence.log_evidence
+        for c in changes
+        if c.factor > 1 and c.log_evidence is not None
+    }
+    conflicts = []
+    for parameter in target.space.parameters:
+        median, most = float(np.median(evidence.draws[parameter.name])), parameter.prior.support[1]
+        low, high = parameter.prior.quantile([_CONFLICT_TAIL, 1 - _CONFLICT_TAIL])
+        # A value near 0 under a density that is flat there is a vague prior, not a conflict.
+        peaked = (
+            parameter.prior.log_density(median)
+            < parameter.prior.log_density(parameter.prior.quantile(0.5)) - 2
+        )
+        outside = (median > high or median < low) and peaked
+        if outside or gains.get(parameter.name, 0.0) > (
+            _CONFLICT_GAIN if most == math.inf else 1.0
+        ):
+            conflicts.append(
+                f"The prior on {parameter.name} conflicts with the data, which put it near "
+                f"{median:.3g}, so the evidence is lower than it would be under a better prior."
+            )
+    return tuple(conflicts)
+
+
+def scenarios(models: Sequence[ModelResult]) -> tuple[Scenario, ...]:
+    """Apply each change to every model that has the parameter, and compare them again."""
+    possible = [model for model in models if model.log_evidence > -math.inf]
+    leader = max(possible, key=lambda model: model.log_evidence)
+    keys = dict.fromkeys((c.parameter, c.factor) for model in possible for c in model.prior_changes)
+    found = []
+    for key in keys:
+        changed = {model.name: _under(model, key) for model in possible}
+        base, base_error = changed[leader.name]
+        factors: dict[str, float | None] = {}
+        errors: dict[str, float | None] = {}
+        for name, (value, error) in changed.items():
+            known = not math.isnan(value - base)
+            factors[name] = value - base if known else None
+            errors[name] = math.hypot(error, base_error) * (name != leader.name) if known else None
+        odds = {m.name: changed[m.name][0] + math.log(m.prior_probability) for m in possible}
+        known_odds = {name: value for name, value in odds.items() if not math.isnan(value)}
+        best = leader.name if math.isnan(base) else max(known_odds, key=known_odds.__getitem__)
+        found.append(Scenario(*key, factors, errors, best))
+    return tuple(found)
+
+
+def _under(model: ModelResult, key: tuple[str | None, float]) -> tuple[float, float]:
+    for change in model.prior_changes:
+        if (change.parameter, change.factor) == key:
+            if change.log_evidence is None or change.error is None:
+                return math.nan, math.nan
+            return change.log_evidence, change.error
+    return model.log_evidence, model.error

@@ -1,0 +1,131 @@
+"""Say in plain words what the comparison shows, and what to be wary of."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from epifactor.analysis.results import ModelResult, Scenario, Verdict
+
+_ERRORS_TO_SEPARATE = 2.0
+# The least odds for each word, after the scale of Kass and Raftery.
+_STRENGTHS = ((150, "very strongly"), (20, "strongly"), (3, "moderately"))
+
+
+def verdict(models: Sequence[ModelResult], scenarios: Sequence[Scenario]) -> Verdict:
+    possible = [model for model in models if model.log_evidence > -math.inf]
+    first, *rivals = sorted(possible, key=lambda model: -_log_odds(model))
+    best, sentences = _outcome(first, rivals, alone=len(models) == 1)
+    cautions = [f"{model.name}: {warning}" for model in models for warning in model.warnings]
+    if any(model.warnings for model in possible):
+        sentences.append("Not every calculation was reliable, so treat this as provisional.")
+    if rivals and scenarios:
+        upsets = list(_upsets(first, scenarios))
+        if not upsets and best and not _unknown(scenarios):
+            sentences.append("It stays ahead when the priors are made ten times wider or narrower.")
+        if upsets:
+            sentences.append("The ranking depends on the priors.")
+            cautions.append(
+                f"The priors matter: {_join(upsets[:4])}{', among others' * (len(upsets) > 4)}."
+            )
+        if unknown := _unknown(scenarios):
+            cautions.append(
+                f"The effect of {unknown} of the {len(scenarios)} changes of prior could not be "
+                "found reliably in the time allowed. To see one, run it as a model of its own."
+            )
+    cautions += [f"{model.name}: {text}" for model in possible for text in model.prior_conflicts]
+    if first.fit and first.fit.warnings:
+        sentences.append(
+            f"Even {first.name} fits the outbreak poorly."
+            if rivals
+            else "It fits the outbreak poorly."
+        )
+        cautions += [f"{first.name}: {warning}" for warning in first.fit.warnings]
+    return Verdict(best, " ".join(sentences), tuple(cautions))
+
+
+def _log_odds(model: ModelResult) -> float:
+    return model.log_evidence + math.log(model.prior_probability)
+
+
+def _outcome(
+    first: ModelResult, rivals: list[ModelResult], alone: bool
+) -> tuple[str | None, list[str]]:
+    if alone:
+        return None, [f"Only {first.name} was run, so there is nothing to compare it with."]
+    if not rivals:
+        return first.name, [f"Of these models only {first.name} can produce the data."]
+    gaps = [_log_odds(first) - _log_odds(rival) for rival in rivals]
+    tied = [
+        rival.name
+        for rival, gap in zip(rivals, gaps, strict=True)
+        if gap <= _ERRORS_TO_SEPARATE * math.hypot(first.error, rival.error) + 1e-9
+    ]
+    close = [
+        rival.name
+        for rival, gap in zip(rivals, gaps, strict=True)
+        if gap < math.log(3) or rival.name in tied
+    ]
+    unequal = len({model.prior_probability for model in (first, *rivals)}) > 1
+    measure = "posterior odds" if unequal else "a Bayes factor"
+    best, sentences = None, []
+    if tied:
+        sentences.append(
+            f"{_join([first.name, *tied])} cannot be separated: they differ by no more than the "
+            "error of the calculation."
+        )
+        if others := [name for name in close if name not in tied]:
+            sentences.append(f"The data say little against {_join(others)} either.")
+    elif close:
+        sentences.append(
+            f"The data do not choose clearly between {_join([first.name, *close])}: {first.name} "
+            f"leads, but with {measure} of only {_ratio(gaps[0])}."
+        )
+    else:
+        best, strength = (
+            first.name,
+            next(word for least, word in _STRENGTHS if gaps[0] >= math.log(least)),
+        )
+        subject = "With the prior probabilities given, the data" if unequal else "The data"
+        sentences.append(
+            f"{subject} {strength} favour {first.name}, with {measure} of {_ratio(gaps[0])} over "
+            f"the next best, {rivals[0].name}."
+        )
+    beaten = [
+        r.name
+        for r, gap in zip(rivals, gaps, strict=True)
+        if gap >= math.log(20) and r.name not in close
+    ]
+    if beaten and best is None:
+        sentences.append(f"There is strong evidence against {_join(beaten)}.")
+    return best, sentences
+
+
+def _upsets(first: ModelResult, scenarios: Sequence[Scenario]) -> Iterator[str]:
+    """The changes of prior under which another model leads by more than the error."""
+    for scenario in scenarios:
+        names = scenario.best, first.name
+        (lead, own), errors = (
+            [table[name] for name in names]
+            for table in (scenario.log_bayes_factors, scenario.errors)
+        )
+        if scenario.best == first.name or lead is None or own is None:
+            continue
+        if abs(lead - own) > _ERRORS_TO_SEPARATE * math.hypot(*(error or 0.0 for error in errors)):
+            subject = (
+                f"the prior on {scenario.parameter} is" if scenario.parameter else "all priors are"
+            )
+            yield f"{scenario.best} leads if {subject} ten times {'wider' if scenario.factor > 1 else 'narrower'}"
+
+
+def _unknown(scenarios: Sequence[Scenario]) -> int:
+    return sum(None in scenario.log_bayes_factors.values() for scenario in scenarios)
+
+
+def _ratio(log_ratio: float) -> str:
+    if log_ratio > math.log(1e6):
+        return f"about 10^{log_ratio / math.log(10):.0f}"
+    ratio = math.exp(log_ratio)
+    return f"{ratio:.1f}" if ratio < 10 else f"{float(f'{ratio:.2g}'):,.0f}"
+
+
+def _join(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

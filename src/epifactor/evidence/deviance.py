@@ -1,0 +1,75 @@
+"""DIC6: -4 E[log L] over the posterior, plus 2 E[log L] over the latent times at an estimate.
+
+The estimate is the posterior mean of the parameters and of the index case's start, with the index
+case at its mode. Each replicate makes both runs, so the error covers that of the estimate too.
+"""
+
+import math
+
+import numpy as np
+
+from epifactor.arrays import Floats
+from epifactor.evidence.diagnostics import mixing_warnings
+from epifactor.evidence.records import Deviance
+from epifactor.evidence.sampling.fitting import Fit
+from epifactor.evidence.sampling.sampler import Replicate, Sampler, new_chains, rung_weights
+from epifactor.evidence.sampling.warm_up import monitored, warm_up
+from epifactor.evidence.tempering import REPLICATES
+from epifactor.kernels.sampler.layout import FORBIDDEN, LEAD, LIKELIHOOD, VIOLATIONS, Trace
+
+_SECONDS = 4.0  # of work, roughly, in the first run
+_SWEEPS = 300, 3000
+
+
+def dic6(sampler: Sampler) -> Deviance:
+    replicates, fit = warm_up(sampler, sampler.posterior, REPLICATES)
+    sweeps = int(np.clip(_SECONDS / REPLICATES / sampler.sweep_seconds, *_SWEEPS))
+    sampler.run.report("DIC6")
+    tuning, sweep = (sampler.sweep(sampler.posterior, fit.moves, adapts=a) for a in (True, False))
+    sampler.advance(replicates, fit.reference, tuning, sweeps // 10)
+    kept = max(50, min(500, 200_000 // max(sampler.feasible.size, 1)))
+    first = sampler.advance(replicates, fit.reference, sweep, sweeps, (sweeps, kept, True))
+    log_likelihood = first.terms[:, :, 0, LIKELIHOOD]
+    warnings = mixing_warnings(monitored(first.positions, log_likelihood))
+
+    space = sampler.target.space
+    means = {name: draws.mean(axis=1) for name, draws in space.values(first.positions).items()}
+    estimates = np.broadcast_to(space.positions(means), (REPLICATES, len(space)))
+    held, states = _pin_the_index(sampler, first)
+    # The held case's start is fixed, and forbidding a longer lead keeps it the first.
+    weights = rung_weights(prior=1, likelihood=1, lead=FORBIDDEN if held >= 0 else 0.0)
+    at_estimate = [
+        Replicate(new_chains(position[None], state), replicate.random)
+        for position, state, replicate in zip(estimates, states, replicates, strict=True)
+    ]
+    second = _second_run(sampler, at_estimate, fit, weights, held, sweeps // 2)
+    if second[..., VIOLATIONS].any():
+        warnings += ("The data are impossible at the posterior mean, so DIC6 has no meaning here.",)
+    values = -4 * log_likelihood.mean(axis=1) + 2 * second[..., LIKELIHOOD].mean(axis=1)
+    return Deviance(
+        float(values.mean()), float(values.std(ddof=1) / math.sqrt(REPLICATES)), warnings
+    )
+
+
+def _second_run(
+    sampler: Sampler, replicates: list[Replicate], fit: Fit, weights: Floats, held: int, sweeps: int
+) -> Floats:
+    sweep = sampler.sweep(weights, held=held)
+    terms = sampler.advance(replicates, fit.reference, sweep, sweeps, (sweeps, 1, False)).terms
+    return terms[:, sweeps // 5 :, 0]
+
+
+def _pin_the_index(sampler: Sampler, first: Trace) -> tuple[int, Floats]:
+    """The modal index case, and for each replicate a state in which it starts at the mean time."""
+    seen, states = sampler.target.observation, first.log_lengths[:, -1].copy()
+    if seen.before_anchor is None:
+        return -1, states
+    draws = first.log_lengths.reshape(-1, *states.shape[1:])
+    starts = seen.anchor - np.exp(draws[:, 0])
+    index = int(np.bincount(starts.argmin(axis=1)).argmax())
+    # Moving the index case earlier keeps a history feasible, so begin from one where it was late.
+    own = np.flatnonzero(starts.argmin(axis=1) == index)
+    states[:] = draws[own[starts[own, index].argmax()]]
+    lead = first.terms[:, :, 0, LEAD].mean(axis=1)
+    states[:, 0, index] = np.log(np.maximum(seen.anchor[index] + lead, 1e-12 * seen.span))
+    return index, states

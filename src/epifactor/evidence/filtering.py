@@ -1,0 +1,190 @@
+"""The exact evidence for even mixing and exponential periods, from removal times alone."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from epifactor.arrays import Floats
+from epifactor.evidence.direct import integrate, starting_points
+from epifactor.evidence.mode import OutOfReach, find_peak
+from epifactor.evidence.records import Evidence
+from epifactor.evidence.runtime import Run
+from epifactor.evidence.target import Target
+from epifactor.kernels.forward_filter import STATE_ROWS, Filter, Points, filter_points
+from epifactor.model.binding import part_at, slot_values
+from epifactor.model.distributions import Distribution, Gamma
+from epifactor.model.modifiers import Decay, Step
+from epifactor.model.part import Parameter
+from epifactor.model.routes import Background, MassAction
+from epifactor.model.transmission import Route
+
+_TOLERANCES = (1e-11, 1e-25, 1e-80, 1e-280)
+_FINEST = 16.0
+_MOST_STATES = 250_000
+_QUICKEST_SEIR = 1_500_000  # states x cases x points, in thousands: beyond it tempering is faster
+
+
+def applies(target: Target) -> bool:
+    seen = target.observation
+    exponential = all(isinstance(law, Gamma) and law.shape == 1 for law in seen.latent_stages)
+    even = all(
+        isinstance(route, MassAction | Background)
+        and all(isinstance(m, Decay | Step) for m in modifiers)
+        for route, modifiers in target.terms
+    )
+    has_lag = isinstance(seen.before_start, float) and seen.before_start > 0
+    return (
+        seen.explains == ("removal",)
+        and seen.before_anchor is not None
+        and exponential
+        and even
+        and not has_lag
+    )
+
+
+def is_quick(target: Target) -> bool:
+    """SEIR has a state for each pair of counts, so the filter's cost soon passes sampling's."""
+    if len(target.observation.latent_stages) == 1:
+        return True
+    points = (1, 30, 600, 10_000, 20_000)[min(len(target.space), 4)]
+    return target.outbreak.cases**3 * points <= _QUICKEST_SEIR * 1000
+
+
+class Likelihood:
+    """The posterior density, up to the evidence, at the accuracy set in `chain`."""
+
+    def __init__(self, target: Target, run: Run, patience: float = 1.0) -> None:
+        self.target, self.run, seen = target, run, target.observation
+        cases, population = seen.cases, target.outbreak.population
+        width = 1 if len(seen.latent_stages) == 1 else cases + 1
+        if cases * width > _MOST_STATES:
+            raise OutOfReach("it has too many hidden states for the filter")
+        # Roughly what one point costs, in the filter's units of work.
+        self.usual_work = 30.0 * cases * (width * min(cases / 2, 150 + cases / 8) + 32)
+        self.chain = Filter(
+            removals=np.array(seen.removal),
+            population=float(population),
+            width=width,
+            lead_rate=target.lead_rate,
+            survives=any(isinstance(route, Background) for route, _ in target.terms),
+            tolerance=_TOLERANCES[1],
+            fineness=1.0,
+            most_work=patience * (3e6 + 60 * self.usual_work),
+        )
+        # The filter counts cases, whereas the evidence labels them.
+        self.constant = target.start_constant - float(
+            np.log(population - np.arange(1.0, cases)).sum()
+        )
+
+    def __call__(self, positions: Floats) -> Floats:
+        return self.at(self.chain, positions)
+
+    def at(self, chain: Filter, positions: Floats) -> Floats:
+        def evaluate(rows: Floats) -> Floats:
+            states = np.zeros((STATE_ROWS, (len(chain.removals) + 3) * chain.width + 2))
+            force, results = np.zeros(len(chain.removals) + 1), np.zeros(len(rows))
+            filter_points(chain, self._points(rows), states, force, results, self.run.workers.stop)
+            return results
+
+        results = self.run.workers.map_rows(evaluate, positions, 4e-10 * self.usual_work)
+        return results + self.constant + self.target.space.log_prior(positions)
+
+    def _points(self, positions: Floats) -> Points:
+        target, count = self.target, len(positions)
+        values = target.space.values(positions)
+        steps = max(sum(isinstance(m, Step) for m in term.modifiers) for term in target.terms)
+        routes = np.tile([0.0, 0.0, *[np.inf, 1.0] * steps], (count, len(target.terms), 1))
+        for number, (route, modifiers) in enumerate(target.terms):
+            columns, filled = routes[:, number].T, 2
+            columns[0] = slot_values(route, values)[
+                "rate" if isinstance(route, Background) else "beta"
+            ]
+            for modifier in modifiers:
+                slots = slot_values(modifier, values)
+                if isinstance(modifier, Decay):
+                    columns[1] += slots["rate"]
+                else:
+                    columns[filled] = slots["at"] - target.observation.clock_zero
+                    columns[filled + 1], filled = slots["factor"], filled + 2
+        responses = np.broadcast_arrays(
+            *(self._response(route, values) for route, _ in target.terms)
+        )
+        rates = [_rate(law, values) * np.ones(count) for law in target.observation.latent_stages]
+        return Points(
+            rates[0],
+            rates[1] if len(rates) > 1 else np.zeros(count),
+            routes,
+            np.stack(responses, axis=1),
+        )
+
+    def _response(self, route: Route, values: dict[str, Floats]) -> Floats:
+        infective = np.arange(self.target.outbreak.cases + 1.0)
+        if not isinstance(route, MassAction):
+            return np.ones((1, len(infective)))
+        unknown = [
+            s for name, s in route.slots().items() if name != "beta" and isinstance(s, Parameter)
+        ]
+        if not unknown:
+            table = route.respond(infective)[None]
+        elif route.response is None:
+            table = (infective > 0) * infective ** np.minimum(values[unknown[0].name], 30.0)[
+                :, None
+            ]
+        else:
+            points = [
+                dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)
+            ]
+            table = np.array([part_at(route, point).respond(infective) for point in points])
+        return table / max(self.target.outbreak.population - 1, 1)
+
+
+def _rate(law: Distribution, values: dict[str, Floats]) -> Floats:
+    return law.standard(**slot_values(law, values))[1]
+
+
+def filtered(target: Target, run: Run, patience: float = 1.0) -> Evidence:
+    """Integrate the filter's likelihood, raising its accuracy until a check shows it enough."""
+    likelihood, starts = Likelihood(target, run, patience), starting_points(target)
+    if not np.isfinite(likelihood(starts)).any():
+        likelihood.chain = likelihood.chain._replace(tolerance=_TOLERANCES[-1])
+    peak = find_peak(likelihood, starts)
+    tolerance = _loosest_tolerance(likelihood, peak.position[None])
+    searched_with, likelihood.chain = (
+        likelihood.chain.tolerance,
+        likelihood.chain._replace(tolerance=tolerance),
+    )
+    if tolerance < searched_with:
+        peak = find_peak(likelihood, peak.position[None])
+    while True:
+        evidence = integrate(likelihood, target, None if target.has_unknown_step else peak, run)
+        chain = likelihood.chain
+        probes = target.space.positions({name: row[0, :6] for name, row in evidence.draws.items()})
+        tighter = _TOLERANCES[min(_TOLERANCES.index(chain.tolerance) + 1, len(_TOLERANCES) - 1)]
+        finer = {"tolerance": tighter, "fineness": 2 * chain.fineness}
+        used, patient = likelihood(probes), chain._replace(most_work=20 * chain.most_work)
+        gaps = {
+            name: float(
+                np.abs(likelihood.at(patient._replace(**{name: value}), probes) - used).mean()
+            )
+            for name, value in finer.items()
+        }
+        allowed = min(0.003, run.precision / 3)
+        if sum(gaps.values()) <= allowed:
+            details = {"calculation": "forward filter", **evidence.details}
+            error = evidence.error + 2 * sum(gaps.values())
+            return replace(evidence, method="exact", error=error, details=details)
+        if chain.fineness >= _FINEST or not math.isfinite(sum(gaps.values())):
+            raise OutOfReach("the filter could not reach the accuracy needed")
+        changes = {name: finer[name] for name, gap in gaps.items() if gap > allowed / 2}
+        likelihood.chain = chain._replace(most_work=2 * chain.most_work, **changes)
+
+
+def _loosest_tolerance(likelihood: Likelihood, position: Floats) -> float:
+    """States of tiny mass can matter later, as before many tied removals, so test for that."""
+    chain = likelihood.chain._replace(most_work=200 * likelihood.chain.most_work)
+    best = likelihood.at(chain._replace(tolerance=_TOLERANCES[-1]), position)[0]
+    for tolerance in _TOLERANCES[:-1]:
+        if abs(likelihood.at(chain._replace(tolerance=tolerance), position)[0] - best) < 1e-6:
+            return tolerance
+    raise OutOfReach("the filter's probabilities are too small for floating-point numbers")

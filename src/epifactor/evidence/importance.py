@@ -1,0 +1,141 @@
+"""Adaptive importance sampling, for a likelihood with no latent times left in it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from epifactor.arrays import Floats
+from epifactor.evidence.diagnostics import precision_warnings
+from epifactor.evidence.mode import LogDensity, OutOfReach, Peak
+from epifactor.evidence.quadrature import resample
+from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
+from epifactor.evidence.runtime import Run
+from epifactor.evidence.space import Space
+
+_DEGREES = 5.0
+_WIDE_SHARE, _WIDE_SCALE = 0.1, 2.5  # a wider copy of the proposal guards against missed tails
+_REPLICATES = 16
+_LEAST_EFFICIENCY = 0.02
+_MOST_BATCH = 64_000
+
+
+@dataclass(frozen=True)
+class _Proposal:
+    centre: Floats
+    root: Floats
+
+    @classmethod
+    def fitted(cls, positions: Floats, log_weights: Floats) -> "_Proposal":
+        weights = np.exp(log_weights - logsumexp(log_weights))
+        offsets = positions - (centre := weights @ positions)
+        covariance = 0.8 * (offsets.T * weights) @ offsets + 1e-14 * np.eye(len(centre))
+        return cls(centre, np.linalg.cholesky(covariance))
+
+    def draw(self, random: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        """Positions, and their log densities."""
+        size = len(self.centre)
+        scales = np.where(random.random(count) < _WIDE_SHARE, _WIDE_SCALE, 1.0)
+        scales *= np.sqrt(_DEGREES / random.chisquare(_DEGREES, count))
+        scores = random.standard_normal((count, size)) * scales[:, None]
+        squared, power = (scores**2).sum(axis=1) / _DEGREES, (_DEGREES + size) / 2
+        narrow, wide = (
+            math.log(share) - size * math.log(scale) - power * np.log1p(squared / scale**2)
+            for share, scale in ((1 - _WIDE_SHARE, 1.0), (_WIDE_SHARE, _WIDE_SCALE))
+        )
+        constant = math.lgamma(power) - math.lgamma(_DEGREES / 2) - np.linalg.slogdet(self.root)[1]
+        constant -= size / 2 * math.log(_DEGREES * math.pi)
+        return self.centre + scores @ self.root.T, np.logaddexp(narrow, wide) + constant
+
+
+def effective_count(log_weights: Floats) -> float:
+    weights = np.exp(log_weights - log_weights.max())
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+def importance_sampling(
+    log_density: LogDensity, space: Space, peak: Peak | None, run: Run, precision: float
+) -> Evidence:
+    """Start from the peak or, for a rough density that has none to speak of, from the prior."""
+    random = run.generator()
+    proposal = _adapt(log_density, space, peak, random, run)
+    positions, log_weights, batch = (
+        np.zeros((0, len(space))),
+        np.zeros(0),
+        DRAWS if run.needs_draws else 800,
+    )
+    while batch >= _REPLICATES:
+        began = run.elapsed
+        new, log_proposal = proposal.draw(random, batch // _REPLICATES * _REPLICATES)
+        heights = log_density(new)
+        _refuse_lost_mass(heights, log_proposal)
+        positions = np.concatenate([positions, new])
+        log_weights = np.concatenate(
+            [log_weights, np.where(np.isnan(heights), -np.inf, heights - log_proposal)]
+        )
+        count, effective = len(log_weights), effective_count(log_weights)
+        if not effective > _LEAST_EFFICIENCY * count:
+            raise OutOfReach("its posterior is too irregular for importance sampling")
+        error = math.sqrt(max(1 / effective - 1 / count, 0.0))
+        run.report(f"importance sampling, ± {error:.2g} so far")
+        shortfall = max(
+            (error / precision) ** 2, (DRAWS / 2 if run.needs_draws else 200) / effective
+        )
+        wanted = max(count * (1.1 * shortfall - 1), count / 5) if shortfall > 1 else 0
+        batch = int(min(wanted, _MOST_BATCH, run.seconds_left * len(new) / (run.elapsed - began)))
+    groups = log_weights.reshape(-1, _REPLICATES)
+    chosen = positions[resample(log_weights, DRAWS, random)]
+    return Evidence(
+        log_evidence=float(logsumexp(log_weights) - math.log(count)),
+        error=error,
+        method="importance",
+        draws=space.values(chosen.reshape(4, -1, len(space))),
+        independent_draws=True,
+        warnings=precision_warnings(error, run.precision, "Raise the time limit."),
+        replicates=tuple((logsumexp(groups, axis=0) - math.log(len(groups))).tolist()),
+        details={"importance draws": count, "effective draws": round(effective)},
+        points=WeightedPoints(space.values(positions), log_weights - math.log(count)),
+    )
+
+
+def _refuse_lost_mass(heights: Floats, log_proposal: Floats) -> None:
+    """Points too costly to evaluate count as 0, which is safe only far out in the tails."""
+    lost = np.isnan(heights)
+    if lost.any():
+        log_weights = np.where(lost, -np.inf, heights - log_proposal)
+        weights = np.exp(log_weights - log_weights.max())
+        if (
+            lost.mean() > 0.02
+            or weights[log_proposal <= log_proposal[lost].max()].sum() > 0.01 * weights.sum()
+        ):
+            raise OutOfReach("its rates differ too much for the filter to run in good time")
+
+
+def _adapt(
+    log_density: LogDensity, space: Space, peak: Peak | None, random: np.random.Generator, run: Run
+) -> _Proposal:
+    """Refit the proposal to its own weighted draws, with the weights flattened as far as needed."""
+    count = (150 if peak else 400) * (len(space) + 2)
+    proposal = _Proposal(peak.position, peak.root) if peak else None
+    settled = 0 if peak else -1
+    for _ in range(30):
+        run.report("fitting a proposal")
+        if proposal is None:
+            positions = space.draw(random, count)
+            log_proposal = space.log_prior(positions)
+        else:
+            positions, log_proposal = proposal.draw(random, count)
+        log_weights = np.nan_to_num(
+            log_density(positions) - log_proposal, nan=-np.inf, neginf=-np.inf
+        )
+        if np.isfinite(log_weights).sum() < 0.12 * count or run.seconds_left < 0:
+            break
+        power = 1.0
+        while effective_count(power * log_weights) < 0.1 * count:
+            power *= 0.7
+        proposal = _Proposal.fitted(positions, power * log_weights)
+        settled += 1 if power > 0.4 else 0
+        if settled >= 2 or (peak and effective_count(log_weights) > 0.35 * count):
+            return proposal
+    raise OutOfReach("its posterior is too irregular for importance sampling")

@@ -1,0 +1,94 @@
+"""How a calculation runs: its random streams, threads, time limit and progress."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from epifactor.arrays import Floats, Integers
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """Threads for the kernels, which release the interpreter and watch `stop`.
+
+    Even one worker gets a thread, so that the caller is always free to hear Ctrl-C.
+    """
+
+    def __init__(self, count: int | None = None) -> None:
+        self.count = count or available_cores()
+        self.stop: Integers = np.zeros(1, dtype=np.int64)
+        self._pool = ThreadPoolExecutor(self.count, thread_name_prefix="epifactor")
+
+    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        try:
+            futures = [self._pool.submit(function, item) for item in items]
+            pending = set(futures)
+            while pending:
+                done, pending = wait(pending, timeout=0.25, return_when=FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+        except KeyboardInterrupt:
+            self.close()
+            raise
+        return [future.result() for future in futures]
+
+    def map_rows(
+        self, function: Callable[[Floats], Floats], rows: Floats, seconds: float
+    ) -> Floats:
+        """Apply a function to blocks of rows that each take about this many seconds."""
+        work = len(rows) * seconds
+        blocks = 1 if work < 4e-4 else self.count * math.ceil(work / 0.05 / self.count)
+        return np.concatenate(
+            self.map(function, np.array_split(rows, max(min(blocks, len(rows)), 1)))
+        )
+
+    def close(self) -> None:
+        self.stop[0] = 1
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, *details: Any) -> None:
+        self.close()
+
+
+@dataclass(frozen=True)
+class Run:
+    """What an estimator is asked for. Results depend on `seeds` alone unless time runs out."""
+
+    seeds: np.random.SeedSequence
+    workers: Workers
+    precision: float = 0.05
+    time_limit: float = 300.0
+    report: Callable[[str], None] = lambda status: None
+    needs_draws: bool = True  # if not, stop as soon as the evidence is precise enough
+    began: float = field(default_factory=time.monotonic)
+
+    def generator(self) -> np.random.Generator:
+        """A new stream, independent of all others from this run."""
+        return np.random.Generator(np.random.SFC64(self.seeds.spawn(1)[0]))
+
+    def afresh(self) -> "Run":
+        """The same run with its clock started again."""
+        return replace(self, began=time.monotonic())
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.began
+
+    @property
+    def seconds_left(self) -> float:
+        return self.time_limit - self.elapsed

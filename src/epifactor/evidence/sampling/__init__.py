@@ -1,0 +1,1 @@
+"""Drive the compiled sampler: pack a target for it, tune it, and run replicates."""

@@ -1,0 +1,124 @@
+"""Bring scattered chains to a target, and fit the reference to it on the way."""
+
+import math
+
+import numpy as np
+
+from epifactor.arrays import Floats
+from epifactor.errors import ModelError
+from epifactor.evidence.diagnostics import worst_rhat
+from epifactor.evidence.sampling.fitting import (
+    Fit,
+    fit_to_draws,
+    provisional_fit,
+    stage_moments,
+    with_shift,
+)
+from epifactor.evidence.sampling.sampler import Replicate, Sampler, new_chains, rung_weights
+from epifactor.kernels.sampler.layout import LIKELIHOOD, REFERENCE, VIOLATIONS, Trace
+
+_MOST_KEPT_LENGTHS = 2_000_000
+_MOST_ROUNDS = 9
+_FIRST_LENGTHS = 1 / 40, 1 / 3  # of the time span: the range over which the chains begin
+
+
+def kept_for_fitting(sampler: Sampler, replicates: int, sweeps: int) -> tuple[int, int, bool]:
+    room = _MOST_KEPT_LENGTHS // max(replicates * sampler.feasible.size, 1)
+    wanted = max(1600, 20 * sampler.feasible.size) // replicates
+    return sweeps, max(min(room, wanted), 24), True
+
+
+def later_part(trace: Trace) -> Trace:
+    """Drop the first third of a round, while its chains were settling."""
+    return Trace(*(rows[:, rows.shape[1] // 3 :] for rows in trace))
+
+
+def log_excess(terms: Floats, weights: Floats) -> Floats:
+    """The log of the target over the reference, ignoring violations."""
+    return terms[..., :VIOLATIONS] @ weights[:VIOLATIONS] - terms[..., REFERENCE]
+
+
+def monitored(positions: Floats, excess: Floats) -> Floats:
+    """What must mix, as (replicate, draw, quantity)."""
+    rows = np.linspace(0, excess.shape[1] - 1, positions.shape[1]).astype(int)
+    return np.concatenate([positions, excess[:, rows, None]], axis=-1)
+
+
+def untangle(sampler: Sampler, replicates: list[Replicate], fit: Fit) -> None:
+    """Turn the crude feasible history into a typical one for each chain's parameters."""
+    weights = np.tile(rung_weights(reference=1), (len(replicates[0].chains.order), 1))
+    sampler.advance(replicates, fit.reference, sampler.sweep(weights), 5)
+
+
+def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replicate], Fit]:
+    """One chain for each replicate, near the density with these weights."""
+    adjust = with_shift if weights[LIKELIHOOD] == 0 else (lambda fit: fit)
+    starts = _scattered_starts(sampler, count)
+    fit = provisional_fit(sampler, starts.mean(axis=0))
+    directions, moves = adjust(fit).moves
+    replicates = [
+        Replicate(new_chains(start[None], sampler.feasible, len(moves)), sampler.run.generator())
+        for start in starts
+    ]
+    untangle(sampler, replicates, fit)
+    fixed_lengths = directions[: len(starts[0])], moves[: len(starts[0])]
+    settle = sampler.sweep(weights, fixed_lengths, updates_lengths=False, adapts=True)
+    sampler.advance(replicates, fit.reference, settle, 40)
+
+    sweeps, enough = 24, max(48, sampler.feasible.size // 8)
+    for round_number in range(_MOST_ROUNDS):
+        sampler.run.report("warming up")
+        sweep = sampler.sweep(weights, adjust(fit).moves, adapts=True)
+        kept = kept_for_fitting(sampler, count, sweeps)
+        trace = later_part(sampler.advance(replicates, fit.reference, sweep, sweeps, kept))
+        excess = log_excess(trace.terms[:, :, 0], weights)
+        sound = _replace_stragglers(replicates, trace, excess, patient=round_number < 2)
+        if not sound.any():
+            continue
+        fit = fit_to_draws(sampler, fit, trace.positions[sound], trace.log_lengths[sound])
+        if round_number >= 2:
+            mixed = sound.all() and worst_rhat(monitored(trace.positions, excess)) < 1.2
+            if (mixed and sweeps >= enough) or sampler.run.elapsed > sampler.run.time_limit / 4:
+                break
+        sweeps *= 1 if round_number == 0 else 2
+    if not sound.any():
+        raise ModelError(
+            "No values of the parameters were found under which this model can produce the data. "
+            "Widen the bounds of its periods or kernels, or add Background()."
+        )
+    return replicates, adjust(fit)
+
+
+def _scattered_starts(sampler: Sampler, count: int) -> Floats:
+    """Central prior values, except that unknown periods range from short to long."""
+    target, random = sampler.target, sampler.run.generator()
+    space = target.space
+    starts = space.quantiles(random.uniform(0.05, 0.95, (count, len(space))))
+    centre = space.quantiles(np.full(len(space), 0.5))
+    limits = space.quantiles(np.outer([1e-9, 1 - 1e-4], np.ones(len(space))))
+    slopes = provisional_fit(sampler, centre).reference.level_slopes
+    for slope, level in zip(slopes, stage_moments(target, centre)[:, 0], strict=True):
+        if slope.any():
+            column = np.abs(slope).argmax()
+            wanted = np.log(np.geomspace(*_FIRST_LENGTHS, count) * target.observation.span)
+            missing = random.permutation(wanted) - level - (starts - centre) @ slope
+            starts[:, column] += missing / slope[column]
+    return np.clip(starts, *limits)
+
+
+def _replace_stragglers(
+    replicates: list[Replicate], trace: Trace, excess: Floats, patient: bool
+) -> np.ndarray:
+    """Restart from sound chains any that are stuck where the target has next to no mass."""
+    sound = (trace.terms[:, :, 0, VIOLATIONS] == 0).all(axis=1)
+    if not sound.any():
+        return sound
+    scores = np.where(sound, np.median(excess, axis=1), -math.inf)
+    noise = float(np.median(excess[sound].std(axis=1)))
+    if not patient:
+        sound &= scores > scores.max() - 15 - 6 * noise
+    donors = np.flatnonzero(sound)
+    for turn, straggler in enumerate(np.flatnonzero(~sound)):
+        chains = replicates[donors[turn % len(donors)]].chains
+        replicates[straggler].chains = type(chains)(*map(np.copy, chains))
+    return sound

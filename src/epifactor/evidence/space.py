@@ -1,0 +1,69 @@
+"""Parameters mapped onto the whole real line, where the estimators work."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from epifactor.arrays import Floats
+from epifactor.kernels.sampler.layout import LARGEST_EXPONENT
+from epifactor.model.part import Parameter
+
+
+@dataclass(frozen=True)
+class Space:
+    """A *position* has the logit of each bounded parameter and the log of each other.
+
+    Positions run along the last axis.
+    """
+
+    parameters: tuple[Parameter, ...]
+
+    def __len__(self) -> int:
+        return len(self.parameters)
+
+    def values(self, positions: Floats) -> dict[str, Floats]:
+        values = {}
+        for column, parameter in enumerate(self.parameters):
+            low, high = parameter.prior.support
+            odds = np.exp(np.clip(positions[..., column], -LARGEST_EXPONENT, LARGEST_EXPONENT))
+            inside = odds if high == np.inf else (high - low) * (odds / (1 + odds))
+            values[parameter.name] = np.minimum(low + inside, high)
+        return values
+
+    def positions(self, values: Mapping[str, Floats]) -> Floats:
+        columns = []
+        for parameter in self.parameters:
+            (low, high), value = parameter.prior.support, values[parameter.name]
+            above = np.log(np.maximum(value - low, 1e-300))
+            below = 0.0 if high == np.inf else np.log(np.maximum(high - value, 1e-300))
+            columns.append(above - below)
+        return np.stack(columns, axis=-1) if columns else np.empty((1, 0))
+
+    def log_prior(self, positions: Floats) -> Floats:
+        total, values = np.zeros(positions.shape[:-1]), self.values(positions)
+        for column, parameter in enumerate(self.parameters):
+            (low, high), coordinate = parameter.prior.support, positions[..., column]
+            total += parameter.prior.log_density(values[parameter.name]) + coordinate
+            if high < np.inf:
+                total += np.log(high - low) - 2 * np.logaddexp(0, coordinate)
+            # Values stop at e^-300, so carry on the density's power law below that.
+            beyond = np.minimum(coordinate + LARGEST_EXPONENT, 0.0)
+            if low == 0 and beyond.any():
+                ends = parameter.prior.log_density(
+                    np.exp([-LARGEST_EXPONENT, 1 - LARGEST_EXPONENT])
+                )
+                total += beyond * (ends[1] - ends[0] if np.isfinite(ends).all() else 0.0)
+        return total
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """The positions at these prior probabilities, which run along the last axis."""
+        if not self.parameters:
+            return probabilities
+        columns = enumerate(self.parameters)
+        return self.positions({p.name: p.prior.quantile(probabilities[..., c]) for c, p in columns})
+
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        if not self.parameters:
+            return np.empty((count, 0))
+        return self.positions({p.name: p.prior.sample(random, count) for p in self.parameters})

@@ -1,0 +1,239 @@
+"""The general estimator: a short path from a fitted reference to the posterior.
+
+The reference is normalised and can be sampled directly. Rungs lie at reference^(1-t) x target^t,
+with each violation costing a factor 1 - t, so even a reference that is seldom feasible leads
+smoothly to the target. Each replicate runs parallel tempering along the ladder.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from epifactor.arrays import Floats
+from epifactor.evidence import diagnostics
+from epifactor.evidence.records import Evidence, TemperatureCurve
+from epifactor.evidence.sampling.bridge import Differences, influence, log_ratios
+from epifactor.evidence.sampling.fitting import fit_to_draws, with_shift
+from epifactor.evidence.sampling.sampler import Replicate, Sampler, rung_weights
+from epifactor.evidence.sampling.warm_up import (
+    kept_for_fitting,
+    later_part,
+    log_excess,
+    monitored,
+    warm_up,
+)
+from epifactor.kernels.sampler.layout import FORBIDDEN, LIKELIHOOD, VIOLATIONS, Sweep
+
+REPLICATES = 16
+_FIRST_LADDER = (0.0, 0.1, 0.35, 0.7, 1.0)
+_REJECTION_PER_RUNG = 0.45
+_MOST_RUNGS = 64
+_BATCHES = 4  # in each round of each replicate
+_FEWEST_SWEEPS = 48
+_MOST_TUNING_SWEEPS = 1600
+_ROUND_SECONDS = 4.0
+_KEPT_DRAWS = 250  # for each replicate
+_ENOUGH_DRAWS = 400.0  # effective
+_MOST_OVERRUN = 16  # how far past its precision a run goes for the sake of mixing
+
+
+def tempering(sampler: Sampler) -> Evidence:
+    found = log_normaliser(sampler, sampler.posterior, sampler.run.precision)
+    start = sampler.target.start_constant
+    return Evidence(
+        log_evidence=found.log_evidence + start,
+        error=found.error,
+        method="tempering",
+        draws=found.draws,
+        warnings=found.warnings,
+        replicates=tuple(estimate + start for estimate in found.replicates),
+        details=found.details,
+        temperatures=found.temperatures,
+    )
+
+
+def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evidence:
+    """The log integral of the density with these weights."""
+    path = _Path(sampler, weights)
+    sweeps = path.tune(precision)
+    tally = _Tally(path.settle(max(sweeps // 3, 16)))
+    longest = max(_FEWEST_SWEEPS, int(_ROUND_SECONDS / path.sweep_seconds))
+    sweeps, precise_at = min(max(sweeps, _FEWEST_SWEEPS), longest), math.inf
+    while True:
+        began = sampler.run.elapsed
+        tally.add(path.measure(tally.constants, sweeps), sweeps)
+        pace = (sampler.run.elapsed - began) / sweeps
+        error, draws = tally.error(), tally.draws()
+        sampler.run.report(f"tempering, ± {error:.2g} so far")
+        shortfall = (error / precision) ** 2
+        if shortfall <= 1:
+            precise_at = min(precise_at, max(tally.sweeps, 200))
+            enough = _ENOUGH_DRAWS if sampler.run.needs_draws else _ENOUGH_DRAWS * 0.55
+            shortfall = enough / diagnostics.least_effective_size(draws)
+            shortfall = max(shortfall, 1.5 * (diagnostics.worst_rhat(draws) > 1.04))
+            if shortfall <= 1 or tally.sweeps > _MOST_OVERRUN * precise_at:
+                break
+        wanted = tally.sweeps * min(max(1.05 * shortfall - 1, 0.15), 3)
+        sweeps = int(min(max(wanted, 16), longest, sampler.run.seconds_left / pace))
+        if sweeps < 2 * _BATCHES:
+            break
+    mend = "Raise the time limit."
+    warnings = diagnostics.precision_warnings(error, precision, mend)
+    return Evidence(
+        log_evidence=tally.estimate(),
+        error=error,
+        method="tempering",
+        draws=sampler.target.space.values(draws[..., :-1]),
+        warnings=warnings + diagnostics.mixing_warnings(draws),
+        replicates=tally.by_replicate(),
+        details={"rungs": len(path.temperatures), "sweeps of each replicate": tally.sweeps},
+        temperatures=tally.curve(path.temperatures),
+    )
+
+
+class _Round(NamedTuple):
+    """What one round leaves, with a first axis for the replicates."""
+
+    sums: Floats  # of the bridge's shares, by batch
+    counts: Floats
+    draws: Floats  # positions, then the log excess, at the last rung
+    moments: Floats  # the mean and variance of the log excess at each rung
+
+
+@dataclass
+class _Tally:
+    constants: Floats
+    rounds: list[_Round] = field(default_factory=list)
+    lengths: list[int] = field(default_factory=list)
+
+    def add(self, new: _Round, sweeps: int) -> None:
+        self.rounds.append(new)
+        self.lengths.append(sweeps)
+
+    @property
+    def sweeps(self) -> int:
+        return sum(self.lengths)
+
+    def _joined(self, name: str) -> Floats:
+        return np.concatenate([getattr(each, name) for each in self.rounds], axis=1)
+
+    def estimate(self) -> float:
+        return float((self.constants + log_ratios(self._joined("sums").sum(axis=(0, 1)))).sum())
+
+    def by_replicate(self) -> tuple[float, ...]:
+        ratios = self.constants + log_ratios(self._joined("sums").sum(axis=1))
+        return tuple(ratios.sum(axis=1).tolist())
+
+    def error(self) -> float:
+        """From the spread between replicates, or between batches if that is larger.
+
+        A run stops when its error looks small, so the first alone would come out too low.
+        """
+        parts = influence(self._joined("sums"), self._joined("counts")).sum(axis=(2, 3))
+        between = (parts.sum(axis=1) ** 2).sum() * len(parts) / (len(parts) - 1)
+        return math.sqrt(max(between, (parts**2).sum()))
+
+    def draws(self) -> Floats:
+        """Evenly spaced over the whole run."""
+        pairs = zip(self.rounds, self.lengths, strict=True)
+        ends = np.cumsum([n / r.draws.shape[1] for r, n in pairs for _ in range(r.draws.shape[1])])
+        wanted = np.linspace(0, self.sweeps, min(_KEPT_DRAWS, self.sweeps), endpoint=False)
+        return self._joined("draws")[:, np.unique(np.searchsorted(ends, wanted + 1e-6))]
+
+    def curve(self, temperatures: Floats) -> TemperatureCurve:
+        moments = np.average([r.moments.mean(axis=0) for r in self.rounds], 0, self.lengths)
+        rows = (tuple(row.tolist()) for row in (temperatures, *moments))
+        return TemperatureCurve("log posterior / reference", *rows)
+
+
+class _Path:
+    """The replicates, with the reference and the ladder that they share."""
+
+    def __init__(self, sampler: Sampler, target: Floats) -> None:
+        self.sampler, self.target = sampler, target
+        self.replicates, self.fit = warm_up(sampler, target, REPLICATES)
+        self.temperatures = np.array([1.0])
+        self._respace(np.array(_FIRST_LADDER))
+
+    @property
+    def weights(self) -> Floats:
+        weights = np.outer(self.temperatures, self.target)
+        weights += np.outer(1 - self.temperatures, rung_weights(reference=1))
+        weights[:, VIOLATIONS] = [*np.log1p(-self.temperatures[:-1]), FORBIDDEN]
+        return weights
+
+    @property
+    def sweep_seconds(self) -> float:
+        return self.sampler.sweep_seconds * len(self.temperatures) * REPLICATES
+
+    def _sweep(self, adapts: bool) -> Sweep:
+        return self.sampler.sweep(
+            self.weights, self.fit.moves, draws_first_rung=True, adapts=adapts
+        )
+
+    def _respace(self, temperatures: Floats) -> None:
+        above = np.searchsorted(self.temperatures, temperatures)
+        for replicate in self.replicates:
+            replicate.keep(above)
+        self.temperatures = temperatures
+
+    def tune(self, precision: float) -> int:
+        """Even out the ladder in rounds of doubling length, while that is a small part of the
+        work that the precision will need. Returns the length of the last round."""
+        sampler, run, sweeps = self.sampler, self.sampler.run, 24
+        while True:
+            run.report("tempering, tuning the ladder")
+            kept = kept_for_fitting(sampler, REPLICATES, sweeps)
+            sweep = self._sweep(adapts=True)
+            trace = later_part(
+                sampler.advance(self.replicates, self.fit.reference, sweep, sweeps, kept)
+            )
+            differences = Differences.between(trace.terms, self.weights)
+            shares = differences.shares(differences.best_constants()).sum(axis=1)
+            variance = (influence(shares, np.ones(REPLICATES)).sum(axis=(1, 2)) ** 2).sum()
+            rejections = differences.rejection_rates()
+            self._respace(_even_ladder(self.temperatures, rejections))
+            settled = rejections.max() < 0.8 and variance / precision**2 < 24
+            if settled or sweeps > _MOST_TUNING_SWEEPS or run.elapsed > run.time_limit / 4:
+                return sweeps
+            if sweeps >= max(96, sampler.feasible.size // 8):
+                self.fit = fit_to_draws(sampler, self.fit, trace.positions, trace.log_lengths)
+                self.fit = with_shift(self.fit) if self.target[LIKELIHOOD] == 0 else self.fit
+            sweeps *= 2 if rejections.max() < 0.97 or len(rejections) + 1 >= _MOST_RUNGS else 1
+            sweeps += 4
+
+    def settle(self, sweeps: int) -> Floats:
+        """Burn in on the final ladder, and return the constants for its bridges."""
+        sweep, kept = self._sweep(adapts=True), (sweeps, 1, False)
+        trace = self.sampler.advance(self.replicates, self.fit.reference, sweep, sweeps, kept)
+        log_steps = np.mean([replicate.chains.log_steps for replicate in self.replicates], axis=0)
+        for replicate in self.replicates:
+            replicate.chains.log_steps[:] = log_steps
+        return Differences.between(later_part(trace).terms, self.weights).best_constants()
+
+    def measure(self, constants: Floats, sweeps: int) -> _Round:
+        sweep, kept = self._sweep(adapts=False), (sweeps, _KEPT_DRAWS, False)
+        edges = np.arange(_BATCHES + 1) * sweeps // _BATCHES
+
+        def advance(replicate: Replicate) -> _Round:
+            trace = self.sampler.advance_one(replicate, self.fit.reference, sweep, sweeps, kept)
+            shares = Differences.between(trace.terms, sweep.weights).shares(constants)
+            excess = np.maximum(log_excess(trace.terms, self.target), -1e100)
+            draws = monitored(trace.positions[None], excess[None, :, -1])[0]
+            moments = np.array([excess.mean(axis=0), excess.var(axis=0)])
+            return _Round(np.add.reduceat(shares, edges[:-1]), np.diff(edges) * 1.0, draws, moments)
+
+        return _Round(
+            *map(np.stack, zip(*self.sampler.each(advance, self.replicates), strict=True))
+        )
+
+
+def _even_ladder(temperatures: Floats, rejections: Floats) -> Floats:
+    """Temperatures with an equal chance of a swap between neighbours."""
+    # A rate near 1 says only that the gap is long, so it counts for more than its size.
+    lengths = rejections + 2 * np.maximum(rejections - 0.6, 0) ** 2 / 0.16 + 1e-3
+    distance = np.concatenate([[0.0], np.cumsum(lengths)])
+    gaps = min(math.ceil(distance[-1] / _REJECTION_PER_RUNG), _MOST_RUNGS - 1)
+    return np.interp(np.linspace(0, distance[-1], gaps + 1), distance, temperatures)

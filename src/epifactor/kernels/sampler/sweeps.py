@@ -1,0 +1,128 @@
+"""The sampler's one entry: sweeps of parallel tempering over the rungs of one replicate."""
+
+import math
+
+from numpy.random import Generator
+
+from epifactor.arrays import Floats, Integers
+from epifactor.kernels.jit import inlined, kernel
+from epifactor.kernels.sampler.densities import prepare_density
+from epifactor.kernels.sampler.evaluation import evaluate
+from epifactor.kernels.sampler.layout import (
+    TERMS,
+    Chains,
+    Problem,
+    Reference,
+    Sweep,
+    Trace,
+    Workspace,
+)
+from epifactor.kernels.sampler.lengths import update_lengths
+from epifactor.kernels.sampler.reference import carry_lengths, draw_reference, standard_normal
+
+_TARGET_ACCEPTANCE = 0.4
+_ADAPTATION_RATE = 0.3
+_LARGEST_LOG_STEP = 4.0
+_LOAD, _REFRESH = -2, -1  # the steps of a sweep that come before its moves
+
+
+@inlined
+def _copy(source: Floats, target: Floats) -> None:
+    for entry in range(len(source)):
+        target[entry] = source[entry]
+
+
+@inlined
+def _copy_rows(source: Floats, target: Floats, rows: int) -> None:
+    for row in range(rows):
+        for entry in range(target.shape[1]):
+            target[row, entry] = source[row, entry]
+
+
+@inlined
+def _swap_neighbours(weights: Floats, chains: Chains, first: int, random: Generator) -> None:
+    """Even and odd pairs take turns, which sends states along the ladder rather than diffusing."""
+    for rung in range(first, len(weights) - 1, 2):
+        lower, upper = chains.order[rung], chains.order[rung + 1]
+        gain = 0.0
+        for term in range(TERMS):
+            difference = chains.terms[lower, term] - chains.terms[upper, term]
+            gain += (weights[rung + 1, term] - weights[rung, term]) * difference
+        if random.random() < math.exp(gain):
+            chains.order[rung], chains.order[rung + 1] = upper, lower
+
+
+@kernel
+def run_sweeps(
+    problem: Problem,
+    work: Workspace,
+    reference: Reference,
+    sweep: Sweep,
+    chains: Chains,
+    trace: Trace,
+    sweeps: int,
+    random: Generator,
+    stop: Integers,
+) -> None:
+    """Advance every rung. With no moves or updates, this just evaluates each state."""
+    for parameter in range(len(work.position)):
+        prepare_density(problem.laws[parameter], work.values, work.densities[parameter])
+    stages, rungs = chains.log_lengths.shape[1], len(sweep.weights)
+    for done in range(sweeps):
+        for rung in range(rungs):
+            if stop[0] or work.status[0].faults:
+                return
+            state, weights = chains.order[rung], sweep.weights[rung]
+            position, log_lengths = chains.positions[state], chains.log_lengths[state]
+            terms, steps = chains.terms[state], len(sweep.moves)
+            updates = sweep.updates_lengths and stages > 0
+            if rung == 0 and sweep.draws_first_rung:
+                draw_reference(reference, position, log_lengths, random)
+                steps, updates = 0, False
+            # One loop, so that `evaluate` is compiled once.
+            for step in range(_LOAD, steps):
+                if step == _REFRESH:
+                    if not updates:
+                        continue
+                    update_lengths(problem, work, reference, position, weights, sweep.held, random)
+                    _copy_rows(work.log_lengths, log_lengths, stages)
+                    _copy(work.terms, terms)
+                    if steps == 0:
+                        break
+                _copy(position, work.position)
+                _copy_rows(log_lengths, work.proposal, stages)
+                gain = 0.0
+                if step >= 0:
+                    size = math.exp(chains.log_steps[rung, step]) * standard_normal(random)
+                    for parameter in range(len(position)):
+                        work.position[parameter] += size * sweep.directions[step, parameter]
+                    if sweep.moves[step].carries:
+                        shift = size * sweep.moves[step].shift
+                        gain = carry_lengths(
+                            reference, position, work.position, shift, work.proposal
+                        )
+                evaluate(problem, work, reference, work.position, work.proposal)
+                if step < 0:
+                    _copy(work.terms, terms)
+                    continue
+                for term in range(TERMS):
+                    gain += weights[term] * (work.terms[term] - terms[term])
+                chance = 1.0 if gain >= 0 else math.exp(gain)
+                if random.random() < chance:
+                    _copy(work.position, position)
+                    _copy_rows(work.proposal, log_lengths, stages)
+                    _copy(work.terms, terms)
+                if sweep.adapts and chains.log_steps[rung, step] + chance < _LARGEST_LOG_STEP:
+                    chains.log_steps[rung, step] += _ADAPTATION_RATE * (chance - _TARGET_ACCEPTANCE)
+
+        # Later sweeps overwrite a row until its turn is over, which thins evenly.
+        if len(trace.terms):
+            row, top = done * len(trace.terms) // sweeps, chains.order[rungs - 1]
+            for rung in range(rungs):
+                _copy(chains.terms[chains.order[rung]], trace.terms[row, rung])
+            row = done * len(trace.positions) // sweeps
+            _copy(chains.positions[top], trace.positions[row])
+            if len(trace.log_lengths):
+                _copy_rows(chains.log_lengths[top], trace.log_lengths[row], stages)
+        if len(sweep.moves) or sweep.updates_lengths:
+            _swap_neighbours(sweep.weights, chains, done % 2, random)
