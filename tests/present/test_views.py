@@ -42,7 +42,7 @@ def test_the_terminal_ranks_the_models():
         f"{made_up.BEST} -20.00 ± 0.04 1 0.820 tempering",
         f"{made_up.CLOSE} -21.50 ± 0.04 0.223 0.180 power-posterior",
         f"{made_up.FAR} -5020.00 ± 0.04 3.4e-2172 <0.001 exact",
-        f"{made_up.IMPOSSIBLE} impossible 0 0 exact",
+        f"{made_up.IMPOSSIBLE} impossible 0 0 -",
     ]
     assert " ".join(rows) in words(repr(RESULT))
     assert max(map(len, repr(RESULT).splitlines())) <= 80

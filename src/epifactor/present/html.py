@@ -20,7 +20,7 @@ _PLOT_SETTINGS: dict[Any, Any] = {
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "svg.fonttype": "none",  # the browser sets the text, in any script
     "svg.hashsalt": "epifactor",  # the same results give the same bytes
-    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.limits": (-3, 5),
     "axes.formatter.useoffset": False,
 }
 

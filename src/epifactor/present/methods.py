@@ -8,6 +8,7 @@ from epifactor.present.tables import is_possible
 
 _METHOD_WORDS = {
     "exact": "computed without simulation, in closed form or by numerical integration",
+    "importance": "estimated by importance sampling over the parameters",
     "tempering": "estimated by tempering, with its error taken from independent replicates",
     "power-posterior": (
         "estimated by the power posterior method with the corrected trapezoid rule, adding the "
@@ -28,8 +29,9 @@ def description(comparison: Comparison) -> str:
     if outbreak.infection is None:
         start = "a flat prior" if settings.start_rate is None else f"Exp({settings.start_rate:g})"
         sentences.append(
-            "Infection times were not recorded and were integrated out, with "
-            f"{start} for the time from the first infection to the first recorded time."
+            "Infection times were not recorded. They were integrated out unless fixed periods "
+            f"determine them, with {start} for the time from the first infection to the first "
+            "recorded time."
         )
     else:
         sentences.append("The evidence is conditional on the index case and its infection time.")

@@ -15,8 +15,8 @@ _MOST_CASES_LISTED = 2000
 _MOST_PANELS = 12  # of one kind for one model; the rest can be drawn with ef.plots
 
 # Fixed margins, in inches, for the plots whose labels are never long.
-_medium = partial(picture, size=(4.4, 2.7), margins=(0.62, 0.48, 0.15, 0.28))
-_small = partial(picture, size=(2.9, 2.05), margins=(0.68, 0.56, 0.2, 0.26))
+_medium = partial(picture, size=(4.4, 2.7), margins=(0.72, 0.48, 0.2, 0.28))
+_small = partial(picture, size=(3.0, 2.05), margins=(0.62, 0.56, 0.2, 0.26))
 
 
 def report_html(comparison: Comparison) -> str:
@@ -86,7 +86,7 @@ class _Pictures:
         if together and tables.rivals(self.result):
             caption = (
                 "Bayes factors as all the priors are narrowed and widened. Above the grey line, "
-                f"a model beats {tables.reference_model(self.result).name}."
+                f"a model beats “{tables.reference_model(self.result).name}”."
             )
             found.append(picture(self._drawer("sensitivity"), caption, size))
         return found
@@ -106,28 +106,28 @@ class _Pictures:
     def fit_statistics(self) -> list[Picture]:
         best = self.result.ranked[0]
         return [
-            _small(self._drawer("fit_statistic", name, best.name), f"{best.name}: {name}.")
+            _small(
+                self._drawer("fit_statistic", name, best.name), f"The {name} under “{best.name}”."
+            )
             for name, statistic in (best.fit.statistics if best.fit else {}).items()
             if statistic.simulated
         ]
 
-    def course(self, model: ModelResult) -> list[Picture]:
-        found = []
-        if model.infective:
-            caption = "How many people were infective, as this model infers it."
-            found.append(_medium(self._drawer("infective", model.name), caption))
-        if model.route_shares:
-            caption = "The share of infections by each route, with 95% intervals."
-            size = (4.4, max(2.7, 0.8 + 0.35 * len(model.route_shares)))
-            found.append(picture(self._drawer("route_shares", model.name), caption, size))
-        return found
+    def routes(self, model: ModelResult) -> Picture:
+        caption = "The share of infections by each route, with 95% intervals."
+        size = (4.4, 0.7 + 0.3 * len(model.route_shares))
+        return picture(self._drawer("route_shares", model.name), caption, size)
 
-    def posteriors(self, model: ModelResult) -> list[Picture]:
+    def inferences(self, model: ModelResult) -> list[Picture]:
         names = [name for name in model.priors if name in model.draws]
-        return [
+        found = [
             _small(self._drawer("posterior", name, model.name), f"Prior and posterior of {name}.")
             for name in names[:_MOST_PANELS]
         ]
+        if model.infective:
+            caption = "The number infective, as inferred."
+            found.append(_small(self._drawer("infective", model.name), caption))
+        return found
 
     def sampling(self) -> list[Picture]:
         found = []

@@ -100,7 +100,10 @@ def time_axis(ax: Axes, origin: datetime | None) -> None:
         ax.set_xlabel("Time (in the data's unit)")
         return
     # Ticks on round days of the month would collide where one month meets the next.
-    locator = dates.AutoDateLocator(minticks=3, maxticks=6, interval_multiples=False)
+    fewest, most = (3, 6) if ax.bbox.width > 3 * ax.figure.dpi else (2, 4)
+    locator = dates.AutoDateLocator(minticks=fewest, maxticks=most, interval_multiples=False)
+    locator.intervald[dates.DAILY] = [1, 2, 3, 4, 7, 14, 21, 28]
+    locator.intervald[dates.HOURLY] = [1, 2, 3, 4, 6, 12, 24]
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(
         dates.ConciseDateFormatter(

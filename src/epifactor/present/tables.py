@@ -50,7 +50,7 @@ def ranking(comparison: Comparison) -> Table:
 
 def _ranking_row(model: ModelResult, decimals: int) -> list[str]:
     if not is_possible(model):
-        return [model.name, "impossible", BLANK, "0", "0", model.method]
+        return [model.name, "impossible", BLANK, "0", "0", BLANK]
     chance = probability(model.probability) if model.probability else "<0.001"  # it underflowed
     return [
         model.name,
@@ -154,9 +154,9 @@ def sensitivity(comparison: Comparison) -> Table:
         factors, errors = scenario.log_bayes_factors, scenario.errors
         cells = [with_error(factors.get(m.name), errors.get(m.name)) for m in others]
         change = f"{scenario.parameter or 'all priors'} {factor_words(scenario.factor)}"
-        rows.append([change, *cells, scenario.best])
+        rows.append([change, *cells, scenario.best if set(cells) != {BLANK} else BLANK])
     note = (
-        f"Log Bayes factors against {best.name}; above 0 favours the other model. × widens a "
+        f'Log Bayes factors against "{best.name}"; above 0 favours the other model. × widens a '
         f"prior and ÷ narrows it.{_gap_words(comparison.sensitivity, others)}"
     )
     headings = ("Priors", *(model.name for model in others), "Best")
@@ -175,7 +175,7 @@ def sensitivity_range(comparison: Comparison) -> Table:
         wins = sum(scenario.best == model.name for scenario in scenarios)
         rows.append([model.name, with_error(*found[0]), *extremes, f"{wins} of {len(found) - 1}"])
     note = (
-        f"Log Bayes factors against {reference_model(comparison).name} over "
+        f'Log Bayes factors against "{reference_model(comparison).name}" over '
         f"{counted(len(scenarios), 'change')} that widen or narrow the priors, together and one "
         f"at a time.{_gap_words(scenarios, rivals(comparison))}"
     )
@@ -201,7 +201,7 @@ def fit(comparison: Comparison) -> Table:
         rows.append([model, *map(_tail, tails), f"{check.died_out:.0%}"])
     note = (
         "The chance that an outbreak simulated from the fitted model is as extreme as the real "
-        "one; below 0.05 suggests a poor fit. Simulations that died out at once are left out."
+        "one; below 0.01 marks a poor fit. Simulations that died out at once are left out."
     )
     headings = ("Model", *(name.capitalize() for name in names), "Died out")
     return Table(headings, rows, "l" + "r" * (len(names) + 1), note)
@@ -231,7 +231,8 @@ def diagnostics(comparison: Comparison) -> Table:
             ]
         )
     note = (
-        "R-hat should be below 1.01 and the effective sample size (ESS) above 400. Independent "
+        "Chains that agree have an R-hat below about 1.05, and the effective sample size (ESS) "
+        "should be in the hundreds. Independent "
         "draws need neither. Replicates are independent estimates of the log evidence."
     )
     headings = ("Model", "Method", "Highest R-hat", "Lowest ESS", "Replicates", "Their range")
@@ -253,6 +254,7 @@ def _worst(values: Sequence[float], pick: Callable[..., float], form: str) -> st
     return format(pick(values), form) if values else BLANK
 
 
-def model_cautions(model: ModelResult) -> list[str]:
-    fitting = model.fit.warnings if model.fit else ()
+def model_cautions(model: ModelResult, brief: bool = False) -> list[str]:
+    """`brief` leaves out the misfits that the table of fit already shows."""
+    fitting = model.fit.warnings if model.fit and not (brief and model.fit.statistics) else ()
     return list(dict.fromkeys([*model.warnings, *model.prior_conflicts, *fitting]))

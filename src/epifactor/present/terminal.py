@@ -30,9 +30,12 @@ def _model_blocks(model: ModelResult, comparison: Comparison) -> list[str]:
         paragraph(f"{model.name}: {rounded_expression(model.expression)}", hanging=2 * _INDENT),
         paragraph(model.description, _INDENT),
     ]
-    lines += [_labelled("Warning", warning) for warning in tables.model_cautions(model)]
+    lines += [_labelled("Warning", warning) for warning in tables.model_cautions(model, brief=True)]
     blocks = ["\n".join(lines)]
-    for table in (tables.estimates(model, comparison.outbreak), tables.route_shares(model)):
+    estimates = tables.estimates(model, comparison.outbreak)
+    if comparison.outbreak.origin is None:  # only dates tell us the unit
+        estimates = estimates.without("Unit")
+    for table in (estimates, tables.route_shares(model)):
         blocks += [table_text(table, _INDENT)] if table.rows else []
     if priors := tables.prior_texts(model):
         blocks.append(_listed("Priors", [f"{name} ~ {text}" for name, text in priors.items()]))

@@ -17,6 +17,7 @@ from epifactor.present.plots.choosing import (
 )
 from epifactor.present.style import BLUE, FAINT, GREY, legend, name_rows, series, styled
 
+_LEAST_RANGE = 3.0  # of log evidence, so that a trifling difference does not look large
 _WIDE_RANGE = 15.0  # of log Bayes factors, beyond which a linear axis hides the close rivals
 
 
@@ -33,6 +34,9 @@ def evidence(result: Comparison, *, ax: Axes | None = None) -> Axes:
             place = ax.get_yaxis_transform()
             ax.text(0.02, row, "cannot produce the data", transform=place, va="center", color=GREY)
     ax.margins(x=0.08)
+    low, high = ax.get_xlim()
+    if (spare := _LEAST_RANGE - (high - low)) > 0:
+        ax.set_xlim(low - spare / 2, high + spare / 2)
     ax.locator_params(axis="x", nbins=5)
     ax.grid(axis="y", color=FAINT, linestyle=":")
     return ax
@@ -67,6 +71,7 @@ def sensitivity(
     ax.set_xscale("log")
     ticks = sorted({1.0, *(scenario.factor for scenario in scenarios)})
     ax.set_xticks(ticks, [tables.factor_words(factor) for factor in ticks])
+    ax.set_xlim(ticks[0] / 1.4, ticks[-1] * 1.4)
     if extent > _WIDE_RANGE:
         _compress_far_values(ax, extent)
     ax.minorticks_off()

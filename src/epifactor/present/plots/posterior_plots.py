@@ -52,6 +52,8 @@ def posterior(
         tallest = np.clip(np.nanmax(visible, initial=0), tallest, 3 * tallest)
     ax.set(xlim=limits, ylim=(0, 1.05 * tallest or 1))
     ax.locator_params(nbins=4)
+    ax.locator_params(axis="x", nbins=4 if high - low > 0.01 else 3)  # room for longer numbers
+    ax.xaxis.set_major_formatter("{x:z.8g}")  # a shared power of ten would overprint the label
     if origin:
         time_axis(ax, origin)
     ax.set_xlabel(_label(parameter, result.outbreak))
@@ -65,7 +67,7 @@ def trace(
     """A parameter's draws in order, one line for each chain, thinned if they are many."""
     chains = chosen(chosen_model(result, model).draws, parameter, "parameter")
     ax = styled(ax, "Draw")
-    ax.set_ylabel(_label(parameter, result.outbreak, width=22))
+    ax.set_ylabel(_label(parameter, result.outbreak))
     kept = np.arange(0, chains.shape[1], math.ceil(chains.size / _MOST_TRACE_POINTS))
     for position, chain in enumerate(chains):
         colour = COLOURS[position % len(COLOURS)]
@@ -74,9 +76,9 @@ def trace(
     return ax
 
 
-def _label(parameter: str, outbreak: Outbreak, width: int = 34) -> str:
+def _label(parameter: str, outbreak: Outbreak) -> str:
     unit = parameter_unit(parameter, outbreak)
-    return literal(f"{parameter} ({unit})" if unit else parameter, width)
+    return literal(f"{parameter} ({unit})" if unit else parameter, 30)
 
 
 def route_shares(result: Comparison, model: str | None = None, *, ax: Axes | None = None) -> Axes:
