@@ -22,8 +22,6 @@ from epifactor.evidence.runtime import Run
 from epifactor.evidence.target import Target
 from epifactor.model.models import Model
 
-_LEAST_RERUN_SECONDS = 15.0
-
 
 def assess(name: str, model: Model, target: Target, settings: Settings, run: Run) -> ModelResult:
     blank = ModelResult(name, repr(model), model.describe(), "none", -math.inf, 0.0)
@@ -36,7 +34,7 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
         evidence = estimation.evidence(settings.method, settings.ladder)
     except ImpossibleData as reason:
         return replace(blank, warnings=(f"This model cannot produce the data: {reason}",))
-    took, several_routes = run.elapsed, len(target.terms) > 1
+    several_routes = len(target.terms) > 1
 
     drawn = None
     if settings.checks or several_routes or not has_simple_r0(target):
@@ -63,8 +61,7 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
     if drawn and settings.checks:
         run.report("checking the fit")
         fit = check_fit(target.outbreak, target.bound, drawn, for_histories.generator())
-        allowed = min(max(_LEAST_RERUN_SECONDS, took / 2), run.time_limit)
-        changes = prior_changes(target, evidence, replace(for_priors.afresh(), time_limit=allowed))
+        changes = prior_changes(target, evidence, for_priors.afresh())
         result = replace(
             result,
             infective=infective_band(target, drawn),

@@ -33,9 +33,8 @@ def prior_changes(target: Target, evidence: Evidence, run: Run) -> tuple[PriorCh
         if found is None:
             run.report(f"prior of {name or 'every parameter'} × {factor:g}")
             found, method = _rerun(target, priors, run), "rerun"
-        changes.append(
-            PriorChange(name, factor, *(found or (None, None)), method if found else "skipped")
-        )
+        value, error = found or (None, None)
+        changes.append(PriorChange(name, factor, value, error, method if found else "skipped"))
     return tuple(changes)
 
 
@@ -102,9 +101,7 @@ def _are_reliable(log_weights: Floats) -> bool:
     if not np.isfinite(log_weights).any() or effective_count(log_weights) < _LEAST_EFFECTIVE:
         return False
     tail = np.sort(log_weights)[-int(math.sqrt(len(log_weights))) :]
-    return bool(
-        (tail[1:] - tail[0]).mean() < 0.6
-    )  # Hill's estimate; 0.5 is the edge of finite variance
+    return bool((tail[1:] - tail[0]).mean() < 0.6)  # Hill's estimate of the tail index
 
 
 def _rerun(
@@ -115,7 +112,7 @@ def _rerun(
         return None
     try:
         changed = replace(target, bound=target.bound.with_priors(priors))
-        rerun = Run(seeds, run.workers, RERUN_PRECISION, run.seconds_left, needs_draws=False)
+        rerun = Run(seeds, run.workers, RERUN_PRECISION, run.seconds_left, is_rough=True)
         evidence = Estimation(changed, rerun).evidence("auto", Ladder())
     except ModelError:  # the changed prior does not suit the model
         return None

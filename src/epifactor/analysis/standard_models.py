@@ -60,7 +60,7 @@ def standard_models(outbreak: Outbreak) -> dict[str, Model]:
         plain: Model = SIR()
         models = {"plain": plain, "peaked": SIR(period=Gamma(5))}
         if outbreak.infection is None:
-            models["latent"] = SEIR(latent=Gamma(5))
+            models["latent"] = SEIR()
     else:
         # The time from onset to removal is recorded, so it says nothing about transmission.
         plain = SIR(incubation=Gamma(5), period=Observed())

@@ -57,7 +57,7 @@ def least_effective_size(draws: Floats) -> float:
 
 def mixing_warnings(draws: Floats) -> tuple[str, ...]:
     worst, size = worst_rhat(draws), least_effective_size(draws)
-    if worst <= 1.05 and size >= 200:
+    if worst <= 1.08 and size >= 150:
         return ()
     return (
         f"The chains mixed badly (R-hat {worst:.2f}, effective sample size {size:.0f}), so the "

@@ -17,7 +17,7 @@ from epifactor.evidence.target import Target
 from epifactor.kernels.sampler.layout import LEAD, LIKELIHOOD, PRIOR, VIOLATIONS
 from epifactor.model.distributions import Uniform
 
-_QUADRATURE_TOLERANCE = 0.002
+_QUADRATURE_TOLERANCE = 0.004
 _SAMPLING_PRECISION = 0.02  # direct sampling is cheap enough to be at least this precise
 
 
@@ -47,7 +47,7 @@ def integrate(log_density: LogDensity, target: Target, peak: Peak | None, run: R
             float(log_density(np.zeros((1, 0)))[0]), 0.0, "exact", independent_draws=True
         )
     if peak is None or len(space) > quadrature.MOST_DIMENSIONS:
-        precision = min(run.precision, _SAMPLING_PRECISION) if run.needs_draws else run.precision
+        precision = run.precision if run.is_rough else min(run.precision, _SAMPLING_PRECISION)
         return importance_sampling(log_density, space, peak, run, precision)
 
     def on_batch() -> None:
@@ -57,7 +57,7 @@ def integrate(log_density: LogDensity, target: Target, peak: Peak | None, run: R
 
     seeds = starting_points(target)
     seeds = seeds[log_density(seeds) > peak.height - 15]
-    tolerance = min(_QUADRATURE_TOLERANCE, run.precision) if run.needs_draws else 0.03
+    tolerance = run.precision if run.is_rough else min(_QUADRATURE_TOLERANCE, run.precision)
     lattice, total, error = quadrature.integrate(log_density, peak, seeds, tolerance, on_batch)
     draws = quadrature.draw(lattice, DRAWS, run.generator())
     return Evidence(

@@ -15,7 +15,7 @@ from epifactor.evidence.target import Target
 from epifactor.evidence.tempering import tempering
 
 MOST_LATENT_CASES = 20_000
-_PATIENCE_IF_FORCED = 300.0
+_PATIENCE_IF_FORCED = 100.0
 
 
 def check_method(target: Target, method: str) -> None:
@@ -55,7 +55,7 @@ class Estimation:
                 raise ModelError(
                     f"The exact method failed: {reason}. Use the method tempering."
                 ) from None
-            evidence = tempering(self.sampler)
+            evidence = tempering(self.sampler.within(self.run.afresh()))
             return replace(
                 evidence, details={**evidence.details, "not direct because": str(reason)}
             )

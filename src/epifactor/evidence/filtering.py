@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Likelihood:
             survives=any(isinstance(route, Background) for route, _ in target.terms),
             tolerance=_TOLERANCES[1],
             fineness=1.0,
-            most_work=patience * (3e6 + 60 * self.usual_work),
+            most_work=patience * (3e7 + 300 * self.usual_work),
         )
         # The filter counts cases, whereas the evidence labels them.
         self.constant = target.start_constant - float(
@@ -161,7 +162,7 @@ def filtered(target: Target, run: Run, patience: float = 1.0) -> Evidence:
         chain = likelihood.chain
         probes = target.space.positions({name: row[0, :6] for name, row in evidence.draws.items()})
         tighter = _TOLERANCES[min(_TOLERANCES.index(chain.tolerance) + 1, len(_TOLERANCES) - 1)]
-        finer = {"tolerance": tighter, "fineness": 2 * chain.fineness}
+        finer: dict[str, Any] = {"tolerance": tighter, "fineness": 2 * chain.fineness}
         used, patient = likelihood(probes), chain._replace(most_work=20 * chain.most_work)
         gaps = {
             name: float(
@@ -169,7 +170,7 @@ def filtered(target: Target, run: Run, patience: float = 1.0) -> Evidence:
             )
             for name, value in finer.items()
         }
-        allowed = min(0.003, run.precision / 3)
+        allowed = run.precision / 3 if run.is_rough else min(0.003, run.precision / 3)
         if sum(gaps.values()) <= allowed:
             details = {"calculation": "forward filter", **evidence.details}
             error = evidence.error + 2 * sum(gaps.values())

@@ -75,7 +75,7 @@ def _read(
     log_lengths: Floats,
     random: np.random.Generator,
 ) -> tuple[Floats, Floats, float, float]:
-    """One history's starts, its number of infections by each route, contact rate and least force."""
+    """One history's starts, infections by each route, contact rate and least force."""
     sampler.terms(reference, position[None], log_lengths)
     work, problem = sampler.workspace, sampler.packed.problem
     cases, beta = problem.cases, work.rates["beta"]
@@ -95,5 +95,5 @@ def _read(
         elif not isinstance(sampler.target.terms[sampler.packed.order[number]].route, Background):
             others = work.rates["susceptible"][number] - susceptibility.mean()
             contact_rate += beta[number] * work.table[route["table_start"] + 1] * others
-    counts = np.bincount(routes, minlength=len(beta)) * 1.0
+    counts = np.bincount(routes, minlength=len(beta)).astype(np.float64)
     return work.times[START, :cases].copy(), counts, contact_rate, forces[-1].min(initial=1.0)

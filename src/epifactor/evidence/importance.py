@@ -63,7 +63,7 @@ def importance_sampling(
     positions, log_weights, batch = (
         np.zeros((0, len(space))),
         np.zeros(0),
-        DRAWS if run.needs_draws else 800,
+        800 if run.is_rough else DRAWS,
     )
     while batch >= _REPLICATES:
         began = run.elapsed
@@ -79,9 +79,7 @@ def importance_sampling(
             raise OutOfReach("its posterior is too irregular for importance sampling")
         error = math.sqrt(max(1 / effective - 1 / count, 0.0))
         run.report(f"importance sampling, ± {error:.2g} so far")
-        shortfall = max(
-            (error / precision) ** 2, (DRAWS / 2 if run.needs_draws else 200) / effective
-        )
+        shortfall = max((error / precision) ** 2, (150 if run.is_rough else DRAWS / 2) / effective)
         wanted = max(count * (1.1 * shortfall - 1), count / 5) if shortfall > 1 else 0
         batch = int(min(wanted, _MOST_BATCH, run.seconds_left * len(new) / (run.elapsed - began)))
     groups = log_weights.reshape(-1, _REPLICATES)

@@ -14,8 +14,6 @@ from epifactor.arrays import Flags, Floats, Integers
 from epifactor.evidence.mode import LogDensity, OutOfReach, Peak
 
 MOST_DIMENSIONS = 3
-_SPACING = 0.7  # in deviations of the normal approximation
-_DEPTH = 12.0  # the lattice grows from every point within this many log units of the highest
 _MOST_POINTS = 150_000
 _BASE = 1 << 20  # coordinates are packed into one integer in this base
 
@@ -49,9 +47,13 @@ def integrate(
     on_batch: Callable[[], None],
 ) -> tuple[Lattice, float, float]:
     """The lattice, the log integral and its error. `seeds` may lie on other peaks."""
-    spacing, size = _SPACING, len(peak.position)
+    size = len(peak.position)
+    # The spacing is in deviations, and the lattice grows from each point within `depth` log
+    # units of the highest. For a normal density these meet the tolerance with room to spare.
+    spacing = min(math.pi / math.sqrt(2 * math.log(5 * size / min(tolerance, 0.3))), 1.1)
+    depth = 2.5 + size - math.log(min(tolerance, 0.3))
     while True:
-        lattice = _grow(log_density, peak.position, spacing * peak.root, seeds, on_batch)
+        lattice = _grow(log_density, peak.position, spacing * peak.root, seeds, depth, on_batch)
         total, error = weighted_total(lattice.log_weights, lattice.cosets, lattice.edge, size)
         if (
             error <= tolerance
@@ -59,7 +61,7 @@ def integrate(
             or spacing < 0.02
         ):
             return lattice, total, error
-        spacing /= 1.6
+        spacing, depth = spacing / 1.6, depth + 2
 
 
 def _grow(
@@ -67,6 +69,7 @@ def _grow(
     centre: Floats,
     cell: Floats,
     seeds: Floats,
+    depth: float,
     on_batch: Callable[[], None],
 ) -> Lattice:
     size = len(centre)
@@ -77,7 +80,7 @@ def _grow(
 
     nearest = np.round((np.vstack([centre, seeds]) - centre) @ np.linalg.inv(cell).T)
     nearest = np.clip(nearest, -_BASE // 4, _BASE // 4).astype(np.int64)
-    frontier = np.unique((nearest + _BASE // 2) @ strides)
+    frontier = np.unique((nearest + _BASE // 2) @ strides).astype(np.int64)
     keys, heights = frontier[:0], np.zeros(0)
     while frontier.size:
         on_batch()
@@ -87,14 +90,14 @@ def _grow(
         if np.isnan(new).any():
             raise OutOfReach("its rates differ too much for the filter to run in good time")
         keys, heights = np.concatenate([keys, frontier]), np.concatenate([heights, new])
-        growing = frontier[new > heights.max() - _DEPTH]
+        growing = frontier[new > heights.max() - depth]
         frontier = np.setdiff1d(growing[:, None] + np.concatenate([strides, -strides]), keys)
     points = coordinates(keys)
     return Lattice(
         positions=centre + points @ cell.T,
         log_weights=heights + np.linalg.slogdet(cell)[1],
         cosets=points % 2 @ 2 ** np.arange(size),
-        edge=heights <= heights.max() - _DEPTH,
+        edge=heights <= heights.max() - depth,
         cell=cell,
     )
 

@@ -74,7 +74,7 @@ class Run:
     precision: float = 0.05
     time_limit: float = 300.0
     report: Callable[[str], None] = lambda status: None
-    needs_draws: bool = True  # if not, stop as soon as the evidence is precise enough
+    is_rough: bool = False  # only a rough evidence is wanted, and no posterior
     began: float = field(default_factory=time.monotonic)
 
     def generator(self) -> np.random.Generator:

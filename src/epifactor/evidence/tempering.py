@@ -35,7 +35,7 @@ _FEWEST_SWEEPS = 48
 _MOST_TUNING_SWEEPS = 1600
 _ROUND_SECONDS = 4.0
 _KEPT_DRAWS = 250  # for each replicate
-_ENOUGH_DRAWS = 400.0  # effective
+_MIXING, _ROUGH_MIXING = (400, 1.05), (40, 1.2)  # the effective draws and R-hat to reach
 _MOST_OVERRUN = 16  # how far past its precision a run goes for the sake of mixing
 
 
@@ -70,9 +70,9 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
         shortfall = (error / precision) ** 2
         if shortfall <= 1:
             precise_at = min(precise_at, max(tally.sweeps, 200))
-            enough = _ENOUGH_DRAWS if sampler.run.needs_draws else _ENOUGH_DRAWS * 0.55
-            shortfall = enough / diagnostics.least_effective_size(draws)
-            shortfall = max(shortfall, 1.5 * (diagnostics.worst_rhat(draws) > 1.04))
+            effective, rhat = _ROUGH_MIXING if sampler.run.is_rough else _MIXING
+            shortfall = effective / diagnostics.least_effective_size(draws)
+            shortfall = max(shortfall, 1.5 * (diagnostics.worst_rhat(draws) > rhat))
             if shortfall <= 1 or tally.sweeps > _MOST_OVERRUN * precise_at:
                 break
         wanted = tally.sweeps * min(max(1.05 * shortfall - 1, 0.15), 3)
@@ -81,12 +81,16 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
             break
     mend = "Raise the time limit."
     warnings = diagnostics.precision_warnings(error, precision, mend)
+    if shortfall > 1 or not sampler.run.is_rough:
+        warnings += diagnostics.mixing_warnings(draws)
+    # As four long chains, the form that R-hat's usual threshold assumes.
+    chains = draws[..., :-1].reshape(4, len(draws) // 4 * draws.shape[1], draws.shape[2] - 1)
     return Evidence(
         log_evidence=tally.estimate(),
         error=error,
         method="tempering",
-        draws=sampler.target.space.values(draws[..., :-1]),
-        warnings=warnings + diagnostics.mixing_warnings(draws),
+        draws=sampler.target.space.values(chains),
+        warnings=warnings,
         replicates=tally.by_replicate(),
         details={"rungs": len(path.temperatures), "sweeps of each replicate": tally.sweeps},
         temperatures=tally.curve(path.temperatures),
@@ -153,7 +157,9 @@ class _Path:
 
     def __init__(self, sampler: Sampler, target: Floats) -> None:
         self.sampler, self.target = sampler, target
-        self.replicates, self.fit = warm_up(sampler, target, REPLICATES)
+        self.replicates, self.fit = warm_up(
+            sampler, target, REPLICATES // (1 + sampler.run.is_rough)
+        )
         self.temperatures = np.array([1.0])
         self._respace(np.array(_FIRST_LADDER))
 
@@ -166,7 +172,7 @@ class _Path:
 
     @property
     def sweep_seconds(self) -> float:
-        return self.sampler.sweep_seconds * len(self.temperatures) * REPLICATES
+        return self.sampler.sweep_seconds * len(self.temperatures) * len(self.replicates)
 
     def _sweep(self, adapts: bool) -> Sweep:
         return self.sampler.sweep(
@@ -185,14 +191,14 @@ class _Path:
         sampler, run, sweeps = self.sampler, self.sampler.run, 24
         while True:
             run.report("tempering, tuning the ladder")
-            kept = kept_for_fitting(sampler, REPLICATES, sweeps)
+            kept = kept_for_fitting(sampler, len(self.replicates), sweeps)
             sweep = self._sweep(adapts=True)
             trace = later_part(
                 sampler.advance(self.replicates, self.fit.reference, sweep, sweeps, kept)
             )
             differences = Differences.between(trace.terms, self.weights)
             shares = differences.shares(differences.best_constants()).sum(axis=1)
-            variance = (influence(shares, np.ones(REPLICATES)).sum(axis=(1, 2)) ** 2).sum()
+            variance = (influence(shares, np.ones(len(shares))).sum(axis=(1, 2)) ** 2).sum()
             rejections = differences.rejection_rates()
             self._respace(_even_ladder(self.temperatures, rejections))
             settled = rejections.max() < 0.8 and variance / precision**2 < 24

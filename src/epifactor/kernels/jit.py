@@ -80,6 +80,11 @@ def inlined(function: Function) -> Function:
     return _compile(function, cached=False, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
+def merged(function: Function) -> Function:
+    """A small routine with one caller, pasted in so that its callees are optimised once less."""
+    return _compile(function, cached=False, _nrt=False, inline="always")
+
+
 def vectorised(function: Function) -> Function:
     """An inlined routine whose sums may be taken in any order."""
     options = {"no_cpython_wrapper": True, "forceinline": True, "fastmath": _REORDER}

@@ -105,7 +105,7 @@ def _floored_variance(residuals: Floats) -> Floats:
 
 def _regress(predictors: Floats, response: Floats) -> Floats:
     squares = predictors.T @ predictors
-    return np.linalg.solve(squares + 1e-9 * np.eye(len(squares)), predictors.T @ response)
+    return np.linalg.inv(squares + 1e-9 * np.eye(len(squares))) @ (predictors.T @ response)
 
 
 def _shrunk_mean(samples: Floats) -> Floats:
@@ -177,18 +177,18 @@ def _assemble(
     order = [*periods, *shapes, *(c for c in range(size) if c not in periods and c not in shapes)]
     root = np.zeros((size, size))
     root[order] = np.linalg.cholesky(covariance[np.ix_(order, order)])
+    root *= math.sqrt((_DEGREES - 1) / _DEGREES)
     alone = np.zeros((len(periods), size))
     alone[:, periods] = np.linalg.cholesky(given_lengths[np.ix_(periods, periods)]).T
 
     # In a large outbreak the move along the ridge is cheap beside a pass over the cases.
     problem = sampler.packed.problem
     repeats = 1 + (problem.crowd_routes == len(problem.routes)) * min(problem.cases // 100, 5)
-    carrying = np.tile(root.T[: len(periods)], (repeats, 1))
-    directions = np.concatenate([alone, root.T[len(periods) :][::-1], carrying])
-    moves = np.zeros(len(directions), dtype=layout.MOVE)
-    moves["carries"][len(directions) - len(carrying) :] = 1
+    axes = [*range(size - 1, len(periods) - 1, -1), *list(range(len(periods))) * repeats]
+    directions = np.concatenate([alone, root.T[axes]])
+    rows = [(0, -1, 0.0)] * len(alone) + [(axis < len(periods), axis, 0.0) for axis in axes]
+    moves = np.array(rows, dtype=layout.MOVE)
 
-    root *= math.sqrt((_DEGREES - 1) / _DEGREES)
     constant = math.lgamma((_DEGREES + size) / 2) - math.lgamma(_DEGREES / 2)
     constant -= size / 2 * math.log(_DEGREES * math.pi) + np.linalg.slogdet(root)[1]
     reference = Reference(
@@ -211,6 +211,6 @@ def with_shift(fit: Fit) -> Fit:
     directions, moves = fit.moves
     if not fit.reference.cases.size:
         return fit
-    shift = np.array([(1, 0.02)], dtype=layout.MOVE)
+    shift = np.array([(1, -1, 0.02)], dtype=layout.MOVE)
     still = np.zeros((1, directions.shape[1]))
     return Fit(fit.reference, (np.concatenate([directions, still]), np.concatenate([moves, shift])))

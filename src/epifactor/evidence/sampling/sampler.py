@@ -95,7 +95,12 @@ class Sampler:
         self, weights: Floats, moves: tuple[Floats, Any] | None = None, **options: Any
     ) -> Sweep:
         none = np.zeros((0, len(self.target.space))), np.zeros(0, dtype=layout.MOVE)
-        settings = {"updates_lengths": True, "draws_first_rung": False, "adapts": False, "held": -1}
+        settings: dict[str, Any] = {
+            "updates_lengths": True,
+            "draws_first_rung": False,
+            "adapts": False,
+            "held": -1,
+        }
         return Sweep(np.array(weights, ndmin=2, order="C"), *(moves or none), **settings | options)
 
     def advance_one(
@@ -117,16 +122,9 @@ class Sampler:
         assert chains.log_steps.shape[1] >= len(sweep.moves) and len(chains.order) == len(
             sweep.weights
         )
+        problem, pairs = self.packed.problem, bool(self.packed.tables) or None
         run_sweeps(
-            self.packed.problem,
-            work,
-            reference,
-            sweep,
-            chains,
-            trace,
-            sweeps,
-            replicate.random,
-            stop,
+            problem, work, reference, sweep, chains, trace, sweeps, replicate.random, stop, pairs
         )
         if work.status["faults"][0]:
             names = [parameter.name for parameter in self.target.space.parameters]

@@ -19,6 +19,7 @@ from epifactor.kernels.sampler.layout import LIKELIHOOD, REFERENCE, VIOLATIONS, 
 
 _MOST_KEPT_LENGTHS = 2_000_000
 _MOST_ROUNDS = 9
+_PATIENT_SWEEPS = 192  # a ladder mixes better than one chain, so beyond this leave the rest to it
 _FIRST_LENGTHS = 1 / 40, 1 / 3  # of the time span: the range over which the chains begin
 
 
@@ -77,7 +78,8 @@ def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replica
             continue
         fit = fit_to_draws(sampler, fit, trace.positions[sound], trace.log_lengths[sound])
         if round_number >= 2:
-            mixed = sound.all() and worst_rhat(monitored(trace.positions, excess)) < 1.2
+            allowed = 1.5 if sweeps >= _PATIENT_SWEEPS or sampler.run.is_rough else 1.25
+            mixed = sound.all() and worst_rhat(monitored(trace.positions, excess)) < allowed
             if (mixed and sweeps >= enough) or sampler.run.elapsed > sampler.run.time_limit / 4:
                 break
         sweeps *= 1 if round_number == 0 else 2

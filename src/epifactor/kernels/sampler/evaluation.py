@@ -72,7 +72,12 @@ def period_term(
 
 @inlined
 def evaluate(
-    problem: Problem, work: Workspace, reference: Reference, position: Floats, log_lengths: Floats
+    problem: Problem,
+    work: Workspace,
+    reference: Reference,
+    position: Floats,
+    log_lengths: Floats,
+    pairs: bool | None,
 ) -> None:
     """Load a state into the workspace, and leave its terms in `work.terms`."""
     status, cases, parameters = work.status[0], problem.cases, len(position)
@@ -107,7 +112,7 @@ def evaluate(
         if changed or stale:
             if number < problem.crowd_routes:
                 compute_crowd_route(problem, work, number)
-            else:
+            elif pairs is not None:
                 compute_pair_route(problem, work, number)
         rate = work.rates[number]
         rate.beta = beta = work.values[problem.routes[number].beta]

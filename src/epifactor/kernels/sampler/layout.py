@@ -48,7 +48,7 @@ RATE = _record("steps", "beta decay susceptible exposure")
 EVENT = _record("id count", "time clock susceptible")
 STATUS = _record("stale index faults", "fault_at")
 CASE_FIT = _record("", "location gain scale shape offset constant")
-MOVE = _record("carries", "shift")
+MOVE = _record("carries axis", "shift")  # `axis` is its column of the reference's root, or -1
 
 
 class Problem(NamedTuple):

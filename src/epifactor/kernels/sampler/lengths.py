@@ -5,7 +5,7 @@ import math
 from numpy.random import Generator
 
 from epifactor.arrays import Floats
-from epifactor.kernels.jit import inlined
+from epifactor.kernels.jit import inlined, merged
 from epifactor.kernels.sampler.crowd import move_event
 from epifactor.kernels.sampler.evaluation import find_index, length_of, period_term, place_case
 from epifactor.kernels.sampler.layout import (
@@ -41,6 +41,7 @@ def update_lengths(
     weights: Floats,
     held: int,
     random: Generator,
+    pairs: bool | None,
 ) -> None:
     """One Metropolis-Hastings update of each length of the loaded state, and of `work.terms`.
 
@@ -110,6 +111,11 @@ def update_lengths(
 
             for undoing in range(2):
                 change, orphans = _follow(problem, work, case, old_start, reference.nominal_force)
+                if pairs is not None:
+                    by_pairs, orphaned = move_pairs(
+                        problem, work, case, old_start, reference.nominal_force
+                    )
+                    change, orphans = change + by_pairs, orphans + orphaned
                 if undoing:
                     break
                 likelihood, violations = likelihood + change, violations + orphans
@@ -133,11 +139,11 @@ def update_lengths(
     status.stale = 1  # the sums for each route were not kept up
 
 
-@inlined
+@merged
 def _follow(
     problem: Problem, work: Workspace, case: int, old_start: float, nominal: float
 ) -> tuple[float, int]:
-    """Bring every route up to date with a case's new times."""
+    """Bring the crowd routes up to date with a case's new times."""
     total, orphans = 0.0, 0
     kinds = 2 if problem.separate_start and work.times[START, case] != old_start else 1
     for number in range(problem.crowd_routes):
@@ -145,7 +151,4 @@ def _follow(
             event, time = kind * problem.cases + case, work.times[kind, case]
             change, orphaned = move_event(problem, work, number, event, time, nominal)
             total, orphans = total + change, orphans + orphaned
-    if len(problem.routes) > problem.crowd_routes:
-        change, orphaned = move_pairs(problem, work, case, old_start, nominal)
-        total, orphans = total + change, orphans + orphaned
     return total, orphans

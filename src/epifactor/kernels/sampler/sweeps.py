@@ -5,7 +5,7 @@ import math
 from numpy.random import Generator
 
 from epifactor.arrays import Floats, Integers
-from epifactor.kernels.jit import inlined, kernel
+from epifactor.kernels.jit import inlined, kernel, routine
 from epifactor.kernels.sampler.densities import prepare_density
 from epifactor.kernels.sampler.evaluation import evaluate
 from epifactor.kernels.sampler.layout import (
@@ -23,6 +23,7 @@ from epifactor.kernels.sampler.reference import carry_lengths, draw_reference, s
 _TARGET_ACCEPTANCE = 0.4
 _ADAPTATION_RATE = 0.3
 _LARGEST_LOG_STEP = 4.0
+_LOG_STEP_FOR_DRAWS, _WALK_SHARE, _DRAW_SPREAD = 0.3, 0.35, 1.25
 _LOAD, _REFRESH = -2, -1  # the steps of a sweep that come before its moves
 
 
@@ -52,6 +53,25 @@ def _swap_neighbours(weights: Floats, chains: Chains, first: int, random: Genera
             chains.order[rung], chains.order[rung + 1] = upper, lower
 
 
+@routine
+def _propose(
+    reference: Reference, position: Floats, axis: int, log_step: float, random: Generator
+) -> tuple[float, float, bool]:
+    """How far to go along a direction, the log Hastings ratio, and whether it is a random walk.
+
+    Where long steps are accepted, a fresh draw along the reference's axis mixes faster still.
+    """
+    score = standard_normal(random)
+    if axis < 0 or log_step < _LOG_STEP_FOR_DRAWS or random.random() < _WALK_SHARE:
+        return math.exp(log_step) * score, 0.0, True
+    now = 0.0
+    for parameter in range(len(position)):
+        now += reference.whiten[axis, parameter] * (
+            position[parameter] - reference.centre[parameter]
+        )
+    return _DRAW_SPREAD * score - now, (score * score - (now / _DRAW_SPREAD) ** 2) / 2, False
+
+
 @kernel
 def run_sweeps(
     problem: Problem,
@@ -63,8 +83,12 @@ def run_sweeps(
     sweeps: int,
     random: Generator,
     stop: Integers,
+    pairs: bool | None,
 ) -> None:
-    """Advance every rung. With no moves or updates, this just evaluates each state."""
+    """Advance every rung. With no moves or updates, this just evaluates each state.
+
+    `pairs` is None for a model with no pair routes, so that their code is not compiled for it.
+    """
     for parameter in range(len(work.position)):
         prepare_density(problem.laws[parameter], work.values, work.densities[parameter])
     stages, rungs = chains.log_lengths.shape[1], len(sweep.weights)
@@ -84,24 +108,27 @@ def run_sweeps(
                 if step == _REFRESH:
                     if not updates:
                         continue
-                    update_lengths(problem, work, reference, position, weights, sweep.held, random)
+                    update_lengths(
+                        problem, work, reference, position, weights, sweep.held, random, pairs
+                    )
                     _copy_rows(work.log_lengths, log_lengths, stages)
                     _copy(work.terms, terms)
                     if steps == 0:
                         break
                 _copy(position, work.position)
                 _copy_rows(log_lengths, work.proposal, stages)
-                gain = 0.0
+                gain, walks = 0.0, True
                 if step >= 0:
-                    size = math.exp(chains.log_steps[rung, step]) * standard_normal(random)
+                    log_step, axis = chains.log_steps[rung, step], sweep.moves[step].axis
+                    size, gain, walks = _propose(reference, position, axis, log_step, random)
                     for parameter in range(len(position)):
                         work.position[parameter] += size * sweep.directions[step, parameter]
                     if sweep.moves[step].carries:
                         shift = size * sweep.moves[step].shift
-                        gain = carry_lengths(
+                        gain += carry_lengths(
                             reference, position, work.position, shift, work.proposal
                         )
-                evaluate(problem, work, reference, work.position, work.proposal)
+                evaluate(problem, work, reference, work.position, work.proposal, pairs)
                 if step < 0:
                     _copy(work.terms, terms)
                     continue
@@ -112,7 +139,11 @@ def run_sweeps(
                     _copy(work.position, position)
                     _copy_rows(work.proposal, log_lengths, stages)
                     _copy(work.terms, terms)
-                if sweep.adapts and chains.log_steps[rung, step] + chance < _LARGEST_LOG_STEP:
+                if (
+                    sweep.adapts
+                    and walks
+                    and chains.log_steps[rung, step] + chance < _LARGEST_LOG_STEP
+                ):
                     chains.log_steps[rung, step] += _ADAPTATION_RATE * (chance - _TARGET_ACCEPTANCE)
 
         # Later sweeps overwrite a row until its turn is over, which thins evenly.
