@@ -101,7 +101,7 @@ def test_the_report_needs_nothing_outside_itself(report):
 
 def test_the_report_leads_with_the_verdict_and_ends_with_the_recipe(report):
     parts = ["The data favour", "Wider priors", "The data as read", "-20.00 ± 0.04", "R-hat"]
-    parts += ["epifactor 0.1.0 with seed 7", "ef.compare(", "prior=ef.Exp(0.3333333333333333)"]
+    parts += ["epifactor 0.1.0 with seed 7", "compare(", "prior=Exp(0.3333333333333333)"]
     places = [report.text.index(part) for part in parts]
     assert places == sorted(places)
 

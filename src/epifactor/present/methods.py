@@ -1,18 +1,20 @@
 """The report's account of what was done, and how to do it again."""
 
+import re
 from dataclasses import fields
 
 from epifactor.analysis.results import Comparison
 from epifactor.analysis.settings import Settings
+from epifactor.model.expression import VOCABULARY
 from epifactor.present.tables import is_possible
 
 _METHOD_WORDS = {
-    "exact": "computed without simulation, in closed form or by numerical integration",
+    "exact": "computed by integrating the exact likelihood over the parameters",
     "importance": "estimated by importance sampling over the parameters",
     "tempering": "estimated by tempering, with its error taken from independent replicates",
     "power-posterior": (
-        "estimated by the power posterior method with the corrected trapezoid rule, adding the "
-        "normalising constant at temperature zero"
+        "estimated by the power posterior method, adding the normalising constant at "
+        "temperature zero"
     ),
 }
 
@@ -54,13 +56,14 @@ def recipe(comparison: Comparison) -> str:
     """The command that was run, or else a call in Python that does the same."""
     if comparison.command:
         return comparison.command
-    lines = [f"        {model.name!r}: {model.expression!r}," for model in comparison.models]
-    lines = ["ef.compare(", "    outbreak,", "    {", *lines, "    },"]
+    lines = [f"        {model.name!r}: {model.expression}," for model in comparison.models]
+    lines = ["result = compare(", "    outbreak,", "    {", *lines, "    },"]
     defaults = Settings()
     for name in (field.name for field in fields(Settings)):
         value = getattr(comparison.settings, name)
         # The reductions that drop_one made are among the models above.
         if value != getattr(defaults, name) and name != "drop_one":
-            prefix = "ef." if name in ("prior", "ladder") else ""
-            lines.append(f"    {name}={prefix}{value!r},")
-    return "\n".join([*lines, ")"])
+            lines.append(f"    {name}={value!r},")
+    call = "\n".join([*lines, ")"])
+    words = sorted({*VOCABULARY, "Ladder", "compare"}.intersection(re.findall(r"(\w+)\(", call)))
+    return f"from epifactor import {', '.join(words)}\n\n{call}"

@@ -70,15 +70,17 @@ def estimates(model: ModelResult, outbreak: Outbreak) -> Table:
     return Table(("Parameter", *_ESTIMATE_HEADINGS, "Unit"), rows, "lrrrl").without_empty_columns()
 
 
-def prior_texts(model: ModelResult) -> dict[str, str]:
-    return {
-        name: rounded_expression(prior.expression) + (" (default)" if prior.is_default else "")
-        for name, prior in model.priors.items()
-    }
+def prior_texts(model: ModelResult, outbreak: Outbreak) -> dict[str, str]:
+    texts = {}
+    for name, prior in model.priors.items():
+        scale = f" days from {moment(0, outbreak.origin)}" if is_date(name, outbreak) else ""
+        mark = " (default)" if prior.is_default else ""
+        texts[name] = rounded_expression(prior.expression) + scale + mark
+    return texts
 
 
 def estimates_with_priors(model: ModelResult, outbreak: Outbreak) -> Table:
-    table, priors = estimates(model, outbreak), prior_texts(model)
+    table, priors = estimates(model, outbreak), prior_texts(model, outbreak)
     rows = [[*row, priors.get(row[0], "derived")] for row in table.rows]
     return Table((*table.headings, "Prior"), rows, f"{table.align}l")
 

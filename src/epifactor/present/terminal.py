@@ -26,10 +26,10 @@ def as_text(comparison: Comparison) -> str:
 
 
 def _model_blocks(model: ModelResult, comparison: Comparison) -> list[str]:
-    lines = [
-        paragraph(f"{model.name}: {rounded_expression(model.expression)}", hanging=2 * _INDENT),
-        paragraph(model.description, _INDENT),
-    ]
+    title = model.name
+    if model.name != model.expression:
+        title += f": {rounded_expression(model.expression)}"
+    lines = [paragraph(title, hanging=2 * _INDENT), paragraph(model.description, _INDENT)]
     lines += [_labelled("Warning", warning) for warning in tables.model_cautions(model, brief=True)]
     blocks = ["\n".join(lines)]
     estimates = tables.estimates(model, comparison.outbreak)
@@ -37,7 +37,7 @@ def _model_blocks(model: ModelResult, comparison: Comparison) -> list[str]:
         estimates = estimates.without("Unit")
     for table in (estimates, tables.route_shares(model)):
         blocks += [table_text(table, _INDENT)] if table.rows else []
-    if priors := tables.prior_texts(model):
+    if priors := tables.prior_texts(model, comparison.outbreak):
         blocks.append(_listed("Priors", [f"{name} ~ {text}" for name, text in priors.items()]))
     if model.method == "power-posterior":
         if details := tables.details(model):

@@ -108,14 +108,15 @@ def moment(time: float, origin: datetime | None, clock: bool = True) -> str:
 
 def paragraph(text: str, indent: str = "", hanging: str | None = None) -> str:
     """Wrapped at spaces only, so that no name or number is ever split."""
-    return textwrap.fill(
-        printable(text),
+    wrapped = textwrap.fill(
+        printable(text).replace("± ", "±\0"),  # the sign stays with its number
         WIDTH,
         initial_indent=indent,
         subsequent_indent=indent if hanging is None else hanging,
         break_long_words=False,
         break_on_hyphens=False,
     )
+    return wrapped.replace("\0", " ")
 
 
 def table_text(table: Table, indent: str = "") -> str:
