@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from epifactor.analysis.compare import _targets
 from epifactor.analysis.settings import whole_number
 from epifactor.analysis.study.design import Cell, describe, make_cells
 from epifactor.analysis.study.replicate import Outcome, Task, outbreak_and_seed
@@ -14,8 +15,6 @@ from epifactor.analysis.study.results import LEADING_COLUMNS, TRAILING_COLUMNS, 
 from epifactor.analysis.study.runners import connected, run_locally, run_on_cluster
 from epifactor.analysis.study.study_file import read_study_file
 from epifactor.errors import EpifactorError, SettingsError
-from epifactor.evidence.observation import times_used
-from epifactor.model.binding import bind
 from epifactor.present.progress import showing_progress
 from epifactor.present.study.journal import Journal
 from epifactor.present.study.tables import SUMMARY_START
@@ -125,14 +124,11 @@ def _check_extent(cells: Sequence[Cell], replicates: int) -> None:
 def _rehearse(tasks: Sequence[Task]) -> None:
     """Draw an outbreak in each cell, so that a fault in the design shows before the long run."""
     for task in {task.cell.key: task for task in reversed(tasks)}.values():
-        cell, place = task.cell, ""
+        cell = task.cell
         try:
-            outbreak, _ = outbreak_and_seed(task)
-            for name, model in cell.candidates.items():
-                place = f", in candidate {name!r}"
-                times_used(bind(model, outbreak, cell.settings.prior).model, outbreak)
+            _targets(outbreak_and_seed(task)[0], cell.candidates, cell.settings)
         except EpifactorError as error:
-            raise type(error)(f"For {describe(cell.truth, cell.point)}{place}: {error}") from None
+            raise type(error)(f"For {describe(cell.truth, cell.point)}: {error}") from None
 
 
 def _run(

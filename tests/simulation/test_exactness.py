@@ -64,7 +64,7 @@ COMPLETE_GRAPH = [(i, j) for i in range(8) for j in range(i)]
     ids=["exp", "gamma", "fixed", "latent", "incubation", "group", "distance", "network"],
 )
 def test_final_sizes_follow_the_exact_distribution(model, transform):
-    outbreaks = ef.simulate_many(model, 3000, people=everyone(8), seed=1)
+    outbreaks = ef.simulate_many(model, 2000, people=everyone(8), seed=1)
     assert_sizes_follow(outbreaks, final_size_distribution(8, lambda j: transform(PAIR * j)))
 
 

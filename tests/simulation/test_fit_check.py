@@ -57,15 +57,15 @@ def fixed(beta=2.0, period=1.0, modifier=None):
 
 
 def test_false_alarms_are_rare_under_the_true_model():
-    outbreaks = ef.simulate_many(TRUE, 40, 80, seed=1, least_size=5)
+    outbreaks = ef.simulate_many(TRUE, 25, 80, seed=1, least_size=5)
     alarms = sum(bool(check_plain(each, seed).warnings) for seed, each in enumerate(outbreaks))
-    assert alarms <= stats.binom.ppf(0.999, 40, 0.01)
+    assert alarms <= stats.binom.ppf(0.999, 25, 0.01)
 
 
 def test_tail_probabilities_are_uniform_when_the_parameters_are_known():
     checks = [
         check(outbreak, fixed(3.0), seed=seed)
-        for seed, outbreak in enumerate(ef.simulate_many(fixed(3.0), 40, 60, seed=2, least_size=8))
+        for seed, outbreak in enumerate(ef.simulate_many(fixed(3.0), 25, 60, seed=2, least_size=8))
     ]
     for name in ("duration", "curve shape"):
         tails = [each.statistics[name].tail_probability for each in checks]

@@ -153,3 +153,9 @@ def test_another_file_is_never_replaced(tmp_path):
     assert result.returncode == 2
     assert "already exists" in result.stderr
     assert (tmp_path / "cases.csv").read_text() == "mine"
+
+
+def test_a_vanishing_decay_is_no_decay():
+    slow = ef.simulate("SIR(MassAction(beta=5) * Decay(1e-310), 1)", 10, seed=8, size=10)
+    none = ef.simulate("SIR(MassAction(beta=5), 1)", 10, seed=8, size=10)
+    np.testing.assert_allclose(slow.infection, none.infection)

@@ -83,7 +83,7 @@ def simulate(
         write_atomically({out: text})
 
     notices = [
-        f"{counted(outbreak.cases, 'case')} among {outbreak.population:,} people, from seed "
+        f"{counted(outbreak.cases, 'case')} in a population of {outbreak.population:,}, from seed "
         f"{outbreak.seed} in {counted(outbreak.attempts, 'attempt')}. "
         f"Read it with --population {outbreak.population}."
     ]

@@ -16,6 +16,7 @@ from epifactor.model.transmission import Route, Term
 from epifactor.outbreak.people import People
 
 _LARGEST_EXPONENT = 300.0
+_SLOWEST_DECAY = 1e-100  # below this it changes nothing, but dividing by it can overflow
 
 
 class Clock(NamedTuple):
@@ -153,7 +154,7 @@ def _pieces(term: Term, population: int, clock: Clock) -> list[tuple[float, floa
     route: Any = term.route
     decays: list[Any] = [each.rate for each in term.modifiers if isinstance(each, Decay)]
     steps: list[Any] = [(each.at, each.factor) for each in term.modifiers if isinstance(each, Step)]
-    decay = sum(decays)
+    decay = sum(decays) if sum(decays) > _SLOWEST_DECAY else 0.0
     level: Any = route.rate if isinstance(route, Background) else route.beta
     level /= max(population - 1, 1) if isinstance(route, MassAction) else 1
     level *= math.exp(min(decay * (clock.decay_zero - clock.start), _LARGEST_EXPONENT))

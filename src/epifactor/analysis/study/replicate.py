@@ -1,12 +1,12 @@
 """One replicate: simulate an outbreak and compare the candidates on it."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from epifactor.analysis.compare import run_comparison
 from epifactor.analysis.simulation.simulate import SimulatedOutbreak
 from epifactor.analysis.study.design import Cell
 from epifactor.errors import EpifactorError
@@ -54,8 +54,6 @@ def outbreak_and_seed(task: Task) -> tuple[SimulatedOutbreak, int]:
 
 
 def run_replicate(cell: Cell, replicate: int, seed: int) -> Outcome:
-    from epifactor.analysis.compare import run_comparison
-
     outcome = Outcome()
     try:
         outbreak, own_seed = outbreak_and_seed(Task(cell, replicate, seed))
@@ -64,8 +62,6 @@ def run_replicate(cell: Cell, replicate: int, seed: int) -> Outcome:
         comparison = run_comparison(outbreak, cell.candidates, settings, workers=1)
     except Exception as error:  # one replicate must not cost the others; it is shown as failed
         return replace(outcome, failure=explain(error))
-    if not math.isfinite(np.max([model.log_evidence for model in comparison.models])):
-        return replace(outcome, failure="No candidate could produce the outbreak.")
     scores = {
         model.name: Score(
             model.method,

@@ -1,8 +1,9 @@
 """Run replicates on this machine's cores or on a Dask cluster, yielding each as it finishes."""
 
+import logging
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import Any
 
@@ -14,7 +15,8 @@ from epifactor.evidence.runtime import available_cores
 
 Finished = Generator[tuple[Task, Outcome], None, None]
 
-_QUEUED_ON_A_CLUSTER = 5_000
+_FIRST_QUEUED = 64
+_MOST_QUEUED = 5_000
 _SECONDS_TO_CONNECT = 10
 
 
@@ -58,8 +60,13 @@ def connected(scheduler: Any) -> Iterator[Any]:
             f"Cannot reach a Dask scheduler at {scheduler!r}: {error}. Start one with "
             "`dask scheduler`, and give the address that it prints, like tcp://HOST:8786."
         ) from None
-    with client:
-        yield client
+    # These log tracebacks when a scheduler goes away, which `run_on_cluster` reports in words.
+    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
+    with ExitStack() as stack:
+        for logger in loggers:
+            stack.callback(setattr, logger, "disabled", logger.disabled)
+            logger.disabled = True
+        yield stack.enter_context(client)
 
 
 def run_on_cluster(tasks: Sequence[Task], client: Any, report: Callable[[str], None]) -> Finished:
@@ -81,10 +88,12 @@ def run_on_cluster(tasks: Sequence[Task], client: Any, report: Callable[[str], N
             finished.add(future)
 
     try:
-        if not client.nthreads():
+        threads = sum(client.nthreads().values())
+        if not threads:
             report("waiting for a worker to join the cluster")
         _check_cluster(client)
-        submit(_QUEUED_ON_A_CLUSTER)
+        # The queue starts short, so that results come at once, and grows for workers who join.
+        submit(_FIRST_QUEUED + 2 * threads)
         for future in finished:
             try:
                 outcome = future.result()
@@ -95,7 +104,7 @@ def run_on_cluster(tasks: Sequence[Task], client: Any, report: Callable[[str], N
                     raise _lost() from None
                 outcome = Outcome(failure=explain(error))
             yield running.pop(future), outcome
-            submit(1)
+            submit(2 if len(running) < _MOST_QUEUED else 1)
     finally:
         for future in [*running, *cells.values()]:
             with suppress(Exception):  # the cluster may be gone

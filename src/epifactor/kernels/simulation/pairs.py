@@ -1,15 +1,13 @@
 """Routes on which one person infects another: whom a new infective will reach, and when."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels.jit import inlined, routine
+from epifactor.kernels.sampler.densities import call_address
 
 LISTED, EXPONENTIAL, POWER, CUSTOM = range(4)
 
@@ -32,15 +30,6 @@ class Pairs(NamedTuple):
     shape: Floats  # (route, 6): unit, the Earth's diameter or 0, and the kernel's parameters
 
 
-@intrinsic
-def _call(typing_context: Any, address: Any, x: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 5)
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
-
-    return numba.float64(numba.int64, *[numba.float64] * 5), generate
-
-
 @routine
 def weigh_by_distance(pairs: Pairs, route: int, source: int, infection: Floats) -> float:
     """Fill the route's stretch. Returns a distance where the kernel is not a rate, or else -1."""
@@ -59,7 +48,7 @@ def weigh_by_distance(pairs: Pairs, route: int, source: int, infection: Floats) 
             distance /= unit
             if kind == CUSTOM:
                 b, c, d = shape[route, 3], shape[route, 4], shape[route, 5]
-                weight = _call(pairs.kind[route, 1], distance, decay, b, c, d)
+                weight = call_address(pairs.kind[route, 1], distance, decay, b, c, d)
                 if not 0 <= weight < math.inf:
                     return distance
             else:

@@ -92,4 +92,5 @@ def bayes_factors(summaries: Sequence[Summary], ax: Axes | None = None) -> Axes:
     if largest > _LINEAR_UP_TO:
         ax.set_xscale("symlog", linthresh=10)
         ax.xaxis.set_major_formatter(ScalarFormatter())
+        ax.set_xlabel(f"{ax.get_xlabel()}\n(compressed beyond ±10)")
     return ax
