@@ -4,7 +4,7 @@ import hashlib
 import math
 import secrets
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 
@@ -15,7 +15,7 @@ from epifactor.analysis.assess import assess
 from epifactor.analysis.results import Comparison, ModelResult
 from epifactor.analysis.sensitivity import scenarios
 from epifactor.analysis.settings import Settings, whole_number
-from epifactor.analysis.standard_models import Models, drop_one, named_models
+from epifactor.analysis.standard_models import Models, about, drop_one, named_models
 from epifactor.analysis.verdict import verdict
 from epifactor.errors import DataError, ModelError, SettingsError, list_some, suggest
 from epifactor.evidence import closed_form
@@ -48,8 +48,7 @@ def run_comparison(
     progress: Callable[[str], None] | None = None,
     store: Store | None = None,
 ) -> Comparison:
-    if not isinstance(outbreak, Outbreak):
-        raise DataError(f"Give an outbreak made by ef.read(...), not a {type(outbreak).__name__}.")
+    _check_outbreak(outbreak)
     named = named_models(models, outbreak)
     named = drop_one(named) if settings.drop_one else named
     settings = (
@@ -74,8 +73,9 @@ def run_comparison(
                     settings.time_limit,
                     _reporter(name, progress),
                 )
-                with _about(name):
+                with about(name):
                     result = assess(name, model, targets[name], settings, run)
+                    _check_figures(result)
                 if store:
                     store.put(key, result)
             results.append(replace(result, name=name, prior_probability=weights[name]))
@@ -93,6 +93,7 @@ def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Mod
     The limit exists for complete data under even mixing, with exponential or gamma periods of
     known shape, and the same number of unknown rates in each model.
     """
+    _check_outbreak(outbreak)
     named = {"first": as_model(first), "second": as_model(second)}
     _check_comparable(outbreak, named)
     targets = [Target(outbreak, bind(model, outbreak, Exp(1))) for model in named.values()]
@@ -113,12 +114,17 @@ def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Mod
     return one - other
 
 
-@contextmanager
-def _about(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (ModelError, DataError) as error:
-        raise type(error)(f"Model {name!r}: {error}") from None
+def _check_outbreak(outbreak: object) -> None:
+    if not isinstance(outbreak, Outbreak):
+        raise DataError(f"Give an outbreak made by ef.read(...), not a {type(outbreak).__name__}.")
+
+
+def _check_figures(result: ModelResult) -> None:
+    if not (result.log_evidence < math.inf and result.error >= 0):
+        raise ModelError(
+            f"The calculation broke down, giving {result.log_evidence} ± {result.error}. Check "
+            "that its rates and priors suit the unit of time, or try another method."
+        )
 
 
 def _reporter(name: str, progress: Callable[[str], None] | None) -> Callable[[str], None]:
@@ -132,7 +138,7 @@ def _targets(
     _check_comparable(outbreak, models)
     targets = {}
     for name, model in models.items():
-        with _about(name), suppress(ImpossibleData):
+        with about(name), suppress(ImpossibleData):
             check_limits(model, outbreak)
             targets[name] = Target(
                 outbreak, bind(model, outbreak, settings.prior), settings.start_rate
@@ -144,7 +150,7 @@ def _targets(
 def _check_comparable(outbreak: Outbreak, models: Mapping[str, Model]) -> None:
     explained: dict[tuple[str, ...], str] = {}
     for name, model in models.items():
-        with _about(name), suppress(ImpossibleData):
+        with about(name), suppress(ImpossibleData):
             # A model that cannot produce the data loses whatever it set out to explain.
             if len(models) > 1 and times_explained(model, outbreak) != times_used(model, outbreak):
                 Target(outbreak, bind(model, outbreak, Exp(1))).observation  # noqa: B018
@@ -166,14 +172,14 @@ def _prior_probabilities(
 ) -> dict[str, float]:
     weights = dict.fromkeys(models, 1.0) if weights is None else weights
     for name in weights.keys() - models.keys():
-        raise SettingsError(
-            f"A prior probability is given for {name!r}, which is not a model. {suggest(str(name), models)}"
-        )
+        advice = suggest(str(name), models)
+        raise SettingsError(f"A prior probability is given for {name!r}, not a model. {advice}")
     if missing := [name for name in models if name not in weights]:
         raise SettingsError(
             f"Give a prior probability for every model; there is none for {list_some(missing)}."
         )
-    return {name: weight / sum(weights.values()) for name, weight in weights.items()}
+    scaled = {name: max(weight / max(weights.values()), 1e-300) for name, weight in weights.items()}
+    return {name: weight / sum(scaled.values()) for name, weight in scaled.items()}
 
 
 def _key(outbreak: Outbreak, identity: str, settings: Settings) -> str:

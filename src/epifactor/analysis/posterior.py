@@ -48,9 +48,8 @@ def parameter_estimates(
     }
     periods = target.bound.model.periods
     if any(isinstance(period, CustomDistribution) for period in periods.values()):
-        draws = {
-            name: rows.ravel()[:: 1 + rows.size // 300] for name, rows in draws.items()
-        }  # costly
+        # Each of its means takes a quadrature, so use few draws.
+        draws = {name: rows.ravel()[:: 1 + rows.size // 300] for name, rows in draws.items()}
     for name, period in periods.items():
         if isinstance(period, Distribution) and not period.is_known:
             estimates.setdefault(f"{name}.mean", estimate(_mean_length(period, draws)))
@@ -78,10 +77,11 @@ def _infectious_for(target: Target, values: object) -> Floats:
     if isinstance(period, Distribution | float):
         length = _mean_length(period, values)
     elif "incubation" in periods and outbreak.onset is not None:
-        length = np.mean(outbreak.removal - outbreak.onset)
+        length = np.array(np.mean(outbreak.removal - outbreak.onset))
     else:
-        length = np.mean(target.observation.removal - target.observation.anchor)
-    return length + _mean_length(periods.get("incubation", 0.0), values)  # type: ignore[arg-type]
+        length = np.array(np.mean(target.observation.removal - target.observation.anchor))
+    incubation = periods.get("incubation", 0.0)
+    return np.add(length, _mean_length(incubation, values))  # type: ignore[arg-type]
 
 
 def prior_curves(target: Target, evidence: Evidence) -> dict[str, Prior]:

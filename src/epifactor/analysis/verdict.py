@@ -1,7 +1,7 @@
 """Say in plain words what the comparison shows, and what to be wary of."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from epifactor.analysis.results import ModelResult, Scenario, Verdict
 
@@ -18,13 +18,14 @@ def verdict(models: Sequence[ModelResult], scenarios: Sequence[Scenario]) -> Ver
     if any(model.warnings for model in possible):
         sentences.append("Not every calculation was reliable, so treat this as provisional.")
     if rivals and scenarios:
-        upsets = list(_upsets(first, scenarios))
-        if not upsets and best and not _unknown(scenarios):
-            sentences.append("It stays ahead when the priors are made ten times wider or narrower.")
+        upsets, draws = _challenges(first, rivals, scenarios)
         if upsets:
             sentences.append("The ranking depends on the priors.")
+        elif best and not draws and not _unknown(scenarios):
+            sentences.append("It stays ahead when the priors are made ten times wider or narrower.")
+        if told := upsets + (draws if best else []):
             cautions.append(
-                f"The priors matter: {_join(upsets[:4])}{', among others' * (len(upsets) > 4)}."
+                f"The priors matter: {_join(told[:4])}{', among others' * (len(told) > 4)}."
             )
         if unknown := _unknown(scenarios):
             cautions.append(
@@ -99,21 +100,32 @@ def _outcome(
     return best, sentences
 
 
-def _upsets(first: ModelResult, scenarios: Sequence[Scenario]) -> Iterator[str]:
-    """The changes of prior under which another model leads by more than the error."""
+def _challenges(
+    first: ModelResult, rivals: list[ModelResult], scenarios: Sequence[Scenario]
+) -> tuple[list[str], list[str]]:
+    """The changes of prior under which a rival leads, and those under which one draws level."""
+    upsets, draws = [], []
     for scenario in scenarios:
-        names = scenario.best, first.name
-        (lead, own), errors = (
-            [table[name] for name in names]
-            for table in (scenario.log_bayes_factors, scenario.errors)
-        )
-        if scenario.best == first.name or lead is None or own is None:
+        factors, errors = scenario.log_bayes_factors, scenario.errors
+        odds = {
+            model.name: factor + math.log(model.prior_probability)
+            for model in (first, *rivals)
+            if (factor := factors[model.name]) is not None
+        }
+        own = odds.pop(first.name, None)
+        if own is None or not odds:
             continue
-        if abs(lead - own) > _ERRORS_TO_SEPARATE * math.hypot(*(error or 0.0 for error in errors)):
-            subject = (
-                f"the prior on {scenario.parameter} is" if scenario.parameter else "all priors are"
-            )
-            yield f"{scenario.best} leads if {subject} ten times {'wider' if scenario.factor > 1 else 'narrower'}"
+        rival = max(odds, key=odds.__getitem__)
+        doubt = _ERRORS_TO_SEPARATE * math.hypot(errors[rival] or 0.0, errors[first.name] or 0.0)
+        subject = (
+            f"the prior on {scenario.parameter} is" if scenario.parameter else "all priors are"
+        )
+        change = f"{subject} ten times {'wider' if scenario.factor > 1 else 'narrower'}"
+        if odds[rival] - own > doubt + 1e-9:
+            upsets.append(f"{rival} leads if {change}")
+        elif own - odds[rival] <= doubt:
+            draws.append(f"{rival} draws level if {change}")
+    return upsets, draws
 
 
 def _unknown(scenarios: Sequence[Scenario]) -> int:

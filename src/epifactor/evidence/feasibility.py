@@ -90,7 +90,7 @@ def _orphans(seen: Observation, infection: Floats, channels: list[Channel]) -> F
             exposed = infective_before(infection, seen.anchor[sources], ends[sources]) > 0
         else:
             during = (seen.anchor[:, None] < infection) & (infection <= ends[:, None])
-            exposed = (pairs & during)[sources].any(axis=0)
+            exposed = (pairs & during)[sources].sum(axis=0) > 0
         covered |= exposed & targets & (infection <= deadline)
     return ~covered
 
@@ -100,9 +100,14 @@ def _blame(seen: Observation, faulty: Flags) -> str:
     first = seen.anchor == seen.anchor.min()
     if seen.before_anchor is None and first.sum() > 1 and not (faulty & ~first).any():
         tied = list_some([seen.names[case] for case in np.flatnonzero(first)])
+        mend = {
+            "infection": "Record finer times",
+            "onset": "Use SIR with an incubation period of random length",
+            "removal": "Use an infectious period of random length",
+        }[seen.explains[0]]
         return (
             f"cases {tied} would all be the first, yet there is one index case and the rest must "
-            "follow it. Use a period of random length, or exclude all but one of them."
+            f"follow it. {mend}, or exclude all but one of them."
         )
     return (
         f"{'case' if len(names) == 1 else 'cases'} {list_some(names)} cannot have been infected, "

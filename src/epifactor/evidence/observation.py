@@ -1,5 +1,6 @@
 """Which recorded times a model explains, and which lengths it leaves unknown."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,10 @@ from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError, list_some
 from epifactor.model.default_priors import at_prior_median
 from epifactor.model.distributions import Distribution, Gamma, Weibull
-from epifactor.model.models import SEIR, Model, Observed
+from epifactor.model.models import SEIR, Model, Observed, Period
+from epifactor.model.modifiers import Step
 from epifactor.model.part import Parameter, show
+from epifactor.model.transmission import labelled_parts
 from epifactor.outbreak.outbreak import Outbreak
 
 _TIE_TOLERANCE = 1e-10  # of the time span; a change of unit must not break a tie
@@ -101,26 +104,29 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
     is_seir = isinstance(model, SEIR)
     tolerance = _TIE_TOLERANCE * (removal.max() or 1.0) + 8 * np.spacing(abs(zero))
 
-    recorded: list[tuple[str, object, Floats, tuple[str, ...]]] = []
+    recorded: list[tuple[str, Period, Floats, tuple[str, ...]]] = []
+    before_anchor: Period = 0.0
     if "infection" in times:
         anchor = times["infection"]
-        # An index case recorded with no latent period is one that started infectious.
         lags = times["onset"] - anchor if "onset" in times else np.full(len(rows), first)
-        skip = int(is_seir and (lags[0] == 0 or "onset" not in times))
+        # An index case recorded with no delay started at its onset. Every model must then leave
+        # that length unexplained, or their Bayes factor would depend on the unit of time.
+        may_skip = is_seir or isinstance(first, Distribution)
+        skip = int(may_skip and (lags[0] == 0 or "onset" not in times))
         lags[:skip] = 0.0
         if "onset" in times:
-            recorded.append(
-                ("latent" if is_seir else "incubation", first, lags[skip:], names[skip:])
-            )
+            stage = "latent" if is_seir else "incubation"
+            recorded.append((stage, first, lags[skip:], names[skip:]))
         recorded.append(("infectious", period, removal - anchor - lags, names))
-        anchor, before_anchor = (times.get("onset", anchor + lags) if is_seir else anchor), 0.0
+        anchor = times.get("onset", anchor + lags) if is_seir else anchor
     elif "onset" in times:
         recorded.append(("infectious", period, removal - times["onset"], names))
         anchor, before_anchor = times["onset"], (0.0 if is_seir else first)
     else:
         anchor, before_anchor = removal, period
-    for stage in recorded:
-        _check_lengths(*stage, tolerance)
+    for stage, law, lengths, whose in recorded:
+        _snap(lengths, (0.0, *getattr(law, "support", ())), tolerance)
+        _check_lengths(stage, law, lengths, whose, tolerance)
 
     infection = None
     if isinstance(before_anchor, float):
@@ -128,6 +134,12 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
         if "infection" in times or isinstance(latent, float):
             infection = times["infection"] if "infection" in times else anchor - latent  # type: ignore[operator]
             infection, anchor, removal = _restore_ties([infection, anchor, removal], tolerance)
+            parts = labelled_parts(model.transmission)
+            steps = [
+                p.at - zero for _, p in parts if isinstance(p, Step) and isinstance(p.at, float)
+            ]
+            for row in (infection, anchor, removal):
+                _snap(row, steps, tolerance)
     return Observation(
         explains=times_explained(model, outbreak),
         rows=rows,
@@ -139,9 +151,7 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
         before_start=0.0 if infection is not None else latent,  # type: ignore[arg-type]
         infection=infection,
         recorded_stages=tuple(
-            (law, np.maximum(lengths, 0.0))
-            for _, law, lengths, _ in recorded
-            if isinstance(law, Distribution)
+            (law, lengths) for _, law, lengths, _ in recorded if isinstance(law, Distribution)
         ),
     )
 
@@ -153,15 +163,20 @@ def _restore_ties(arrays: list[Floats], tolerance: float) -> list[Floats]:
     return np.split(distinct[leads][np.cumsum(leads) - 1][inverse], len(arrays))
 
 
+def _snap(values: Floats, marks: Sequence[float], tolerance: float) -> None:
+    """Put back on a mark, in place, the values that only rounding has moved off it."""
+    for mark in marks:
+        values[np.abs(values - mark) <= tolerance] = mark
+
+
 def _check_lengths(
     stage: str, law: object, lengths: Floats, names: tuple[str, ...], tolerance: float
 ) -> None:
     def who(faulty: np.ndarray) -> str:
         return f"case {list_some([names[case] for case in np.flatnonzero(faulty)])}"
 
-    if (lengths < -tolerance).any():
-        faulty = who(lengths < -tolerance)
-        raise ImpossibleData(f"the latent period would outlast the removal of {faulty}.")
+    if (lengths < 0).any():
+        raise ImpossibleData(f"the latent period would outlast the removal of {who(lengths < 0)}.")
     if isinstance(law, float) and (faulty_cases := abs(lengths - law) > tolerance).any():
         raise ImpossibleData(
             f"the {stage} period is fixed at {show(law)}, but differs for {who(faulty_cases)}."

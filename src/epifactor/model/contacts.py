@@ -34,7 +34,7 @@ class Network:
     """Edges between ids, sorted, with the file they came from if any."""
 
     edges: tuple[Edge, ...]
-    from_matrix: bool = False
+    from_matrix: bool = field(default=False, compare=False)
     file: str | None = field(default=None, compare=False)
 
     @property

@@ -93,10 +93,16 @@ class DefaultPriors:
         return [np.delete(route.separation(positions[case], positions), case) for case in chosen]
 
 
+def _median(prior: Distribution) -> float:
+    """That of a very vague prior, such as Gamma(1e-4, 1e-4), would round to 0."""
+    median = float(prior.quantile(0.5))
+    return max(median, 1e-200) if prior.support[0] == 0 else median
+
+
 def at_prior_median(part: AnyPart) -> AnyPart:
     """A bound part with each parameter fixed at its prior's median."""
     medians = {
-        name: float(slot.prior.quantile(0.5)) ** (-1 if slot.inverted else 1)
+        name: _median(slot.prior) ** (-1 if slot.inverted else 1)
         for name, slot in part.slots().items()
         if isinstance(slot, Parameter)
     }

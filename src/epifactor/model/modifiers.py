@@ -14,6 +14,7 @@ from epifactor.model.part import (
     Range,
     Slot,
     check_text,
+    checked_level,
     checked_slot,
     show,
 )
@@ -69,8 +70,7 @@ class LevelModifier(Modifier):
     def __post_init__(self) -> None:
         kind = type(self).__name__
         check_text(self.column, f"{kind}'s column")
-        if not isinstance(self.reference, str | int | float | None):
-            raise ModelError(f"{kind}'s reference must be one level, not {self.reference!r}.")
+        object.__setattr__(self, "reference", checked_level(self.reference, f"{kind}'s reference"))
         factor: Any
         if isinstance(self.factor, Mapping):
             if self.reference is not None:

@@ -7,6 +7,8 @@ from datetime import date, datetime
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 
+import numpy as np
+
 from epifactor.errors import ModelError
 
 if TYPE_CHECKING:
@@ -106,7 +108,8 @@ def checked_slot(value: Any, allowed: Range, label: str) -> Any:
     if allowed.takes_dates and isinstance(value, str | date):
         return _checked_date(value, label)
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value) if abs(value) < 1e300 else math.inf  # type: ignore[operator]
+        too_large = isinstance(value, int) and abs(value) > 1e300
+        number = math.inf if too_large or abs(float(value)) >= 1e300 else float(value)
         if allowed.holds(number):
             return number
         raise ModelError(
@@ -139,6 +142,14 @@ def _checked_date(value: str | date, label: str) -> str:
     except ValueError:
         raise ModelError(f'{label} is not a date: {text!r}. Write it as "2024-03-01".') from None
     return text
+
+
+def checked_level(value: Any, label: str) -> str | float | None:
+    """One of a column's levels, as plain Python even if it came from an array."""
+    plain = value.item() if isinstance(value, np.generic) else value
+    if not isinstance(plain, str | int | float | None):
+        raise ModelError(f"{label} must be one level of its column, not {value!r}.")
+    return plain
 
 
 def check_text(value: Any, label: str) -> None:

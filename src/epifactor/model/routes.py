@@ -15,6 +15,7 @@ from epifactor.model.part import (
     Range,
     Slot,
     check_text,
+    checked_level,
     checked_slot,
     show,
 )
@@ -30,11 +31,12 @@ class _Extensible(Route):
 
     shape_slot: ClassVar[str]
     custom_field: ClassVar[str]
+    custom_kind: ClassVar[type[CustomKernel | CustomResponse]]
 
     @property
     def custom(self) -> CustomKernel | CustomResponse | None:
         chosen = getattr(self, self.custom_field)
-        return chosen if isinstance(chosen, CustomKernel | CustomResponse) else None
+        return chosen if isinstance(chosen, self.custom_kind) else None
 
     def slots(self) -> dict[str, Any]:
         slots = super().slots()
@@ -70,6 +72,7 @@ class MassAction(_Extensible):
     ranges: ClassVar = {"beta": POSITIVE, "power": NON_NEGATIVE}
     shape_slot = "power"
     custom_field = "response"
+    custom_kind = CustomResponse
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -134,10 +137,7 @@ class Same(Route):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_text(self.column, "Same's column")
-        if not isinstance(self.only, str | int | float | np.integer | None):
-            raise ModelError(f"Same's only must be one group's label, not {self.only!r}.")
-        if isinstance(self.only, np.generic):
-            object.__setattr__(self, "only", self.only.item())
+        object.__setattr__(self, "only", checked_level(self.only, "Same's only"))
 
     @property
     def _only_text(self) -> str:
@@ -185,6 +185,7 @@ class Distance(_Extensible):
     positional = 2
     shape_slot = "decay"
     custom_field = "kernel"
+    custom_kind = CustomKernel
 
     def __post_init__(self) -> None:
         super().__post_init__()
