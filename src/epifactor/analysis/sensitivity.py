@@ -101,7 +101,7 @@ def _are_reliable(log_weights: Floats) -> bool:
     if not np.isfinite(log_weights).any() or effective_count(log_weights) < _LEAST_EFFECTIVE:
         return False
     tail = np.sort(log_weights)[-int(math.sqrt(len(log_weights))) :]
-    return bool((tail[1:] - tail[0]).mean() < 0.6)  # Hill's estimate of the tail index
+    return bool((tail[1:] - tail[0]).mean() < 0.6)  # Hill's tail index
 
 
 def _rerun(

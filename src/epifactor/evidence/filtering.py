@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from epifactor.arrays import Floats
 from epifactor.evidence.direct import integrate, starting_points
-from epifactor.evidence.mode import OutOfReach, find_peak
+from epifactor.evidence.mode import OutOfReach, Peak, find_peak
 from epifactor.evidence.records import Evidence
 from epifactor.evidence.runtime import Run
 from epifactor.evidence.target import Target
@@ -79,7 +80,11 @@ class Likelihood:
         )
 
     def __call__(self, positions: Floats) -> Floats:
-        return self.at(self.chain, positions)
+        heights = self.at(self.chain, positions)
+        # No likelihood here is truly zero: the states that were needed had been dropped.
+        if (lost := heights == -np.inf).any():
+            heights[lost] = self.at(self.chain._replace(tolerance=_TOLERANCES[-1]), positions[lost])
+        return heights
 
     def at(self, chain: Filter, positions: Floats) -> Floats:
         def evaluate(rows: Floats) -> Floats:
@@ -147,10 +152,8 @@ def _rate(law: Distribution, values: dict[str, Floats]) -> Floats:
 def filtered(target: Target, run: Run, patience: float = 1.0) -> Evidence:
     """Integrate the filter's likelihood, raising its accuracy until a check shows it enough."""
     likelihood, starts = Likelihood(target, run, patience), starting_points(target)
-    if not np.isfinite(likelihood(starts)).any():
-        likelihood.chain = likelihood.chain._replace(tolerance=_TOLERANCES[-1])
     peak = find_peak(likelihood, starts)
-    tolerance = _loosest_tolerance(likelihood, peak.position[None])
+    tolerance = _loosest_tolerance(likelihood, peak)
     searched_with, likelihood.chain = (
         likelihood.chain.tolerance,
         likelihood.chain._replace(tolerance=tolerance),
@@ -181,11 +184,22 @@ def filtered(target: Target, run: Run, patience: float = 1.0) -> Evidence:
         likelihood.chain = chain._replace(most_work=2 * chain.most_work, **changes)
 
 
-def _loosest_tolerance(likelihood: Likelihood, position: Floats) -> float:
-    """States of tiny mass can matter later, as before many tied removals, so test for that."""
-    chain = likelihood.chain._replace(most_work=200 * likelihood.chain.most_work)
-    best = likelihood.at(chain._replace(tolerance=_TOLERANCES[-1]), position)[0]
-    for tolerance in _TOLERANCES[:-1]:
-        if abs(likelihood.at(chain._replace(tolerance=tolerance), position)[0] - best) < 1e-6:
-            return tolerance
+def _loosest_tolerance(likelihood: Likelihood, peak: Peak) -> float:
+    """States of tiny mass can matter later, as before many tied removals, so test for that at
+    the peak and well out on each side of it."""
+    chain = likelihood.chain._replace(most_work=20 * likelihood.chain.most_work)
+
+    def heights(tolerance: float, positions: Floats) -> Floats:
+        return likelihood.at(chain._replace(tolerance=tolerance), positions)
+
+    points = peak.position + 3 * np.concatenate(
+        [np.zeros((1, len(peak.root))), peak.root.T, -peak.root.T]
+    )
+    best = heights(_TOLERANCES[-1], points[:1])[0]
+    for tolerance, tighter in pairwise(_TOLERANCES):
+        found = heights(tolerance, points)
+        if abs(found[0] - best) < 1e-6:
+            change = np.exp(heights(tighter, points) - best) - np.exp(found - best)
+            if not (np.abs(change) > 1e-6).any():
+                return tolerance
     raise OutOfReach("the filter's probabilities are too small for floating-point numbers")

@@ -1,52 +1,23 @@
 """Adaptive importance sampling, for a likelihood with no latent times left in it."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logsumexp
 
 from epifactor.arrays import Floats
 from epifactor.evidence.diagnostics import precision_warnings
+from epifactor.evidence.mixture import Mixture
 from epifactor.evidence.mode import LogDensity, OutOfReach, Peak
 from epifactor.evidence.quadrature import resample
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
 from epifactor.evidence.runtime import Run
 from epifactor.evidence.space import Space
 
-_DEGREES = 5.0
-_WIDE_SHARE, _WIDE_SCALE = 0.1, 2.5  # a wider copy of the proposal guards against missed tails
+_FLATTENING = 0.75  # fit to a little more than the posterior, so that its tails are covered
 _REPLICATES = 16
 _LEAST_EFFICIENCY = 0.02
 _MOST_BATCH = 64_000
-
-
-@dataclass(frozen=True)
-class _Proposal:
-    centre: Floats
-    root: Floats
-
-    @classmethod
-    def fitted(cls, positions: Floats, log_weights: Floats) -> "_Proposal":
-        weights = np.exp(log_weights - logsumexp(log_weights))
-        offsets = positions - (centre := weights @ positions)
-        covariance = 0.8 * (offsets.T * weights) @ offsets + 1e-14 * np.eye(len(centre))
-        return cls(centre, np.linalg.cholesky(covariance))
-
-    def draw(self, random: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        """Positions, and their log densities."""
-        size = len(self.centre)
-        scales = np.where(random.random(count) < _WIDE_SHARE, _WIDE_SCALE, 1.0)
-        scales *= np.sqrt(_DEGREES / random.chisquare(_DEGREES, count))
-        scores = random.standard_normal((count, size)) * scales[:, None]
-        squared, power = (scores**2).sum(axis=1) / _DEGREES, (_DEGREES + size) / 2
-        narrow, wide = (
-            math.log(share) - size * math.log(scale) - power * np.log1p(squared / scale**2)
-            for share, scale in ((1 - _WIDE_SHARE, 1.0), (_WIDE_SHARE, _WIDE_SCALE))
-        )
-        constant = math.lgamma(power) - math.lgamma(_DEGREES / 2) - np.linalg.slogdet(self.root)[1]
-        constant -= size / 2 * math.log(_DEGREES * math.pi)
-        return self.centre + scores @ self.root.T, np.logaddexp(narrow, wide) + constant
 
 
 def effective_count(log_weights: Floats) -> float:
@@ -112,10 +83,10 @@ def _refuse_lost_mass(heights: Floats, log_proposal: Floats) -> None:
 
 def _adapt(
     log_density: LogDensity, space: Space, peak: Peak | None, random: np.random.Generator, run: Run
-) -> _Proposal:
+) -> Mixture:
     """Refit the proposal to its own weighted draws, with the weights flattened as far as needed."""
-    count = (150 if peak else 400) * (len(space) + 2)
-    proposal = _Proposal(peak.position, peak.root) if peak else None
+    count = (200 if peak else 400) * (len(space) + 2)
+    proposal = Mixture.around(peak.position, peak.root) if peak else None
     settled = 0 if peak else -1
     for _ in range(30):
         run.report("fitting a proposal")
@@ -129,11 +100,11 @@ def _adapt(
         )
         if np.isfinite(log_weights).sum() < 0.12 * count or run.seconds_left < 0:
             break
-        power = 1.0
+        power = _FLATTENING
         while effective_count(power * log_weights) < 0.1 * count:
             power *= 0.7
-        proposal = _Proposal.fitted(positions, power * log_weights)
+        proposal = Mixture.fitted(positions, power * log_weights)
         settled += 1 if power > 0.4 else 0
-        if settled >= 2 or (peak and effective_count(log_weights) > 0.35 * count):
+        if settled >= (1 if run.is_rough else 2):
             return proposal
     raise OutOfReach("its posterior is too irregular for importance sampling")

@@ -1,8 +1,10 @@
 """The general estimator: a short path from a fitted reference to the posterior.
 
-The reference is normalised and can be sampled directly. Rungs lie at reference^(1-t) x target^t,
-with each violation costing a factor 1 - t, so even a reference that is seldom feasible leads
-smoothly to the target. Each replicate runs parallel tempering along the ladder.
+The reference is normalised and can be sampled directly. The path has two legs. From station -1
+to 0 a growing penalty squeezes the violations out of it, so it may be feasible as seldom as it
+likes. From 0 to 1 the density is reference^(1-t) x target^t. The legs are kept apart because a
+likelihood that tolerates violations can favour quite different outbreaks from the real one.
+Each replicate runs parallel tempering along the ladder.
 """
 
 import math
@@ -24,10 +26,13 @@ from epifactor.evidence.sampling.warm_up import (
     monitored,
     warm_up,
 )
+from epifactor.evidence.target import Target
 from epifactor.kernels.sampler.layout import FORBIDDEN, LIKELIHOOD, VIOLATIONS, Sweep
+from epifactor.model.part import Parameter
+from epifactor.model.routes import MassAction
 
 REPLICATES = 16
-_FIRST_LADDER = (0.0, 0.1, 0.35, 0.7, 1.0)
+_FIRST_LADDER = (-1.0, 0.0, 0.2, 0.6, 1.0)
 _REJECTION_PER_RUNG = 0.45
 _MOST_RUNGS = 64
 _BATCHES = 4  # in each round of each replicate
@@ -35,7 +40,7 @@ _FEWEST_SWEEPS = 48
 _MOST_TUNING_SWEEPS = 1600
 _ROUND_SECONDS = 4.0
 _KEPT_DRAWS = 250  # for each replicate
-_MIXING, _ROUGH_MIXING = (400, 1.05), (40, 1.2)  # the effective draws and R-hat to reach
+_MIXING, _ROUGH_MIXING = (350, 1.06), (40, 1.2)  # the effective draws and R-hat to reach
 _MOST_OVERRUN = 16  # how far past its precision a run goes for the sake of mixing
 
 
@@ -47,10 +52,27 @@ def tempering(sampler: Sampler) -> Evidence:
         error=found.error,
         method="tempering",
         draws=found.draws,
-        warnings=found.warnings,
+        warnings=found.warnings + _plateau_warnings(sampler.target, found),
         replicates=tuple(estimate + start for estimate in found.replicates),
         details=found.details,
         temperatures=found.temperatures,
+    )
+
+
+def _plateau_warnings(target: Target, found: Evidence) -> tuple[str, ...]:
+    """If nobody escaped, the likelihood levels off as beta grows: all are infected at once.
+
+    That region lies far from the main mode, and only a vague prior gives it weight.
+    """
+    if target.outbreak.cases < target.outbreak.population or not target.observation.latent_stages:
+        return ()
+    rates = [route.beta for route, _ in target.terms if isinstance(route, MassAction)]
+    return tuple(
+        f"Everyone was infected and the prior on {rate.name} is vague, so some of the evidence may "
+        "lie at huge rates that the sampler does not reach. Use a plausible prior."
+        for rate in rates
+        if isinstance(rate, Parameter)
+        and rate.prior.quantile(0.5) > 30 * np.quantile(found.draws[rate.name], 0.975)
     )
 
 
@@ -72,7 +94,7 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
             precise_at = min(precise_at, max(tally.sweeps, 200))
             effective, rhat = _ROUGH_MIXING if sampler.run.is_rough else _MIXING
             shortfall = effective / diagnostics.least_effective_size(draws)
-            shortfall = max(shortfall, 1.5 * (diagnostics.worst_rhat(draws) > rhat))
+            shortfall = min(max(shortfall, 1.3 * (diagnostics.worst_rhat(draws) > rhat)), 2.0)
             if shortfall <= 1 or tally.sweeps > _MOST_OVERRUN * precise_at:
                 break
         wanted = tally.sweeps * min(max(1.05 * shortfall - 1, 0.15), 3)
@@ -92,8 +114,8 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
         draws=sampler.target.space.values(chains),
         warnings=warnings,
         replicates=tally.by_replicate(),
-        details={"rungs": len(path.temperatures), "sweeps of each replicate": tally.sweeps},
-        temperatures=tally.curve(path.temperatures),
+        details={"rungs": len(path.stations), "sweeps of each replicate": tally.sweeps},
+        temperatures=tally.curve(path.stations),
     )
 
 
@@ -146,9 +168,9 @@ class _Tally:
         wanted = np.linspace(0, self.sweeps, min(_KEPT_DRAWS, self.sweeps), endpoint=False)
         return self._joined("draws")[:, np.unique(np.searchsorted(ends, wanted + 1e-6))]
 
-    def curve(self, temperatures: Floats) -> TemperatureCurve:
+    def curve(self, stations: Floats) -> TemperatureCurve:
         moments = np.average([r.moments.mean(axis=0) for r in self.rounds], 0, self.lengths)
-        rows = (tuple(row.tolist()) for row in (temperatures, *moments))
+        rows = (tuple(row[stations >= 0].tolist()) for row in (stations, *moments))
         return TemperatureCurve("log posterior / reference", *rows)
 
 
@@ -160,30 +182,32 @@ class _Path:
         self.replicates, self.fit = warm_up(
             sampler, target, REPLICATES // (1 + sampler.run.is_rough)
         )
-        self.temperatures = np.array([1.0])
+        self.stations = np.array([1.0])
         self._respace(np.array(_FIRST_LADDER))
 
     @property
     def weights(self) -> Floats:
-        weights = np.outer(self.temperatures, self.target)
-        weights += np.outer(1 - self.temperatures, rung_weights(reference=1))
-        weights[:, VIOLATIONS] = [*np.log1p(-self.temperatures[:-1]), FORBIDDEN]
+        temperatures, squeezing = np.maximum(self.stations, 0), self.stations < 0
+        weights = np.outer(temperatures, self.target)
+        weights += np.outer(1 - temperatures, rung_weights(reference=1))
+        weights[:, VIOLATIONS] = FORBIDDEN
+        weights[squeezing, VIOLATIONS] = 1 + 1 / self.stations[squeezing]
         return weights
 
     @property
     def sweep_seconds(self) -> float:
-        return self.sampler.sweep_seconds * len(self.temperatures) * len(self.replicates)
+        return self.sampler.sweep_seconds * len(self.stations) * len(self.replicates)
 
     def _sweep(self, adapts: bool) -> Sweep:
         return self.sampler.sweep(
             self.weights, self.fit.moves, draws_first_rung=True, adapts=adapts
         )
 
-    def _respace(self, temperatures: Floats) -> None:
-        above = np.searchsorted(self.temperatures, temperatures)
+    def _respace(self, stations: Floats) -> None:
+        above = np.searchsorted(self.stations, stations)
         for replicate in self.replicates:
             replicate.keep(above)
-        self.temperatures = temperatures
+        self.stations = stations
 
     def tune(self, precision: float) -> int:
         """Even out the ladder in rounds of doubling length, while that is a small part of the
@@ -200,7 +224,7 @@ class _Path:
             shares = differences.shares(differences.best_constants()).sum(axis=1)
             variance = (influence(shares, np.ones(len(shares))).sum(axis=(1, 2)) ** 2).sum()
             rejections = differences.rejection_rates()
-            self._respace(_even_ladder(self.temperatures, rejections))
+            self._respace(_even_ladder(self.stations, rejections))
             settled = rejections.max() < 0.8 and variance / precision**2 < 24
             if settled or sweeps > _MOST_TUNING_SWEEPS or run.elapsed > run.time_limit / 4:
                 return sweeps
@@ -236,10 +260,10 @@ class _Path:
         )
 
 
-def _even_ladder(temperatures: Floats, rejections: Floats) -> Floats:
-    """Temperatures with an equal chance of a swap between neighbours."""
+def _even_ladder(stations: Floats, rejections: Floats) -> Floats:
+    """Stations with an equal chance of a swap between neighbours."""
     # A rate near 1 says only that the gap is long, so it counts for more than its size.
     lengths = rejections + 2 * np.maximum(rejections - 0.6, 0) ** 2 / 0.16 + 1e-3
     distance = np.concatenate([[0.0], np.cumsum(lengths)])
     gaps = min(math.ceil(distance[-1] / _REJECTION_PER_RUNG), _MOST_RUNGS - 1)
-    return np.interp(np.linspace(0, distance[-1], gaps + 1), distance, temperatures)
+    return np.interp(np.linspace(0, distance[-1], gaps + 1), distance, stations)

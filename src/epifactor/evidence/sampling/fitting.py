@@ -16,6 +16,7 @@ from epifactor.model.binding import part_at
 from epifactor.model.part import Parameter
 
 _DEGREES = 8.0
+_WIDE_LENGTHS, _WIDE_CASES = (1 / 30, 1.5), 0.15  # of the time span; and how many in each draw
 _GROUPS = 16  # the spread between this many parts of a sample says how noisy its moments are
 
 
@@ -56,7 +57,7 @@ def provisional_fit(sampler: Sampler, centre: Floats) -> Fit:
     location, spread, skewness = (moments[:, [column]] * ones for column in range(3))
     cases = _case_fits(location, ones, np.exp(spread), skewness)
     covariance = 0.1 * np.eye(size)
-    return _assemble(sampler, centre, covariance, covariance, slopes, cases, 1.0, 0.0)
+    return _assemble(sampler, centre, covariance, covariance, slopes, cases)
 
 
 def fit_to_draws(sampler: Sampler, previous: Fit, positions: Floats, log_lengths: Floats) -> Fit:
@@ -95,8 +96,7 @@ def fit_to_draws(sampler: Sampler, previous: Fit, positions: Floats, log_lengths
     # A little of the old spread keeps a stuck chain from collapsing the reference.
     floor = 1e-4 * np.diag((previous.reference.root**2).sum(axis=1)) + 1e-14 * np.eye(size)
     covariances = [rows.T @ rows / count + floor for rows in (offsets, given_lengths)]
-    nominal = _nominal_values(sampler, previous.reference, positions[-1], log_lengths[-1])
-    return _assemble(sampler, centre, covariances[0], covariances[1], slopes, cases, *nominal)
+    return _assemble(sampler, centre, covariances[0], covariances[1], slopes, cases)
 
 
 def _floored_variance(residuals: Floats) -> Floats:
@@ -148,18 +148,6 @@ def _case_fits(mean: Floats, gain: Floats, deviation: Floats, skewness: Floats) 
     return fits
 
 
-def _nominal_values(
-    sampler: Sampler, reference: Reference, position: Floats, log_lengths: Floats
-) -> tuple[float, float]:
-    """A force and a log density somewhat below those that the cases really have."""
-    sampler.terms(reference, position[None], log_lengths)
-    work = sampler.workspace
-    forces = work.force[work.force > 0]
-    spread = float(work.lengths.std()) if work.lengths.size else 0.0
-    force = 0.3 * float(np.quantile(forces, 0.02)) if forces.size else 1.0
-    return max(force, 1e-100), -math.log(spread or sampler.target.observation.span) - 3
-
-
 def _assemble(
     sampler: Sampler,
     centre: Floats,
@@ -167,8 +155,6 @@ def _assemble(
     given_lengths: Floats,
     slopes: Floats,
     cases: Any,
-    nominal_force: float,
-    nominal_log_density: float,
 ) -> Fit:
     """Parameters are ordered from the dearest to change to the cheapest, so that each column of
     the triangular root leaves the dearer ones, and all that hangs on them, untouched."""
@@ -185,12 +171,18 @@ def _assemble(
     problem = sampler.packed.problem
     repeats = 1 + (problem.crowd_routes == len(problem.routes)) * min(problem.cases // 100, 5)
     axes = [*range(size - 1, len(periods) - 1, -1), *list(range(len(periods))) * repeats]
-    directions = np.concatenate([alone, root.T[axes]])
-    rows = [(0, -1, 0.0)] * len(alone) + [(axis < len(periods), axis, 0.0) for axis in axes]
+    exchanges = repeats * len(cases) * (problem.cases > 1)
+    directions = np.concatenate([alone, root.T[axes], np.zeros((exchanges, size))])
+    rows = [(layout.ALONE, -1, 0.0)] * len(alone)
+    rows += [(layout.CARRYING if axis < len(periods) else layout.ALONE, axis, 0.0) for axis in axes]
+    rows += [(layout.EXCHANGE, -1, 0.0)] * exchanges
     moves = np.array(rows, dtype=layout.MOVE)
 
     constant = math.lgamma((_DEGREES + size) / 2) - math.lgamma(_DEGREES / 2)
     constant -= size / 2 * math.log(_DEGREES * math.pi) + np.linalg.slogdet(root)[1]
+    low, high = (math.log(part * sampler.target.observation.span) for part in _WIDE_LENGTHS)
+    share = _WIDE_CASES / max(cases.size, 5)
+    cases["constant"] += math.log1p(-share)
     reference = Reference(
         centre=np.array(centre),
         root=root,
@@ -200,8 +192,7 @@ def _assemble(
         level_slopes=np.array(slopes[0]),
         spread_slopes=np.array(slopes[1]),
         cases=cases,
-        nominal_force=nominal_force,
-        nominal_log_density=nominal_log_density,
+        wide=(low, high, share / (high - low)),
     )
     return Fit(reference, (np.ascontiguousarray(directions), moves))
 
@@ -211,6 +202,6 @@ def with_shift(fit: Fit) -> Fit:
     directions, moves = fit.moves
     if not fit.reference.cases.size:
         return fit
-    shift = np.array([(1, -1, 0.02)], dtype=layout.MOVE)
+    shift = np.array([(layout.CARRYING, -1, 0.02)], dtype=layout.MOVE)
     still = np.zeros((1, directions.shape[1]))
     return Fit(fit.reference, (np.concatenate([directions, still]), np.concatenate([moves, shift])))

@@ -82,9 +82,7 @@ def compute_crowd_route(problem: Problem, work: Workspace, number: int) -> None:
 
 
 @inlined
-def set_force(
-    parts: Floats, forces: Floats, row: int, case: int, part: float, nominal: float
-) -> tuple[float, int]:
+def set_force(parts: Floats, forces: Floats, row: int, case: int, part: float) -> tuple[float, int]:
     """Change one part of the force on a case. Returns the ratio, and the change in orphans."""
     parts[row, case] = new = part
     if len(parts) > 1:
@@ -92,13 +90,13 @@ def set_force(
         for other in range(len(parts)):
             new += parts[other, case]
     old, forces[case] = forces[case], new
-    ratio = (new if new > 0 else nominal) / (old if old > 0 else nominal)
+    ratio = (new if new > 0 else 1.0) / (old if old > 0 else 1.0)
     return ratio, int(old > 0) - int(new > 0)
 
 
 @inlined
 def move_event(
-    problem: Problem, work: Workspace, number: int, moved: int, time: float, nominal: float
+    problem: Problem, work: Workspace, number: int, moved: int, time: float
 ) -> tuple[float, int]:
     """Slide one event to a new time, at a cost of the number of events that it passes.
 
@@ -129,7 +127,7 @@ def move_event(
         event.susceptible = passed.susceptible + direction * lost
         work.places[number, passed_id] = place
         part = beta * work.gain[number, case] * table[after - step]
-        factor, orphaned = set_force(work.parts, work.force, number, case, part, nominal)
+        factor, orphaned = set_force(work.parts, work.force, number, case, part)
         ratio *= factor
         orphans += orphaned
         if not 1e-60 < ratio < 1e60:
@@ -144,5 +142,5 @@ def move_event(
     event.count, event.susceptible = count + added, susceptible - lost
     work.places[number, moved] = place
     part = beta * work.gain[number, own] * table[count]
-    factor, orphaned = set_force(work.parts, work.force, number, own, part, nominal)
+    factor, orphaned = set_force(work.parts, work.force, number, own, part)
     return change + math.log(ratio * factor) - beta * exposure, orphans + orphaned

@@ -1,7 +1,8 @@
 """The terms of a whole state. Whatever has not changed since the last state is reused.
 
 The index case needs no special treatment: it is the one *orphan*, a case infected under no
-force, that the likelihood allows. Any other orphan is a violation.
+force, that the likelihood allows. Any other orphan is a violation, and is counted in place of
+the zero that it would multiply the likelihood by.
 """
 
 import math
@@ -58,16 +59,16 @@ def find_index(starts: Floats, cases: int) -> int:
 
 @inlined
 def period_term(
-    density: Records, length: float, log_length: float, nominal: float, status: Records
+    density: Records, length: float, log_length: float, status: Records
 ) -> tuple[float, int]:
-    """A length's log density, or the nominal one together with a violation."""
+    """A length's log density, or else 0 and a violation."""
     term = log_density(density, length, log_length)
     if term > -math.inf:
         return term, 0
     if math.isnan(term):
         status.faults += 1
         status.fault_at = length
-    return nominal, 1
+    return 0.0, 1
 
 
 @inlined
@@ -122,10 +123,10 @@ def evaluate(
             part = beta * work.unit_force[number, case]
             work.parts[row, case] = part + (work.parts[row, case] if number > row else 0.0)
             work.force[case] = part + (work.force[case] if number > 0 else 0.0)
-    product = 1 / reference.nominal_force
+    product = 1.0
     for case in range(cases):
         force = work.force[case]
-        product *= force if force > 0 else reference.nominal_force
+        product *= force if force > 0 else 1.0
         violations += not force > 0
         if not 1e-40 < product < 1e40:
             likelihood, product = likelihood + math.log(product), 1.0
@@ -136,9 +137,7 @@ def evaluate(
         prepare_density(law, work.values, density)
         for case in range(law.count):
             length, log_length = work.lengths[stage, case], work.log_lengths[stage, case]
-            term, broken = period_term(
-                density, length, log_length, reference.nominal_log_density, status
-            )
+            term, broken = period_term(density, length, log_length, status)
             violations += broken
             # The index case has no latent period. It keeps a spare one, drawn from its prior.
             if stage == problem.before_start and case == status.index:

@@ -26,6 +26,7 @@ INFECTION, START, REMOVAL = range(3)  # rows of `times`; START is the start of i
 GAMMA, WEIBULL, LOG_NORMAL, UNIFORM, CUSTOM = range(5)  # families of distribution
 FIXED, POWER, EXPONENTIAL = range(3)  # with CUSTOM, how a route's table depends on its slots
 DECAY, STEP, SUSCEPTIBILITY, INFECTIOUSNESS = range(4)  # modifiers
+ALONE, CARRYING, EXCHANGE = range(3)  # moves: of parameters, of both, and of lengths alone
 BY_SCALE, BY_MEAN, BY_INVERSE_MEAN = range(3)  # what the scale slot of a distribution holds
 
 # Exponents are held within these, so that no product overflows or becomes a false zero.
@@ -48,7 +49,7 @@ RATE = _record("steps", "beta decay susceptible exposure")
 EVENT = _record("id count", "time clock susceptible")
 STATUS = _record("stale index faults", "fault_at")
 CASE_FIT = _record("", "location gain scale shape offset constant")
-MOVE = _record("carries axis", "shift")  # `axis` is its column of the reference's root, or -1
+MOVE = _record("kind axis", "shift")  # `axis` is its column of the reference's root, or -1
 
 
 class Problem(NamedTuple):
@@ -111,7 +112,8 @@ class Workspace(NamedTuple):
 
 class Reference(NamedTuple):
     """A normalised density near the target: Student's t for the parameters and, given them,
-    an independent log-gamma for each log length."""
+    an independent log-gamma for each log length, mixed with a little of a flat density so that
+    any case may span a gap."""
 
     centre: Floats
     root: Floats
@@ -121,8 +123,9 @@ class Reference(NamedTuple):
     level_slopes: Floats  # (latent stage, parameter)
     spread_slopes: Floats
     cases: Records  # (latent stage, case)
-    nominal_force: float  # stand-ins for the factors that a violation makes zero
-    nominal_log_density: float
+    wide: tuple[
+        float, float, float
+    ]  # the ends of a flat part of each case's density, and its height
 
 
 class Sweep(NamedTuple):

@@ -50,7 +50,7 @@ def update_lengths(
     """
     cases, stages, status = problem.cases, len(work.reference_terms), work.status[0]
     times, lengths, log_lengths, terms = work.times, work.lengths, work.log_lengths, work.terms
-    nominal, spare = reference.nominal_log_density, problem.before_start
+    spare, wide = problem.before_start, reference.wide
     walkers = int(random.random() * _WALK_EVERY)
     for turn in range(2 * stages - 1):
         stage, trades = turn % 2, turn == 2
@@ -61,13 +61,14 @@ def update_lengths(
             if case == held and stage == problem.before_anchor:
                 continue
             fit, old = reference.cases[stage, case], log_lengths[stage, case]
-            if case % _WALK_EVERY == walkers:
+            walks = case % _WALK_EVERY == walkers
+            if walks:
                 size = _WALK_SIZE * spread * fit.scale * math.sqrt(fit.shape + 0.5) / fit.shape
                 new = old + size * standard_normal(random)
-                fitted, correction = log_case_density(fit, level, spread, new), 0.0
             else:
-                new, fitted = draw_case(fit, level, spread, random)
-                correction = work.reference_terms[stage, case] - fitted
+                new = draw_case(fit, wide, level, spread, random)
+            fitted = log_case_density(fit, wide, level, spread, new)
+            correction = 0.0 if walks else work.reference_terms[stage, case] - fitted
             length, old_length = length_of(new), lengths[stage, case]
             last, last_length = log_lengths[stages - 1, case], lengths[stages - 1, case]
             reference_change, prior = fitted - work.reference_terms[stage, case], new - old
@@ -85,7 +86,9 @@ def update_lengths(
                         log_lengths[1, case] = traded = math.log(last_length + old_length - length)
                         lengths[1, case] = length_of(traded)
                         last_fit = reference.cases[1, case]
-                        last_fitted = log_case_density(last_fit, last_level, last_spread, traded)
+                        last_fitted = log_case_density(
+                            last_fit, wide, last_level, last_spread, traded
+                        )
                         reference_change += last_fitted - work.reference_terms[1, case]
                         prior += traded - last
                         correction += last - traded
@@ -97,24 +100,22 @@ def update_lengths(
                 for each in range(stage, stage + 1 + trades):
                     density = work.densities[len(position) + each]
                     term, broken = period_term(
-                        density, lengths[each, case], log_lengths[each, case], nominal, status
+                        density, lengths[each, case], log_lengths[each, case], status
                     )
                     likelihood += sign * term
                     violations += sign * broken
                 if spare >= 0:
                     density = work.densities[len(position) + spare]
                     term, _ = period_term(
-                        density, lengths[spare, index], log_lengths[spare, index], nominal, status
+                        density, lengths[spare, index], log_lengths[spare, index], status
                     )
                     prior += sign * term
                     likelihood -= sign * term
 
             for undoing in range(2):
-                change, orphans = _follow(problem, work, case, old_start, reference.nominal_force)
+                change, orphans = _follow(problem, work, case, old_start)
                 if pairs is not None:
-                    by_pairs, orphaned = move_pairs(
-                        problem, work, case, old_start, reference.nominal_force
-                    )
+                    by_pairs, orphaned = move_pairs(problem, work, case, old_start)
                     change, orphans = change + by_pairs, orphans + orphaned
                 if undoing:
                     break
@@ -140,15 +141,13 @@ def update_lengths(
 
 
 @merged
-def _follow(
-    problem: Problem, work: Workspace, case: int, old_start: float, nominal: float
-) -> tuple[float, int]:
+def _follow(problem: Problem, work: Workspace, case: int, old_start: float) -> tuple[float, int]:
     """Bring the crowd routes up to date with a case's new times."""
     total, orphans = 0.0, 0
     kinds = 2 if problem.separate_start and work.times[START, case] != old_start else 1
     for number in range(problem.crowd_routes):
         for kind in range(INFECTION, INFECTION + kinds):
             event, time = kind * problem.cases + case, work.times[kind, case]
-            change, orphaned = move_event(problem, work, number, event, time, nominal)
+            change, orphaned = move_event(problem, work, number, event, time)
             total, orphans = total + change, orphans + orphaned
     return total, orphans

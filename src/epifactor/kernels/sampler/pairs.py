@@ -66,9 +66,7 @@ def compute_pair_route(problem: Problem, work: Workspace, number: int) -> None:
 
 
 @inlined
-def move_pairs(
-    problem: Problem, work: Workspace, case: int, old_start: float, nominal: float
-) -> tuple[float, int]:
+def move_pairs(problem: Problem, work: Workspace, case: int, old_start: float) -> tuple[float, int]:
     """Bring the pair routes up to date with a case's new `times`, in O(cases).
 
     Returns the change in the log-likelihood and in the number of orphans.
@@ -94,7 +92,7 @@ def move_pairs(
             exposure += factors[case] * (given + work.escaped[number, case] * (before - started))
         clocks[INFECTION, case], clocks[START, case] = infected, started
         change -= rate.beta * exposure
-    ratio, orphans = set_force(work.parts, work.force, row, case, own_force, nominal)
+    ratio, orphans = set_force(work.parts, work.force, row, case, own_force)
 
     low, high, sign = (start, old_start, 1.0) if start < old_start else (old_start, start, -1.0)
     affected = 0
@@ -118,7 +116,7 @@ def move_pairs(
                 part += work.rates[number].beta * work.gain[number, target] * force
         if not 1e-60 < ratio < 1e60:
             change, ratio = change + math.log(ratio), 1.0
-        factor, orphaned = set_force(work.parts, work.force, row, target, part, nominal)
+        factor, orphaned = set_force(work.parts, work.force, row, target, part)
         ratio *= factor
         orphans += orphaned
     return change + math.log(ratio), orphans

@@ -36,19 +36,27 @@ def stage_frame(reference: Reference, stage: int, position: Floats) -> tuple[flo
 
 
 @inlined
-def log_case_density(fit: Records, level: float, spread: float, log_length: float) -> float:
-    """Without the factor 1 / spread, which all the cases of a stage share."""
+def log_case_density(
+    fit: Records, wide: tuple[float, float, float], level: float, spread: float, log_length: float
+) -> float:
     score = (log_length - fit.location - fit.gain * level) / (fit.scale * spread) + fit.offset
-    return fit.constant + fit.shape * score - bounded_exp(score)
+    fitted = fit.constant + fit.shape * score - bounded_exp(score)
+    low, high, height = wide
+    if low < log_length < high:
+        return math.log(math.exp(fitted) / spread + height)
+    return fitted - math.log(spread)
 
 
-@inlined
-def draw_case(fit: Records, level: float, spread: float, random: Generator) -> tuple[float, float]:
-    """A log length, and its density as `log_case_density` gives it."""
-    variate = standard_gamma(random, fit.shape) + 1e-300
-    score = math.log(variate)
-    log_length = fit.location + fit.gain * level + fit.scale * spread * (score - fit.offset)
-    return log_length, fit.constant + fit.shape * score - variate
+@routine
+def draw_case(
+    fit: Records, wide: tuple[float, float, float], level: float, spread: float, random: Generator
+) -> float:
+    low, high, height = wide
+    offset = random.random() / height
+    if offset < high - low:
+        return low + offset
+    score = math.log(standard_gamma(random, fit.shape) + 1e-300)
+    return fit.location + fit.gain * level + fit.scale * spread * (score - fit.offset)
 
 
 @routine
@@ -68,8 +76,10 @@ def log_reference(
         spread = math.exp(log_spread)
         for case in range(log_lengths.shape[1]):
             fit = reference.cases[stage, case]
-            case_terms[stage, case] = log_case_density(fit, level, spread, log_lengths[stage, case])
-            total += case_terms[stage, case] - log_spread
+            case_terms[stage, case] = log_case_density(
+                fit, reference.wide, level, spread, log_lengths[stage, case]
+            )
+            total += case_terms[stage, case]
     return total
 
 
@@ -88,9 +98,8 @@ def draw_reference(
         level, log_spread = stage_frame(reference, stage, position)
         spread = math.exp(log_spread)
         for case in range(log_lengths.shape[1]):
-            log_lengths[stage, case], _ = draw_case(
-                reference.cases[stage, case], level, spread, random
-            )
+            fit = reference.cases[stage, case]
+            log_lengths[stage, case] = draw_case(fit, reference.wide, level, spread, random)
 
 
 @routine

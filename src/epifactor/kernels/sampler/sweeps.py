@@ -8,7 +8,10 @@ from epifactor.arrays import Floats, Integers
 from epifactor.kernels.jit import inlined, kernel, routine
 from epifactor.kernels.sampler.densities import prepare_density
 from epifactor.kernels.sampler.evaluation import evaluate
+from epifactor.kernels.sampler.exchange import propose_exchange
 from epifactor.kernels.sampler.layout import (
+    CARRYING,
+    EXCHANGE,
     TERMS,
     Chains,
     Problem,
@@ -118,12 +121,16 @@ def run_sweeps(
                 _copy(position, work.position)
                 _copy_rows(log_lengths, work.proposal, stages)
                 gain, walks = 0.0, True
-                if step >= 0:
+                if step >= 0 and sweep.moves[step].kind == EXCHANGE:
+                    gain, walks = propose_exchange(problem.anchor, work.proposal, random), False
+                    if gain == -math.inf:
+                        continue
+                elif step >= 0:
                     log_step, axis = chains.log_steps[rung, step], sweep.moves[step].axis
                     size, gain, walks = _propose(reference, position, axis, log_step, random)
                     for parameter in range(len(position)):
                         work.position[parameter] += size * sweep.directions[step, parameter]
-                    if sweep.moves[step].carries:
+                    if sweep.moves[step].kind == CARRYING:
                         shift = size * sweep.moves[step].shift
                         gain += carry_lengths(
                             reference, position, work.position, shift, work.proposal

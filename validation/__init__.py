@@ -1,0 +1,1 @@
+"""Long statistical checks of the estimators: `python -m validation`."""

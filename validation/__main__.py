@@ -1,0 +1,27 @@
+"""Run the long statistical checks, print them as Markdown, and fail if any does."""
+
+import argparse
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))  # for the brute-force reference
+
+from validation import calibration, error_bars, hard_cases
+
+parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+parser.add_argument("parts", nargs="*", help="any of: errors, calibration, hard (default: all)")
+parser.add_argument("--seeds", type=int, default=100, help="for each check of the error bars")
+parser.add_argument("--outbreaks", type=int, default=300, help="for each calibration")
+parser.add_argument("--only", default="", help="run only the cases whose name has this text")
+options = parser.parse_args()
+
+checks = {
+    "errors": lambda: error_bars.check(options.seeds, options.only),
+    "calibration": lambda: calibration.check(options.outbreaks, options.only),
+    "hard": lambda: hard_cases.check(options.only),
+}
+if unknown := set(options.parts) - set(checks):
+    parser.error(f"unknown part {unknown.pop()!r}")
+failed = [part for part in options.parts or checks if not checks[part]()]
+print(f"\nFailed: {', '.join(failed)}." if failed else "\nAll checks passed.")
+sys.exit(bool(failed))

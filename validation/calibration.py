@@ -1,0 +1,108 @@
+"""Simulation-based calibration: draw a model, its parameters and an outbreak, then compare."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+import epifactor as ef
+from validation.common import compare, heading, in_parallel, row, village
+
+_LEAST_CASES = 3  # choosing outbreaks by their data leaves a posterior calibrated
+_BINS = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
+_FALSE_ALARM = 0.001  # for each statistic
+
+
+class Contest(NamedTuple):
+    name: str
+    models: dict[str, str]
+    simulation: dict[str, Any]
+
+
+def contests() -> list[Contest]:
+    rate, mean = "MassAction(beta=Gamma(6, 3))", "mean=LogNormal(0, 0.3)"
+    even = {
+        "exponential": f"SIR({rate}, period=Exp({mean}))",
+        "gamma": f"SIR({rate}, period=Gamma(8, {mean}))",
+        "power": f"SIR(MassAction(beta=Gamma(6, 2), power=Uniform(0, 0.6)), period=Weibull(2, {mean}))",
+        "latent": f"SEIR({rate}, latent=Gamma(4, {mean}), period=Exp(1))",
+    }
+    stages = f"incubation=Gamma(6, {mean}), period=Exp(1)"
+    routes = {
+        "even": f"SIR(MassAction(beta=Gamma(6, 6)), {stages})",
+        "households": f'SIR(MassAction(beta=Gamma(6, 10)) + Same("household", beta=Gamma(4, 10)), {stages})',
+        "distance": f'SIR(Distance("x", "y", beta=Gamma(6, 30), decay=Gamma(8, 2)) + Background(Exp(300)), {stages})',
+    }
+    return [
+        Contest("Removals alone, 20 people", even, {"population": 20, "observe": "removals"}),
+        Contest(
+            "Onsets and routes, 24 people", routes, {"people": village(24), "observe": "onsets"}
+        ),
+    ]
+
+
+def _trial(contest: Contest, seed: int) -> tuple[str, dict[str, float], dict[str, float], bool]:
+    random = np.random.default_rng(seed)
+    while True:
+        truth = str(random.choice(list(contest.models)))
+        outbreak = ef.simulate(contest.models[truth], seed=random, **contest.simulation)
+        if outbreak.cases >= _LEAST_CASES:
+            break
+    result = compare(outbreak, contest.models, seed, precision=0.1)
+    draws = result[truth].draws
+    ranks = {
+        name: float((draws[name] < value).mean()) for name, value in outbreak.parameters.items()
+    }
+    warned = any(model.warnings for model in result.models)
+    return truth, {name: result[name].probability for name in result}, ranks, warned
+
+
+def check(outbreaks: int, only: str) -> bool:
+    return all(
+        [_check_contest(contest, outbreaks) for contest in contests() if only in contest.name]
+    )
+
+
+def _check_contest(contest: Contest, outbreaks: int) -> bool:
+    trials = in_parallel(lambda seed: _trial(contest, seed), range(outbreaks))
+    claimed = np.array([list(trial[1].values()) for trial in trials])
+    true = np.array([[name == trial[0] for name in contest.models] for trial in trials])
+    title = (
+        f"{contest.name}: {outbreaks} outbreaks, {sum(trial[3] for trial in trials)} with a warning"
+    )
+    heading(title, "Model probabilities", "Count", "Claimed", "True", "Score")
+    groups = {
+        f"{low:g} to {high:g}": (claimed >= low) & ((claimed < high) | (high == 1))
+        for low, high in zip(_BINS, _BINS[1:], strict=False)
+    }
+    for column, name in enumerate(contest.models):
+        groups[f"of {name}"] = np.broadcast_to(np.arange(len(contest.models)) == column, true.shape)
+    passed = True
+    for label, chosen in groups.items():
+        chance = (claimed * chosen).sum(axis=1)  # that an outbreak's true model is in this group
+        if chosen.any():
+            score = (true[chosen].sum() - chance.sum()) / math.sqrt((chance * (1 - chance)).sum())
+            passed &= abs(score) < stats.norm.isf(_FALSE_ALARM / 2)
+            row(
+                label,
+                chosen.sum(),
+                f"{claimed[chosen].mean():.3f}",
+                f"{true[chosen].mean():.3f}",
+                f"{score:+.1f}",
+            )
+
+    heading(
+        f"{contest.name}: ranks of the true values",
+        "Model",
+        "Parameter",
+        "Count",
+        "p of uniformity",
+    )
+    for model in contest.models:
+        ranks = [trial[2] for trial in trials if trial[0] == model]
+        for parameter in ranks[0] if ranks else ():
+            uniform = stats.kstest([rank[parameter] for rank in ranks], "uniform").pvalue
+            passed &= uniform > _FALSE_ALARM
+            row(model, parameter, len(ranks), f"{uniform:.2f}")
+    return bool(passed)

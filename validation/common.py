@@ -1,0 +1,52 @@
+"""Outbreaks and helpers that the checks share."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+import epifactor as ef
+
+Outcome = TypeVar("Outcome")
+
+FIVE = ef.Outbreak([0, 0.7, 1.1, 2.4, 2.9], 50)
+
+
+def fit(outbreak: ef.Outbreak, model: str, seed: int, **options: Any) -> ef.ModelResult:
+    return compare(outbreak, {"model": model}, seed, **options)["model"]
+
+
+def compare(
+    outbreak: ef.Outbreak, models: dict[str, str], seed: int, **options: Any
+) -> ef.Comparison:
+    options = {"workers": 1, **options}
+    return ef.compare(outbreak, models, seed=seed, checks=False, progress=False, **options)
+
+
+def in_parallel(function: Callable[[Any], Outcome], items: Iterable[Any]) -> list[Outcome]:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(function, items))
+
+
+def village(size: int) -> pd.DataFrame:
+    """People in households of four, scattered over a unit square, in two age groups."""
+    places = np.random.default_rng(0).random((size // 4 + 1, 2))
+    household = np.arange(size) // 4
+    ages = np.where(np.arange(size) % 4 < 2, "adult", "child")
+    x, y = places[household].T
+    return pd.DataFrame(
+        {"id": np.arange(size), "household": household, "age": ages, "x": x, "y": y}
+    )
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def heading(title: str, *columns: str) -> None:
+    print(f"\n## {title}\n")
+    row(*columns)
+    row(*["---"] * len(columns))

@@ -1,0 +1,189 @@
+"""Is (estimate - reference) / reported error standard normal over many seeds?"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from reference import Records, brute_force
+
+import epifactor as ef
+from validation.common import FIVE, fit, heading, in_parallel, row, village
+
+RMS_LIMITS = 0.75, 1.3
+_LONG_RUN_SEED = 10**6
+
+
+class Case(NamedTuple):
+    name: str
+    outbreak: ef.Outbreak
+    model: str
+    options: dict[str, Any]
+    source: str  # of the reference
+    reference: Callable[[], tuple[float, float]]
+
+
+def _exact(name: str, outbreak: ef.Outbreak, model: str, twin: str = "", **options: Any) -> Case:
+    def reference() -> tuple[float, float]:
+        shared = {key: options[key] for key in ("prior", "start_rate") if key in options}
+        result = fit(
+            outbreak, twin or model, _LONG_RUN_SEED, method="exact", precision=0.002, **shared
+        )
+        return result.log_evidence, result.error
+
+    return Case(name, outbreak, model, options, "filter", reference)
+
+
+def _brute(name: str, outbreak: ef.Outbreak, model: str, **options: Any) -> Case:
+    def reference() -> tuple[float, float]:
+        records = Records(outbreak.removal, outbreak.population, onset=outbreak.onset)
+        answers = [brute_force(model, records, seed=seed) for seed in range(16)]
+        values = np.exp([answer.log_evidence - answers[0].log_evidence for answer in answers])
+        return answers[0].log_evidence + math.log(values.mean()), values.std(
+            ddof=1
+        ) / values.mean() / 4
+
+    return Case(name, outbreak, model, options, "brute force", reference)
+
+
+def _long_run(
+    name: str, outbreak: ef.Outbreak, model: str, precision: float, **options: Any
+) -> Case:
+    def reference() -> tuple[float, float]:
+        result = fit(
+            outbreak, model, _LONG_RUN_SEED, method="tempering", precision=precision, workers=None
+        )
+        return result.log_evidence, result.error
+
+    return Case(name, outbreak, model, options, "long tempering run", reference)
+
+
+def cases() -> Iterator[Case]:
+    abakaliki, paper = ef.datasets.abakaliki(), {"prior": "Exp(1)", "start_rate": 1.0}
+    tempering = {"method": "tempering"}
+    yield _exact("Abakaliki, exponential", abakaliki, "SIR()", **tempering, **paper)
+    yield _exact(
+        "Abakaliki, power", abakaliki, "SIR(MassAction(power=Uniform(0, 0.5)))", **tempering
+    )
+    yield _exact("Abakaliki, decay", abakaliki, "SIR(MassAction() * Decay())", **tempering)
+    yield _exact("Abakaliki, unknown step", abakaliki, "SIR(MassAction() * Step())", **tempering)
+    yield _exact("Abakaliki, unknown step", abakaliki, "SIR(MassAction() * Step())")
+    yield _exact("Five removals, SEIR", FIVE, "SEIR(latent=Exp(2))", prior="Exp(1)", **tempering)
+    yield _long_run("Abakaliki, gamma(10)", abakaliki, "SIR(period=Gamma(10))", 0.003)
+
+    rate = "MassAction(beta=Exp(1))"
+    gamma = f"SIR({rate}, period=Gamma(10, rate=Exp(0.2)))"
+    yield _brute("Five removals, gamma(10)", FIVE, gamma)
+    weibull = f"SIR({rate}, period=Weibull(Uniform(1, 4), scale=LogNormal(0, 0.5)))"
+    yield _brute("Five removals, Weibull of unknown shape", FIVE, weibull)
+    staged = f"SEIR({rate}, latent=LogNormal(-1, 0.4), period=Gamma(4, rate=Exp(0.3)))"
+    yield _brute("Five removals, log-normal and gamma SEIR", FIVE, staged)
+
+    times = [*abakaliki.removal, *[None] * 90]
+    together = ef.read(pd.DataFrame({"removal": times, "church": "one"}), population=120)
+    joined = 'SIR(Same("church", beta=Exp(119)), period=Exp(rate=Exp(1)))'
+    yield _exact("Abakaliki, as one pair route", together, joined, "SIR()", prior="Exp(1)")
+    truth = 'SIR(Same("household", beta=0.15) + Distance("x", "y", beta=0.03, decay=4), incubation=Gamma(8, 4), period=3)'
+    onsets = ef.simulate(truth, people=village(60), seed=1, least_size=25, observe="onsets")
+    routes = 'Same("household") + Distance("x", "y") * Susceptibility("age")'
+    incubating = f"SIR({routes}, incubation=Gamma(8), period=Observed())"
+    yield _long_run("Households and distance, gamma incubation", onsets, incubating, 0.004)
+    known = f"SIR({routes}, incubation=2, period=Observed())"
+    fixed = ef.simulate(
+        truth.replace("Gamma(8, 4)", "2"),
+        people=village(60),
+        seed=1,
+        least_size=25,
+        observe="onsets",
+    )
+    yield _long_run("Households and distance, fixed incubation", fixed, known, 0.002)
+
+    measles = ef.datasets.hagelloch()
+    rooms = " + ".join(f'Same("classroom", only={room}, beta=Exp(10))' for room in (1, 2))
+    near = 'Distance("x_m", "y_m", unit=250, beta=Exp(10), decay=Exp(0.1))'
+    full = (
+        f'SIR(Same("household", beta=Exp(10)) + {rooms} + {near}, incubation=1, period=Observed())'
+    )
+    yield _long_run("Hagelloch, fixed incubation", measles, full, 0.005)
+
+    short = {
+        "method": "power-posterior",
+        "ladder": ef.Ladder(iterations=2400, burn_in=400, thin=2, replicates=1),
+    }
+    yield _exact("Abakaliki, exponential", abakaliki, "SIR()", precision=0.1, **short, **paper)
+    yield _exact("Five removals, decay", FIVE, "SIR(MassAction() * Decay())", **short, **paper)
+    yield _brute("Five removals, gamma(10)", FIVE, gamma, **short)
+
+
+def check(seeds: int, only: str) -> bool:
+    columns = (
+        "Outbreak and model",
+        "Method",
+        "Reference",
+        "Error",
+        "RMS",
+        "Mean",
+        "Warned",
+        "Passed",
+    )
+    heading(f"Error bars over {seeds} seeds", *columns)
+    passed = [_check_case(case, seeds) for case in cases() if only in f"{case.name} {case.options}"]
+    return all([*passed, _check_dic(seeds)] if only in "DIC6" else passed)
+
+
+def _check_case(case: Case, seeds: int) -> bool:
+    value, uncertainty = case.reference()
+    results = in_parallel(
+        lambda seed: fit(case.outbreak, case.model, seed, **case.options), range(seeds)
+    )
+    estimates, errors = np.array([(r.log_evidence, r.error) for r in results]).T
+    warned = sum(bool(result.warnings) for result in results)
+    return _report(
+        case.name,
+        results[0].method,
+        case.source,
+        (estimates - value) / errors,
+        errors,
+        uncertainty,
+        warned,
+    )
+
+
+def _check_dic(seeds: int) -> bool:
+    """DIC6 has no outside reference of enough precision, so this checks its spread alone."""
+    found = in_parallel(
+        lambda seed: fit(FIVE, "SIR(period=Gamma(4))", seed, dic=True).dic, range(seeds)
+    )
+    values, errors = np.array([(dic.value, dic.error) for dic in found]).T
+    warned = sum(bool(dic.warnings) for dic in found)
+    return _report(
+        "Five removals, gamma(4)",
+        "DIC6",
+        "mean of the seeds",
+        (values - values.mean()) / errors,
+        errors,
+        0.0,
+        warned,
+    )
+
+
+def _report(
+    name: str, method: str, source: str, scores: Any, errors: Any, uncertainty: float, warned: int
+) -> bool:
+    rms, typical = math.sqrt(np.mean(scores**2)), float(np.median(errors))
+    # All the seeds share the reference's own error, so averaging does not reduce it.
+    mean_error = math.hypot(rms / math.sqrt(len(scores)), uncertainty / typical)
+    passed = RMS_LIMITS[0] <= rms <= RMS_LIMITS[1] and abs(scores.mean()) < 3 * mean_error
+    mean = f"{scores.mean():+.2f} ± {mean_error:.2f}"
+    row(
+        name,
+        method,
+        source,
+        f"{typical:.3f}",
+        f"{rms:.2f}",
+        mean,
+        warned,
+        "yes" if passed else "NO",
+    )
+    return passed
