@@ -162,7 +162,8 @@ class Weibull(Distribution):
 
     def quantile(self, probability: ArrayLike) -> Floats:
         shape, scale = self.numbers()
-        return scale * Exp(1).quantile(probability) ** (1 / shape)
+        with np.errstate(over="ignore"):  # a shape near 0 has a tail beyond any number
+            return scale * Exp(1).quantile(probability) ** (1 / shape)
 
     def widened(self, factor: float, low: float, high: float) -> Distribution:
         shape, scale = self.numbers()
