@@ -1,6 +1,7 @@
 """Simulation-based calibration: draw a model, its parameters and an outbreak, then compare."""
 
 import math
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,14 +26,16 @@ def contests() -> list[Contest]:
     even = {
         "exponential": f"SIR({rate}, period=Exp({mean}))",
         "gamma": f"SIR({rate}, period=Gamma(8, {mean}))",
-        "power": f"SIR(MassAction(beta=Gamma(6, 2), power=Uniform(0, 0.6)), period=Weibull(2, {mean}))",
+        "power": f"SIR(MassAction(Gamma(6, 2), power=Uniform(0, 0.6)), period=Weibull(2, {mean}))",
         "latent": f"SEIR({rate}, latent=Gamma(4, {mean}), period=Exp(1))",
     }
     stages = f"incubation=Gamma(6, {mean}), period=Exp(1)"
+    home = 'Same("household", beta=Gamma(4, 10))'
+    near = 'Distance("x", "y", beta=Gamma(6, 30), decay=Gamma(8, 2))'
     routes = {
         "even": f"SIR(MassAction(beta=Gamma(6, 6)), {stages})",
-        "households": f'SIR(MassAction(beta=Gamma(6, 10)) + Same("household", beta=Gamma(4, 10)), {stages})',
-        "distance": f'SIR(Distance("x", "y", beta=Gamma(6, 30), decay=Gamma(8, 2)) + Background(Exp(300)), {stages})',
+        "households": f"SIR(MassAction(beta=Gamma(6, 10)) + {home}, {stages})",
+        "distance": f"SIR({near}, {stages})",
     }
     return [
         Contest("Removals alone, 20 people", even, {"population": 20, "observe": "removals"}),
@@ -59,9 +62,8 @@ def _trial(contest: Contest, seed: int) -> tuple[str, dict[str, float], dict[str
 
 
 def check(outbreaks: int, only: str) -> bool:
-    return all(
-        [_check_contest(contest, outbreaks) for contest in contests() if only in contest.name]
-    )
+    passed = [_check_contest(contest, outbreaks) for contest in contests() if only in contest.name]
+    return all(passed)
 
 
 def _check_contest(contest: Contest, outbreaks: int) -> bool:
@@ -74,7 +76,7 @@ def _check_contest(contest: Contest, outbreaks: int) -> bool:
     heading(title, "Model probabilities", "Count", "Claimed", "True", "Score")
     groups = {
         f"{low:g} to {high:g}": (claimed >= low) & ((claimed < high) | (high == 1))
-        for low, high in zip(_BINS, _BINS[1:], strict=False)
+        for low, high in pairwise(_BINS)
     }
     for column, name in enumerate(contest.models):
         groups[f"of {name}"] = np.broadcast_to(np.arange(len(contest.models)) == column, true.shape)

@@ -84,7 +84,8 @@ def cases() -> Iterator[Case]:
     together = ef.read(pd.DataFrame({"removal": times, "church": "one"}), population=120)
     joined = 'SIR(Same("church", beta=Exp(119)), period=Exp(rate=Exp(1)))'
     yield _exact("Abakaliki, as one pair route", together, joined, "SIR()", prior="Exp(1)")
-    truth = 'SIR(Same("household", beta=0.15) + Distance("x", "y", beta=0.03, decay=4), incubation=Gamma(8, 4), period=3)'
+    spread = 'Same("household", beta=0.15) + Distance("x", "y", beta=0.03, decay=4)'
+    truth = f"SIR({spread}, incubation=Gamma(8, 4), period=3)"
     onsets = ef.simulate(truth, people=village(60), seed=1, least_size=25, observe="onsets")
     routes = 'Same("household") + Distance("x", "y") * Susceptibility("age")'
     incubating = f"SIR({routes}, incubation=Gamma(8), period=Observed())"

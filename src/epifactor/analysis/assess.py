@@ -21,6 +21,7 @@ from epifactor.evidence.observation import ImpossibleData
 from epifactor.evidence.runtime import Run
 from epifactor.evidence.target import Target
 from epifactor.model.models import Model
+from epifactor.model.modifiers import Decay
 
 
 def assess(name: str, model: Model, target: Target, settings: Settings, run: Run) -> ModelResult:
@@ -37,7 +38,10 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
     several_routes = len(target.terms) > 1
 
     drawn = None
-    if settings.checks or several_routes or not has_simple_r0(target):
+    # Only the histories show whether a decay has taken some force below what numbers can hold.
+    decays = any(isinstance(m, Decay) for term in target.terms for m in term.modifiers)
+    may_underflow = decays and evidence.details.get("calculation") != "forward filter"
+    if settings.checks or several_routes or may_underflow or not has_simple_r0(target):
         run.report("drawing histories")
         drawn = histories(estimation.sampler.within(for_histories), evidence)
     result = replace(

@@ -122,7 +122,7 @@ def _rerun(
 def prior_conflicts(
     target: Target, evidence: Evidence, changes: Sequence[PriorChange]
 ) -> tuple[str, ...]:
-    """The data pull a parameter into its prior's far upper tail, or a wider prior fits far better."""
+    """The data pull a parameter into its prior's far tail, or a wider prior fits far better."""
     gains = {
         c.parameter: c.log_evidence - evidence.log_evidence
         for c in changes

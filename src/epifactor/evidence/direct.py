@@ -24,7 +24,7 @@ _SAMPLING_PRECISION = 0.02  # direct sampling is cheap enough to be at least thi
 def starting_points(target: Target) -> Floats:
     """The prior's median, and points at which each rate suits the outbreak's length."""
     space, span = target.space, target.observation.span
-    median = space.quantiles(np.full(len(space), 0.5))
+    median = space.central(np.full(len(space), 0.5))
     starts = np.tile(median, (4, 1))
     for column, parameter in enumerate(space.parameters):
         low, high = parameter.prior.support

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from epifactor.errors import ModelError
 from epifactor.evidence import closed_form, filtering
 from epifactor.evidence.direct import without_latent_times
@@ -13,6 +15,7 @@ from epifactor.evidence.runtime import Run
 from epifactor.evidence.sampling.sampler import Sampler
 from epifactor.evidence.target import Target
 from epifactor.evidence.tempering import tempering
+from epifactor.model.part import Parameter
 
 MOST_LATENT_CASES = 20_000
 _PATIENCE_IF_FORCED = 100.0
@@ -33,6 +36,18 @@ def check_method(target: Target, method: str) -> None:
         )
 
 
+def _range_warnings(target: Target, evidence: Evidence) -> tuple[str, ...]:
+    """Unrecorded lengths are capped at e^100, so a posterior must not need anything like it."""
+    stages = target.observation.latent_stages
+    names = [s.name for law in stages for s in law.slots().values() if isinstance(s, Parameter)]
+    return tuple(
+        f"The prior on {name} is so vague that its posterior reaches values too extreme to "
+        "compute with, and the evidence cannot be trusted. Use a plausible prior."
+        for name in names
+        if (np.abs(np.log(np.abs(evidence.draws[name]) + 1e-300)) > 60).mean() > 0.002
+    )
+
+
 class Estimation:
     """Raises `ImpossibleData` when the model cannot produce the data."""
 
@@ -44,6 +59,10 @@ class Estimation:
         return Sampler(self.target, self.run)
 
     def evidence(self, method: str, ladder: Ladder) -> Evidence:
+        found = self._estimate(method, ladder)
+        return replace(found, warnings=found.warnings + _range_warnings(self.target, found))
+
+    def _estimate(self, method: str, ladder: Ladder) -> Evidence:
         if method == "power-posterior":
             return power_posterior(self.sampler, ladder)
         if method == "tempering":

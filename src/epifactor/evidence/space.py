@@ -9,6 +9,8 @@ from epifactor.arrays import Floats
 from epifactor.kernels.sampler.layout import LARGEST_EXPONENT
 from epifactor.model.part import Parameter
 
+_FARTHEST_START = 25.0
+
 
 @dataclass(frozen=True)
 class Space:
@@ -62,6 +64,10 @@ class Space:
             return probabilities
         columns = enumerate(self.parameters)
         return self.positions({p.name: p.prior.quantile(probabilities[..., c]) for c, p in columns})
+
+    def central(self, probabilities: Floats) -> Floats:
+        """Like `quantiles`, but short of the extremes where the vaguest priors put their bulk."""
+        return np.clip(self.quantiles(probabilities), -_FARTHEST_START, _FARTHEST_START)
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         if not self.parameters:

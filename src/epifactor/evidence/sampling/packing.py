@@ -221,7 +221,7 @@ class Packed:
             custom = getattr(route, "custom", None)
             shape = [s for name, s in route.slots().items() if name not in ("beta", "rate")]
             if pairs is None:
-                kind, points = layout.POWER, np.arange(1.0, self.target.outbreak.cases + 2)
+                kind, points = layout.POWER, np.arange(1.0, self.target.outbreak.cases + 1)
                 if isinstance(route, MassAction):
                     scale = 1 / max(self.target.outbreak.population - 1, 1)
                 points, shape = points if custom else np.log(points), shape or [0.0]

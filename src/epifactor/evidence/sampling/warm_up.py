@@ -95,8 +95,8 @@ def _scattered_starts(sampler: Sampler, count: int) -> Floats:
     """Central prior values, except that unknown periods range from short to long."""
     target, random = sampler.target, sampler.run.generator()
     space = target.space
-    starts = space.quantiles(random.uniform(0.05, 0.95, (count, len(space))))
-    centre = space.quantiles(np.full(len(space), 0.5))
+    starts = space.central(random.uniform(0.05, 0.95, (count, len(space))))
+    centre = space.central(np.full(len(space), 0.5))
     limits = space.quantiles(np.outer([1e-9, 1 - 1e-4], np.ones(len(space))))
     slopes = provisional_fit(sampler, centre).reference.level_slopes
     for slope, level in zip(slopes, stage_moments(target, centre)[:, 0], strict=True):
@@ -116,9 +116,9 @@ def _replace_stragglers(
     if not sound.any():
         return sound
     scores = np.where(sound, np.median(excess, axis=1), -math.inf)
-    noise = float(np.median(excess[sound].std(axis=1)))
+    noise = float(np.median(np.clip(excess[sound], -1e100, 1e100).std(axis=1)))
     if not patient:
-        sound &= scores > scores.max() - 15 - 6 * noise
+        sound &= ~(scores < scores.max() - 15 - 6 * noise)
     donors = np.flatnonzero(sound)
     for turn, straggler in enumerate(np.flatnonzero(~sound)):
         chains = replicates[donors[turn % len(donors)]].chains

@@ -34,7 +34,9 @@ def _decayed_time(decay: float, time: float) -> float:
     exponent = -decay * time
     if abs(exponent) < 1e-16:
         return time
-    return -math.expm1(exponent if exponent < LARGEST_EXPONENT else LARGEST_EXPONENT) / decay
+    if exponent > LARGEST_EXPONENT:  # the profile is level here, and exposure must keep pace
+        return -math.exp(LARGEST_EXPONENT) * (1 + exponent - LARGEST_EXPONENT) / decay
+    return -math.expm1(exponent) / decay
 
 
 @routine

@@ -1,0 +1,1 @@
+"""Speed, memory and efficiency, against targets and against peers: `python -m benchmarks`."""

@@ -1,0 +1,21 @@
+"""Run the benchmarks and print them as Markdown. The peers get environments of their own."""
+
+import argparse
+
+from benchmarks import commands, efficiency, kernels
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("parts", nargs="*", help="any of: peers, commands, kernels (default: all)")
+parser.add_argument("--seeds", type=int, default=20, help="for the comparison with the peers")
+parser.add_argument("--only", default="", help="time only the commands whose name has this text")
+options = parser.parse_args()
+
+parts = {
+    "peers": lambda: efficiency.measure(options.seeds),
+    "commands": lambda: commands.measure(options.only),
+    "kernels": kernels.measure,
+}
+if unknown := set(options.parts) - set(parts):
+    parser.error(f"unknown part {unknown.pop()!r}")
+for part in options.parts or parts:
+    parts[part]()

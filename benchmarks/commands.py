@@ -1,0 +1,141 @@
+"""Wall time and peak memory of whole commands. Run this on an idle machine."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from validation.common import heading, row, village
+
+PAPER = [
+    "abakaliki", "--prior=Exp(1)", "--start-rate=1", "--model=plain=SIR()",
+    "--model=peaked=SIR(period=Gamma(10))", "--model=waning=SIR(MassAction() * Decay())",
+    "--model=saturating=SIR(MassAction(power=Uniform(0, 0.5)))",
+]  # fmt: skip
+ROUTES = (
+    'Same("household", beta=Exp(10)) + Same("classroom", only=1, beta=Exp(10)) + '
+    'Same("classroom", only=2, beta=Exp(10)) + '
+    'Distance("x_m", "y_m", unit=250, beta=Exp(10), decay=Exp(0.1))'
+)
+
+
+class Timing(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def run(*arguments: object, **environment: str) -> Timing:
+    command = [sys.executable, "-m", "epifactor", *map(str, arguments)]
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            command, stdout=output, stderr=errors, env=os.environ | environment
+        )
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        output.seek(0)
+        errors.seek(0)
+        if process.returncode:
+            raise RuntimeError(errors.read())
+        return Timing(seconds, usage.ru_maxrss / 1024, output.read())
+
+
+def outbreak_file(folder: Path, cases: int, shape: float) -> list[object]:
+    """The first simulated outbreak with at least this many cases; R0 is 1.6."""
+    population, path = round(cases / 0.64), folder / f"{cases}-{shape}.csv"
+    model = f"--model=SIR(MassAction(beta=1.6), period=Gamma({shape}, {shape}))"
+    options = f"--population={population}", f"--least-size={cases}", "--observe=removals"
+    path.write_text(run("simulate", model, *options, "--seed=1").output)
+    return [path, f"--population={population}"]
+
+
+def _town(folder: Path) -> Path:
+    """About 1,000 cases among 20,000 people in households."""
+    people, path = folder / "people.csv", folder / "town.csv"
+    village(20_000).to_csv(people, index=False)
+    routes = 'Same("household", beta=0.15) + Distance("x", "y", beta=0.0035, decay=20)'
+    model = f"--model=SIR(({routes}) * Step(14, factor=0.4), incubation=Gamma(8, 8), period=1)"
+    options = f"--people={people}", "--least-size=1000", "--observe=onsets", "--seed=1"
+    path.write_text(run("simulate", model, *options).output)
+    return path
+
+
+def _compare(work: str, target: str, *arguments: object, checks: bool = True) -> None:
+    bare = run("compare", *arguments, "--seed=1", "--json", "--no-checks")
+    result = json.loads(bare.output)
+    errors = sorted(model["error"] for model in result["models"])
+    warned = " (warned)" * any(model["warnings"] for model in result["models"])
+    full = f"{run('compare', *arguments, '--seed=1').seconds:.1f}" if checks else "not run"
+    row(
+        work,
+        result["cases"],
+        target,
+        f"{bare.seconds:.1f}",
+        full,
+        f"{errors[-1]:.3f}{warned}",
+        f"{bare.megabytes:.0f}",
+    )
+
+
+def measure(only: str) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        run("compare", *PAPER)  # fill the cache
+        run("compare", "hagelloch")
+        if only in "start":
+            heading("Starting up", "Work", "Target", "Seconds")
+            row("`--help`", "0.3 s", f"{np.median([run('--help').seconds for _ in range(5)]):.2f}")
+            first = run("compare", *PAPER, EPIFACTOR_CACHE=str(folder / "cache"))
+            row("First run of the four models, compiling included", "25 s", f"{first.seconds:.1f}")
+            extra = (
+                run("compare", *PAPER, f"--out={folder / 'out'}").seconds
+                - run("compare", *PAPER).seconds
+            )
+            row("What `--out` adds to that comparison", "5 s", f"{extra:.1f}")
+        heading(
+            "Whole commands",
+            "Work",
+            "Cases",
+            "Target",
+            "Seconds",
+            "With checks",
+            "Largest error",
+            "MB",
+        )
+        seir = "--model=SEIR(latent=Gamma(5), period=Gamma(5))"
+        incubation = (
+            f"--model=SIR({ROUTES}, incubation=Gamma(30, rate=Exp(0.1)), period=Observed())"
+        )
+        town = (
+            '--model=SIR(Same("household") + Distance("x", "y"), incubation=1, period=Observed())'
+        )
+        gamma = "--model=SIR(period=Gamma(5))"
+        works = {
+            "Abakaliki, the paper's four models": ("± 0.05 in 5 s", lambda: PAPER),
+            "Abakaliki, the standard set": ("", lambda: ["abakaliki"]),
+            "Abakaliki, gamma SEIR": ("± 0.1 in 10 s", lambda: ["abakaliki", seir, "--precision=0.1"]),
+            "Hagelloch, fixed incubation, five models": ("± 0.05 in 5 s", lambda: ["hagelloch"]),
+            "Hagelloch, gamma incubation, six models": ("± 0.07 in 120 s", lambda: ["hagelloch", incubation, "--drop-one", "--precision=0.07"]),
+            "Gamma(5) period, small": ("", lambda: [*outbreak_file(folder, 30, 5), gamma, "--precision=0.1"]),
+            "Gamma(5) period, medium": ("± 0.1 in 20 s", lambda: [*outbreak_file(folder, 300, 5), gamma, "--precision=0.1"]),
+            "Gamma(5) period, large": ("± 0.25 in 120 s", lambda: [*outbreak_file(folder, 1000, 5), gamma, "--precision=0.25"]),
+            "Gamma(5) period, huge": ("", lambda: [*outbreak_file(folder, 3000, 5), gamma, "--precision=0.25"]),
+            "Exponential period, medium": ("", lambda: [*outbreak_file(folder, 300, 1), "--model=SIR()"]),
+            "Exponential period, huge": ("20 s, 1 GB", lambda: [*outbreak_file(folder, 3000, 1), "--model=SIR()"]),
+            "Households and distance, 20,000 people": ("2 GB", lambda: [_town(folder), town]),
+        }  # fmt: skip
+        for work, (target, arguments) in works.items():
+            if only in work:
+                _compare(
+                    work,
+                    target,
+                    *arguments(),
+                    checks=not work.endswith(("(5) period, huge", "people")),
+                )
