@@ -67,6 +67,9 @@ LATE = Records([1, 2, 9], 4, columns=LATE_COLUMNS)
         (Records([1, 1, 2], 5), "SIR()", "SIR(period=3)", "cases 1, 2 would all be the first"),
         (COMPLETE, "SIR()", "SIR(period=1.6)", "fixed at 1.6, but differs for case b, d"),
         (COMPLETE, "SIR()", "SIR(period=Uniform(1.55, 3))", "period of case d"),
+        (COMPLETE, "SIR()", "SIR(period=Uniform(0, Uniform(1, 1.7)))", "period of case b"),
+        (COMPLETE, "SIR()", "SIR(MassAction() * Step(Uniform(9, 12), 0))", "case c cannot"),
+        (COMPLETE, "SIR()", "SIR(Distance('x', 'y', decay=30))", "check Distance's unit"),
         (COMPLETE, "SIR()", "SEIR(latent=1.55)", "outlast the removal of case d"),
         (Records([2, 1], 5, infection=[0, 1]), "SIR()", "SIR(period=Gamma(2))", "of case 2"),
         (

@@ -13,7 +13,7 @@ from epifactor.model.default_priors import at_prior_median
 from epifactor.model.distributions import Distribution
 from epifactor.model.modifiers import LevelModifier, Step, Susceptibility
 from epifactor.model.part import Parameter
-from epifactor.model.routes import Background
+from epifactor.model.routes import Background, Distance
 
 
 class Channel(NamedTuple):
@@ -24,6 +24,14 @@ class Channel(NamedTuple):
     pairs: Flags | None  # None if the route joins everyone
     deadline: float
     outlasts_source: bool
+
+
+def _latest(step: Step, seen: Observation) -> float:
+    """A step of unknown time always comes before the end of its prior, never at it."""
+    if isinstance(step.at, Parameter):
+        return step.at.prior.support[1] - seen.clock_zero - 1e-9 * seen.span
+    assert isinstance(step.at, float)
+    return step.at - seen.clock_zero
 
 
 def _channels(packed: Packed) -> list[Channel]:
@@ -37,12 +45,7 @@ def _channels(packed: Packed) -> list[Channel]:
                 side = targets if isinstance(modifier, Susceptibility) else sources
                 side &= at_prior_median(modifier).weights(target.outbreak.people)[seen.rows] > 0
             elif isinstance(modifier, Step) and modifier.factor == 0:
-                at = (
-                    modifier.at.prior.support[1]
-                    if isinstance(modifier.at, Parameter)
-                    else modifier.at
-                )
-                deadline = min(deadline, at - seen.clock_zero)  # type: ignore[operator]
+                deadline = min(deadline, _latest(modifier, seen))
         rates = packed.tables[number].rates if number in packed.tables else None
         pairs = None if rates is None else rates > 0
         channels.append(Channel(sources, targets, pairs, deadline, isinstance(route, Background)))
@@ -51,7 +54,27 @@ def _channels(packed: Packed) -> list[Channel]:
 
 def feasible_log_lengths(packed: Packed) -> Floats:
     """Log lengths, as (latent stage, case), that leave no case without a source."""
-    seen, channels = packed.target.observation, _channels(packed)
+    try:
+        return _find_log_lengths(packed.target.observation, _channels(packed))
+    except ImpossibleData as reason:
+        if not _kernel_underflows(packed):
+            raise
+        raise ImpossibleData(
+            f"{reason} But first check Distance's unit and decay: its kernel rounds to 0 between "
+            "some cases."
+        ) from None
+
+
+def _kernel_underflows(packed: Packed) -> bool:
+    for number, table in packed.tables.items():
+        route, rates = packed.target.terms[packed.order[number]].route, table.rates
+        built_in = isinstance(route, Distance) and route.custom is None
+        if built_in and rates is not None and (rates == 0).sum() > len(rates):
+            return True
+    return False
+
+
+def _find_log_lengths(seen: Observation, channels: list[Channel]) -> Floats:
     if seen.infection is not None:
         refuse_orphans(seen, _orphans(seen, seen.infection, channels))
         return np.empty((0, seen.cases))

@@ -8,7 +8,7 @@ import numpy as np
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError, list_some
 from epifactor.model.default_priors import at_prior_median
-from epifactor.model.distributions import Distribution, Gamma, Weibull
+from epifactor.model.distributions import Distribution, Gamma, Uniform, Weibull
 from epifactor.model.models import SEIR, Model, Observed, Period
 from epifactor.model.modifiers import Step
 from epifactor.model.part import Parameter, show
@@ -193,6 +193,9 @@ def _check_lengths(
             )
     low, high = law.support
     outside = (lengths < low) | (lengths > high)
+    if isinstance(law, Uniform):  # an unknown end never reaches the limit of its prior
+        outside |= (lengths == low) & isinstance(law.low, Parameter)
+        outside |= (lengths == high) & isinstance(law.high, Parameter)
     if zero.any() and not np.isfinite(at_prior_median(law).log_density(0.0)):
         outside |= zero
     if outside.any():
