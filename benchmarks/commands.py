@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -84,58 +85,50 @@ def _compare(work: str, target: str, *arguments: object, checks: bool = True) ->
     )
 
 
+def _works(folder: Path) -> Iterator[tuple[str, str, Callable[[], list[object]]]]:
+    """Each piece of work, its target, and what makes its arguments."""
+    seir = "--model=SEIR(latent=Gamma(5), period=Gamma(5))"
+    slow = f"--model=SIR({ROUTES}, incubation=Gamma(30, rate=Exp(0.1)), period=Observed())"
+    town = '--model=SIR(Same("household") + Distance("x", "y"), incubation=1, period=Observed())'
+
+    def simulated(cases: int, shape: int, precision: float) -> Callable[[], list[object]]:
+        options = f"--model=SIR(period=Gamma({shape}))", f"--precision={precision}"
+        return lambda: [*outbreak_file(folder, cases, shape), *options]
+
+    yield "Abakaliki, the paper's four models", "± 0.05 in 5 s", lambda: [*PAPER]
+    yield "Abakaliki, the standard set", "", lambda: ["abakaliki"]
+    yield "Abakaliki, gamma SEIR", "± 0.1 in 10 s", lambda: ["abakaliki", seir, "--precision=0.1"]
+    yield "Hagelloch, fixed incubation, five models", "± 0.05 in 5 s", lambda: ["hagelloch"]
+    reductions = ["hagelloch", slow, "--drop-one", "--precision=0.07"]
+    yield "Hagelloch, gamma incubation, six models", "± 0.07 in 120 s", lambda: [*reductions]
+    yield "Gamma(5) period, small", "", simulated(30, 5, 0.1)
+    yield "Gamma(5) period, medium", "± 0.1 in 20 s", simulated(300, 5, 0.1)
+    yield "Gamma(5) period, large", "± 0.25 in 120 s", simulated(1000, 5, 0.25)
+    yield "Gamma(5) period, huge", "", simulated(3000, 5, 0.25)
+    yield "Exponential period, small", "", simulated(30, 1, 0.05)
+    yield "Exponential period, medium", "", simulated(300, 1, 0.05)
+    yield "Exponential period, huge", "20 s, 1 GB", simulated(3000, 1, 0.05)
+    yield "Households and distance, 20,000 people", "2 GB", lambda: [_town(folder), town]
+
+
+def _starting_up(folder: Path) -> None:
+    heading("Starting up", "Work", "Target", "Seconds")
+    row("`--help`", "0.3 s", f"{np.median([run('--help').seconds for _ in range(5)]):.2f}")
+    first = run("compare", *PAPER, EPIFACTOR_CACHE=str(folder / "cache"))
+    row("First run of the four models, compiling included", "25 s", f"{first.seconds:.1f}")
+    saving, plain = run("compare", *PAPER, f"--out={folder / 'out'}"), run("compare", *PAPER)
+    row("What `--out` adds to that comparison", "5 s", f"{saving.seconds - plain.seconds:.1f}")
+
+
 def measure(only: str) -> None:
+    run("compare", *PAPER)  # fill the cache
+    run("compare", "hagelloch")
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        run("compare", *PAPER)  # fill the cache
-        run("compare", "hagelloch")
-        if only in "start":
-            heading("Starting up", "Work", "Target", "Seconds")
-            row("`--help`", "0.3 s", f"{np.median([run('--help').seconds for _ in range(5)]):.2f}")
-            first = run("compare", *PAPER, EPIFACTOR_CACHE=str(folder / "cache"))
-            row("First run of the four models, compiling included", "25 s", f"{first.seconds:.1f}")
-            extra = (
-                run("compare", *PAPER, f"--out={folder / 'out'}").seconds
-                - run("compare", *PAPER).seconds
-            )
-            row("What `--out` adds to that comparison", "5 s", f"{extra:.1f}")
-        heading(
-            "Whole commands",
-            "Work",
-            "Cases",
-            "Target",
-            "Seconds",
-            "With checks",
-            "Largest error",
-            "MB",
-        )
-        seir = "--model=SEIR(latent=Gamma(5), period=Gamma(5))"
-        incubation = (
-            f"--model=SIR({ROUTES}, incubation=Gamma(30, rate=Exp(0.1)), period=Observed())"
-        )
-        town = (
-            '--model=SIR(Same("household") + Distance("x", "y"), incubation=1, period=Observed())'
-        )
-        gamma = "--model=SIR(period=Gamma(5))"
-        works = {
-            "Abakaliki, the paper's four models": ("± 0.05 in 5 s", lambda: PAPER),
-            "Abakaliki, the standard set": ("", lambda: ["abakaliki"]),
-            "Abakaliki, gamma SEIR": ("± 0.1 in 10 s", lambda: ["abakaliki", seir, "--precision=0.1"]),
-            "Hagelloch, fixed incubation, five models": ("± 0.05 in 5 s", lambda: ["hagelloch"]),
-            "Hagelloch, gamma incubation, six models": ("± 0.07 in 120 s", lambda: ["hagelloch", incubation, "--drop-one", "--precision=0.07"]),
-            "Gamma(5) period, small": ("", lambda: [*outbreak_file(folder, 30, 5), gamma, "--precision=0.1"]),
-            "Gamma(5) period, medium": ("± 0.1 in 20 s", lambda: [*outbreak_file(folder, 300, 5), gamma, "--precision=0.1"]),
-            "Gamma(5) period, large": ("± 0.25 in 120 s", lambda: [*outbreak_file(folder, 1000, 5), gamma, "--precision=0.25"]),
-            "Gamma(5) period, huge": ("", lambda: [*outbreak_file(folder, 3000, 5), gamma, "--precision=0.25"]),
-            "Exponential period, medium": ("", lambda: [*outbreak_file(folder, 300, 1), "--model=SIR()"]),
-            "Exponential period, huge": ("20 s, 1 GB", lambda: [*outbreak_file(folder, 3000, 1), "--model=SIR()"]),
-            "Households and distance, 20,000 people": ("2 GB", lambda: [_town(folder), town]),
-        }  # fmt: skip
-        for work, (target, arguments) in works.items():
+        if only in "Starting up":
+            _starting_up(Path(name))
+        columns = "Work", "Cases", "Target", "Seconds", "With checks", "Largest error", "MB"
+        heading("Whole commands", *columns)
+        for work, target, arguments in _works(Path(name)):
             if only in work:
-                _compare(
-                    work,
-                    target,
-                    *arguments(),
-                    checks=not work.endswith(("(5) period, huge", "people")),
-                )
+                too_long = work.endswith(("(5) period, huge", "people"))
+                _compare(work, target, *arguments(), checks=not too_long)

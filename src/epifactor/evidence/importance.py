@@ -52,7 +52,9 @@ def importance_sampling(
         run.report(f"importance sampling, ± {error:.2g} so far")
         shortfall = max((error / precision) ** 2, (150 if run.is_rough else DRAWS / 2) / effective)
         wanted = max(count * (1.1 * shortfall - 1), count / 5) if shortfall > 1 else 0
-        batch = int(min(wanted, _MOST_BATCH, run.seconds_left * len(new) / (run.elapsed - began)))
+        batch = int(
+            min(wanted, _MOST_BATCH, run.seconds_left * len(new) / max(run.elapsed - began, 1e-6))
+        )
     groups = log_weights.reshape(-1, _REPLICATES)
     chosen = positions[resample(log_weights, DRAWS, random)]
     return Evidence(

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
+from numba.core import event
 
 from epifactor.arrays import Floats, Integers
 
@@ -18,6 +19,15 @@ Outcome = TypeVar("Outcome")
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+_COMPILING = event.TimingListener()
+event.register("numba:compiler_lock", _COMPILING)
+
+
+def _working_time() -> float:
+    """A clock that leaves out compiling, so that a first run is allowed as much as any other."""
+    return time.monotonic() - (_COMPILING.duration if _COMPILING.done else 0.0)
 
 
 class Workers:
@@ -75,7 +85,7 @@ class Run:
     time_limit: float = 300.0
     report: Callable[[str], None] = lambda status: None
     is_rough: bool = False  # only a rough evidence is wanted, and no posterior
-    began: float = field(default_factory=time.monotonic)
+    began: float = field(default_factory=_working_time)
 
     def generator(self) -> np.random.Generator:
         """A new stream, independent of all others from this run."""
@@ -83,11 +93,11 @@ class Run:
 
     def afresh(self) -> "Run":
         """The same run with its clock started again."""
-        return replace(self, began=time.monotonic())
+        return replace(self, began=_working_time())
 
     @property
     def elapsed(self) -> float:
-        return time.monotonic() - self.began
+        return _working_time() - self.began
 
     @property
     def seconds_left(self) -> float:

@@ -86,7 +86,7 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
     while True:
         began = sampler.run.elapsed
         tally.add(path.measure(tally.constants, sweeps), sweeps)
-        pace = (sampler.run.elapsed - began) / sweeps
+        pace = max(sampler.run.elapsed - began, 1e-6) / sweeps
         error, draws = tally.error(), tally.draws()
         sampler.run.report(f"tempering, ± {error:.2g} so far")
         shortfall = (error / precision) ** 2
