@@ -36,6 +36,7 @@ _FIRST_LADDER = (-1.0, 0.0, 0.2, 0.6, 1.0)
 _REJECTION_PER_RUNG = 0.45
 _MOST_RUNGS = 64
 _BATCHES = 4  # in each round of each replicate
+_BURN_IN = 0.25  # at most this share of the measured sweeps is dropped again
 _FEWEST_SWEEPS = 48
 _MOST_TUNING_SWEEPS = 1600
 _ROUND_SECONDS = 4.0
@@ -133,10 +134,15 @@ class _Tally:
     constants: Floats
     rounds: list[_Round] = field(default_factory=list)
     lengths: list[int] = field(default_factory=list)
+    dropped: int = 0
 
     def add(self, new: _Round, sweeps: int) -> None:
         self.rounds.append(new)
         self.lengths.append(sweeps)
+        # A run that needs to be long mixes slowly, so its burn-in should grow with it.
+        while self.dropped + self.lengths[0] <= _BURN_IN * (self.dropped + self.sweeps):
+            self.dropped += self.lengths.pop(0)
+            self.rounds.pop(0)
 
     @property
     def sweeps(self) -> int:
