@@ -10,6 +10,7 @@ from epifactor import __version__
 from epifactor.cli.compare import compare
 from epifactor.cli.inspect import inspect
 from epifactor.cli.report import report
+from epifactor.cli.reproduce import reproduce
 from epifactor.cli.simulate import simulate
 from epifactor.cli.study import study
 from epifactor.errors import EpifactorError
@@ -44,6 +45,7 @@ app.command()(inspect)
 app.command()(report)
 app.command()(simulate)
 app.command()(study)
+app.command()(reproduce)
 
 
 def main() -> None:

@@ -1,0 +1,64 @@
+"""`epifactor reproduce`: the paper's tables and figures, beside the printed ones."""
+
+import sys
+import time
+from typing import Annotated
+
+import typer
+
+from epifactor.cli.simulate import option
+
+_ITEMS = typer.Argument(
+    metavar="[ITEM]...",
+    help="table1 to table8, figure1 to figure8, tables or figures. Default: all.",
+    show_default=False,
+)
+
+
+def reproduce(
+    items: Annotated[list[str] | None, _ITEMS] = None,
+    out: Annotated[
+        str, option("FOLDER", "Where results are saved and resumed from.")
+    ] = "reproduction",
+    seed: Annotated[int, option("S", "Decides the simulated outbreaks and every estimate.")] = 1,
+    workers: Annotated[int | None, option("N", "How many cores to use. Default: all.")] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="A rough run for testing; it proves nothing.")
+    ] = False,
+) -> None:
+    """Remake the tables and figures of Alharthi, Kypraios and O'Neill.
+
+    Everything takes about 20 minutes on two cores. A stopped run carries on where it left off.
+    """
+    from epifactor.analysis.settings import whole_number
+    from epifactor.evidence.runtime import available_cores
+    from epifactor.present.progress import showing_progress
+    from epifactor.present.text import counted, printable, show_notices, show_result
+    from epifactor.reproduce import saving, text
+    from epifactor.reproduce.items import Section, chosen_items, tasks_of
+    from epifactor.reproduce.running import Journal, run_tasks
+
+    began = time.monotonic()
+    chosen = chosen_items(items or [])
+    whole_number("--seed", seed, least=0)
+    cores = available_cores() if workers is None else whole_number("--workers", workers, least=1)
+    folder = saving.claim(out)
+    journal, tasks = Journal(folder, seed), tasks_of(chosen, quick)
+    if reused := sum(journal.get(task) is not None for task in tasks):
+        show_notices([f"Reusing {reused:,} of {counted(len(tasks), 'calculation')} from {folder}."])
+    with showing_progress() as report:
+        outcomes = run_tasks(tasks, journal, cores, report)
+        report("writing the report")
+        sections = [Section.of(item, outcomes, quick) for item in chosen]
+        saving.save(sections, folder, seed, quick)
+    show_result(text.summary(sections, quick))
+    print(
+        f"Wrote {printable(str(folder / saving.REPORT))}, with results.json and values.csv, in "
+        f"{time.monotonic() - began:.0f} s ({time.process_time():.0f} s of CPU).",
+        file=sys.stderr,
+    )
+    failures = {(s.item.label, failure): None for s in sections for failure in s.failures}
+    for label, failure in failures:
+        print(f"Error: a calculation for {label} failed. {printable(failure)}", file=sys.stderr)
+    if failures:
+        raise typer.Exit(1)

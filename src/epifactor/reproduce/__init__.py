@@ -1,0 +1,1 @@
+"""The tables and figures of Alharthi, Kypraios and O'Neill, made again through the public API."""
