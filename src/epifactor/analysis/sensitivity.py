@@ -21,6 +21,7 @@ from epifactor.model.distributions import Distribution
 FACTORS = (0.1, 10.0)
 RERUN_PRECISION = 0.3  # enough to tell whether a conclusion changes
 _LEAST_EFFECTIVE = 100.0
+_MOST_WIDENING_SPREAD = 0.3  # of the log weights
 _CONFLICT_TAIL = 0.005
 _CONFLICT_GAIN = 3.0
 
@@ -29,7 +30,7 @@ def prior_changes(target: Target, evidence: Evidence, run: Run) -> tuple[PriorCh
     """Reweight where that is reliable, and rerun within the run's time limit where it is not."""
     changes = []
     for name, factor, priors in _variations(target):
-        found, method = _reweighted(target, evidence, priors), "reweighted"
+        found, method = _reweighted(target, evidence, priors, factor > 1), "reweighted"
         if found is None:
             run.report(f"prior of {name or 'every parameter'} × {factor:g}")
             found, method = _rerun(target, priors, run), "rerun"
@@ -52,7 +53,7 @@ def _variations(target: Target) -> Iterator[tuple[str | None, float, dict[str, D
 
 
 def _reweighted(
-    target: Target, evidence: Evidence, priors: Mapping[str, Distribution]
+    target: Target, evidence: Evidence, priors: Mapping[str, Distribution], wider: bool
 ) -> tuple[float, float] | None:
     old = {parameter.name: parameter.prior for parameter in target.space.parameters}
     # No draw can speak for values that the old prior ruled out.
@@ -77,6 +78,10 @@ def _reweighted(
             total, error = weighted_total(log_weights, points.cosets, points.edge, len(old))
             if error < 0.01:
                 return total, error + evidence.error
+    # If the old prior shaped the posterior, a wider one opens ground that no draw has visited,
+    # and the weights look harmless for that very reason.
+    if wider and not np.std(np.maximum(log_ratio(evidence.draws), -1e100)) < _MOST_WIDENING_SPREAD:
+        return None
     if points is not None and points.cosets is None:
         log_weights = points.log_weights + log_ratio(points.values)
         if not _are_reliable(log_weights):
