@@ -1,6 +1,7 @@
 """Evidence under changed priors, against runs that were given those priors directly."""
 
 import pytest
+from reference import Records, brute_force
 from tiny_outbreaks import COMPLETE, FIVE, assert_near, compare, fit
 
 import epifactor as ef
@@ -87,3 +88,13 @@ def test_a_prior_that_conflicts_with_the_data_is_flagged():
     result = compare(ABAKALIKI, models, checks=True)
     assert not result["fair"].prior_conflicts
     assert "odd: The prior on beta conflicts with the data" in str(result.verdict)
+
+
+def test_a_prior_that_outweighs_the_data():
+    """Its draws say little about a wider prior, though their weights may happen to look even."""
+    records, model = Records([4, 5], 6), "SIR(MassAction(Gamma(5, 5)), Gamma(3, {}))"
+    answer = brute_force(model.format("Gamma(2, 1)"), records, seed=2)
+    for seed in range(8):
+        result = fit(records, model.format("Gamma(20, 10)"), checks=True, seed=seed)
+        change = change_of(result, "period.rate", 10)
+        assert_near(change.log_evidence, answer.log_evidence, change.error, answer.error, loosest=1)

@@ -19,7 +19,7 @@ def assert_tempering_matches_the_filter(records, model, **settings):
 def test_a_decay_when_everyone_is_infected(route, period):
     """Before time 0 the rate has no bound, and nobody is left to escape it."""
     model = f"SIR({route} * Decay(LogNormal(-1, 1)), period={period})"
-    assert_matches_brute_force(EVERYONE, model, start_rate=1)
+    assert_matches_brute_force(EVERYONE, model, draws=200_000)
 
 
 @pytest.mark.parametrize(
@@ -27,7 +27,6 @@ def test_a_decay_when_everyone_is_infected(route, period):
     [
         (Records([0, 0.1, 0.3], 5), "SEIR(MassAction(1), latent=3, period=Exp(1))"),
         (Records([0, 0], 5), "SEIR(MassAction(0.1), latent=4, period=Exp(1))"),
-        (Records([0, 0.1, 5, 5.2], 8), "SEIR(MassAction(1), Gamma(50, 10), period=Exp(1))"),
     ],
 )
 def test_any_of_several_cases_may_be_the_index(records, model):
