@@ -62,7 +62,7 @@ def _town(folder: Path) -> Path:
     people, path = folder / "people.csv", folder / "town.csv"
     village(20_000).to_csv(people, index=False)
     routes = 'Same("household", beta=0.15) + Distance("x", "y", beta=0.0035, decay=20)'
-    model = f"--model=SIR(({routes}) * Step(14, factor=0.4), incubation=Gamma(8, 8), period=1)"
+    model = f"--model=SIR(({routes}) * Step(4.5, factor=0.15), incubation=Gamma(8, 8), period=1)"
     options = f"--people={people}", "--least-size=1000", "--observe=onsets", "--seed=1"
     path.write_text(run("simulate", model, *options).output)
     return path

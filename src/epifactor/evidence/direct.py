@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from epifactor.arrays import Floats
+from epifactor.arrays import Floats, Integers
 from epifactor.evidence import quadrature
 from epifactor.evidence.diagnostics import precision_warnings
 from epifactor.evidence.importance import importance_sampling
@@ -85,17 +85,32 @@ def without_latent_times(sampler: Sampler) -> Evidence:
         total = terms[:, PRIOR] + terms[:, LIKELIHOOD] - target.lead_rate * terms[:, LEAD]
         return np.where(terms[:, VIOLATIONS] > 0, -np.inf, total + target.start_constant)
 
+    # A route is recomputed only when its shape changes, so points that share a shape go together.
+    dear = sampler.packed.problem.depends.any(axis=0)
+
     def log_density(positions: Floats) -> Floats:
-        return run.workers.map_rows(evaluate, positions, sampler.sweep_seconds)
+        rows = np.lexsort([np.zeros(len(positions)), *positions.T[dear]])
+        heights = run.workers.map_rows(evaluate, positions[rows], sampler.sweep_seconds)
+        return heights[np.argsort(rows)]
 
     # A recorded length at the edge of a support makes the likelihood jump, as a step does.
     laws = [law for law, _ in target.observation.recorded_stages]
     rough = target.has_unknown_step or any(
         isinstance(law, Uniform) and not law.is_known for law in laws
     )
-    evidence = integrate(
-        log_density, target, None if rough else find_peak(log_density, starts), run
+    peak = (
+        None
+        if rough
+        else _aligned(find_peak(log_density, starts), np.argsort(~dear, kind="stable"))
     )
+    evidence = integrate(log_density, target, peak, run)
     if evidence.log_evidence == -math.inf:
         raise OutOfReach("its likelihood is zero")
     return evidence
+
+
+def _aligned(peak: Peak, order: Integers) -> Peak:
+    """The same peak with triangular axes, so a lattice has few values of the first in order."""
+    root = np.zeros_like(peak.root)
+    root[order] = np.linalg.cholesky(peak.root[order] @ peak.root[order].T)
+    return peak._replace(root=root)
