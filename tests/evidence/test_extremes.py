@@ -11,7 +11,7 @@ EVERYONE = Records([4.38, 5.96, 4.49, 5.78], 4, columns={"id": list("abcd"), "ho
 
 def assert_tempering_matches_the_filter(records, model, **settings):
     exact = fit(records, model, method="exact", **settings)
-    assert_same_evidence(fit(records, model, method="tempering", time_limit=20, **settings), exact)
+    assert_same_evidence(fit(records, model, method="tempering", precision=0.1, **settings), exact)
 
 
 @pytest.mark.parametrize("route", ["MassAction(0.5)", "Same('house', beta=0.2)"])

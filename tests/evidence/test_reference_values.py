@@ -64,7 +64,9 @@ def test_abakaliki(model, start_rate, column):
 @pytest.mark.parametrize(("outbreak", "model", "start_rate", "value"), OTHER_VALUES)
 def test_other_values(outbreak, model, start_rate, value):
     for method in ["tempering"] if "Gamma" in model else ["exact", "tempering"]:
-        result = fit(outbreak, model, start_rate=start_rate, prior="Exp(1)", method=method)
+        precision = 0.1 if outbreak is ABAKALIKI else 0.05  # the target for its SEIR models
+        settings = {"start_rate": start_rate, "method": method, "precision": precision}
+        result = fit(outbreak, model, prior="Exp(1)", **settings)
         assert result.method == method
         assert_evidence(result, **value)
 
