@@ -74,3 +74,9 @@ def test_lengths_that_are_mostly_near_zero(model):
 )
 def test_far_fetched_models(records, model):
     assert_tempering_matches_the_filter(records, model)
+
+
+def test_the_index_may_be_anywhere_on_a_directed_ring():
+    ring = "Contacts([('a', 'b'), ('b', 'c'), ('c', 'a')], beta=0.5, directed=True)"
+    records = Records([0, 0.1, 0.3], 4, columns={"id": list("abcd")})
+    assert_matches_brute_force(records, f"SEIR({ring}, latent=2, period=Exp(1))", draws=800_000)
