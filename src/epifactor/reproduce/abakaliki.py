@@ -68,7 +68,9 @@ def table_7(bench: Bench) -> Findings:
             f"m₂ less m₁ is {listed(deviances)}.",
         ),
     ]
+    opposite = all(ours.value * theirs < 0 for ours, theirs in zip(factors, printed, strict=True))
     differences = [
+        *(["The exact log Bayes factors have the opposite sign to the printed ones."] * opposite),
         _TRAPEZOID,
         "The printed DIC₆ is negative, and so is not on the scale of −2 times this "
         "log-likelihood. Only the difference between the models can be compared with ours.",
@@ -131,8 +133,8 @@ def figure_8(bench: Bench) -> Findings:
     scale = (
         f"b is small beside its prior, but the outbreak lasted {days:g} days. At the posterior "
         f"mean, the infection rate falls to {math.exp(-mean.value * days):.0%} of its starting "
-        "value over that time. The Bayes factor of Table 7 favours the constant rate in part "
-        "because an Exp(1) prior puts most of its weight on far faster falls."
+        "value over that time. The Exp(1) prior puts most of its weight on far faster falls, "
+        "which counts against m₂ in Table 7."
     )
     rows: list[list[Cell]] = [["Mean of 100 b", mean * 100], ["Share below 0.1", small]]
     caption = "The posterior of b, from independent draws, against its prior."

@@ -19,6 +19,7 @@ from epifactor.present.style import (
     series,
     styled,
 )
+from epifactor.present.text import counted, number
 from epifactor.reproduce.bench import Pair
 from epifactor.reproduce.findings import Value
 
@@ -42,7 +43,9 @@ def curves(pair: Pair, by_rung: bool, ax: Axes) -> None:
     room = (top - floor) / 20
     ax.set_ylim(floor - room, top + room)
     if hidden := int((~shown).sum()):
-        words = f"{hidden} below the axis, down to {means.min():.1e}".replace("-", "−")
+        words = f"{counted(hidden, 'point')} below the axis, to {number(means.min(), 2)}".replace(
+            "-", "−"
+        )
         ax.text(0.98, 0.04, words, transform=ax.transAxes, ha="right", color=GREY)
     ax.grid(axis="y", color=FAINT)
     legend(ax, entries)

@@ -74,7 +74,8 @@ def over_outbreaks(statistic: Callable[..., float], *columns: Sequence[Value]) -
 
 def listed(values: Iterable[Value | float]) -> str:
     numbers = (each.value if isinstance(each, Value) else each for each in values)
-    return ", ".join(_text(each, None) for each in numbers)
+    *others, last = ("(not run)" if math.isnan(each) else _text(each, None) for each in numbers)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def largest(values: Iterable[Value]) -> Value:
@@ -104,10 +105,12 @@ def judge(claim: str, test: str, margins: Iterable[Value], found: str = "") -> C
     status = HELD if agree > close and len(known) == len(every) else UNRESOLVED
     if against:
         status = PARTLY if agree else FAILED
-    counts = {"against": against, "too close to call": close, NOT_RUN: len(every) - len(known)}
-    tally = [f"{agree} of {len(every)} for", *(f"{n} {word}" for word, n in counts.items() if n)]
-    parts = [found, ", ".join(tally).capitalize() + "." if len(every) > 1 else ""]
-    return Conclusion(claim, status, test, " ".join(filter(None, parts)))
+    counts = {"for": agree, "against": against, "too close to call": close}
+    counts[NOT_RUN] = len(every) - len(known)
+    if sum(map(bool, counts.values())) > 1:
+        tally = ", ".join(f"{count} {word}" for word, count in counts.items() if count)
+        found = f"{found} Comparisons: {tally}.".strip()
+    return Conclusion(claim, status, test, found)
 
 
 # A label, a number without an error (such as a printed one), or an estimate.

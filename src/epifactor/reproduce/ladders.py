@@ -20,6 +20,7 @@ from epifactor.reproduce.bench import (
     sir,
 )
 from epifactor.reproduce.findings import Cell, Findings, Grid, Value, judge, listed
+from epifactor.reproduce.repeats import spread_grid
 from epifactor.reproduce.tasks import Simulated
 
 _RUNGS = (10, 20, 40, 100)
@@ -129,6 +130,8 @@ def _findings(
         Grid("", [("Prior", ""), ("r", ""), *product([quantity], sources)], lines)
         for quantity, lines in rows.items()
     ]
+    longest = [printed[prior, _RUNGS[-1]][-1] for prior in TWO_PRIORS]
+    grids.append(spread_grid(bench, {true_model: contest}, TWO_PRIORS, longest))
     return Findings(
         design, conclusions, grids, differences=[wording.ONE_OUTBREAK, wording.VOLUME, *differences]
     )

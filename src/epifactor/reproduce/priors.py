@@ -21,6 +21,7 @@ from epifactor.reproduce.bench import (
     sir,
 )
 from epifactor.reproduce.findings import Cell, Findings, Grid, Value, judge, listed
+from epifactor.reproduce.repeats import spread_grid
 from epifactor.reproduce.tasks import Simulated
 
 _UNKNOWN_POWER = saturating("Uniform(0, 0.5)")
@@ -152,7 +153,8 @@ def table_4(bench: Bench) -> Findings:
         [("Prior", ""), *product(("β (true value 2)", "δ (true value 10)"), (PRINTED, "ours"))],
         means,
     )
-    tables = [*grids(("Truth", "Prior"), rows, _TABLE_4), posterior]
+    spread = spread_grid(bench, PERIODS, VAGUER, [row[0] for row in _TABLE_4])
+    tables = [*grids(("Truth", "Prior"), rows, _TABLE_4), posterior, spread]
     return Findings(PERIODS_DESIGN, conclusions, tables, differences=[wording.ONE_OUTBREAK])
 
 
@@ -184,9 +186,10 @@ def table_6(bench: Bench) -> Findings:
             f"m₂ less m₁ is {listed(deviances)}.",
         ),
     ]
+    spread = spread_grid(bench, MECHANISMS, VAGUER, [row[0] for row in _TABLE_6])
     return Findings(
         MECHANISMS_DESIGN,
         conclusions,
-        grids(("Truth", "Prior"), rows, _TABLE_6),
+        [*grids(("Truth", "Prior"), rows, _TABLE_6), spread],
         differences=[wording.ONE_OUTBREAK, wording.COUNTS],
     )

@@ -1,7 +1,6 @@
 """Figures 2, 4, 5 and 6: the spread of Bayes factors over outbreaks of one size."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from itertools import product
 from typing import NamedTuple
@@ -40,6 +39,7 @@ from epifactor.reproduce.tasks import Simulated
 _OUTBREAKS, _QUICK_OUTBREAKS = 20, 3
 _POPULATION, _RUNGS = 50, 20
 _COMPLETE = "complete data"
+_SUMMARY = ("median", "SD", "share above 0")
 _DIFFERENCES = (
     f"{wording.UNPUBLISHED} The errors in the conclusions are those of a sample of outbreaks, "
     "by the bootstrap.",
@@ -81,8 +81,7 @@ class _Design(NamedTuple):
             for number, values in enumerate(zip(*columns.values(), strict=True), 1)
         ]
         summary: list[list[Cell]] = [
-            [*labels, *(over_outbreaks(statistic, column) for statistic in _SUMMARIES.values())]
-            for labels, column in columns.items()
+            [*labels, *_summary(column)] for labels, column in columns.items()
         ]
         return Findings(
             f"{count} outbreaks of {self.size} cases among {_POPULATION} people, simulated from m₁ "
@@ -90,7 +89,7 @@ class _Design(NamedTuple):
             f"{ALGORITHM} and the {BEST} ones are from the removal times alone.",
             conclusions,
             [
-                Grid("", [("Prior", ""), ("From", ""), *product([LOG_BF], _SUMMARIES)], summary),
+                Grid("", [("Prior", ""), ("From", ""), *product([LOG_BF], _SUMMARY)], summary),
                 Grid("log BF₁₂ of each outbreak", [("Outbreak", ""), *columns], rows, folded=True),
             ],
             panels,
@@ -98,11 +97,14 @@ class _Design(NamedTuple):
         )
 
 
-_SUMMARIES: dict[str, Callable[..., float]] = {
-    "median": np.median,
-    "SD": partial(np.std, ddof=1),
-    "share above 0": lambda values: np.mean(values > 0),
-}
+def _summary(column: list[Value]) -> list[Cell]:
+    return [
+        over_outbreaks(np.median, column),
+        over_outbreaks(partial(np.std, ddof=1), column),
+        over_outbreaks(lambda values: np.mean(values > 0), column).bare,
+    ]
+
+
 _FEW_PERIODS = _Design(1.15, 5, PEAKED, shortened(4000))
 _SMALL = _Design(1.15, 7, saturating(0.3), shortened(4000))
 _LARGE = _Design(2, 42, saturating(0.3), shortened(1200))

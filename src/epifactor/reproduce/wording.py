@@ -4,10 +4,7 @@ UNPUBLISHED = (
     "The paper's simulated data were not published, so the digits cannot match. We follow its "
     "design and take the first outbreak of the stated size."
 )
-ONE_OUTBREAK = (
-    f"{UNPUBLISHED} A conclusion drawn from one outbreak can fail on another by chance; "
-    "another seed gives another outbreak."
-)
+ONE_OUTBREAK = f"{UNPUBLISHED} A conclusion drawn from one outbreak can fail on another by chance."
 VOLUME = (
     "Algorithm 1 takes z₀ to be 1. At temperature 0 the infection times are flat over all that "
     "are feasible, so z₀ is their volume, and we add its logarithm. It cancels from the Bayes "
