@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from epifactor.analysis.compare import _targets
+from epifactor.analysis.compare import checked_targets
 from epifactor.analysis.settings import whole_number
 from epifactor.analysis.study.design import Cell, describe, make_cells
 from epifactor.analysis.study.replicate import Outcome, Task, outbreak_and_seed
@@ -126,7 +126,7 @@ def _rehearse(tasks: Sequence[Task]) -> None:
     for task in {task.cell.key: task for task in reversed(tasks)}.values():
         cell = task.cell
         try:
-            _targets(outbreak_and_seed(task)[0], cell.candidates, cell.settings)
+            checked_targets(outbreak_and_seed(task)[0], cell.candidates, cell.settings)
         except EpifactorError as error:
             raise type(error)(f"For {describe(cell.truth, cell.point)}: {error}") from None
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from epifactor.analysis.fit_check import check_fit
 from epifactor.analysis.posterior import (
+    derived_draws,
     estimate,
     has_simple_r0,
     infective_band,
-    parameter_estimates,
     prior_curves,
 )
 from epifactor.analysis.results import ModelResult
@@ -44,14 +44,16 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
     if settings.checks or several_routes or may_underflow or not has_simple_r0(target):
         run.report("drawing histories")
         drawn = histories(estimation.sampler.within(for_histories), evidence)
+    correlated, derived = not evidence.independent_draws, derived_draws(target, evidence, drawn)
+    estimates = {name: estimate(rows, correlated) for name, rows in evidence.draws.items()}
     result = replace(
         blank,
         method=evidence.method,
         log_evidence=evidence.log_evidence,
         error=evidence.error,
-        parameters=parameter_estimates(target, evidence, drawn),
+        parameters=estimates | {name: estimate(rows) for name, rows in derived.items()},
         priors=prior_curves(target, evidence),
-        draws=evidence.draws,
+        draws={**evidence.draws, **{n: rows for n, rows in derived.items() if rows.ndim == 2}},
         warnings=evidence.warnings + (drawn.warnings if drawn else ()),
         replicates=evidence.replicates,
         details=evidence.details,

@@ -55,7 +55,7 @@ def run_comparison(
         replace(settings, seed=secrets.randbelow(10**9)) if settings.seed is None else settings
     )
     weights = _prior_probabilities(named, settings.prior_probabilities)
-    targets = _targets(outbreak, named, settings)
+    targets = checked_targets(outbreak, named, settings)
     results = []
     with Workers(None if workers is None else whole_number("workers", workers, least=1)) as threads:
         for name, model in named.items():
@@ -131,7 +131,7 @@ def _reporter(name: str, progress: Callable[[str], None] | None) -> Callable[[st
     return lambda status: progress(f"{name}: {status}") if progress else None
 
 
-def _targets(
+def checked_targets(
     outbreak: Outbreak, models: Mapping[str, Model], settings: Settings
 ) -> dict[str, Target]:
     """Bind every model, so that any mistake shows before the first is sampled."""

@@ -34,33 +34,29 @@ def has_simple_r0(target: Target) -> bool:
     )
 
 
-def parameter_estimates(
+def derived_draws(
     target: Target, evidence: Evidence, histories: Histories | None
-) -> dict[str, Estimate]:
-    """Each parameter, then the mean of each unknown period, then R0.
+) -> dict[str, Floats]:
+    """The mean of each unknown period, then R0.
 
     R0 is the number of infectious contacts that a typical case makes among susceptibles, at the
     rates that hold before any `Step` and at time 0 of any `Decay`.
     """
-    draws = evidence.draws
-    estimates = {
-        name: estimate(rows, not evidence.independent_draws) for name, rows in draws.items()
-    }
-    periods = target.bound.model.periods
+    draws, periods = evidence.draws, target.bound.model.periods
     if any(isinstance(period, CustomDistribution) for period in periods.values()):
         # Each of its means takes a quadrature, so use few draws.
         draws = {name: rows.ravel()[:: 1 + rows.size // 300] for name, rows in draws.items()}
-    for name, period in periods.items():
-        if isinstance(period, Distribution) and not period.is_known:
-            estimates.setdefault(f"{name}.mean", estimate(_mean_length(period, draws)))
+    derived = {
+        f"{name}.mean": _mean_length(period, draws)
+        for name, period in periods.items()
+        if isinstance(period, Distribution) and not period.is_known and f"{name}.mean" not in draws
+    }
     if has_simple_r0(target):
         rate = sum(slot_values(route, draws)["beta"] for route, _ in target.terms)
-        estimates["R0"] = estimate(rate * _infectious_for(target, draws))
+        derived["R0"] = rate * _infectious_for(target, draws)
     elif histories is not None:
-        estimates["R0"] = estimate(
-            histories.contact_rate * _infectious_for(target, histories.values)
-        )
-    return estimates
+        derived["R0"] = histories.contact_rate * _infectious_for(target, histories.values)
+    return derived
 
 
 def _mean_length(period: Distribution | float, values: object) -> Floats:

@@ -59,7 +59,7 @@ class Statistic:
 
     observed: float
     simulated: tuple[float, ...]
-    tail_probability: float  # two-sided
+    tail_probability: float  # two-sided, except for the curve's shape
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,8 @@ class ModelResult:
 
     A model that cannot produce the data has `log_evidence` -inf, probability 0, no draws, and a
     warning that names the cases at fault. `log_bayes_factor` is against the model with the
-    highest evidence, so it is never positive. `draws` are arrays of (chain, draw).
+    highest evidence, so it is never positive. `draws` are arrays of (chain, draw), for the
+    parameters and for whatever follows from them draw by draw.
     """
 
     name: str

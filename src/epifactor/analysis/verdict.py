@@ -35,7 +35,7 @@ def verdict(models: Sequence[ModelResult], scenarios: Sequence[Scenario]) -> Ver
     cautions += [f"{model.name}: {text}" for model in possible for text in model.prior_conflicts]
     if first.fit and first.fit.warnings:
         sentences.append(
-            f"Even {first.name} fits the outbreak poorly."
+            f"Even {_named(first.name)} fits the outbreak poorly."
             if rivals
             else "It fits the outbreak poorly."
         )
@@ -51,9 +51,9 @@ def _outcome(
     first: ModelResult, rivals: list[ModelResult], alone: bool
 ) -> tuple[str | None, list[str]]:
     if alone:
-        return None, [f"Only {first.name} was run, so there is nothing to compare it with."]
+        return None, [f"Only {_named(first.name)} was run, so there is nothing to compare it with."]
     if not rivals:
-        return first.name, [f"Of these models only {first.name} can produce the data."]
+        return first.name, [f"Of these models only {_named(first.name)} can produce the data."]
     gaps = [_log_odds(first) - _log_odds(rival) for rival in rivals]
     tied = [
         rival.name
@@ -70,14 +70,14 @@ def _outcome(
     best, sentences = None, []
     if tied:
         sentences.append(
-            f"{_join([first.name, *tied])} cannot be separated: they differ by no more than the "
+            f"{_all_named([first.name, *tied])} cannot be separated: they differ by no more than the "
             "error of the calculation."
         )
         if others := [name for name in close if name not in tied]:
-            sentences.append(f"The data say little against {_join(others)} either.")
+            sentences.append(f"The data say little against {_all_named(others)} either.")
     elif close:
         sentences.append(
-            f"The data do not choose clearly between {_join([first.name, *close])}: {first.name} "
+            f"The data do not choose clearly between {_all_named([first.name, *close])}: {_named(first.name)} "
             f"leads, but with {measure} of only {_ratio(gaps[0])}."
         )
     else:
@@ -87,8 +87,8 @@ def _outcome(
         )
         subject = "With the prior probabilities given, the data" if unequal else "The data"
         sentences.append(
-            f"{subject} {strength} favour {first.name}, with {measure} of {_ratio(gaps[0])} over "
-            f"the next best, {rivals[0].name}."
+            f"{subject} {strength} favour {_named(first.name)}, with {measure} of {_ratio(gaps[0])} over "
+            f"the next best, {_named(rivals[0].name)}."
         )
     beaten = [
         r.name
@@ -96,7 +96,7 @@ def _outcome(
         if gap >= math.log(20) and r.name not in close
     ]
     if beaten and best is None:
-        sentences.append(f"There is strong evidence against {_join(beaten)}.")
+        sentences.append(f"There is strong evidence against {_all_named(beaten)}.")
     return best, sentences
 
 
@@ -122,9 +122,9 @@ def _challenges(
         )
         change = f"{subject} ten times {'wider' if scenario.factor > 1 else 'narrower'}"
         if odds[rival] - own > doubt + 1e-9:
-            upsets.append(f"{rival} leads if {change}")
+            upsets.append(f"{_named(rival)} leads if {change}")
         elif own - odds[rival] <= doubt:
-            draws.append(f"{rival} draws level if {change}")
+            draws.append(f"{_named(rival)} draws level if {change}")
     return upsets, draws
 
 
@@ -135,9 +135,20 @@ def _unknown(scenarios: Sequence[Scenario]) -> int:
 def _ratio(log_ratio: float) -> str:
     if log_ratio > math.log(1e6):
         return f"about 10^{log_ratio / math.log(10):.0f}"
-    ratio = math.exp(log_ratio)
-    return f"{ratio:.1f}" if ratio < 10 else f"{float(f'{ratio:.2g}'):,.0f}"
+    # Two figures, rounded down so as not to seem past a threshold that was not reached.
+    unit = 10.0 ** (math.floor(log_ratio / math.log(10)) - 1)
+    ratio = math.floor(math.exp(log_ratio) / unit + 1e-9) * unit
+    return f"{ratio:.1f}" if ratio < 10 else f"{ratio:,.0f}"
 
 
 def _join(names: Sequence[str]) -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def _named(name: str) -> str:
+    """In quotes, or a name such as `no household` would read as part of the sentence."""
+    return f'"{name}"'
+
+
+def _all_named(names: Sequence[str]) -> str:
+    return _join([_named(name) for name in names])

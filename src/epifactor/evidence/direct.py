@@ -48,7 +48,7 @@ def integrate(log_density: LogDensity, target: Target, peak: Peak | None, run: R
         )
     if peak is None or len(space) > quadrature.MOST_DIMENSIONS:
         precision = run.precision if run.is_rough else min(run.precision, _SAMPLING_PRECISION)
-        return importance_sampling(log_density, space, peak, run, precision)
+        return importance_sampling(log_density, target, peak, run, precision)
 
     def on_batch() -> None:
         run.report("quadrature")
@@ -86,7 +86,7 @@ def without_latent_times(sampler: Sampler) -> Evidence:
         return np.where(terms[:, VIOLATIONS] > 0, -np.inf, total + target.start_constant)
 
     # A route is recomputed only when its shape changes, so points that share a shape go together.
-    dear = sampler.packed.problem.depends.any(axis=0)
+    dear = target.shaping(*target.terms)
 
     def log_density(positions: Floats) -> Floats:
         rows = np.lexsort([np.zeros(len(positions)), *positions.T[dear]])

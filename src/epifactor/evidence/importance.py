@@ -12,7 +12,7 @@ from epifactor.evidence.mode import LogDensity, OutOfReach, Peak
 from epifactor.evidence.quadrature import resample
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
 from epifactor.evidence.runtime import Run
-from epifactor.evidence.space import Space
+from epifactor.evidence.target import Target
 
 _FLATTENING = 0.75  # fit to a little more than the posterior, so that its tails are covered
 _REPLICATES = 16
@@ -26,11 +26,11 @@ def effective_count(log_weights: Floats) -> float:
 
 
 def importance_sampling(
-    log_density: LogDensity, space: Space, peak: Peak | None, run: Run, precision: float
+    log_density: LogDensity, target: Target, peak: Peak | None, run: Run, precision: float
 ) -> Evidence:
     """Start from the peak or, for a rough density that has none to speak of, from the prior."""
-    random = run.generator()
-    proposal = _adapt(log_density, space, peak, random, run)
+    random, space = run.generator(), target.space
+    proposal = _adapt(log_density, target, peak, random, run)
     positions, log_weights, batch = (
         np.zeros((0, len(space))),
         np.zeros(0),
@@ -84,9 +84,14 @@ def _refuse_lost_mass(heights: Floats, log_proposal: Floats) -> None:
 
 
 def _adapt(
-    log_density: LogDensity, space: Space, peak: Peak | None, random: np.random.Generator, run: Run
+    log_density: LogDensity,
+    target: Target,
+    peak: Peak | None,
+    random: np.random.Generator,
+    run: Run,
 ) -> Mixture:
     """Refit the proposal to its own weighted draws, with the weights flattened as far as needed."""
+    space, shapes = target.space, target.shaping(*target.terms)
     count = (200 if peak else 400) * (len(space) + 2)
     proposal = Mixture.around(peak.position, peak.root) if peak else None
     settled = 0 if peak else -1
@@ -105,7 +110,7 @@ def _adapt(
         power = _FLATTENING
         while effective_count(power * log_weights) < 0.1 * count:
             power *= 0.7
-        proposal = Mixture.fitted(positions, power * log_weights)
+        proposal = Mixture.fitted(positions, power * log_weights, shapes)
         settled += 1 if power > 0.4 else 0
         if settled >= (1 if run.is_rough else 2):
             return proposal

@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from epifactor.arrays import Flags
 from epifactor.evidence.observation import Observation, observe
 from epifactor.evidence.space import Space
 from epifactor.model.binding import BoundModel
@@ -41,6 +44,13 @@ class Target:
         if self.observation.is_conditional:
             return 0.0
         return math.log(self.start_rate or 1.0) - math.log(self.outbreak.cases)
+
+    def shaping(self, *terms: Term) -> Flags:
+        """Which parameters shape these routes, rather than just scale them."""
+        slots = [s for term in terms for m in term.modifiers for s in m.slots().values()]
+        own = [item for term in terms for item in term.route.slots().items()]
+        slots += [slot for name, slot in own if name not in ("beta", "rate")]
+        return np.array([parameter in slots for parameter in self.space.parameters], dtype=bool)
 
     @property
     def has_unknown_step(self) -> bool:

@@ -1,6 +1,7 @@
 """Fit the reference density, and the moves that go with it."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from epifactor.arrays import Floats
+from epifactor.evidence.bend import Bend
 from epifactor.evidence.sampling.sampler import Sampler
 from epifactor.evidence.target import Target
 from epifactor.kernels.sampler import layout
@@ -17,6 +19,7 @@ from epifactor.model.part import Parameter
 
 _DEGREES = 8.0
 _WIDE_LENGTHS, _WIDE_CASES = (1 / 30, 1.5), 0.15  # of the time span; and how many in each draw
+_MOST_TETHERED_CASES = 200  # the move costs the square of this, and matters in small outbreaks
 _GROUPS = 16  # the spread between this many parts of a sample says how noisy its moments are
 
 
@@ -27,7 +30,8 @@ class Fit(NamedTuple):
 
 def stage_parameters(target: Target) -> list[int]:
     """The columns of the parameters that the unknown lengths depend on."""
-    slots = [slot for law in target.observation.latent_stages for slot in law.slots().values()]
+    stages = target.observation.latent_stages[::-1]  # an infectious period's come last
+    slots = [slot for law in stages for slot in law.slots().values()]
     return [target.space.parameters.index(slot) for slot in slots if isinstance(slot, Parameter)]
 
 
@@ -57,7 +61,7 @@ def provisional_fit(sampler: Sampler, centre: Floats) -> Fit:
     location, spread, skewness = (moments[:, [column]] * ones for column in range(3))
     cases = _case_fits(location, ones, np.exp(spread), skewness)
     covariance = 0.1 * np.eye(size)
-    return _assemble(sampler, centre, covariance, covariance, slopes, cases)
+    return _assemble(sampler, centre, Bend.none(size), (covariance, covariance), slopes, cases)
 
 
 def fit_to_draws(sampler: Sampler, previous: Fit, positions: Floats, log_lengths: Floats) -> Fit:
@@ -67,8 +71,11 @@ def fit_to_draws(sampler: Sampler, previous: Fit, positions: Floats, log_lengths
         draws.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:])[-count:]
         for draws in (positions, log_lengths)
     )
-    centre, size = positions.mean(axis=0), positions.shape[1]
-    offsets, columns = positions - centre, stage_parameters(sampler.target)
+    size, columns = positions.shape[1], stage_parameters(sampler.target)
+    shapes = sampler.target.shaping(*sampler.target.terms)
+    bend = Bend.fitted(positions, np.ones(count), shapes, ~shapes & ~np.isin(range(size), columns))
+    straight = positions - bend.shift(positions)
+    offsets = straight - (centre := straight.mean(axis=0))
     slopes = np.zeros((2, log_lengths.shape[1], size))
     cases = np.zeros(sampler.feasible.shape, dtype=layout.CASE_FIT)
     summaries = np.zeros((count, 0))
@@ -96,7 +103,7 @@ def fit_to_draws(sampler: Sampler, previous: Fit, positions: Floats, log_lengths
     # A little of the old spread keeps a stuck chain from collapsing the reference.
     floor = 1e-4 * np.diag((previous.reference.root**2).sum(axis=1)) + 1e-14 * np.eye(size)
     covariances = [rows.T @ rows / count + floor for rows in (offsets, given_lengths)]
-    return _assemble(sampler, centre, covariances[0], covariances[1], slopes, cases)
+    return _assemble(sampler, centre, bend, covariances, slopes, cases)
 
 
 def _floored_variance(residuals: Floats) -> Floats:
@@ -151,14 +158,15 @@ def _case_fits(mean: Floats, gain: Floats, deviation: Floats, skewness: Floats) 
 def _assemble(
     sampler: Sampler,
     centre: Floats,
-    covariance: Floats,
-    given_lengths: Floats,
+    bend: Bend,
+    covariances: Sequence[Floats],
     slopes: Floats,
     cases: Any,
 ) -> Fit:
     """Parameters are ordered from the dearest to change to the cheapest, so that each column of
     the triangular root leaves the dearer ones, and all that hangs on them, untouched."""
     size, periods = len(centre), stage_parameters(sampler.target)
+    covariance, given_lengths = covariances
     shapes = np.flatnonzero(sampler.packed.problem.depends.any(axis=0)).tolist()
     order = [*periods, *shapes, *(c for c in range(size) if c not in periods and c not in shapes)]
     root = np.zeros((size, size))
@@ -172,9 +180,14 @@ def _assemble(
     repeats = 1 + (problem.crowd_routes == len(problem.routes)) * min(problem.cases // 100, 5)
     axes = [*range(size - 1, len(periods) - 1, -1), *list(range(len(periods))) * repeats]
     exchanges = repeats * len(cases) * (problem.cases > 1)
-    directions = np.concatenate([alone, root.T[axes], np.zeros((exchanges, size))])
+    tethers = []
+    if len(cases) == 2 and problem.cases <= _MOST_TETHERED_CASES:
+        infectious = sampler.target.observation.latent_stages[0].slots().values()
+        tethers = [len(periods) - 1] * 3 * any(isinstance(slot, Parameter) for slot in infectious)
+    directions = np.concatenate([alone, root.T[axes + tethers], np.zeros((exchanges, size))])
     rows = [(layout.ALONE, -1, 0.0)] * len(alone)
     rows += [(layout.CARRYING if axis < len(periods) else layout.ALONE, axis, 0.0) for axis in axes]
+    rows += [(layout.TETHERING, axis, 0.0) for axis in tethers]
     rows += [(layout.EXCHANGE, -1, 0.0)] * exchanges
     moves = np.array(rows, dtype=layout.MOVE)
 
@@ -187,6 +200,8 @@ def _assemble(
         centre=np.array(centre),
         root=root,
         whiten=np.ascontiguousarray(np.linalg.inv(root)),
+        bend_midpoints=bend.midpoints,
+        bend_slopes=bend.slopes,
         degrees=_DEGREES,
         constant=float(constant),
         level_slopes=np.array(slopes[0]),

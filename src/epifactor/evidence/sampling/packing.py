@@ -94,7 +94,7 @@ class Packed:
             anchor=np.array(seen.anchor),
             laws=np.array([self._law(*law) for law in laws], dtype=layout.LAW),
             routes=routes,
-            depends=np.array([self._depends(term) for term in terms], dtype=bool),
+            depends=np.array([target.shaping(term) for term in terms], dtype=bool),
             modifiers=modifiers,
             level_slots=level_slots,
             category=categories[seen.rows],
@@ -153,6 +153,7 @@ class Packed:
             reference_terms=np.zeros((latent, cases)),
             position=np.zeros(parameters),
             proposal=np.zeros((latent, cases)),
+            spare=np.zeros((2, cases)),
             terms=np.zeros(layout.TERMS),
         )
 
@@ -178,12 +179,6 @@ class Packed:
                 scale = layout.BY_INVERSE_MEAN if inverted else layout.BY_MEAN
             function = self._function(kind, [slots.pop(name, 1.0), *slots.values()])
         return (*function, scale, count, *law.support)
-
-    def _depends(self, term: Term) -> list[bool]:
-        slots = [slot for modifier in term.modifiers for slot in modifier.slots().values()]
-        slots += [s for name, s in term.route.slots().items() if name not in ("beta", "rate")]
-        names = {slot.name for slot in slots if isinstance(slot, Parameter)}
-        return [name in names for name in self._slots]
 
     def _modifiers(self, terms: list[Term]) -> tuple[Integers, Any, Integers]:
         """People who share every level that a modifier looks at form one category."""

@@ -90,6 +90,7 @@ def _other_log_density(density: Records, x: float, log_x: float) -> float:
         return -math.inf
     if density.kind == UNIFORM:
         return density.constant
+    x = x if x > 1e-300 else 1e-300  # a sound density may be infinite at 0 itself
     result = call_address(density.address, x, first, second, density.third, density.fourth)
     return result if result < math.inf else math.nan
 

@@ -26,7 +26,7 @@ INFECTION, START, REMOVAL = range(3)  # rows of `times`; START is the start of i
 GAMMA, WEIBULL, LOG_NORMAL, UNIFORM, CUSTOM = range(5)  # families of distribution
 FIXED, POWER, EXPONENTIAL = range(3)  # with CUSTOM, how a route's table depends on its slots
 DECAY, STEP, SUSCEPTIBILITY, INFECTIOUSNESS = range(4)  # modifiers
-ALONE, CARRYING, EXCHANGE = range(3)  # moves: of parameters, of both, and of lengths alone
+ALONE, CARRYING, TETHERING, EXCHANGE = range(4)  # moves: of parameters, of both (2), of lengths
 BY_SCALE, BY_MEAN, BY_INVERSE_MEAN = range(3)  # what the scale slot of a distribution holds
 
 # Exponents are held within these, so that no product overflows or becomes a false zero.
@@ -107,6 +107,7 @@ class Workspace(NamedTuple):
     reference_terms: Floats  # (latent stage, case)
     position: Floats  # a proposed state, and its terms
     proposal: Floats
+    spare: Floats  # (2, case)
     terms: Floats
 
 
@@ -118,6 +119,8 @@ class Reference(NamedTuple):
     centre: Floats
     root: Floats
     whiten: Floats
+    bend_midpoints: Floats  # the t density is sheared; see `evidence.bend`
+    bend_slopes: Floats
     degrees: float
     constant: float
     level_slopes: Floats  # (latent stage, parameter)

@@ -60,15 +60,33 @@ def draw_case(
 
 
 @routine
+def bend(reference: Reference, position: Floats, parameter: int) -> float:
+    shift = 0.0
+    for source in range(len(position)):
+        slope = reference.bend_slopes[parameter, source]
+        if slope != 0:
+            shift += slope / (1 + math.exp(reference.bend_midpoints[source] - position[source]))
+    return shift
+
+
+@routine
+def axis_score(reference: Reference, position: Floats, axis: int) -> float:
+    """How many deviations along one of the reference's axes the position lies."""
+    score = 0.0
+    for parameter in range(len(position)):
+        if reference.whiten[axis, parameter] != 0:
+            straight = position[parameter] - bend(reference, position, parameter)
+            score += reference.whiten[axis, parameter] * (straight - reference.centre[parameter])
+    return score
+
+
+@routine
 def log_reference(
     reference: Reference, position: Floats, log_lengths: Floats, case_terms: Floats
 ) -> float:
     squared = 0.0
-    for row in range(len(position)):
-        score = 0.0
-        for column in range(len(position)):
-            score += reference.whiten[row, column] * (position[column] - reference.centre[column])
-        squared += score * score
+    for axis in range(len(position)):
+        squared += axis_score(reference, position, axis) ** 2
     degrees = reference.degrees
     total = reference.constant - (degrees + len(position)) / 2 * math.log(1 + squared / degrees)
     for stage in range(len(log_lengths)):
@@ -94,6 +112,8 @@ def draw_reference(
         score = radius * standard_normal(random)
         for row in range(len(position)):
             position[row] += reference.root[row, column] * score
+    for row in range(len(position)):
+        position[row] += bend(reference, position, row)
     for stage in range(len(log_lengths)):
         level, log_spread = stage_frame(reference, stage, position)
         spread = math.exp(log_spread)

@@ -10,23 +10,33 @@ from epifactor.kernels.sampler.densities import prepare_density
 from epifactor.kernels.sampler.evaluation import evaluate
 from epifactor.kernels.sampler.exchange import propose_exchange
 from epifactor.kernels.sampler.layout import (
-    CARRYING,
+    ALONE,
     EXCHANGE,
     TERMS,
+    TETHERING,
     Chains,
     Problem,
+    Records,
     Reference,
     Sweep,
     Trace,
     Workspace,
 )
 from epifactor.kernels.sampler.lengths import update_lengths
-from epifactor.kernels.sampler.reference import carry_lengths, draw_reference, standard_normal
+from epifactor.kernels.sampler.reference import (
+    axis_score,
+    bend,
+    carry_lengths,
+    draw_reference,
+    standard_normal,
+)
+from epifactor.kernels.sampler.tether import tether_infections
 
 _TARGET_ACCEPTANCE = 0.4
 _ADAPTATION_RATE = 0.3
 _LARGEST_LOG_STEP = 4.0
 _LOG_STEP_FOR_DRAWS, _WALK_SHARE, _DRAW_SPREAD = 0.3, 0.35, 1.25
+_DOUBLE_EXCHANGE_SHARE = 0.3
 _LOAD, _REFRESH = -2, -1  # the steps of a sweep that come before its moves
 
 
@@ -57,7 +67,7 @@ def _swap_neighbours(weights: Floats, chains: Chains, first: int, random: Genera
 
 
 @routine
-def _propose(
+def _choose_step(
     reference: Reference, position: Floats, axis: int, log_step: float, random: Generator
 ) -> tuple[float, float, bool]:
     """How far to go along a direction, the log Hastings ratio, and whether it is a random walk.
@@ -67,12 +77,44 @@ def _propose(
     score = standard_normal(random)
     if axis < 0 or log_step < _LOG_STEP_FOR_DRAWS or random.random() < _WALK_SHARE:
         return math.exp(log_step) * score, 0.0, True
-    now = 0.0
-    for parameter in range(len(position)):
-        now += reference.whiten[axis, parameter] * (
-            position[parameter] - reference.centre[parameter]
-        )
+    now = axis_score(reference, position, axis)
     return _DRAW_SPREAD * score - now, (score * score - (now / _DRAW_SPREAD) ** 2) / 2, False
+
+
+@routine
+def _propose(
+    anchor: Floats,
+    reference: Reference,
+    move: Records,
+    size: float,
+    direction: Floats,
+    old: tuple[Floats, Floats],
+    new: tuple[Floats, Floats],
+    spare: Floats,
+    random: Generator,
+) -> float:
+    """Turn `new`, a copy of the old position and log lengths, into a proposal.
+
+    Returns the log of its Jacobian and Hastings ratio, or minus infinity if there is none.
+    """
+    (position, log_lengths), (new_position, new_lengths) = old, new
+    if move.kind == EXCHANGE:  # two in a row can rotate three cases
+        gain = 0.0
+        for _ in range(1 + (random.random() < _DOUBLE_EXCHANGE_SHARE)):
+            gain += propose_exchange(anchor, new_lengths, random)
+        return gain
+    for parameter in range(len(position)):
+        new_position[parameter] += size * direction[parameter]
+    for parameter in range(len(position)):
+        shift = bend(reference, new_position, parameter) - bend(reference, position, parameter)
+        new_position[parameter] += shift
+    if move.kind == ALONE:
+        return 0.0
+    carried = new_lengths[: 1 if move.kind == TETHERING else len(new_lengths)]
+    gain = carry_lengths(reference, position, new_position, size * move.shift, carried)
+    if move.kind == TETHERING:
+        gain += tether_infections(anchor, log_lengths, new_lengths, spare, random)
+    return gain
 
 
 @kernel
@@ -121,21 +163,17 @@ def run_sweeps(
                 _copy(position, work.position)
                 _copy_rows(log_lengths, work.proposal, stages)
                 gain, walks = 0.0, True
-                if step >= 0 and sweep.moves[step].kind == EXCHANGE:
-                    gain, walks = propose_exchange(problem.anchor, work.proposal, random), False
-                    if gain == -math.inf:
-                        continue
-                elif step >= 0:
-                    log_step, axis = chains.log_steps[rung, step], sweep.moves[step].axis
-                    size, gain, walks = _propose(reference, position, axis, log_step, random)
-                    for parameter in range(len(position)):
-                        work.position[parameter] += size * sweep.directions[step, parameter]
-                    if sweep.moves[step].kind == CARRYING:
-                        shift = size * sweep.moves[step].shift
-                        gain += carry_lengths(
-                            reference, position, work.position, shift, work.proposal
-                        )
-                evaluate(problem, work, reference, work.position, work.proposal, pairs)
+                if step >= 0:
+                    move, log_step = sweep.moves[step], chains.log_steps[rung, step]
+                    size, gain, walks = _choose_step(
+                        reference, position, move.axis, log_step, random
+                    )
+                    gain += _propose(
+                        problem.anchor, reference, move, size, sweep.directions[step],
+                        (position, log_lengths), (work.position, work.proposal), work.spare, random,
+                    )  # fmt: skip
+                if gain > -math.inf:
+                    evaluate(problem, work, reference, work.position, work.proposal, pairs)
                 if step < 0:
                     _copy(work.terms, terms)
                     continue
