@@ -70,15 +70,15 @@ def _outcome(
     best, sentences = None, []
     if tied:
         sentences.append(
-            f"{_all_named([first.name, *tied])} cannot be separated: they differ by no more than the "
-            "error of the calculation."
+            f"{_all_named([first.name, *tied])} cannot be separated: they differ by no more than "
+            "the error of the calculation."
         )
         if others := [name for name in close if name not in tied]:
             sentences.append(f"The data say little against {_all_named(others)} either.")
     elif close:
         sentences.append(
-            f"The data do not choose clearly between {_all_named([first.name, *close])}: {_named(first.name)} "
-            f"leads, but with {measure} of only {_ratio(gaps[0])}."
+            f"The data do not choose clearly between {_all_named([first.name, *close])}: "
+            f"{_named(first.name)} leads, but with {measure} of only {_ratio(gaps[0])}."
         )
     else:
         best, strength = (
@@ -87,8 +87,8 @@ def _outcome(
         )
         subject = "With the prior probabilities given, the data" if unequal else "The data"
         sentences.append(
-            f"{subject} {strength} favour {_named(first.name)}, with {measure} of {_ratio(gaps[0])} over "
-            f"the next best, {_named(rivals[0].name)}."
+            f"{subject} {strength} favour {_named(first.name)}, with {measure} of "
+            f"{_ratio(gaps[0])} over the next best, {_named(rivals[0].name)}."
         )
     beaten = [
         r.name

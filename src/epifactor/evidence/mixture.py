@@ -81,7 +81,7 @@ class Mixture:
             stretched = covariance.copy()
             stretched[column] = stretched[:, column] = 0.0
             stretched[column, column] = max(_TAIL_LENGTH**2, 4 * covariance[column, column])
-            roots.append(np.linalg.cholesky(stretched))
+            roots.append(np.linalg.cholesky(stretched).astype(float))
             shares.append(_TAIL_SHARE / len(loose))
         return Mixture(
             np.append(self.shares * (1 - sum(shares)), shares),

@@ -100,7 +100,7 @@ class _Design(NamedTuple):
 def _summary(column: list[Value]) -> list[Cell]:
     return [
         over_outbreaks(np.median, column),
-        over_outbreaks(partial(np.std, ddof=1), column),
+        over_outbreaks(lambda values: values.std(ddof=1), column),
         over_outbreaks(lambda values: np.mean(values > 0), column).bare,
     ]
 
