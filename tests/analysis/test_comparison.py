@@ -42,7 +42,7 @@ def test_extreme_weights_and_evidence():
     assert [model.prior_probability for model in result.models] == [0.5, 0.5]
     result = compare(COMPLETE, {"sound": "SIR()", "absurd": "SIR(MassAction(1e6))"})
     assert [model.probability for model in result.models] == [1, 0]
-    assert "very strongly favour sound" in result.verdict.summary
+    assert 'very strongly favour "sound"' in result.verdict.summary
 
 
 LATE_COLUMNS = {"id": list("abcd"), "house": [1, 1, 2, None], "age": ["old", "old", "new", "new"]}

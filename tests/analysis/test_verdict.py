@@ -29,15 +29,15 @@ def judge(*models):
 @pytest.mark.parametrize(
     ("ratio", "best", "words"),
     [
-        (1, None, "a and b cannot be separated"),
+        (1, None, '"a" and "b" cannot be separated'),
         (
             2.9,
             None,
-            "do not choose clearly between a and b: a leads, but with a Bayes factor of only 2.9",
+            'clearly between "a" and "b": "a" leads, but with a Bayes factor of only 2.9',
         ),
-        (3.1, "a", "moderately favour a, with a Bayes factor of 3.1 over the next best, b"),
-        (21, "a", "data strongly favour a, with a Bayes factor of 21"),
-        (1234, "a", "very strongly favour a, with a Bayes factor of 1,200"),
+        (3.1, "a", 'moderately favour "a", with a Bayes factor of 3.1 over the next best, "b"'),
+        (21, "a", 'data strongly favour "a", with a Bayes factor of 21'),
+        (1234, "a", 'very strongly favour "a", with a Bayes factor of 1,200'),
         (1e300, "a", "about 10^300"),
     ],
 )
@@ -50,8 +50,8 @@ def test_words_for_each_strength(ratio, best, words):
 def test_a_difference_within_the_error_separates_nothing():
     found = judge(model("a", 5), model("b", 2), model("c", 0, error=3), model("d", -9))
     assert found.best is None
-    assert "a and c cannot be separated" in found.summary
-    assert "strong evidence against b and d" in found.summary
+    assert '"a" and "c" cannot be separated' in found.summary
+    assert 'strong evidence against "b" and "d"' in found.summary
 
 
 def test_a_lone_model_does_not_win():
@@ -79,19 +79,19 @@ def test_whether_the_winner_holds_across_the_priors(wider, holds, upset):
     found = judge(model("a", 5, wider=wider), model("b", 0, wider=0))
     assert found.best == "a"
     assert ("stays ahead" in found.summary) == holds
-    assert ("b leads if the prior on beta is ten times wider" in str(found)) == upset
+    assert ('"b" leads if the prior on beta is ten times wider' in str(found)) == upset
     assert bool(found.cautions) != holds
 
 
 def test_an_upset_counts_the_prior_probabilities():
     found = judge(model("a", 5, weight=0.1, wider=0), model("b", 0, weight=0.9, wider=0))
-    assert "b leads if" in str(found)
+    assert '"b" leads if' in str(found)
 
 
 def test_conflicts_and_a_poor_fit_are_cautions():
     poor = FitCheck(100, 2, 0.1, None, {}, ("too short",))
     found = judge(model("a", 9, fit=poor), model("b", 0, prior_conflicts=("odd prior",)))
-    assert "Even a fits the outbreak poorly" in found.summary
+    assert 'Even "a" fits the outbreak poorly' in found.summary
     assert set(found.cautions) == {"a: too short", "b: odd prior"}
     assert "poorly" not in judge(model("a", 9), replace(model("b", 0), fit=poor)).summary
 

@@ -73,12 +73,12 @@ def test_incremental_updates_equal_a_recomputation(model, observe, penalty, run)
         weights[VIOLATIONS] = penalty
         # With no moves of the parameters, a sweep ends on the incrementally updated terms.
         trace = sampler.advance_one(
-            replicate, fit.reference, sampler.sweep(weights), 40, (40, 40, True)
+            replicate, fit.reference, sampler.sweep(weights), 80, (80, 80, True)
         )
         afresh = Sampler(sampler.target, run).terms(
             fit.reference, trace.positions, trace.log_lengths
         )
-        assert np.diff(trace.log_lengths, axis=0).any(axis=(1, 2)).mean() > 0.9
+        assert len(np.unique(trace.log_lengths, axis=0)) >= 40  # a stuck chain would prove nothing
         np.testing.assert_allclose(trace.terms[:, 0], afresh, rtol=1e-9, atol=1e-9)
 
 

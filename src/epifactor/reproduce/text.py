@@ -75,13 +75,16 @@ def _overview(sections: Sequence[Section]) -> str:
 
 
 def _grid_text(grid: Grid) -> str:
-    """Each quantity is named once, with its first source."""
+    """Each quantity is named once: with its first source or, if it is the only one, above."""
+    quantities = {quantity for quantity, source in grid.columns if source}
+    lone = quantities.pop() if len(quantities) == 1 else ""
     headings = []
     for quantity, columns in groupby(grid.columns, key=lambda column: column[0]):
         first, *others = (source for _, source in columns)
-        headings += [f"{quantity} {first}".strip(), *others]
+        headings += [first if quantity == lone else f"{quantity} {first}".strip(), *others]
     align = "".join("r" if source else "l" for _, source in grid.columns)
-    return f"{grid.title}\n{table_text(Table(headings, cells(grid), align))}".strip()
+    title = ". ".join(filter(None, [grid.title, lone]))
+    return f"{title}\n{table_text(Table(headings, cells(grid), align))}".strip()
 
 
 def header(grid: Grid) -> list[tuple[str, int]]:
