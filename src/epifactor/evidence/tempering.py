@@ -102,10 +102,10 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
         sweeps = int(min(max(wanted, 16), longest, sampler.run.seconds_left / pace))
         if sweeps < 2 * _BATCHES:
             break
-    mend = "Raise the time limit."
-    warnings = diagnostics.precision_warnings(error, precision, mend)
-    if shortfall > 1 or not sampler.run.is_rough:
-        warnings += diagnostics.mixing_warnings(draws)
+    doubts = diagnostics.mixing_warnings(draws) if shortfall > 1 or not sampler.run.is_rough else ()
+    if doubts:  # replicates that have not settled drift together, which their spread hides
+        error = math.hypot(error, tally.drift())
+    warnings = diagnostics.precision_warnings(error, precision, "Raise the time limit.") + doubts
     # As four long chains, the form that R-hat's usual threshold assumes.
     chains = draws[..., :-1].reshape(4, len(draws) // 4 * draws.shape[1], draws.shape[2] - 1)
     return Evidence(
@@ -153,6 +153,12 @@ class _Tally:
 
     def estimate(self) -> float:
         return float((self.constants + log_ratios(self._joined("sums").sum(axis=(0, 1)))).sum())
+
+    def drift(self) -> float:
+        """The estimate from the later half of the run, less that from the earlier."""
+        halves = np.array_split(self._joined("sums"), 2, axis=1)
+        earlier, later = (log_ratios(half.sum(axis=(0, 1))).sum() for half in halves)
+        return float(later - earlier)
 
     def by_replicate(self) -> tuple[float, ...]:
         ratios = self.constants + log_ratios(self._joined("sums").sum(axis=1))

@@ -40,6 +40,7 @@ _UPPER = (-0.03, 5.77, 33.46, 6.72, 0.78, 9.50, 30.87, 3.82, -0.64, 0.99, 28.62,
 _LOWER = (-2.72, 1.73, 70.97, 12.71, -10.56, 18.05, 89.77, 12.79, -28.34, -8.23, 56.77, 20.93)
 _LADDER, _RUNGS = shortened(800), 100
 _FIXED_DAYS = range(1, 8)
+_OUT_OF_REACH = [(priors, _FIRST_CLASS) for priors in _PRIORS if priors != _ORIGINAL]
 
 _DESIGN = (
     "The Hagelloch measles, with transmission in households, in two classrooms and over "
@@ -53,6 +54,9 @@ _DIFFERENCES = (
     "250 m. The prior on the time of the first infection is flat.",
     "Algorithm 1 is not run for the gamma incubation. With 187 unknown infection times, chains "
     "short enough to afford do not reach the posterior, so only the tuned estimator is shown.",
+    "Two figures for the gamma incubation are not given. Without classroom 1, the priors Exp(1) "
+    "and Exp(0.1) let the incubation stretch to a month, with each household infected almost at "
+    "once. Our sampler does not settle there within ten minutes, and says so.",
     "The lower half of the printed table appears to be dominated by simulation error. The model "
     "without θ is the full model at θ = 0, so a log Bayes factor of −28 would need the "
     "posterior of θ to lie within about 10⁻¹¹ of 0.",
@@ -91,7 +95,7 @@ def table_8(bench: Bench) -> Findings:
         if priors == _ORIGINAL or not bench.quick:
             fixed[priors, without] = bench.best(_fit(priors, 1, without))
             climbed[priors, without] = bench.algorithm(_fit(priors, 1, without), _LADDER, _RUNGS)
-        if not bench.quick:
+        if not bench.quick and (priors, without) not in _OUT_OF_REACH:
             gamma[priors, without] = bench.best(_fit(priors, None, without))
     by_days = [
         Value() if bench.quick else bench.best(_fit(_ORIGINAL, days)).evidence

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from epifactor.arrays import Floats
+from epifactor.arrays import Flags, Floats
 from epifactor.errors import ModelError
 from epifactor.evidence.diagnostics import worst_rhat
 from epifactor.evidence.sampling.fitting import (
@@ -73,9 +73,12 @@ def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replica
         kept = kept_for_fitting(sampler, count, sweeps)
         trace = later_part(sampler.advance(replicates, fit.reference, sweep, sweeps, kept))
         excess = log_excess(trace.terms[:, :, 0], weights)
-        sound = _replace_stragglers(replicates, trace, excess, patient=round_number < 2)
+        sound = (trace.terms[:, :, 0, VIOLATIONS] == 0).all(axis=1)
+        if round_number >= 2 and sound.any():
+            sound &= ~_stragglers(trace, excess, sound)
         if not sound.any():
             continue
+        _restart_from(replicates, sound)
         fit = fit_to_draws(sampler, fit, trace.positions[sound], trace.log_lengths[sound])
         if round_number >= 2:
             allowed = 1.5 if sweeps >= _PATIENT_SWEEPS or sampler.run.is_rough else 1.25
@@ -108,19 +111,23 @@ def _scattered_starts(sampler: Sampler, count: int) -> Floats:
     return np.clip(starts, *limits)
 
 
-def _replace_stragglers(
-    replicates: list[Replicate], trace: Trace, excess: Floats, patient: bool
-) -> np.ndarray:
-    """Restart from sound chains any that are stuck where the target has next to no mass."""
-    sound = (trace.terms[:, :, 0, VIOLATIONS] == 0).all(axis=1)
-    if not sound.any():
-        return sound
-    scores = np.where(sound, np.median(excess, axis=1), -math.inf)
-    noise = float(np.median(np.clip(excess[sound], -1e100, 1e100).std(axis=1)))
-    if not patient:
-        sound &= ~(scores < scores.max() - 15 - 6 * noise)
+def _stragglers(trace: Trace, excess: Floats, feasible: Flags) -> Flags:
+    """The chains that are stuck where the target has next to no mass.
+
+    The mass near a chain is its density times the room that it has. The reference is one measure
+    of room, but flatters a chain that it fits badly, so the chain's own spread must agree.
+    """
+    margin = 15 + 6 * np.median(np.clip(excess[feasible], -1e100, 1e100).std(axis=1))
+    logs = trace.log_lengths
+    about_level = logs - logs.mean(axis=3, keepdims=True)
+    room = np.log(about_level.std(axis=1) + 1e-3).sum(axis=(1, 2))
+    by_spread = np.median(excess + trace.terms[:, :, 0, REFERENCE], axis=1) + room
+    scores = np.array([np.median(excess, axis=1), by_spread])
+    return (scores < scores[:, feasible].max(axis=1, keepdims=True) - margin).all(axis=0)
+
+
+def _restart_from(replicates: list[Replicate], sound: Flags) -> None:
     donors = np.flatnonzero(sound)
     for turn, straggler in enumerate(np.flatnonzero(~sound)):
         chains = replicates[donors[turn % len(donors)]].chains
         replicates[straggler].chains = type(chains)(*map(np.copy, chains))
-    return sound
