@@ -48,6 +48,12 @@ def run(*arguments: object, **environment: str) -> Timing:
         return Timing(seconds, usage.ru_maxrss / 1024, output.read())
 
 
+def typical(*arguments: object) -> Timing:
+    """The middle of three runs, unless one takes long enough to even out the noise."""
+    first = run(*arguments)
+    return first if first.seconds > 10 else sorted([first, run(*arguments), run(*arguments)])[1]
+
+
 def outbreak_file(folder: Path, cases: int, shape: float) -> list[object]:
     """The first simulated outbreak with at least this many cases; R0 is 1.6."""
     population, path = round(cases / 0.64), folder / f"{cases}-{shape}.csv"
@@ -69,18 +75,18 @@ def _town(folder: Path) -> Path:
 
 
 def _compare(work: str, target: str, *arguments: object, checks: bool = True) -> None:
-    bare = run("compare", *arguments, "--seed=1", "--json", "--no-checks")
+    bare = typical("compare", *arguments, "--seed=1", "--json", "--no-checks")
     result = json.loads(bare.output)
-    errors = sorted(model["error"] for model in result["models"])
-    warned = " (warned)" * any(model["warnings"] for model in result["models"])
-    full = f"{run('compare', *arguments, '--seed=1').seconds:.1f}" if checks else "not run"
+    possible = [model for model in result["models"] if model["log_evidence"] is not None]
+    warned = " (warned)" * any(model["warnings"] for model in possible)
+    full = f"{typical('compare', *arguments, '--seed=1').seconds:.1f}" if checks else "not run"
     row(
         work,
         result["cases"],
         target,
         f"{bare.seconds:.1f}",
         full,
-        f"{errors[-1]:.3f}{warned}",
+        f"{max(model['error'] for model in possible):.2g}{warned}",
         f"{bare.megabytes:.0f}",
     )
 
@@ -100,7 +106,7 @@ def _works(folder: Path) -> Iterator[tuple[str, str, Callable[[], list[object]]]
     yield "Abakaliki, gamma SEIR", "± 0.1 in 10 s", lambda: ["abakaliki", seir, "--precision=0.1"]
     yield "Hagelloch, fixed incubation, five models", "± 0.05 in 5 s", lambda: ["hagelloch"]
     reductions = ["hagelloch", slow, "--drop-one", "--precision=0.07"]
-    yield "Hagelloch, gamma incubation, six models", "± 0.07 in 120 s", lambda: [*reductions]
+    yield "Hagelloch, gamma incubation, five models", "± 0.07 in 120 s", lambda: [*reductions]
     yield "Gamma(5) period, small", "", simulated(30, 5, 0.1)
     yield "Gamma(5) period, medium", "± 0.1 in 20 s", simulated(300, 5, 0.1)
     yield "Gamma(5) period, large", "± 0.25 in 120 s", simulated(1000, 5, 0.25)
@@ -116,7 +122,8 @@ def _starting_up(folder: Path) -> None:
     row("`--help`", "0.3 s", f"{np.median([run('--help').seconds for _ in range(5)]):.2f}")
     first = run("compare", *PAPER, EPIFACTOR_CACHE=str(folder / "cache"))
     row("First run of the four models, compiling included", "25 s", f"{first.seconds:.1f}")
-    saving, plain = run("compare", *PAPER, f"--out={folder / 'out'}"), run("compare", *PAPER)
+    saving = typical("compare", *PAPER, "--seed=1", f"--out={folder / 'out'}")
+    plain = typical("compare", *PAPER, "--seed=1")
     row("What `--out` adds to that comparison", "5 s", f"{saving.seconds - plain.seconds:.1f}")
 
 

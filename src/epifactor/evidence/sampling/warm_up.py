@@ -1,7 +1,5 @@
 """Bring scattered chains to a target, and fit the reference to it on the way."""
 
-import math
-
 import numpy as np
 
 from epifactor.arrays import Flags, Floats
