@@ -102,9 +102,12 @@ def test_algorithm_1_needs_z0():
 
 
 def test_dic6_is_on_the_deviance_scale():
-    dic = fit(ABAKALIKI, PLAIN, start_rate=1, prior="Exp(1)", dic=True).dic
+    result = fit(ABAKALIKI, PLAIN, start_rate=1, prior="Exp(1)", dic=True)
+    dic, details = result.dic, result.details
     assert not dic.warnings
     assert_near(dic.value, 579, dic.error, rounding=0.5, loosest=5)
+    counted, error = details["DIC6 in counts"], details["error of DIC6 in counts"]
+    assert_near(counted, 219, error, rounding=0.5, loosest=5)
 
 
 @pytest.mark.parametrize(

@@ -19,12 +19,13 @@ def made_up(task, lead):
     if isinstance(task, DiffuseCell):
         mean = lead if "power=1), period=Exp" in task.truth else -lead
         share = 0.9 if mean > 0 else 0.1
-        return Outcome({"mean": [mean, 0.1], "share": [share, 0.01], "ties": [0.1, 0.01]})
+        return Outcome({"mean": [mean, 0.1], "share": [share, 0.01]})
     is_full = task.model.count("Same") == 3 and "decay=0" not in task.model
     wobble = math.sin(getattr(task.data, "copy", 0)) * (3 if task.observe == "complete" else 1)
     evidence = -100 + (lead + wobble) * (task.model == PLAIN or is_full)
     numbers = {name: [0.03, 0.001] for name in ("beta", "period.rate", "decay.rate")}
     numbers |= {"log evidence": [evidence, 0.01], "DIC6": [-2 * evidence, 0.1]}
+    numbers["DIC6 in counts"] = [-2 * evidence - 300, 0.1]
     series = {"draws": np.linspace(0, 0.05 if lead > 0 else 2, 200).tolist()}
     if task.ladder:
         ladder = np.linspace(0, 1, task.ladder.rungs + 1) ** 5

@@ -46,6 +46,9 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
         drawn = histories(estimation.sampler.within(for_histories), evidence)
     correlated, derived = not evidence.independent_draws, derived_draws(target, evidence, drawn)
     estimates = {name: estimate(rows, correlated) for name, rows in evidence.draws.items()}
+    dic, dic_details = None, {}
+    if settings.dic:
+        dic, dic_details = dic6(estimation.sampler.within(for_dic.afresh()))
     result = replace(
         blank,
         method=evidence.method,
@@ -56,9 +59,9 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
         draws={**evidence.draws, **{n: rows for n, rows in derived.items() if rows.ndim == 2}},
         warnings=evidence.warnings + (drawn.warnings if drawn else ()),
         replicates=evidence.replicates,
-        details=evidence.details,
+        details={**evidence.details, **dic_details},
         temperatures=evidence.temperatures,
-        dic=dic6(estimation.sampler.within(for_dic.afresh())) if settings.dic else None,
+        dic=dic,
     )
     if drawn and several_routes:
         result = replace(

@@ -9,11 +9,12 @@ import math
 import numpy as np
 
 from epifactor.arrays import Floats
+from epifactor.evidence import filtering
 from epifactor.evidence.diagnostics import mixing_warnings
 from epifactor.evidence.records import Deviance
-from epifactor.evidence.sampling.fitting import Fit
 from epifactor.evidence.sampling.sampler import Replicate, Sampler, new_chains, rung_weights
 from epifactor.evidence.sampling.warm_up import monitored, warm_up
+from epifactor.evidence.target import Target
 from epifactor.evidence.tempering import REPLICATES
 from epifactor.kernels.sampler.layout import FORBIDDEN, LEAD, LIKELIHOOD, VIOLATIONS, Trace
 
@@ -21,7 +22,8 @@ _SECONDS = 4.0  # of work, roughly, in the first run
 _SWEEPS = 300, 3000
 
 
-def dic6(sampler: Sampler) -> Deviance:
+def dic6(sampler: Sampler) -> tuple[Deviance, dict[str, float]]:
+    """DIC6 and, as details where it exists, its value under the paper's likelihood of counts."""
     replicates, fit = warm_up(sampler, sampler.posterior, REPLICATES)
     sweeps = int(np.clip(_SECONDS / REPLICATES / sampler.sweep_seconds, *_SWEEPS))
     sampler.run.report("DIC6")
@@ -42,21 +44,31 @@ def dic6(sampler: Sampler) -> Deviance:
         Replicate(new_chains(position[None], state), replicate.random)
         for position, state, replicate in zip(estimates, states, replicates, strict=True)
     ]
-    second = _second_run(sampler, at_estimate, fit, weights, held, sweeps // 2)
-    if second[..., VIOLATIONS].any():
+    sweep, sweeps = sampler.sweep(weights, held=held), sweeps // 2
+    second = sampler.advance(at_estimate, fit.reference, sweep, sweeps, (sweeps, kept, True))
+    second = Trace(*(rows[:, rows.shape[1] // 5 :] for rows in second))
+    if second.terms[..., VIOLATIONS].any():
         warnings += ("The data are impossible at the posterior mean, so DIC6 has no meaning here.",)
-    values = -4 * log_likelihood.mean(axis=1) + 2 * second[..., LIKELIHOOD].mean(axis=1)
-    return Deviance(
-        float(values.mean()), float(values.std(ddof=1) / math.sqrt(REPLICATES)), warnings
-    )
+    values = -4 * log_likelihood.mean(axis=1) + 2 * second.terms[:, :, 0, LIKELIHOOD].mean(axis=1)
+    deviance, target = Deviance(*_mean_and_error(values), warnings), sampler.target
+    if not filtering.applies(target) or len(target.observation.latent_stages) > 1:
+        return deviance, {}
+    values += -4 * _log_labellings(target, first) + 2 * _log_labellings(target, second)
+    value, error = _mean_and_error(values)
+    return deviance, {"DIC6 in counts": value, "error of DIC6 in counts": error}
 
 
-def _second_run(
-    sampler: Sampler, replicates: list[Replicate], fit: Fit, weights: Floats, held: int, sweeps: int
-) -> Floats:
-    sweep = sampler.sweep(weights, held=held)
-    terms = sampler.advance(replicates, fit.reference, sweep, sweeps, (sweeps, 1, False)).terms
-    return terms[:, sweeps // 5 :, 0]
+def _mean_and_error(values: Floats) -> tuple[float, float]:
+    return float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
+
+
+def _log_labellings(target: Target, trace: Trace) -> Floats:
+    """Each replicate's mean log of the number of labelled histories with the same counts."""
+    seen, earlier = target.observation, np.arange(target.outbreak.cases)
+    infections = np.sort(seen.anchor - np.exp(trace.log_lengths[:, :, 0]))
+    infected = np.apply_along_axis(np.searchsorted, -1, infections, np.sort(seen.removal), "right")
+    who_is_infected = np.log(target.outbreak.population - earlier[1:]).sum()
+    return who_is_infected + np.log(infected - earlier).sum(axis=-1).mean(axis=1)
 
 
 def _pin_the_index(sampler: Sampler, first: Trace) -> tuple[int, Floats]:

@@ -42,7 +42,8 @@ def table_7(bench: Bench) -> Findings:
     }
     factors = [row.best for row in rows.values()]
     printed = [figures[0] for figures in _TABLE_7]
-    deviances = [row.deviance_for_first for row in rows.values()]
+    labelled = [row.deviance_for_first for row in rows.values()]
+    counted = [row.deviance_for_first_in_counts for row in rows.values()]
     conclusions = [
         judge(
             "The printed Bayes factors are reproduced.",
@@ -63,9 +64,10 @@ def table_7(bench: Bench) -> Findings:
         ),
         judge(
             "DIC₆ does not separate the models.",
-            "Under each prior, the two values are within 2.",
-            (2 - abs(difference) for difference in deviances),
-            f"m₂ less m₁ is {listed(deviances)}.",
+            "Under each prior, the two values are within 2. The paper does not say whether it "
+            "labels the cases here or counts them, so both are tried.",
+            (2 - abs(difference) for difference in labelled + counted),
+            f"m₂ less m₁ is {listed(labelled)} with labels, and {listed(counted)} in counts.",
         ),
     ]
     opposite = all(ours.value * theirs < 0 for ours, theirs in zip(factors, printed, strict=True))

@@ -111,12 +111,11 @@ class Bench:
             return Pair(*map(self.best, fits))
         return Pair(*(self.algorithm(fit, contest.ladder, rungs) for fit in fits))
 
-    def deviances(self, contest: Contest, prior: str) -> tuple[Value, Value]:
+    def deviances(self, contest: Contest, prior: str) -> Pair:
         """DIC₆ takes seconds a model whatever the precision, so a quick run leaves it out."""
         if self.quick:
-            return Value(), Value()
-        first, second = self.pair(contest, prior, dic=True, precision=_QUICK_PRECISION)
-        return first["DIC6"], second["DIC6"]
+            return Pair(Result(), Result())
+        return self.pair(contest, prior, dic=True, precision=_QUICK_PRECISION)
 
     def _affordable(self, fit: Fit) -> Fit:
         if not self.quick:

@@ -158,11 +158,7 @@ def table_2(bench: Bench) -> Findings:
             "as p falls",
         ),
     ]
-    ties = largest(result["ties"] for result in run.ours.values())
     differences = [
-        "An outbreak that never has two infectives at once gives BF₁₂ = 1 exactly, and we do not "
-        f"count it as above 1. Such outbreaks are up to {ties.value:.0%} of a cell, so the "
-        "proportions depend on that choice.",
         "The paper's limit as the prior variance shrinks to 0 lacks the factor "
         "exp(−μ(A − Aₚ)/n). The table uses the opposite limit, and is not affected.",
     ]

@@ -168,7 +168,7 @@ def _routes(upper: Factors, lower: Factors) -> list[Conclusion]:
     def column(factors: Factors, dropped: str) -> list[Value]:
         return [factors[priors, dropped] for priors in _PRIORS]
 
-    first = column(upper, _FIRST_CLASS) + column(lower, _FIRST_CLASS)
+    first = [*column(upper, _FIRST_CLASS), lower[_ORIGINAL, _FIRST_CLASS]]
     second, distance = column(lower, _SECOND_CLASS), column(lower, _DISTANCE)
     shifts = [
         largest(abs(half[priors, dropped] - half[_ORIGINAL, dropped]) for priors, dropped in _ROWS)
@@ -177,7 +177,8 @@ def _routes(upper: Factors, lower: Factors) -> list[Conclusion]:
     return [
         judge(
             "There is strong evidence of transmission in classroom 1, whatever is assumed.",
-            "Its Bayes factor is above 10 for both incubations and all priors.",
+            "Its Bayes factor is above 10 for 1 day under all priors, and for the gamma "
+            f"incubation under those of {_ORIGINAL}. We have no figure for the other two.",
             (factor - STRONG for factor in first),
             f"The logarithms are {listed(first)}.",
         ),

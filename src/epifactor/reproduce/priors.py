@@ -16,6 +16,7 @@ from epifactor.reproduce.bench import (
     VAGUER,
     Bench,
     Contest,
+    Pair,
     saturating,
     shortened,
     sir,
@@ -61,7 +62,7 @@ class Row(NamedTuple):
 
     algorithm: Value
     best: Value
-    deviances: tuple[Value, Value]
+    deviances: Pair
 
     @classmethod
     def of(cls, bench: Bench, contest: Contest, prior: str, rungs: int) -> "Row":
@@ -73,26 +74,35 @@ class Row(NamedTuple):
 
     @property
     def deviance_for_first(self) -> Value:
-        return self.deviances[1] - self.deviances[0]
+        return 0 - self.deviances.difference("DIC6")
+
+    @property
+    def deviance_for_first_in_counts(self) -> Value:
+        return 0 - self.deviances.difference("DIC6 in counts")
 
 
 def grids(
-    labels: Sequence[str], rows: Mapping[tuple[str, ...], Row], printed: Sequence[Sequence[float]]
+    labels: Sequence[str],
+    rows: Mapping[tuple[str, ...], Row],
+    printed: Sequence[Sequence[float]],
+    in_counts: bool = True,
 ) -> list[Grid]:
     """The layout of Tables 4, 6 and 7."""
     factors: list[list[Cell]] = []
     deviances: list[list[Cell]] = []
     for (key, row), (factor, first, second) in zip(rows.items(), printed, strict=True):
         factors.append([*key, factor, row.algorithm, row.best])
-        deviances.append([*key, first, row.deviances[0], second, row.deviances[1]])
+        deviances.append([*key, first, row.deviances[0]["DIC6"], second, row.deviances[1]["DIC6"]])
         deviances[-1] += [round(second - first, 2), row.deviance_for_first]
+        deviances[-1] += [row.deviance_for_first_in_counts] * in_counts
     names = [(label, "") for label in labels]
-    quantities = ("DIC₆ of m₁", "DIC₆ of m₂", "m₂ less m₁")
+    columns = list(product(("DIC₆ of m₁", "DIC₆ of m₂", "m₂ less m₁"), (PRINTED, "ours")))
+    columns += [("m₂ less m₁", "in counts")] * in_counts
     return [
         Grid("", [*names, *product([LOG_BF], (PRINTED, ALGORITHM, BEST))], factors),
         Grid(
             "",
-            [*names, *product(quantities, (PRINTED, "ours"))],
+            [*names, *columns],
             deviances,
             "A lower DIC₆ is better, so a positive difference favours m₁.",
         ),
@@ -154,7 +164,7 @@ def table_4(bench: Bench) -> Findings:
         means,
     )
     spread = spread_grid(bench, PERIODS, VAGUER, [row[0] for row in _TABLE_4])
-    tables = [*grids(("Truth", "Prior"), rows, _TABLE_4), posterior, spread]
+    tables = [*grids(("Truth", "Prior"), rows, _TABLE_4, in_counts=False), posterior, spread]
     return Findings(PERIODS_DESIGN, conclusions, tables, differences=[wording.ONE_OUTBREAK])
 
 
@@ -162,7 +172,7 @@ def table_6(bench: Bench) -> Findings:
     rows = _rows(bench, MECHANISMS, (20, 40, 40))
     signs = [1 if truth == "m₁" else -1 for truth, _ in rows]
     factors = [row.best for row in rows.values()]
-    deviances = [row.deviance_for_first for row in rows.values()]
+    deviances = [row.deviance_for_first_in_counts for row in rows.values()]
     shifts = [
         abs(rows[truth, VAGUER[-1]].best - rows[truth, VAGUER[0]].best) for truth in MECHANISMS
     ]
@@ -181,7 +191,7 @@ def table_6(bench: Bench) -> Findings:
         ),
         judge(
             "DIC₆ also performs well here.",
-            "It is lower for the true model in every case.",
+            "In counts, as the paper has it, it is lower for the true model in every case.",
             map(Value.__mul__, deviances, signs),
             f"m₂ less m₁ is {listed(deviances)}.",
         ),

@@ -95,6 +95,8 @@ class Fit:
         if result.dic:
             numbers["DIC6"] = [result.dic.value, result.dic.error]
             warnings += [f"DIC6: {warning}" for warning in result.dic.warnings]
+        if (name := "DIC6 in counts") in result.details:
+            numbers[name] = [float(result.details[key]) for key in (name, f"error of {name}")]
         if self.ladder and result.temperatures:
             details = result.details
             numbers["log z0"] = [float(details["log z0"]), float(details["error of log z0"])]
@@ -123,8 +125,7 @@ class DiffuseCell:
         )
         models = parse_model(self.first), parse_model(self.second)
         logs = np.array([ef.diffuse_log_bayes_factor(outbreak, *models) for outbreak in drawn])
-        # With never more than one infective the mechanisms tie, and rounding must not decide it.
-        columns = {"mean": logs, "share": logs > 1e-9, "ties": abs(logs) <= 1e-9}
+        columns = {"mean": logs, "share": logs > 0}
         return Outcome({
             name: [float(column.mean()), float(column.std(ddof=1) / math.sqrt(len(column)))]
             for name, column in columns.items()

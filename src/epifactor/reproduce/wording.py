@@ -12,6 +12,6 @@ VOLUME = (
 )
 COUNTS = (
     "For this comparison the paper writes the likelihood in counts of people, and we keep the "
-    "cases labelled throughout. That shifts both models' log evidence and DIC₆ by a constant, so "
-    "only differences between the models can be compared with the printed ones."
+    "cases labelled. That shifts both models' log evidence by a constant, so only their difference "
+    "can be compared with the printed one. It shifts each model's DIC₆ by its own amount."
 )
