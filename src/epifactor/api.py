@@ -120,7 +120,7 @@ def run_and_keep(
             settings = replace(settings, seed=store.seed())
     try:
         with showing_progress(progress) as report:
-            report("preparing; a first run also compiles, which takes longer")
+            report("preparing")
             comparison = run_comparison(
                 outbreak, models, settings, workers=workers, progress=report, store=store
             )

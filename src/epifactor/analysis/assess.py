@@ -46,7 +46,7 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
         drawn = histories(estimation.sampler.within(for_histories), evidence)
     correlated, derived = not evidence.independent_draws, derived_draws(target, evidence, drawn)
     estimates = {name: estimate(rows, correlated) for name, rows in evidence.draws.items()}
-    dic, dic_details = None, {}
+    dic, dic_details = None, dict[str, float]()
     if settings.dic:
         dic, dic_details = dic6(estimation.sampler.within(for_dic.afresh()))
     result = replace(

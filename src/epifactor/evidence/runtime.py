@@ -21,8 +21,23 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-_COMPILING = event.TimingListener()
-event.register("numba:compiler_lock", _COMPILING)
+class _Depth(event.Listener):
+    depth = 0
+
+    def on_start(self, _: object) -> None:
+        self.depth += 1
+
+    def on_end(self, _: object) -> None:
+        self.depth -= 1
+
+
+_COMPILING, _COMPILATIONS = event.TimingListener(), _Depth()
+event.register("numba:compiler_lock", _COMPILING)  # held to load from the cache, too
+event.register("numba:compile", _COMPILATIONS)
+
+
+def is_compiling() -> bool:
+    return _COMPILATIONS.depth > 0
 
 
 def _working_time() -> float:

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 
 from rich.cells import set_cell_size
 
+from epifactor.evidence.runtime import is_compiling
 from epifactor.present.text import printable
 
 _REDRAW_SECONDS = 0.2
@@ -63,7 +64,8 @@ class _Display:
 
     def _draw(self) -> None:
         minutes, seconds = divmod(int(time.monotonic() - self.started), 60)
-        line = f"[{minutes}:{seconds:02}] {printable(self.status)}"
+        status = "compiling; later runs reuse this" if is_compiling() else self.status
+        line = f"[{minutes}:{seconds:02}] {printable(status)}"
         if self.is_terminal:
             self.drawn = max(shutil.get_terminal_size().columns - 1, 1)
             self._write(f"\r{set_cell_size(line, self.drawn)}")
