@@ -2,10 +2,10 @@
 
 import argparse
 
-from benchmarks import commands, efficiency, kernels
+from benchmarks import commands, efficiency, kernels, outbreaks
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument("parts", nargs="*", help="any of: peers, commands, kernels (default: all)")
+parser.add_argument("parts", nargs="*", help="peers, commands, kernels or outbreaks (default: all)")
 parser.add_argument("--seeds", type=int, default=20, help="for the comparison with the peers")
 parser.add_argument("--only", default="", help="time only the commands whose name has this text")
 options = parser.parse_args()
@@ -14,6 +14,7 @@ parts = {
     "peers": lambda: efficiency.measure(options.seeds),
     "commands": lambda: commands.measure(options.only),
     "kernels": kernels.measure,
+    "outbreaks": outbreaks.measure,
 }
 if unknown := set(options.parts) - set(parts):
     parser.error(f"unknown part {unknown.pop()!r}")

@@ -14,7 +14,7 @@ from epifactor.model.binding import bind
 from validation.common import fit, heading, row
 
 
-def _median_seconds(work: Callable[[], object], repeats: int) -> float:
+def median_seconds(work: Callable[[], object], repeats: int) -> float:
     times = []
     for _ in range(repeats):
         began = time.perf_counter()
@@ -35,7 +35,7 @@ def _update_nanoseconds(outbreak: ef.Outbreak, model: ef.SIR) -> float:
         sampler = Sampler(Target(outbreak, bind(model, outbreak)), run)
         (replicate, *_), fitted = warm_up(sampler, sampler.posterior, 2)
         sweep, sweeps = sampler.sweep(sampler.posterior), 60_000 // outbreak.cases
-        seconds = _median_seconds(
+        seconds = median_seconds(
             lambda: sampler.advance_one(replicate, fitted.reference, sweep, sweeps), 5
         )
     return 1e9 * seconds / sweeps / outbreak.cases
@@ -44,7 +44,7 @@ def _update_nanoseconds(outbreak: ef.Outbreak, model: ef.SIR) -> float:
 def measure() -> None:
     heading("Within one process", "Work", "Target", "Measured")
     abakaliki = ef.datasets.abakaliki()
-    exact = _median_seconds(lambda: fit(abakaliki, "SIR()", 1), 11)
+    exact = median_seconds(lambda: fit(abakaliki, "SIR()", 1), 11)
     row("Abakaliki, exponential period, exact", "50 ms", f"{1000 * exact:.0f} ms")
     for outbreak in map(_removals, (30, 300, 3000)):
         cost = _update_nanoseconds(outbreak, ef.SIR(period=ef.Gamma(5)))
@@ -58,7 +58,7 @@ def measure() -> None:
     )
     medium = _removals(300)
     one, two = (
-        _median_seconds(lambda n=n: fit(medium, "SIR(period=Gamma(5))", 1, workers=n), 3)
+        median_seconds(lambda n=n: fit(medium, "SIR(period=Gamma(5))", 1, workers=n), 3)
         for n in (1, 2)
     )
     row(f"Two cores against one, {medium.cases} cases", "1.8 times", f"{one / two:.2f} times")

@@ -83,7 +83,7 @@ def _run(case: Case) -> tuple[list[object], bool]:
         doubted = bool(second.warnings)
     score = (first.log_evidence - second.log_evidence) / math.hypot(first.error, second.error)
     warned = " and ".join(["tempering"] * bool(first.warnings) + [case.second_opinion] * doubted)
-    passed = abs(score) < 3.5 or bool(warned)
+    passed = abs(score) < 3.5 or bool(first.warnings)
     figures = (f"{each.log_evidence:.2f} ± {each.error:.2f}" for each in (first, second))
     return [
         case.name,
@@ -99,10 +99,7 @@ def check(only: str) -> bool:
     heading(
         "Hard cases", "Case", "Tempering", "Second opinion", "From", "Score", "Warnings", "Passed"
     )
-
-    def run(case: Case) -> bool:
-        cells, passed = _run(case)
+    outcomes = in_parallel(_run, [case for case in cases() if only in case.name])
+    for cells, _ in outcomes:
         row(*cells)
-        return passed
-
-    return all(in_parallel(run, [case for case in cases() if only in case.name]))
+    return all(passed for _, passed in outcomes)
