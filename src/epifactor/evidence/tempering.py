@@ -4,21 +4,22 @@ The reference is normalised and can be sampled directly. The path has two legs. 
 to 0 a growing penalty squeezes the violations out of it, so it may be feasible as seldom as it
 likes. From 0 to 1 the density is reference^(1-t) x target^t. The legs are kept apart because a
 likelihood that tolerates violations can favour quite different outbreaks from the real one.
-Each replicate runs parallel tempering along the ladder.
+Each replicate runs parallel tempering along the ladder. Where the reference overlaps the target
+well enough, the rungs between are dropped, and the time goes on cheap direct draws instead.
 """
 
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from epifactor.arrays import Floats
 from epifactor.evidence import diagnostics
 from epifactor.evidence.records import Evidence, TemperatureCurve
-from epifactor.evidence.sampling.bridge import Differences, influence, log_ratios
+from epifactor.evidence.sampling.bridge import Differences, influence
 from epifactor.evidence.sampling.fitting import fit_to_draws, with_shift
-from epifactor.evidence.sampling.sampler import Replicate, Sampler, rung_weights
+from epifactor.evidence.sampling.sampler import Replicate, Sampler, new_chains, rung_weights
+from epifactor.evidence.sampling.tally import KEPT_DRAWS, Round, Tally
 from epifactor.evidence.sampling.warm_up import (
     kept_for_fitting,
     later_part,
@@ -35,12 +36,13 @@ REPLICATES = 16
 _FIRST_LADDER = (-1.0, 0.0, 0.2, 0.6, 1.0)
 _REJECTION_PER_RUNG = 0.45
 _MOST_RUNGS = 64
+_DIRECT_REJECTION = 0.9  # between the two ends of the ladder: below this, they need no others
+_DIRECT_DRAWS = 8  # from the reference in each sweep, for a ladder of two rungs
+_DIRECT_LEAN = 40  # about how many of those there are for each effective draw from the target
 _BATCHES = 4  # in each round of each replicate
-_BURN_IN = 0.25  # at most this share of the measured sweeps is dropped again
 _FEWEST_SWEEPS = 48
 _MOST_TUNING_SWEEPS = 1600
 _ROUND_SECONDS = 4.0
-_KEPT_DRAWS = 250  # for each replicate
 _MIXING, _ROUGH_MIXING = (350, 1.06), (40, 1.2)  # the effective draws and R-hat to reach
 _MOST_OVERRUN = 16  # how far past its precision a run goes for the sake of mixing
 
@@ -80,8 +82,8 @@ def _plateau_warnings(target: Target, found: Evidence) -> tuple[str, ...]:
 def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evidence:
     """The log integral of the density with these weights."""
     path = _Path(sampler, weights)
-    sweeps = path.tune(precision)
-    tally = _Tally(path.settle(max(sweeps // 3, 16)))
+    sweeps, curve = path.tune(precision)
+    tally = Tally(path.settle(max(sweeps // 3, 16)))
     longest = max(_FEWEST_SWEEPS, int(_ROUND_SECONDS / path.sweep_seconds))
     sweeps, precise_at = min(max(sweeps, _FEWEST_SWEEPS), longest), math.inf
     while True:
@@ -116,74 +118,8 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
         warnings=warnings,
         replicates=tally.by_replicate(),
         details={"rungs": len(path.stations), "sweeps of each replicate": tally.sweeps},
-        temperatures=tally.curve(path.stations),
+        temperatures=curve,
     )
-
-
-class _Round(NamedTuple):
-    """What one round leaves, with a first axis for the replicates."""
-
-    sums: Floats  # of the bridge's shares, by batch
-    counts: Floats
-    draws: Floats  # positions, then the log excess, at the last rung
-    moments: Floats  # the mean and variance of the log excess at each rung
-
-
-@dataclass
-class _Tally:
-    constants: Floats
-    rounds: list[_Round] = field(default_factory=list)
-    lengths: list[int] = field(default_factory=list)
-    dropped: int = 0
-
-    def add(self, new: _Round, sweeps: int) -> None:
-        self.rounds.append(new)
-        self.lengths.append(sweeps)
-        # A run that needs to be long mixes slowly, so its burn-in should grow with it.
-        while self.dropped + self.lengths[0] <= _BURN_IN * (self.dropped + self.sweeps):
-            self.dropped += self.lengths.pop(0)
-            self.rounds.pop(0)
-
-    @property
-    def sweeps(self) -> int:
-        return sum(self.lengths)
-
-    def _joined(self, name: str) -> Floats:
-        return np.concatenate([getattr(each, name) for each in self.rounds], axis=1)
-
-    def estimate(self) -> float:
-        return float((self.constants + log_ratios(self._joined("sums").sum(axis=(0, 1)))).sum())
-
-    def drift(self) -> float:
-        """The estimate from the later half of the run, less that from the earlier."""
-        halves = np.array_split(self._joined("sums"), 2, axis=1)
-        earlier, later = (log_ratios(half.sum(axis=(0, 1))).sum() for half in halves)
-        return float(later - earlier)
-
-    def by_replicate(self) -> tuple[float, ...]:
-        ratios = self.constants + log_ratios(self._joined("sums").sum(axis=1))
-        return tuple(ratios.sum(axis=1).tolist())
-
-    def error(self) -> float:
-        """From the spread between replicates, or between batches if that is larger.
-
-        A run stops when its error looks small, so the first alone would come out too low.
-        """
-        parts = influence(self._joined("sums"), self._joined("counts")).sum(axis=(2, 3))
-        between = (parts.sum(axis=1) ** 2).sum() * len(parts) / (len(parts) - 1)
-        return math.sqrt(max(between, (parts**2).sum()))
-
-    def draws(self) -> Floats:
-        """Evenly spaced over the whole run."""
-        pairs = zip(self.rounds, self.lengths, strict=True)
-        ends = np.cumsum([n / r.draws.shape[1] for r, n in pairs for _ in range(r.draws.shape[1])])
-        wanted = np.linspace(0, self.sweeps, min(_KEPT_DRAWS, self.sweeps), endpoint=False)
-        return self._joined("draws")[:, np.unique(np.searchsorted(ends, wanted + 1e-6))]
-
-    def curve(self, stations: Floats) -> TemperatureCurve:
-        moments = np.average([r.moments.mean(axis=0) for r in self.rounds], 0, self.lengths)
-        rows = (tuple(row[stations >= 0].tolist()) for row in (stations, *moments))
-        return TemperatureCurve("log posterior / reference", *rows)
 
 
 class _Path:
@@ -207,6 +143,10 @@ class _Path:
         return weights
 
     @property
+    def is_direct(self) -> bool:
+        return len(self.stations) == 2
+
+    @property
     def sweep_seconds(self) -> float:
         return self.sampler.sweep_seconds * len(self.stations) * len(self.replicates)
 
@@ -221,9 +161,9 @@ class _Path:
             replicate.keep(above)
         self.stations = stations
 
-    def tune(self, precision: float) -> int:
+    def tune(self, precision: float) -> tuple[int, TemperatureCurve]:
         """Even out the ladder in rounds of doubling length, while that is a small part of the
-        work that the precision will need. Returns the length of the last round."""
+        work that the precision will need. Returns the length and the curve of the last round."""
         sampler, run, sweeps = self.sampler, self.sampler.run, 24
         while True:
             run.report("tempering, tuning the ladder")
@@ -236,15 +176,29 @@ class _Path:
             shares = differences.shares(differences.best_constants()).sum(axis=1)
             variance = (influence(shares, np.ones(len(shares))).sum(axis=(1, 2)) ** 2).sum()
             rejections = differences.rejection_rates()
+            curve = self._curve(trace.terms)
             self._respace(_even_ladder(self.stations, rejections))
             settled = rejections.max() < 0.8 and variance / precision**2 < 24
             if settled or sweeps > _MOST_TUNING_SWEEPS or run.elapsed > run.time_limit / 4:
-                return sweeps
+                self._drop_needless_rungs(trace.terms)
+                return sweeps, curve
             if sweeps >= max(96, sampler.feasible.size // 8):
                 self.fit = fit_to_draws(sampler, self.fit, trace.positions, trace.log_lengths)
                 self.fit = with_shift(self.fit) if self.target[LIKELIHOOD] == 0 else self.fit
             sweeps *= 2 if rejections.max() < 0.97 or len(rejections) + 1 >= _MOST_RUNGS else 1
             sweeps += 4
+
+    def _curve(self, terms: Floats) -> TemperatureCurve:
+        excess = np.maximum(log_excess(terms, self.target), -1e100)
+        rows = self.stations, excess.mean(axis=(0, 1)), excess.var(axis=(0, 1))
+        shown = (tuple(row[self.stations >= 0].tolist()) for row in rows)
+        return TemperatureCurve("log posterior / reference", *shown)
+
+    def _drop_needless_rungs(self, terms: Floats) -> None:
+        """Pair routes can bind cases into clusters that only a ladder loosens, so they keep it."""
+        ends = Differences.between(terms[:, :, [0, -1]], self.weights[[0, -1]])
+        if ends.rejection_rates()[0] < _DIRECT_REJECTION and not self.sampler.packed.tables:
+            self._respace(self.stations[[0, -1]])
 
     def settle(self, sweeps: int) -> Floats:
         """Burn in on the final ladder, and return the constants for its bridges."""
@@ -253,23 +207,35 @@ class _Path:
         log_steps = np.mean([replicate.chains.log_steps for replicate in self.replicates], axis=0)
         for replicate in self.replicates:
             replicate.chains.log_steps[:] = log_steps
-        return Differences.between(later_part(trace).terms, self.weights).best_constants()
+        constants = Differences.between(later_part(trace).terms, self.weights).best_constants()
+        # A bridge should lean on the side that has more independent draws.
+        return constants + self.is_direct * math.log(_DIRECT_LEAN)
 
-    def measure(self, constants: Floats, sweeps: int) -> _Round:
-        sweep, kept = self._sweep(adapts=False), (sweeps, _KEPT_DRAWS, False)
+    def measure(self, constants: Floats, sweeps: int) -> Round:
+        sweep, kept = self._sweep(adapts=False), (sweeps, KEPT_DRAWS, False)
         edges = np.arange(_BATCHES + 1) * sweeps // _BATCHES
 
-        def advance(replicate: Replicate) -> _Round:
+        def advance(replicate: Replicate) -> Round:
             trace = self.sampler.advance_one(replicate, self.fit.reference, sweep, sweeps, kept)
             shares = Differences.between(trace.terms, sweep.weights).shares(constants)
-            excess = np.maximum(log_excess(trace.terms, self.target), -1e100)
-            draws = monitored(trace.positions[None], excess[None, :, -1])[0]
-            moments = np.array([excess.mean(axis=0), excess.var(axis=0)])
-            return _Round(np.add.reduceat(shares, edges[:-1]), np.diff(edges) * 1.0, draws, moments)
+            if self.is_direct:
+                shares[:, 0] = self._direct_shares(replicate, constants, sweeps)
+            excess = np.maximum(log_excess(trace.terms[:, -1], self.target), -1e100)
+            draws = monitored(trace.positions[None], excess[None])[0]
+            return Round(np.add.reduceat(shares, edges[:-1]), np.diff(edges) * 1.0, draws)
 
-        return _Round(
-            *map(np.stack, zip(*self.sampler.each(advance, self.replicates), strict=True))
+        return Round(*map(np.stack, zip(*self.sampler.each(advance, self.replicates), strict=True)))
+
+    def _direct_shares(self, replicate: Replicate, constants: Floats, sweeps: int) -> Floats:
+        """The reference's side of the bridge, as a mean of fresh draws for each sweep."""
+        chains, weights, count = replicate.chains, self.weights, sweeps * _DIRECT_DRAWS
+        spare = Replicate(
+            new_chains(chains.positions[:1], chains.log_lengths[:1]), replicate.random
         )
+        draw = self.sampler.sweep(weights[0], draws_first_rung=True)
+        trace = self.sampler.advance_one(spare, self.fit.reference, draw, count, (count, 1, False))
+        differences = trace.terms[:, 0] @ (weights[1] - weights[0])
+        return expit(differences.reshape(sweeps, -1) - constants).mean(axis=1, keepdims=True)
 
 
 def _even_ladder(stations: Floats, rejections: Floats) -> Floats:
