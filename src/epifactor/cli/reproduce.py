@@ -28,7 +28,7 @@ def reproduce(
 ) -> None:
     """Remake the tables and figures of Alharthi, Kypraios and O'Neill.
 
-    Everything takes about 20 minutes on two cores. A stopped run carries on where it left off.
+    Everything takes about 25 minutes on two cores. A stopped run carries on where it left off.
     """
     from epifactor.analysis.settings import whole_number
     from epifactor.evidence.runtime import available_cores
