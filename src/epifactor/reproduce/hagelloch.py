@@ -56,7 +56,7 @@ _DIFFERENCES = (
     "short enough to afford do not reach the posterior, so only the tuned estimator is shown.",
     "Two figures for the gamma incubation are not given. Without classroom 1, the priors Exp(1) "
     "and Exp(0.1) let the incubation stretch to a month, with each household infected almost at "
-    "once. Our sampler does not settle there within ten minutes, and says so.",
+    "once. Our sampler mixes too slowly there to give a reliable figure in the time allowed.",
     "The lower half of the printed table appears to be dominated by simulation error. The model "
     "without θ is the full model at θ = 0, so a log Bayes factor of −28 would need the "
     "posterior of θ to lie within about 10⁻¹¹ of 0.",
