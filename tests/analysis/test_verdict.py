@@ -33,7 +33,8 @@ def judge(*models):
         (
             2.9,
             None,
-            'clearly between "a" and "b": "a" leads, but with a Bayes factor of only 2.9',
+            'do not choose clearly between "a" and "b": "a" leads, but with a Bayes factor of '
+            "only 2.9",
         ),
         (3.1, "a", 'moderately favour "a", with a Bayes factor of 3.1 over the next best, "b"'),
         (21, "a", 'data strongly favour "a", with a Bayes factor of 21'),

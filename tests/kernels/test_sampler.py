@@ -78,7 +78,7 @@ def test_incremental_updates_equal_a_recomputation(model, observe, penalty, run)
         afresh = Sampler(sampler.target, run).terms(
             fit.reference, trace.positions, trace.log_lengths
         )
-        assert len(np.unique(trace.log_lengths, axis=0)) >= 40  # a stuck chain would prove nothing
+        assert np.diff(trace.log_lengths, axis=0).any(axis=(1, 2)).mean() > 0.9
         np.testing.assert_allclose(trace.terms[:, 0], afresh, rtol=1e-9, atol=1e-9)
 
 
