@@ -67,8 +67,8 @@ def _log_labellings(target: Target, trace: Trace) -> Floats:
     seen, earlier = target.observation, np.arange(target.outbreak.cases)
     infections = np.sort(seen.anchor - np.exp(trace.log_lengths[:, :, 0]))
     infected = np.apply_along_axis(np.searchsorted, -1, infections, np.sort(seen.removal), "right")
-    who_is_infected = np.log(target.outbreak.population - earlier[1:]).sum()
-    return who_is_infected + np.log(infected - earlier).sum(axis=-1).mean(axis=1)
+    who_is_removed = np.log(infected - earlier).sum(axis=-1).mean(axis=1)
+    return filtering.log_infection_labellings(target) + who_is_removed
 
 
 def _pin_the_index(sampler: Sampler, first: Trace) -> tuple[int, Floats]:

@@ -53,6 +53,12 @@ def is_quick(target: Target) -> bool:
     return target.outbreak.cases**3 * points <= _QUICKEST_SEIR * 1000
 
 
+def log_infection_labellings(target: Target) -> float:
+    """The log of the number of ways to choose, in order, who is infected after the index case."""
+    outbreak = target.outbreak
+    return float(np.log(outbreak.population - np.arange(1.0, outbreak.cases)).sum())
+
+
 class Likelihood:
     """The posterior density, up to the evidence, at the accuracy set in `chain`."""
 
@@ -75,9 +81,7 @@ class Likelihood:
             most_work=patience * (3e7 + 300 * self.usual_work),
         )
         # The filter counts cases, whereas the evidence labels them.
-        self.constant = target.start_constant - float(
-            np.log(population - np.arange(1.0, cases)).sum()
-        )
+        self.constant = target.start_constant - log_infection_labellings(target)
 
     def __call__(self, positions: Floats) -> Floats:
         heights = self.at(self.chain, positions)
