@@ -183,7 +183,7 @@ def test_ctrl_c_keeps_the_finished_models():
 
 def test_format_1_still_opens(run):
     """The folder was saved by version 0.1.0. Never regenerate it."""
-    shutil.copytree(Path(__file__).parent / "format-1", "old")
+    shutil.copytree(Path(__file__).parents[1] / "release" / "format-1", "old")
     stored = json.loads(Path("old/result.json").read_text())
     result = ef.load("old")
     assert list(result) == [model["name"] for model in stored["models"]]
