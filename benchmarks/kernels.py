@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 import epifactor as ef
-from epifactor.evidence.runtime import Run, Workers
-from epifactor.evidence.sampling.sampler import Sampler
-from epifactor.evidence.sampling.warm_up import warm_up
-from epifactor.evidence.target import Target
+from epifactor.likelihood.augmented.sampler import Sampler
+from epifactor.likelihood.augmented.warm_up import warm_up
+from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
+from epifactor.runtime import Run, Workers
 from validation.common import fit, heading, row
 
 

@@ -9,8 +9,8 @@ from epifactor.analysis import results
 from epifactor.analysis.settings import Settings
 from epifactor.evidence.records import Deviance, Ladder, TemperatureCurve
 from epifactor.model.distributions import Exp
-from epifactor.outbreak.outbreak import Outbreak
-from epifactor.outbreak.people import People
+from epifactor.record.outbreak import Outbreak
+from epifactor.record.people import People
 
 BEST, CLOSE, FAR, IMPOSSIBLE = "<script>alert(1)</script>", "_[bold]$x^$ 麻疹", "../x", "=1+1"
 LEVEL = "susceptibility[<b>$ward^$=n/a]"

@@ -6,7 +6,7 @@ from dataclasses import replace
 from reference import Records, brute_force
 
 import epifactor as ef
-from epifactor.outbreak.people import People
+from epifactor.record.people import People
 
 FIVE = Records([0, 0.7, 1.1, 2.4, 2.9], 50)
 

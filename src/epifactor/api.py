@@ -12,9 +12,9 @@ from epifactor.errors import DataError, EpifactorError, list_some
 from epifactor.evidence.records import Ladder
 from epifactor.model.distributions import Distribution
 from epifactor.model.models import Model
-from epifactor.outbreak.outbreak import Outbreak
 from epifactor.present.progress import showing_progress
 from epifactor.present.text import show_notices
+from epifactor.record.outbreak import Outbreak
 
 Models: TypeAlias = Mapping[str, Model | str] | Sequence[Model | str] | Model | str | None
 
@@ -113,7 +113,7 @@ def run_and_keep(
     notify(outbreak.notices)
     store = None
     if out is not None:
-        from epifactor.present import saving, unfinished
+        from epifactor.store import saving, unfinished
 
         store = unfinished.Unfinished(saving.claim(out))
         if settings.seed is None:

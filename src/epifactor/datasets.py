@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from epifactor.outbreak.outbreak import Outbreak
-from epifactor.outbreak.read import read
+from epifactor.reading.read import read
+from epifactor.record.outbreak import Outbreak
 
 __all__ = ["abakaliki", "hagelloch"]
 

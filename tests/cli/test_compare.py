@@ -14,8 +14,8 @@ import pytest
 
 import epifactor as ef
 from epifactor.cli.main import main
-from epifactor.present import saving
-from epifactor.present.unfinished import Unfinished
+from epifactor.store import saving
+from epifactor.store.unfinished import Unfinished
 
 FIVE = "compare five.csv --population 50 --prior Exp(1) --no-checks"
 TWO_MODELS = "--model plain=SIR() --model 'flat=SIR(transmission=MassAction(power=0.3))'"

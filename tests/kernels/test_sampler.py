@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 
 import epifactor as ef
-from epifactor.evidence.runtime import Run, Workers
-from epifactor.evidence.sampling.fitting import provisional_fit
-from epifactor.evidence.sampling.sampler import Replicate, Sampler, new_chains
-from epifactor.evidence.target import Target
 from epifactor.kernels.sampler.layout import LEAD, LIKELIHOOD, VIOLATIONS
+from epifactor.likelihood.augmented.fitting import provisional_fit
+from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_chains
+from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
 from epifactor.model.expression import parse_model
+from epifactor.runtime import Run, Workers
 
 PEOPLE = pd.DataFrame(
     {

@@ -8,8 +8,8 @@ from html.parser import HTMLParser
 import made_up_results as made_up
 import pytest
 
-from epifactor.present.document import as_json
 from epifactor.present.report import report_html
+from epifactor.store.document import as_json
 
 RESULT = made_up.comparison()
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import epifactor as ef
-from epifactor.outbreak.people import People
+from epifactor.record.people import People
 
 LEVEL = 0.001
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from epifactor.errors import EpifactorError, SettingsError, suggest
-from epifactor.outbreak.cells import printable, quote
-from epifactor.outbreak.delimited import decode
-from epifactor.outbreak.limits import MOST_ANALYSIS_BYTES
-from epifactor.outbreak.options import OPTION_NAMES, Options
-from epifactor.outbreak.sources import read_bytes
+from epifactor.reading.options import OPTION_NAMES, Options
+from epifactor.tables.cells import printable, quote
+from epifactor.tables.delimited import decode
+from epifactor.tables.limits import MOST_ANALYSIS_BYTES
+from epifactor.tables.sources import read_bytes
 
 FORMAT = 1
 _DATA_KEYS = ("file", *OPTION_NAMES)

@@ -16,12 +16,12 @@ from epifactor.analysis.sensitivity import prior_changes, prior_conflicts
 from epifactor.analysis.settings import Settings
 from epifactor.evidence.deviance import dic6
 from epifactor.evidence.estimate import Estimation
-from epifactor.evidence.histories import histories
-from epifactor.evidence.observation import ImpossibleData
-from epifactor.evidence.runtime import Run
-from epifactor.evidence.target import Target
+from epifactor.likelihood.augmented.histories import histories
+from epifactor.likelihood.observation import ImpossibleData
+from epifactor.likelihood.target import Target
 from epifactor.model.models import Model
 from epifactor.model.modifiers import Decay
+from epifactor.runtime import Run
 
 
 def assess(name: str, model: Model, target: Target, settings: Settings, run: Run) -> ModelResult:

@@ -18,17 +18,17 @@ from epifactor.analysis.settings import Settings, whole_number
 from epifactor.analysis.standard_models import Models, about, drop_one, named_models
 from epifactor.analysis.verdict import verdict
 from epifactor.errors import DataError, ModelError, SettingsError, list_some, suggest
-from epifactor.evidence import closed_form
 from epifactor.evidence.estimate import check_method
-from epifactor.evidence.observation import ImpossibleData, times_explained, times_used
-from epifactor.evidence.runtime import Run, Workers
-from epifactor.evidence.sampling.packing import check_limits
-from epifactor.evidence.target import Target
+from epifactor.likelihood import closed_form
+from epifactor.likelihood.augmented.packing import check_limits
+from epifactor.likelihood.observation import ImpossibleData, times_explained, times_used
+from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind, fingerprint
 from epifactor.model.distributions import Exp
 from epifactor.model.expression import as_model
 from epifactor.model.models import Model
-from epifactor.outbreak.outbreak import Outbreak
+from epifactor.record.outbreak import Outbreak
+from epifactor.runtime import Run, Workers
 
 
 class Store(Protocol):

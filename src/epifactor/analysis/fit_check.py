@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from epifactor.analysis.results import Band, FitCheck, Statistic
-from epifactor.analysis.simulation.engine import Engine, Resampled
-from epifactor.analysis.simulation.layout import Clock, Layout
 from epifactor.arrays import Floats
 from epifactor.errors import ModelError
 from epifactor.evidence.records import Histories
 from epifactor.model.binding import BoundModel
 from epifactor.model.models import Observed
-from epifactor.outbreak.outbreak import Outbreak
+from epifactor.record.outbreak import Outbreak
+from epifactor.simulation.engine import Engine, Resampled
+from epifactor.simulation.layout import Clock, Layout
 
 _FEWEST = 20
 _MOST_ATTEMPTS = 2_000

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from epifactor.analysis.analysis_file import Recipe, read_recipe
 from epifactor.datasets import BUILT_IN
 from epifactor.errors import DataError, EpifactorError, ModelError
-from epifactor.outbreak.cells import quote
-from epifactor.outbreak.options import Options, flag
-from epifactor.outbreak.outbreak import Outbreak
-from epifactor.outbreak.reading import Reading, understand
+from epifactor.reading.options import Options, flag
+from epifactor.reading.steps import Reading, understand
+from epifactor.record.outbreak import Outbreak
+from epifactor.tables.cells import quote
 
 if TYPE_CHECKING:
     from epifactor.model.models import Model

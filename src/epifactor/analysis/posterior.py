@@ -4,14 +4,14 @@ import numpy as np
 
 from epifactor.analysis.results import Band, Estimate, Prior
 from epifactor.arrays import Floats
-from epifactor.evidence.diagnostics import effective_size, rhat
 from epifactor.evidence.records import Evidence, Histories
-from epifactor.evidence.target import Target
+from epifactor.likelihood.target import Target
 from epifactor.model.binding import slot_values
 from epifactor.model.custom import CustomDistribution
 from epifactor.model.distributions import Distribution
 from epifactor.model.modifiers import LevelModifier
 from epifactor.model.routes import MassAction
+from epifactor.numerics.diagnostics import effective_size, rhat
 
 _BAND_POINTS = 120
 _PRIOR_POINTS = 80
@@ -75,7 +75,7 @@ def _infectious_for(target: Target, values: object) -> Floats:
     elif "incubation" in periods and outbreak.onset is not None:
         length = np.array(np.mean(outbreak.removal - outbreak.onset))
     else:
-        length = np.array(np.mean(target.observation.removal - target.observation.anchor))
+        length = np.array(np.mean(target.observation.removal - target.observation.known_time))
     incubation = periods.get("incubation", 0.0)
     return np.add(length, _mean_length(incubation, values))  # type: ignore[arg-type]
 

@@ -9,7 +9,7 @@ from epifactor.analysis.settings import Settings
 from epifactor.arrays import Floats
 from epifactor.errors import suggest
 from epifactor.evidence.records import Deviance, TemperatureCurve
-from epifactor.outbreak.outbreak import Outbreak
+from epifactor.record.outbreak import Outbreak
 
 if TYPE_CHECKING:
     import pandas
@@ -187,7 +187,7 @@ class Comparison(Mapping[str, ModelResult]):
 
     def save(self, folder: str | Path) -> None:
         """Write the report and everything that `ef.load` needs."""
-        from epifactor.present.saving import save
+        from epifactor.store.saving import save
 
         save(self, folder)
 

@@ -12,11 +12,11 @@ from epifactor.arrays import Floats
 from epifactor.errors import ModelError
 from epifactor.evidence.estimate import Estimation
 from epifactor.evidence.importance import effective_count
-from epifactor.evidence.quadrature import weighted_total
 from epifactor.evidence.records import Evidence, Ladder
-from epifactor.evidence.runtime import Run
-from epifactor.evidence.target import Target
+from epifactor.likelihood.target import Target
 from epifactor.model.distributions import Distribution
+from epifactor.numerics.quadrature import weighted_total
+from epifactor.runtime import Run
 
 FACTORS = (0.1, 10.0)
 RERUN_PRECISION = 0.3  # enough to tell whether a conclusion changes

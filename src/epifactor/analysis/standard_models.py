@@ -15,8 +15,8 @@ from epifactor.model.models import SEIR, SIR, Model, Observed
 from epifactor.model.modifiers import Decay
 from epifactor.model.routes import Distance, MassAction, Same
 from epifactor.model.transmission import Route, labelled_parts
-from epifactor.outbreak.outbreak import Outbreak
-from epifactor.outbreak.people import People, label_key
+from epifactor.record.outbreak import Outbreak
+from epifactor.record.people import People, label_key
 
 Models = Mapping[str, Model | str] | Sequence[Model | str] | Model | str | None
 

@@ -82,9 +82,9 @@ def compare(
     """
     from epifactor.analysis.plan import load_plan
     from epifactor.api import run_and_keep
-    from epifactor.present.document import as_json
     from epifactor.present.terminal import as_text
     from epifactor.present.text import printable, show_result
+    from epifactor.store.document import as_json
 
     models = _parsed_models(model or [])
     flags = _given(

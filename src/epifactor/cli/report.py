@@ -12,8 +12,8 @@ def report(
 ) -> None:
     """Redraw report.html from saved results, without sampling."""
     from epifactor.present.progress import showing_progress
-    from epifactor.present.saving import load, results_folder, write_report
     from epifactor.present.text import printable, show_result
+    from epifactor.store.saving import load, results_folder, write_report
 
     with showing_progress() as show:
         show("writing the report")

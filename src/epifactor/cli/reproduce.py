@@ -31,12 +31,12 @@ def reproduce(
     Everything takes about 25 minutes on two cores. A stopped run carries on where it left off.
     """
     from epifactor.analysis.settings import whole_number
-    from epifactor.evidence.runtime import available_cores
     from epifactor.present.progress import showing_progress
     from epifactor.present.text import counted, printable, show_notices, show_result
     from epifactor.reproduce import saving, text
     from epifactor.reproduce.items import Section, chosen_items, tasks_of
     from epifactor.reproduce.running import Journal, run_tasks
+    from epifactor.runtime import available_cores
 
     began = time.monotonic()
     chosen = chosen_items(items or [])

@@ -47,11 +47,11 @@ def simulate(
     ] = None,
 ) -> None:
     """Draw an outbreak from a model, and write a CSV line list that `compare` reads."""
-    from epifactor.analysis.simulation.simulate import simulate as draw
-    from epifactor.present.files import prepare_folder, write_atomically
     from epifactor.present.line_list import line_list, stale_columns
     from epifactor.present.progress import showing_progress
     from epifactor.present.text import counted, show_notices
+    from epifactor.simulation.simulate import simulate as draw
+    from epifactor.store.files import prepare_folder, write_atomically
 
     # A model's name means nothing here, but the form is familiar from `compare`.
     name, _, rest = model.partition("=")

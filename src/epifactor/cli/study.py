@@ -28,7 +28,7 @@ def study(
 ) -> None:
     """Simulate outbreaks, and find how often they pick out the true model."""
     from epifactor.present.text import printable, show_result
-    from epifactor.studies import study as run
+    from epifactor.studies.run import study as run
 
     folder = f"{file.stem}-results" if out is None else out
     result = run(

@@ -1,1 +1,1 @@
-"""Estimators of the evidence for one model on one outbreak."""
+"""Integrators: a likelihood and its prior in, the evidence out."""

@@ -9,14 +9,14 @@ import math
 import numpy as np
 
 from epifactor.arrays import Floats
-from epifactor.evidence import filtering
-from epifactor.evidence.diagnostics import mixing_warnings
 from epifactor.evidence.records import Deviance
-from epifactor.evidence.sampling.sampler import Replicate, Sampler, new_chains, rung_weights
-from epifactor.evidence.sampling.warm_up import monitored, warm_up
-from epifactor.evidence.target import Target
 from epifactor.evidence.tempering import REPLICATES
 from epifactor.kernels.sampler.layout import FORBIDDEN, LEAD, LIKELIHOOD, VIOLATIONS, Trace
+from epifactor.likelihood import filtering
+from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_chains, rung_weights
+from epifactor.likelihood.augmented.warm_up import monitored, warm_up
+from epifactor.likelihood.target import Target
+from epifactor.numerics.diagnostics import mixing_warnings
 
 _SECONDS = 4.0  # of work, roughly, in the first run
 _SWEEPS = 300, 3000
@@ -65,7 +65,7 @@ def _mean_and_error(values: Floats) -> tuple[float, float]:
 def _log_labellings(target: Target, trace: Trace) -> Floats:
     """Each replicate's mean log of the number of labelled histories with the same counts."""
     seen, earlier = target.observation, np.arange(target.outbreak.cases)
-    infections = np.sort(seen.anchor - np.exp(trace.log_lengths[:, :, 0]))
+    infections = np.sort(seen.known_time - np.exp(trace.log_lengths[:, :, 0]))
     infected = np.apply_along_axis(np.searchsorted, -1, infections, np.sort(seen.removal), "right")
     who_is_removed = np.log(infected - earlier).sum(axis=-1).mean(axis=1)
     return filtering.log_infection_labellings(target) + who_is_removed
@@ -74,14 +74,14 @@ def _log_labellings(target: Target, trace: Trace) -> Floats:
 def _pin_the_index(sampler: Sampler, first: Trace) -> tuple[int, Floats]:
     """The modal index case, and for each replicate a state in which it starts at the mean time."""
     seen, states = sampler.target.observation, first.log_lengths[:, -1].copy()
-    if seen.before_anchor is None:
+    if seen.before_known is None:
         return -1, states
     draws = first.log_lengths.reshape(-1, *states.shape[1:])
-    starts = seen.anchor - np.exp(draws[:, 0])
+    starts = seen.known_time - np.exp(draws[:, 0])
     index = int(np.bincount(starts.argmin(axis=1)).argmax())
     # Moving the index case earlier keeps a history feasible, so begin from one where it was late.
     own = np.flatnonzero(starts.argmin(axis=1) == index)
     states[:] = draws[own[starts[own, index].argmax()]]
     lead = first.terms[:, :, 0, LEAD].mean(axis=1)
-    states[:, 0, index] = np.log(np.maximum(seen.anchor[index] + lead, 1e-12 * seen.span))
+    states[:, 0, index] = np.log(np.maximum(seen.known_time[index] + lead, 1e-12 * seen.span))
     return index, states

@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
-from epifactor.evidence import quadrature
-from epifactor.evidence.diagnostics import precision_warnings
 from epifactor.evidence.importance import importance_sampling
-from epifactor.evidence.mode import LogDensity, OutOfReach, Peak, find_peak
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
-from epifactor.evidence.runtime import Run
-from epifactor.evidence.sampling.fitting import provisional_fit
-from epifactor.evidence.sampling.sampler import Sampler
-from epifactor.evidence.target import Target
 from epifactor.kernels.sampler.layout import LEAD, LIKELIHOOD, PRIOR, VIOLATIONS
+from epifactor.likelihood.augmented.fitting import provisional_fit
+from epifactor.likelihood.augmented.sampler import Sampler
+from epifactor.likelihood.target import Target
 from epifactor.model.distributions import Uniform
+from epifactor.numerics import quadrature
+from epifactor.numerics.diagnostics import precision_warnings
+from epifactor.numerics.mode import LogDensity, OutOfReach, Peak, find_peak
+from epifactor.runtime import Run
 
 _QUADRATURE_TOLERANCE = 0.004
 _SAMPLING_PRECISION = 0.02  # direct sampling is cheap enough to be at least this precise

@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from epifactor.errors import ModelError
-from epifactor.evidence import closed_form, filtering
 from epifactor.evidence.direct import without_latent_times
-from epifactor.evidence.mode import OutOfReach
 from epifactor.evidence.power_posterior import power_posterior
 from epifactor.evidence.records import Evidence, Ladder
-from epifactor.evidence.runtime import Run
-from epifactor.evidence.sampling.sampler import Sampler
-from epifactor.evidence.target import Target
 from epifactor.evidence.tempering import tempering
+from epifactor.likelihood import closed_form, filtering
+from epifactor.likelihood.augmented.sampler import Sampler
+from epifactor.likelihood.target import Target
 from epifactor.model.part import Parameter
+from epifactor.numerics.mode import OutOfReach
+from epifactor.runtime import Run
 
 MOST_LATENT_CASES = 20_000
 _PATIENCE_IF_FORCED = 100.0

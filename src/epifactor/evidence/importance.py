@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import logsumexp
 
 from epifactor.arrays import Floats
-from epifactor.evidence.diagnostics import precision_warnings
-from epifactor.evidence.mixture import Mixture
-from epifactor.evidence.mode import LogDensity, OutOfReach, Peak
-from epifactor.evidence.quadrature import resample
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
-from epifactor.evidence.runtime import Run
-from epifactor.evidence.target import Target
+from epifactor.likelihood.target import Target
+from epifactor.numerics.diagnostics import precision_warnings
+from epifactor.numerics.mixture import Mixture
+from epifactor.numerics.mode import LogDensity, OutOfReach, Peak
+from epifactor.numerics.quadrature import resample
+from epifactor.runtime import Run
 
 _FLATTENING = 0.75  # fit to a little more than the posterior, so that its tails are covered
 _REPLICATES = 16

@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from epifactor.arrays import Floats
-from epifactor.evidence import diagnostics
 from epifactor.evidence.records import DRAWS, Evidence, Ladder, TemperatureCurve
-from epifactor.evidence.sampling.bridge import Differences, influence, log_ratios
-from epifactor.evidence.sampling.fitting import Fit, fit_to_draws, with_shift
-from epifactor.evidence.sampling.sampler import Replicate, Sampler, rung_weights
-from epifactor.evidence.sampling.warm_up import kept_for_fitting, later_part, warm_up
-from epifactor.evidence.target import Target
 from epifactor.evidence.tempering import REPLICATES, log_normaliser
 from epifactor.kernels.sampler.layout import LEAD, LIKELIHOOD
+from epifactor.likelihood.augmented.fitting import Fit, fit_to_draws, with_shift
+from epifactor.likelihood.augmented.sampler import Replicate, Sampler, rung_weights
+from epifactor.likelihood.augmented.warm_up import kept_for_fitting, later_part, warm_up
+from epifactor.likelihood.target import Target
 from epifactor.model.modifiers import Decay
 from epifactor.model.part import Parameter
+from epifactor.numerics import diagnostics
+from epifactor.numerics.bridge import Differences, influence, log_ratios
 
 _BATCHES = 10  # of each replicate, at each temperature
 _LEAD_RATES_PER_SPAN = 50.0  # the proper start that stands in for a flat one
@@ -36,7 +36,7 @@ class _Figure(NamedTuple):
 def power_posterior(sampler: Sampler, ladder: Ladder) -> Evidence:
     target = sampler.target
     temperatures = (np.arange(ladder.rungs + 1) / ladder.rungs) ** ladder.exponent
-    tempers_start = target.start_rate is None and target.observation.before_anchor is not None
+    tempers_start = target.start_rate is None and target.observation.before_known is not None
     lead_rate = (
         _LEAD_RATES_PER_SPAN / target.observation.span if tempers_start else target.lead_rate
     )
@@ -109,7 +109,7 @@ def _log_volume(sampler: Sampler, weights: Floats) -> Evidence:
     if not seen.latent_stages and all(
         law.support == (0, math.inf) or law.is_known for law, _ in seen.recorded_stages
     ):
-        return Evidence(-weights[LEAD] * float(seen.anchor.min()), 0.0, "exact")
+        return Evidence(-weights[LEAD] * float(seen.known_time.min()), 0.0, "exact")
     return log_normaliser(sampler, weights, sampler.run.precision / 2)
 
 
@@ -196,7 +196,7 @@ def _reason_to_doubt(target: Target, gap: float, trapezoid: _Figure, stones: _Fi
     unbounded = any(
         isinstance(m.rate, Parameter) and m.rate.prior.support[1] == math.inf for m in decays
     )
-    if unbounded and target.observation.before_anchor is not None:
+    if unbounded and target.observation.before_known is not None:
         return (
             "with a decay of unknown rate and infections before time 0, the expected "
             "log-likelihood at temperature 0 can be minus infinity"

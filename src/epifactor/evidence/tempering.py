@@ -14,23 +14,23 @@ import numpy as np
 from scipy.special import expit
 
 from epifactor.arrays import Floats
-from epifactor.evidence import diagnostics
 from epifactor.evidence.records import Evidence, TemperatureCurve
-from epifactor.evidence.sampling.bridge import Differences, influence
-from epifactor.evidence.sampling.fitting import fit_to_draws, with_shift
-from epifactor.evidence.sampling.sampler import Replicate, Sampler, new_chains, rung_weights
-from epifactor.evidence.sampling.tally import KEPT_DRAWS, Round, Tally
-from epifactor.evidence.sampling.warm_up import (
+from epifactor.evidence.tally import KEPT_DRAWS, Round, Tally
+from epifactor.kernels.sampler.layout import FORBIDDEN, LIKELIHOOD, VIOLATIONS, Sweep
+from epifactor.likelihood.augmented.fitting import fit_to_draws, with_shift
+from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_chains, rung_weights
+from epifactor.likelihood.augmented.warm_up import (
     kept_for_fitting,
     later_part,
     log_excess,
     monitored,
     warm_up,
 )
-from epifactor.evidence.target import Target
-from epifactor.kernels.sampler.layout import FORBIDDEN, LIKELIHOOD, VIOLATIONS, Sweep
+from epifactor.likelihood.target import Target
 from epifactor.model.part import Parameter
 from epifactor.model.routes import MassAction
+from epifactor.numerics import diagnostics
+from epifactor.numerics.bridge import Differences, influence
 
 REPLICATES = 16
 _FIRST_LADDER = (-1.0, 0.0, 0.2, 0.6, 1.0)

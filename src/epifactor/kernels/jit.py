@@ -18,14 +18,14 @@ _REORDER = {"reassoc", "contract", "nsz"}
 
 
 @cache
-def cache_folder() -> Path | None:
-    """A writable folder named after the kernel sources, or None if there is none.
+def cache_folder(sources: Path) -> Path | None:
+    """A writable folder named after one folder of kernels and the shared ones, if there is any.
 
     Numba notices a change only in a function's own file, so a changed callee would otherwise
-    leave stale code that gives wrong answers.
+    leave stale code that gives wrong answers. No folder of kernels calls into another.
     """
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
+    for source in sorted({*Path(__file__).parent.glob("*.py"), *sources.rglob("*.py")}):
         digest.update(source.read_bytes())
     try:
         folder = _cache_home() / digest.hexdigest()[:16]
@@ -49,7 +49,8 @@ def _compile(function: Function, *, cached: bool, **options: Any) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
         function
     )
-    folder = cache_folder()
+    path, kernels = Path(function.__code__.co_filename), Path(__file__).parent
+    folder = cache_folder(kernels / path.relative_to(kernels).parts[0])
     if cached and folder is not None and hasattr(compiled, "enable_caching"):
         # The setting is read here, once, so other users of Numba keep their own.
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)

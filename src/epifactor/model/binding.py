@@ -15,8 +15,8 @@ from epifactor.model.modifiers import LevelModifier, Step
 from epifactor.model.part import POSITIVE, Parameter, Part, checked_slot
 from epifactor.model.routes import Distance, Same
 from epifactor.model.transmission import Route
-from epifactor.outbreak.outbreak import Outbreak
-from epifactor.outbreak.people import People
+from epifactor.record.outbreak import Outbreak
+from epifactor.record.people import People
 
 _RATES = ("beta", "rate", "decay")  # the slots that a blanket prior fills
 

@@ -15,7 +15,7 @@ from epifactor.arrays import Floats, Integers
 from epifactor.errors import DataError, ModelError, list_some
 from epifactor.model.part import POSITIVE, Slot, show
 from epifactor.model.transmission import Route
-from epifactor.outbreak.people import People, label_key
+from epifactor.record.people import People, label_key
 
 Edge = tuple[str, str, float]
 _MOST_EDGES_SHOWN = 200

@@ -16,7 +16,7 @@ from epifactor.model.modifiers import Decay, Step
 from epifactor.model.part import Parameter, Part
 from epifactor.model.routes import Background, Distance, MassAction, Same
 from epifactor.model.transmission import Route
-from epifactor.outbreak.outbreak import Outbreak
+from epifactor.record.outbreak import Outbreak
 
 AnyPart = TypeVar("AnyPart", bound=Part)
 

@@ -20,7 +20,7 @@ from epifactor.model.part import (
 )
 from epifactor.model.routes import Background, MassAction
 from epifactor.model.transmission import Modifier, Route
-from epifactor.outbreak.people import Groups, People
+from epifactor.record.people import Groups, People
 
 
 @dataclass(frozen=True, repr=False)

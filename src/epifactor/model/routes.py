@@ -20,7 +20,7 @@ from epifactor.model.part import (
     show,
 )
 from epifactor.model.transmission import Route
-from epifactor.outbreak.people import People
+from epifactor.record.people import People
 
 EARTH_RADIUS_KM = 6371.0088
 

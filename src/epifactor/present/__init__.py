@@ -1,1 +1,5 @@
-"""Tables, plots, the report and saved results."""
+"""Text, tables, plots and the report."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, ["plots"])  # this is `ef.plots`

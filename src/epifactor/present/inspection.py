@@ -8,10 +8,10 @@ import numpy as np
 
 from epifactor.arrays import Floats
 from epifactor.errors import list_some
-from epifactor.outbreak.cells import plain_number
-from epifactor.outbreak.people import People
-from epifactor.outbreak.reading import Reading
 from epifactor.present.text import Table, counted, moment, paragraph, table_text
+from epifactor.reading.steps import Reading
+from epifactor.record.people import People
+from epifactor.tables.cells import plain_number
 
 _MOST_BARS = 60
 _HEIGHT = 8

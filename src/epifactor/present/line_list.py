@@ -5,8 +5,8 @@ import io
 import re
 from collections.abc import Collection
 
-from epifactor.outbreak import headers
-from epifactor.outbreak.outbreak import Outbreak
+from epifactor.record.outbreak import Outbreak
+from epifactor.tables import headers
 
 
 def stale_columns(outbreak: Outbreak, expression: str) -> list[str]:

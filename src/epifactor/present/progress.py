@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 
 from rich.cells import set_cell_size
 
-from epifactor.evidence.runtime import is_compiling
 from epifactor.present.text import printable
+from epifactor.runtime import is_compiling
 
 _REDRAW_SECONDS = 0.2
 _LOG_SECONDS = 10.0

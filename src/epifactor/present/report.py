@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any
 
 from epifactor.analysis.results import Comparison, ModelResult
-from epifactor.outbreak.outbreak import Outbreak
 from epifactor.present import methods, tables
 from epifactor.present.html import Picture, picture, render
 from epifactor.present.text import Table, counted, moment
+from epifactor.record.outbreak import Outbreak
 
 KIND = "comparison"
 _MOST_CASES_LISTED = 2000

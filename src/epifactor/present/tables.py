@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 
 from epifactor.analysis.results import Comparison, Estimate, ModelResult, Scenario
-from epifactor.outbreak.outbreak import Outbreak
 from epifactor.present.text import (
     BLANK,
     Table,
@@ -17,6 +16,7 @@ from epifactor.present.text import (
     with_error,
 )
 from epifactor.present.units import is_date, parameter_unit
+from epifactor.record.outbreak import Outbreak
 
 LOG_BAYES_FACTOR = "Log Bayes factor"
 _ESTIMATE_HEADINGS = ("Mean", "Median", "95% interval")

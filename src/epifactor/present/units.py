@@ -2,7 +2,7 @@
 
 import re
 
-from epifactor.outbreak.outbreak import Outbreak
+from epifactor.record.outbreak import Outbreak
 
 _PERIOD = r"(period|latent|incubation)"
 _RATE = re.compile(r"(.*\.)?(beta|rate|inverse_mean)")

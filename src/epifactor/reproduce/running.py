@@ -9,8 +9,8 @@ from pathlib import Path
 
 from epifactor import __version__
 from epifactor.errors import SettingsError
-from epifactor.present.files import write_atomically
 from epifactor.reproduce.tasks import DiffuseCell, Fit, Outcome, Task, digest
+from epifactor.store.files import write_atomically
 
 JOURNAL = "journal.jsonl"
 MARK = '"kind": "epifactor reproduction"'

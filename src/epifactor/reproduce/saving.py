@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from epifactor import __version__
-from epifactor.present.files import csv_text, prepare_folder, write_atomically
 from epifactor.present.html import page_mark, picture, render
 from epifactor.reproduce import running, text
 from epifactor.reproduce.findings import Value
 from epifactor.reproduce.items import Section
+from epifactor.store.files import csv_text, prepare_folder, write_atomically
 
 REPORT = "report.html"
 _KIND = "reproduction"

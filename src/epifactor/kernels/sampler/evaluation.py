@@ -8,9 +8,9 @@ the zero that it would multiply the likelihood by.
 import math
 
 from epifactor.arrays import Floats
+from epifactor.kernels.densities import log_density, prepare_density, set_parameters
 from epifactor.kernels.jit import inlined
-from epifactor.kernels.sampler.crowd import compute_crowd_route, sort_events
-from epifactor.kernels.sampler.densities import log_density, prepare_density, set_parameters
+from epifactor.kernels.sampler.homogeneous import compute_homogeneous_route, sort_events
 from epifactor.kernels.sampler.layout import (
     INFECTION,
     LARGEST_LOG_LENGTH,
@@ -39,9 +39,9 @@ def length_of(log_length: float) -> float:
 
 @inlined
 def place_case(problem: Problem, lengths: Floats, times: Floats, case: int) -> None:
-    start, lag, shortest = problem.anchor[case], problem.lag, problem.shortest
-    if problem.before_anchor >= 0:
-        length = lengths[problem.before_anchor, case]
+    start, lag, shortest = problem.known_time[case], problem.lag, problem.shortest
+    if problem.before_known >= 0:
+        length = lengths[problem.before_known, case]
         start -= length if length > shortest else shortest
     if problem.before_start >= 0:
         length = lengths[problem.before_start, case]
@@ -97,7 +97,7 @@ def evaluate(
     stale, status.stale = moved or status.stale != 0, 0
     if stale:
         status.index = find_index(work.times[START], cases)
-    if stale and problem.crowd_routes:
+    if stale and problem.homogeneous_routes:
         sort_events(work.times, cases, work.events[0], work.scratch)
 
     likelihood, violations = 0.0, -1
@@ -111,14 +111,14 @@ def evaluate(
             work.seen[number, parameters] = 1
             prepare_route(problem, work, number)
         if changed or stale:
-            if number < problem.crowd_routes:
-                compute_crowd_route(problem, work, number)
+            if number < problem.homogeneous_routes:
+                compute_homogeneous_route(problem, work, number)
             elif pairs is not None:
                 compute_pair_route(problem, work, number)
         rate = work.rates[number]
         rate.beta = beta = work.values[problem.routes[number].beta]
         likelihood -= beta * rate.exposure
-        row = number if number < problem.crowd_routes else problem.crowd_routes
+        row = number if number < problem.homogeneous_routes else problem.homogeneous_routes
         for case in range(cases):
             part = beta * work.unit_force[number, case]
             work.parts[row, case] = part + (work.parts[row, case] if number > row else 0.0)

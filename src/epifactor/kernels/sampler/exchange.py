@@ -14,10 +14,10 @@ from epifactor.kernels.sampler.evaluation import length_of
 
 
 @routine
-def propose_exchange(anchor: Floats, log_lengths: Floats, random: Generator) -> float:
+def propose_exchange(known_time: Floats, log_lengths: Floats, random: Generator) -> float:
     """Change the log lengths in place. Returns the log of the Jacobian and the Hastings ratio,
     or minus infinity if there is no such trade."""
-    cases, stage = len(anchor), int(random.random() * len(log_lengths))
+    cases, stage = len(known_time), int(random.random() * len(log_lengths))
     # The first case is chosen by its squared length, and the second is usually close in time.
     total, first = 0.0, 0
     for case in range(cases):
@@ -33,7 +33,7 @@ def propose_exchange(anchor: Floats, log_lengths: Floats, random: Generator) -> 
     if not 0 <= second < cases:
         return -math.inf
 
-    later = anchor[second] - anchor[first]  # how much later the second's stage ends
+    later = known_time[second] - known_time[first]  # how much later the second's stage ends
     if stage == 1:
         later -= length_of(log_lengths[0, second]) - length_of(log_lengths[0, first])
     one, other = length_of(log_lengths[stage, first]), length_of(log_lengths[stage, second])

@@ -1,7 +1,7 @@
 """The arrays that the sampler works on.
 
 A *slot* is a position in `values`, which holds the parameters and then the model's constants.
-Times are measured from the first recorded time. *Crowd* routes depend only on the number
+Times are measured from the first recorded time. *Homogeneous* routes depend only on the number
 infective and come first; *pair* routes depend on who is infective.
 """
 
@@ -26,7 +26,7 @@ INFECTION, START, REMOVAL = range(3)  # rows of `times`; START is the start of i
 GAMMA, WEIBULL, LOG_NORMAL, UNIFORM, CUSTOM = range(5)  # families of distribution
 FIXED, POWER, EXPONENTIAL = range(3)  # with CUSTOM, how a route's table depends on its slots
 DECAY, STEP, SUSCEPTIBILITY, INFECTIOUSNESS = range(4)  # modifiers
-ALONE, CARRYING, TETHERING, EXCHANGE = range(4)  # moves: of parameters, of both (2), of lengths
+ALONE, CARRYING, RESCALING, EXCHANGE = range(4)  # moves: of parameters, of both (2), of lengths
 BY_SCALE, BY_MEAN, BY_INVERSE_MEAN = range(3)  # what the scale slot of a distribution holds
 
 # Exponents are held within these, so that no product overflows or becomes a false zero.
@@ -56,14 +56,14 @@ class Problem(NamedTuple):
     """A model and an outbreak. Shared between threads and never written to."""
 
     cases: int
-    crowd_routes: int
-    before_anchor: int  # the latent stage that ends at the anchor, or -1
+    homogeneous_routes: int
+    before_known: int  # the latent stage that ends at the known time, or -1
     before_start: int  # the latent stage from infection to infectiousness, or -1
     separate_start: bool  # whether infection and infectiousness can be different events
     lag: float  # from infection to infectiousness, when that is fixed
     shortest: float  # lengths count as at least this, so that a case's own events never tie
     clock_zero: float  # time 0 on the outbreak's own axis, which steps use
-    anchor: Floats
+    known_time: Floats
     laws: Records  # the prior of each parameter, each latent stage, each recorded stage
     routes: Records
     depends: Flags  # (route, parameter), leaving out beta
@@ -71,7 +71,7 @@ class Problem(NamedTuple):
     level_slots: Integers  # (modifier, category of person)
     category: Integers  # of each case
     population: Floats  # in each category
-    changes: Integers  # (crowd route, event): what the event adds to the route's count
+    changes: Integers  # (homogeneous route, event): what the event adds to the route's count
     nodes: Floats  # where the tables of all routes are evaluated
     pair_nodes: Any  # (matrix, case, case), for the matrices that depend on parameters
     escapes: Records  # sums over the never infected
@@ -96,10 +96,10 @@ class Workspace(NamedTuple):
     infectiousness: Floats
     gain: Floats  # (route, case): susceptibility times the time profile at infection
     unit_force: Floats  # (route, case): the force at infection if beta were 1
-    parts: Floats  # the force through each crowd route, then through all pair routes
+    parts: Floats  # the force through each homogeneous route, then through all pair routes
     force: Floats
-    events: Records  # (crowd route, place in time order), between two sentinels
-    places: Integers  # (crowd route, event)
+    events: Records  # (homogeneous route, place in time order), between two sentinels
+    places: Integers  # (homogeneous route, event)
     scratch: Integers
     matrices: Floats
     clocks: Floats  # (route, INFECTION | START | REMOVAL, case): the integrated time profile
@@ -119,8 +119,8 @@ class Reference(NamedTuple):
     centre: Floats
     root: Floats
     whiten: Floats
-    bend_midpoints: Floats  # the t density is sheared; see `evidence.bend`
-    bend_slopes: Floats
+    shear_midpoints: Floats  # the t density is sheared; see `numerics.shear`
+    shear_slopes: Floats
     degrees: float
     constant: float
     level_slopes: Floats  # (latent stage, parameter)

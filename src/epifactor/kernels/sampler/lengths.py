@@ -6,8 +6,8 @@ from numpy.random import Generator
 
 from epifactor.arrays import Floats
 from epifactor.kernels.jit import inlined, merged
-from epifactor.kernels.sampler.crowd import move_event
 from epifactor.kernels.sampler.evaluation import find_index, length_of, period_term, place_case
+from epifactor.kernels.sampler.homogeneous import move_event
 from epifactor.kernels.sampler.layout import (
     INFECTION,
     LEAD,
@@ -58,7 +58,7 @@ def update_lengths(
         last_level, last_spread = stage_frame(reference, stages - 1, position)
         spread, last_spread = math.exp(spread), math.exp(last_spread)
         for case in range(cases - 1, -1, -1):  # last first, which untangles a crude start best
-            if case == held and stage == problem.before_anchor:
+            if case == held and stage == problem.before_known:
                 continue
             fit, old = reference.cases[stage, case], log_lengths[stage, case]
             walks = case % _WALK_EVERY == walkers
@@ -142,10 +142,10 @@ def update_lengths(
 
 @merged
 def _follow(problem: Problem, work: Workspace, case: int, old_start: float) -> tuple[float, int]:
-    """Bring the crowd routes up to date with a case's new times."""
+    """Bring the homogeneous routes up to date with a case's new times."""
     total, orphans = 0.0, 0
     kinds = 2 if problem.separate_start and work.times[START, case] != old_start else 1
-    for number in range(problem.crowd_routes):
+    for number in range(problem.homogeneous_routes):
         for kind in range(INFECTION, INFECTION + kinds):
             event, time = kind * problem.cases + case, work.times[kind, case]
             change, orphaned = move_event(problem, work, number, event, time)

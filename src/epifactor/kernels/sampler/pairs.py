@@ -4,7 +4,7 @@ import math
 
 from epifactor.arrays import Floats
 from epifactor.kernels.jit import inlined, vectorised
-from epifactor.kernels.sampler.crowd import set_force
+from epifactor.kernels.sampler.homogeneous import set_force
 from epifactor.kernels.sampler.layout import INFECTION, REMOVAL, START, Problem, Workspace
 from epifactor.kernels.sampler.rates import clock, profile
 
@@ -71,7 +71,7 @@ def move_pairs(problem: Problem, work: Workspace, case: int, old_start: float) -
 
     Returns the change in the log-likelihood and in the number of orphans.
     """
-    times, routes, row = work.times, problem.routes, problem.crowd_routes
+    times, routes, row = work.times, problem.routes, problem.homogeneous_routes
     infection, start = times[INFECTION, case], times[START, case]
     change = own_force = 0.0
     for number in range(row, len(routes)):

@@ -3,8 +3,8 @@
 import math
 
 from epifactor.arrays import Floats
+from epifactor.kernels.densities import bounded_exp, call_address
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.sampler.densities import bounded_exp, call_address
 from epifactor.kernels.sampler.layout import (
     DECAY,
     EXPONENTIAL,
@@ -109,7 +109,7 @@ def prepare_route(problem: Problem, work: Workspace, number: int) -> None:
         escape = problem.escapes[entry]
         reach = escape.weight * work.table[escape.node] * factors[escape.category, 0]
         work.escaped[number, escape.case] += reach
-    if number >= problem.crowd_routes and route.kind != FIXED:
+    if number >= problem.homogeneous_routes and route.kind != FIXED:
         matrix, nodes = work.matrices[route.outgoing], problem.pair_nodes[route.outgoing]
         for case in range(problem.cases):
             for other in range(problem.cases):

@@ -5,8 +5,8 @@ import math
 from numpy.random import Generator
 
 from epifactor.arrays import Floats
+from epifactor.kernels.densities import bounded_exp
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.sampler.densities import bounded_exp
 from epifactor.kernels.sampler.layout import Records, Reference
 
 _WIDEST_LOG_SPREAD = 3.0
@@ -60,12 +60,12 @@ def draw_case(
 
 
 @routine
-def bend(reference: Reference, position: Floats, parameter: int) -> float:
+def shear(reference: Reference, position: Floats, parameter: int) -> float:
     shift = 0.0
     for source in range(len(position)):
-        slope = reference.bend_slopes[parameter, source]
+        slope = reference.shear_slopes[parameter, source]
         if slope != 0:
-            shift += slope / (1 + math.exp(reference.bend_midpoints[source] - position[source]))
+            shift += slope / (1 + math.exp(reference.shear_midpoints[source] - position[source]))
     return shift
 
 
@@ -75,7 +75,7 @@ def axis_score(reference: Reference, position: Floats, axis: int) -> float:
     score = 0.0
     for parameter in range(len(position)):
         if reference.whiten[axis, parameter] != 0:
-            straight = position[parameter] - bend(reference, position, parameter)
+            straight = position[parameter] - shear(reference, position, parameter)
             score += reference.whiten[axis, parameter] * (straight - reference.centre[parameter])
     return score
 
@@ -113,7 +113,7 @@ def draw_reference(
         for row in range(len(position)):
             position[row] += reference.root[row, column] * score
     for row in range(len(position)):
-        position[row] += bend(reference, position, row)
+        position[row] += shear(reference, position, row)
     for stage in range(len(log_lengths)):
         level, log_spread = stage_frame(reference, stage, position)
         spread = math.exp(log_spread)

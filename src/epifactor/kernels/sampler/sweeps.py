@@ -5,15 +5,15 @@ import math
 from numpy.random import Generator
 
 from epifactor.arrays import Floats, Integers
+from epifactor.kernels.densities import prepare_density
 from epifactor.kernels.jit import inlined, kernel, routine
-from epifactor.kernels.sampler.densities import prepare_density
 from epifactor.kernels.sampler.evaluation import evaluate
 from epifactor.kernels.sampler.exchange import propose_exchange
 from epifactor.kernels.sampler.layout import (
     ALONE,
     EXCHANGE,
+    RESCALING,
     TERMS,
-    TETHERING,
     Chains,
     Problem,
     Records,
@@ -25,12 +25,12 @@ from epifactor.kernels.sampler.layout import (
 from epifactor.kernels.sampler.lengths import update_lengths
 from epifactor.kernels.sampler.reference import (
     axis_score,
-    bend,
     carry_lengths,
     draw_reference,
+    shear,
     standard_normal,
 )
-from epifactor.kernels.sampler.tether import tether_infections
+from epifactor.kernels.sampler.rescale import rescale_infections
 
 _TARGET_ACCEPTANCE = 0.4
 _ADAPTATION_RATE = 0.3
@@ -83,7 +83,7 @@ def _choose_step(
 
 @routine
 def _propose(
-    anchor: Floats,
+    known_time: Floats,
     reference: Reference,
     move: Records,
     size: float,
@@ -101,19 +101,19 @@ def _propose(
     if move.kind == EXCHANGE:  # two in a row can rotate three cases
         gain = 0.0
         for _ in range(1 + (random.random() < _DOUBLE_EXCHANGE_SHARE)):
-            gain += propose_exchange(anchor, new_lengths, random)
+            gain += propose_exchange(known_time, new_lengths, random)
         return gain
     for parameter in range(len(position)):
         new_position[parameter] += size * direction[parameter]
     for parameter in range(len(position)):
-        shift = bend(reference, new_position, parameter) - bend(reference, position, parameter)
+        shift = shear(reference, new_position, parameter) - shear(reference, position, parameter)
         new_position[parameter] += shift
     if move.kind == ALONE:
         return 0.0
-    carried = new_lengths[: 1 if move.kind == TETHERING else len(new_lengths)]
+    carried = new_lengths[: 1 if move.kind == RESCALING else len(new_lengths)]
     gain = carry_lengths(reference, position, new_position, size * move.shift, carried)
-    if move.kind == TETHERING:
-        gain += tether_infections(anchor, log_lengths, new_lengths, spare, random)
+    if move.kind == RESCALING:
+        gain += rescale_infections(known_time, log_lengths, new_lengths, spare, random)
     return gain
 
 
@@ -169,7 +169,7 @@ def run_sweeps(
                         reference, position, move.axis, log_step, random
                     )
                     gain += _propose(
-                        problem.anchor, reference, move, size, sweep.directions[step],
+                        problem.known_time, reference, move, size, sweep.directions[step],
                         (position, log_lengths), (work.position, work.proposal), work.spare, random,
                     )  # fmt: skip
                 if gain > -math.inf:

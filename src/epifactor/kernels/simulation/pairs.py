@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
+from epifactor.kernels.densities import call_address
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.sampler.densities import call_address
 
 LISTED, EXPONENTIAL, POWER, CUSTOM = range(4)
 

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 
 from epifactor.analysis.results import Band, Comparison, FitCheck, ModelResult
 from epifactor.arrays import Floats
-from epifactor.outbreak.outbreak import Outbreak
 from epifactor.present.plots.choosing import (
     NEEDS_CHECKS,
     check_result,
@@ -31,6 +30,7 @@ from epifactor.present.style import (
     time_axis,
 )
 from epifactor.present.units import time_unit
+from epifactor.record.outbreak import Outbreak
 
 _MOST_BARS = 100
 

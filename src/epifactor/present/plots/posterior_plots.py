@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from epifactor.analysis.results import Comparison
-from epifactor.outbreak.outbreak import Outbreak
 from epifactor.present.plots.choosing import chosen, chosen_model, required
 from epifactor.present.style import (
     BLUE,
@@ -23,6 +22,7 @@ from epifactor.present.style import (
     time_axis,
 )
 from epifactor.present.units import is_date, parameter_unit
+from epifactor.record.outbreak import Outbreak
 
 _BARS = 36
 _MOST_TRACE_POINTS = 1600

@@ -1,1 +1,0 @@
-"""Studies: how often would simulated outbreaks tell the models apart?"""

@@ -1,1 +1,0 @@
-"""Drive the compiled sampler: pack a target for it, tune it, and run replicates."""

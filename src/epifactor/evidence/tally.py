@@ -1,0 +1,73 @@
+"""Add up the rounds of a tempering run into an estimate and its error."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from epifactor.arrays import Floats
+from epifactor.numerics.bridge import influence, log_ratios
+
+KEPT_DRAWS = 250  # for each replicate
+_BURN_IN = 0.25  # at most this share of the measured sweeps is dropped again
+
+
+class Round(NamedTuple):
+    """What one round leaves, with a first axis for the replicates."""
+
+    sums: Floats  # of the bridge's shares, by batch
+    counts: Floats
+    draws: Floats  # positions, then the log excess, at the last rung
+
+
+@dataclass
+class Tally:
+    constants: Floats
+    rounds: list[Round] = field(default_factory=list)
+    lengths: list[int] = field(default_factory=list)
+    dropped: int = 0
+
+    def add(self, new: Round, sweeps: int) -> None:
+        self.rounds.append(new)
+        self.lengths.append(sweeps)
+        # A run that needs to be long mixes slowly, so its burn-in should grow with it.
+        while self.dropped + self.lengths[0] <= _BURN_IN * (self.dropped + self.sweeps):
+            self.dropped += self.lengths.pop(0)
+            self.rounds.pop(0)
+
+    @property
+    def sweeps(self) -> int:
+        return sum(self.lengths)
+
+    def _joined(self, name: str) -> Floats:
+        return np.concatenate([getattr(each, name) for each in self.rounds], axis=1)
+
+    def estimate(self) -> float:
+        return float((self.constants + log_ratios(self._joined("sums").sum(axis=(0, 1)))).sum())
+
+    def drift(self) -> float:
+        """The estimate from the later half of the run, less that from the earlier."""
+        halves = np.array_split(self._joined("sums"), 2, axis=1)
+        earlier, later = (log_ratios(half.sum(axis=(0, 1))).sum() for half in halves)
+        return float(later - earlier)
+
+    def by_replicate(self) -> tuple[float, ...]:
+        ratios = self.constants + log_ratios(self._joined("sums").sum(axis=1))
+        return tuple(ratios.sum(axis=1).tolist())
+
+    def error(self) -> float:
+        """From the spread between replicates, or between batches if that is larger.
+
+        A run stops when its error looks small, so the first alone would come out too low.
+        """
+        parts = influence(self._joined("sums"), self._joined("counts")).sum(axis=(2, 3))
+        between = (parts.sum(axis=1) ** 2).sum() * len(parts) / (len(parts) - 1)
+        return math.sqrt(max(between, (parts**2).sum()))
+
+    def draws(self) -> Floats:
+        """Evenly spaced over the whole run."""
+        pairs = zip(self.rounds, self.lengths, strict=True)
+        ends = np.cumsum([n / r.draws.shape[1] for r, n in pairs for _ in range(r.draws.shape[1])])
+        wanted = np.linspace(0, self.sweeps, min(KEPT_DRAWS, self.sweeps), endpoint=False)
+        return self._joined("draws")[:, np.unique(np.searchsorted(ends, wanted + 1e-6))]

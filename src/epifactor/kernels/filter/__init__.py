@@ -1,0 +1,1 @@
+"""Exact likelihoods of Markov models, by forward filtering."""

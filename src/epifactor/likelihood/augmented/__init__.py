@@ -1,0 +1,1 @@
+"""The likelihood given a latent history, and Markov chains over that history."""

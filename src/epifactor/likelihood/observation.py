@@ -1,0 +1,207 @@
+"""Which recorded times a model explains, and which lengths it leaves unknown."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epifactor.arrays import Floats, Integers
+from epifactor.errors import ModelError, list_some
+from epifactor.model.default_priors import at_prior_median
+from epifactor.model.distributions import Distribution, Gamma, Uniform, Weibull
+from epifactor.model.models import SEIR, Model, Observed, Period
+from epifactor.model.modifiers import Step
+from epifactor.model.part import Parameter, show
+from epifactor.model.transmission import labelled_parts
+from epifactor.record.outbreak import Outbreak
+
+_TIE_TOLERANCE = 1e-10  # of the time span; a change of unit must not break a tie
+
+
+class ImpossibleData(Exception):
+    """The model gives the data probability zero. The message names the cases at fault."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    """The outbreak as one model sees it, with cases sorted and time 0 at the first recorded time.
+
+    A case becomes infectious at its `known_time`, less the length `before_known` if that is
+    unknown. It was infected `before_start` earlier: a fixed lag or another unknown length.
+    """
+
+    explains: tuple[str, ...]
+    rows: Integers  # of each case in the outbreak
+    names: tuple[str, ...]
+    clock_zero: float
+    known_time: Floats
+    removal: Floats
+    before_known: Distribution | None
+    before_start: Distribution | float
+    infection: Floats | None  # known if there are no unknown lengths
+    recorded_stages: tuple[tuple[Distribution, Floats], ...]
+
+    @property
+    def cases(self) -> int:
+        return len(self.rows)
+
+    @property
+    def span(self) -> float:
+        return float(self.removal.max()) or 1.0
+
+    @property
+    def latent_stages(self) -> tuple[Distribution, ...]:
+        stages = self.before_known, self.before_start
+        return tuple(stage for stage in stages if isinstance(stage, Distribution))
+
+    @property
+    def is_conditional(self) -> bool:
+        """With infection times recorded, the evidence is conditional on the index case."""
+        return "infection" in self.explains
+
+
+def times_used(model: Model, outbreak: Outbreak) -> tuple[str, ...]:
+    """The kinds of recorded time that the model refers to, or an error if they do not suit it."""
+    first = model.periods.get("latent", model.periods.get("incubation"))
+    given = isinstance(model.periods["period"], Observed)
+    kinds = [kind for kind in outbreak.recorded if kind != "onset" or first is not None]
+    if "incubation" in model.periods and "onset" not in kinds:
+        raise ModelError(
+            "incubation is the time from infection to onset, but the data have no onset times. "
+            "Name their column (--onset), or use SEIR(latent=...) or a plain SIR."
+        )
+    if given and kinds == ["removal"]:
+        raise ModelError(
+            "period=Observed() takes the removals as given, which leaves nothing to explain. "
+            "With onset times, add incubation=...; without, give the period a distribution."
+        )
+    if kinds == ["infection", "removal"] and isinstance(first, Distribution):
+        raise ModelError(
+            "With infection times recorded, a random latent period needs the onset times too. "
+            "Give them, fix the latent period, or read the removals alone."
+        )
+    return tuple(kinds)
+
+
+def times_explained(model: Model, outbreak: Outbreak) -> tuple[str, ...]:
+    """The recorded times whose density the evidence is. A fixed length has no density."""
+    kinds = times_used(model, outbreak)
+    first = model.periods.get("latent", model.periods.get("incubation"))
+    ends = {"onset": first, "removal": model.periods["period"]}
+    return (kinds[0], *(kind for kind in kinds[1:] if isinstance(ends[kind], Distribution)))
+
+
+def observe(model: Model, outbreak: Outbreak) -> Observation:
+    """The view of a bound model."""
+    kinds = times_used(model, outbreak)
+    rows = np.lexsort([outbreak.recorded[kind] for kind in reversed(kinds)])
+    zero = float(outbreak.recorded[kinds[0]].min())
+    times = {kind: outbreak.recorded[kind][rows] - zero for kind in kinds}
+    names = tuple(outbreak.people.ids[row] for row in rows)
+    period, removal = model.periods["period"], times["removal"]
+    latent = model.periods.get("latent", 0.0)
+    first = model.periods.get("incubation", latent)
+    is_seir = isinstance(model, SEIR)
+    tolerance = _TIE_TOLERANCE * (removal.max() or 1.0) + 8 * np.spacing(abs(zero))
+
+    recorded: list[tuple[str, Period, Floats, tuple[str, ...]]] = []
+    before_known: Period = 0.0
+    if "infection" in times:
+        known_time = times["infection"]
+        lags = times["onset"] - known_time if "onset" in times else np.full(len(rows), first)
+        # An index case recorded with no delay started at its onset. Every model must then leave
+        # that length unexplained, or their Bayes factor would depend on the unit of time.
+        may_skip = is_seir or isinstance(first, Distribution)
+        skip = int(may_skip and (lags[0] == 0 or "onset" not in times))
+        lags[:skip] = 0.0
+        if "onset" in times:
+            stage = "latent" if is_seir else "incubation"
+            recorded.append((stage, first, lags[skip:], names[skip:]))
+        recorded.append(("infectious", period, removal - known_time - lags, names))
+        known_time = times.get("onset", known_time + lags) if is_seir else known_time
+    elif "onset" in times:
+        recorded.append(("infectious", period, removal - times["onset"], names))
+        known_time, before_known = times["onset"], (0.0 if is_seir else first)
+    else:
+        known_time, before_known = removal, period
+    for stage, law, lengths, whose in recorded:
+        _snap(lengths, (0.0, *getattr(law, "support", ())), tolerance)
+        _check_lengths(stage, law, lengths, whose, tolerance)
+
+    infection = None
+    if isinstance(before_known, float):
+        known_time = known_time - before_known
+        if "infection" in times or isinstance(latent, float):
+            infection = times["infection"] if "infection" in times else known_time - latent  # type: ignore[operator]
+            infection, known_time, removal = _restore_ties(
+                [infection, known_time, removal], tolerance
+            )
+            parts = labelled_parts(model.transmission)
+            steps = [
+                p.at - zero for _, p in parts if isinstance(p, Step) and isinstance(p.at, float)
+            ]
+            for row in (infection, known_time, removal):
+                _snap(row, steps, tolerance)
+    return Observation(
+        explains=times_explained(model, outbreak),
+        rows=rows,
+        names=names,
+        clock_zero=zero,
+        known_time=known_time,
+        removal=removal,
+        before_known=before_known if isinstance(before_known, Distribution) else None,
+        before_start=0.0 if infection is not None else latent,  # type: ignore[arg-type]
+        infection=infection,
+        recorded_stages=tuple(
+            (law, lengths) for _, law, lengths, _ in recorded if isinstance(law, Distribution)
+        ),
+    )
+
+
+def _restore_ties(arrays: list[Floats], tolerance: float) -> list[Floats]:
+    """Make equal again the times that differ only by the rounding of a subtraction."""
+    distinct, inverse = np.unique(np.concatenate(arrays), return_inverse=True)
+    leads = np.diff(distinct, prepend=-np.inf) > tolerance
+    return np.split(distinct[leads][np.cumsum(leads) - 1][inverse], len(arrays))
+
+
+def _snap(values: Floats, marks: Sequence[float], tolerance: float) -> None:
+    """Put back on a mark, in place, the values that only rounding has moved off it."""
+    for mark in marks:
+        values[np.abs(values - mark) <= tolerance] = mark
+
+
+def _check_lengths(
+    stage: str, law: object, lengths: Floats, names: tuple[str, ...], tolerance: float
+) -> None:
+    def who(faulty: np.ndarray) -> str:
+        return f"case {list_some([names[case] for case in np.flatnonzero(faulty)])}"
+
+    if (lengths < 0).any():
+        raise ImpossibleData(f"the latent period would outlast the removal of {who(lengths < 0)}.")
+    if isinstance(law, float) and (faulty_cases := abs(lengths - law) > tolerance).any():
+        raise ImpossibleData(
+            f"the {stage} period is fixed at {show(law)}, but differs for {who(faulty_cases)}."
+        )
+    if not isinstance(law, Distribution):
+        return
+    zero = lengths <= 0
+    if zero.any() and isinstance(law, Gamma | Weibull):
+        lowest = law.shape.prior.support[0] if isinstance(law.shape, Parameter) else law.shape
+        if lowest < 1:  # type: ignore[operator]
+            raise ModelError(
+                f"The {stage} period has length 0 for {who(zero)}, where the density of a shape "
+                "below 1 is infinite. Use Exp() or Observed(), or record finer times."
+            )
+    low, high = law.support
+    outside = (lengths < low) | (lengths > high)
+    if isinstance(law, Uniform):  # an unknown end never reaches the limit of its prior
+        outside |= (lengths == low) & isinstance(law.low, Parameter)
+        outside |= (lengths == high) & isinstance(law.high, Parameter)
+    if zero.any() and not np.isfinite(at_prior_median(law).log_density(0.0)):
+        outside |= zero
+    if outside.any():
+        raise ImpossibleData(
+            f"the recorded {stage} period of {who(outside)} has a length that this distribution "
+            "rules out. Exp() or Observed() allows any length, 0 included."
+        )

@@ -1,1 +1,0 @@
-"""What was recorded, and how it is read."""

@@ -1,0 +1,1 @@
+"""Tables to records: what each column, time and row stands for."""

@@ -1,0 +1,86 @@
+"""Read an outbreak, or a list of people, from a file or a table in memory."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from epifactor.reading.options import Options
+from epifactor.reading.steps import understand, understand_people
+from epifactor.record.outbreak import Outbreak
+from epifactor.record.people import People
+
+Texts = str | Iterable[str]
+Values = str | float | Iterable[str | float]
+
+
+def read(
+    source: Any,
+    *,
+    population: int | str | None = None,
+    removal: str | None = None,
+    infection: str | None = None,
+    onset: str | None = None,
+    count: str | None = None,
+    count_kind: str | None = None,
+    id: str | None = None,
+    ignore: Texts = (),
+    where: Texts = (),
+    exclude: Values | Mapping[Any, str] = (),
+    missing: Values = (),
+    undated: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> Outbreak:
+    """Read a line list, a list of everyone at risk, daily counts or a bare column of times.
+
+    Whatever was assumed on the way is in the outbreak's `notices`. Input that could be read in
+    two ways raises an error that names the option which settles it.
+
+    Args:
+        source: The path of a CSV, TSV or Excel file, "-" for standard input, an open file, a
+            DataFrame, a dict of columns, or a list of removal times.
+        population: The number at risk at the start, cases included, or "listed" for everyone
+            in the file. It is not needed if the file lists people who were never infected.
+        removal: The column of removal times, or a formula such as "min(rash + 3, death)".
+        infection: The same for infection times.
+        onset: The same for onset times.
+        count: The column of new cases, when each row is a day.
+        count_kind: "daily" to take doubtful counts as they stand, or "cumulative".
+        id: The column that identifies each person.
+        ignore: Columns to give no part, even if their names suggest one.
+        where: Tests that a row must pass to be kept, such as "village=A" or "age<15".
+        exclude: Ids to leave out, or a dict from each id to the reason.
+        missing: Further codes for no value, such as 0, -99 or "age=99".
+        undated: "escaped" or "drop", for rows with no time.
+        date_order: "day-first", "month-first" or "year-first".
+        decimal: "comma" or "point", for numbers such as 1,234.
+        sheet: A workbook's sheet, by name or by number from 1.
+        encoding: The encoding of a text file.
+    """
+    given = dict(locals())
+    return understand(given.pop("source"), Options.of(given)).outbreak()
+
+
+def read_people(
+    source: Any,
+    *,
+    id: str | None = None,
+    ignore: Texts = (),
+    where: Texts = (),
+    exclude: Values | Mapping[Any, str] = (),
+    missing: Values = (),
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> People:
+    """Read one row for each person, with covariates and no times, as a simulation needs.
+
+    The arguments are those of `read`. Notices are issued as warnings.
+    """
+    given = dict(locals())
+    people, notices = understand_people(given.pop("source"), Options.of(given))
+    for notice in notices:
+        warnings.warn(notice, stacklevel=2)
+    return people

@@ -1,0 +1,1 @@
+"""Cells as times on one axis."""

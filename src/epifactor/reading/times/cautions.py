@@ -1,0 +1,74 @@
+"""Patterns in the times that are allowed, but more often come from a mistake."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epifactor.arrays import Floats
+from epifactor.tables.cells import quote
+from epifactor.tables.problems import counted, name_rows
+
+_CODES = (-9999, -999, -99, -88, -9, -1, 88, 99, 888, 999, 9999, 99999)
+
+
+def suspect_values(column: str, times: Floats, rows: Sequence[int], dated: bool) -> list[str]:
+    """Warn of values that look like codes for no time, or like mistyped years."""
+    values = np.unique(times[np.isfinite(times)])
+    if len(values) < 2:
+        return []
+    if not dated and (codes := _codes(times, values)):
+        return [
+            f"In {quote(column)}, {code} fills {counted(int((times == code).sum()), 'row')} and "
+            f"was read as a time, but looks like a code for no value. If it is, give "
+            f"--missing={code}."
+            for code in codes
+        ]
+    if not dated and values[0] > 1e9:
+        return [
+            f"The numbers in {quote(column)} look like Unix times. They are used as they stand, so "
+            "rates are not per day."
+        ]
+    widest = int(np.argmax(np.diff(values)))
+    gap = values[widest + 1] - values[widest]
+    if gap < max(300 if len(values) > 3 else 3650, 3 * (np.ptp(values) - gap)):
+        return []
+    apart = min(
+        np.flatnonzero(times <= values[widest]), np.flatnonzero(times > values[widest]), key=len
+    )
+    named = name_rows([rows[at] for at in apart.tolist()])
+    return [
+        f"In {quote(column)}, a gap of {gap:,.0f}{' days' * dated} sets "
+        f"{named} apart from the rest. Check for a typing slip, "
+        "or for a code that --missing should name."
+    ]
+
+
+def _codes(times: Floats, values: Floats) -> list[int]:
+    rest = values[~np.isin(values, (0, *_CODES))]
+    if not len(rest):
+        return []
+    found = []
+    for code in (0, *_CODES):
+        rows = int((times == code).sum())
+        distance = max(rest[0] - code, code - rest[-1])
+        crowded = rows >= 3 and 4 * rows > np.isfinite(times).sum() and distance > 0
+        # An index case often stands at 0 or -1, some way before the others.
+        far = distance > np.ptp(rest) and (abs(code) > 1 or rows > 1)
+        lone_negative = code <= -9 and rest[0] >= 0
+        if rows and (crowded or far or lone_negative):
+            found.append(code)
+    return found
+
+
+def unfinished(removal: Floats, last_day_listed: float) -> list[str]:
+    """Warn when the record stops on a busy day."""
+    days, counts = np.unique(np.floor(removal), return_counts=True)
+    last, peak = int(counts[-1]), int(counts.max())
+    if len(days) < 3 or days[-1] < np.floor(last_day_listed) or last < 3:
+        return []
+    if 3 * last < peak and last < 10:
+        return []
+    return [
+        f"The last day still has {last:,} cases, against {peak:,} at the peak, so the outbreak "
+        "may not be over. The models assume that it is, and mislead if it is not."
+    ]

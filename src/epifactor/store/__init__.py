@@ -1,0 +1,1 @@
+"""Saved folders and journals, and the formats that they are in."""

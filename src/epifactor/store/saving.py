@@ -1,0 +1,138 @@
+"""The results folder: write it, and restore a comparison from it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from epifactor.analysis.results import Comparison
+from epifactor.errors import DataError, EpifactorError, SettingsError
+from epifactor.present.frames import COLUMNS, summary_rows
+from epifactor.present.html import page_mark
+from epifactor.present.report import KIND, report_html
+from epifactor.store import draws
+from epifactor.store.document import FORMAT, PROGRAM, whole_document
+from epifactor.store.encoding import decode, from_json, to_json
+from epifactor.store.files import (
+    bears_mark,
+    csv_text,
+    file_stems,
+    prepare_folder,
+    write_atomically,
+)
+
+RESULT, SUMMARY, REPORT, DRAWS = "result.json", "summary.csv", "report.html", "draws"
+_MARKS = {RESULT: f'"{PROGRAM}"', SUMMARY: ",".join(COLUMNS[:3]), REPORT: page_mark(KIND)}
+
+
+def claim(folder: str | Path) -> Path:
+    """Check that a comparison can be saved here without harm to anything else."""
+    path = prepare_folder(folder, _MARKS)
+    if (path / DRAWS).exists():
+        prepare_folder(path / DRAWS)
+    return path
+
+
+def save(comparison: Comparison, folder: str | Path) -> None:
+    path = claim(folder)
+    prepare_folder(path / DRAWS)
+    superseded = _listed_draws(path)
+    document = whole_document(comparison)
+    contents: dict[Path, str | bytes] = {}
+    stems = file_stems(comparison)
+    for model, entry, stem in zip(comparison.models, document["models"], stems, strict=True):
+        if model.draws:
+            file = _free_draws_path(path, stem)
+            contents[file], index = draws.draws_file(model.draws)
+            entry["draws_file"] = {"name": file.name, **index}
+    contents[path / SUMMARY] = csv_text([COLUMNS, *summary_rows(comparison)])
+    contents[path / RESULT] = to_json(document, exact=True)
+    # The numbers are made safe before the slow part, and an older report must not outlive them.
+    write_atomically(contents)
+    (path / REPORT).unlink(missing_ok=True)
+    for file in superseded:
+        if bears_mark(file, draws.MARK) and not any(map(file.samefile, contents)):
+            file.unlink()
+    write_report(comparison, path)
+
+
+def write_report(comparison: Comparison, folder: str | Path) -> Path:
+    file = prepare_folder(folder, {REPORT: _MARKS[REPORT]}) / REPORT
+    write_atomically({file: report_html(comparison)})
+    return file
+
+
+def load(folder: str | Path) -> Comparison:
+    """Restore the comparison that `out=`, `--out` or `Comparison.save` wrote to this folder."""
+    path = results_folder(folder)
+    with _reading(path / RESULT):
+        document = from_json((path / RESULT).read_bytes())
+        if document.get("program") != PROGRAM:
+            raise DataError(f"{path / RESULT} is not a comparison saved by epifactor.")
+        if document["format"] > FORMAT:
+            raise DataError(
+                f"{path} was saved in format {document['format']}, and this version reads up to "
+                f"format {FORMAT}. Upgrade epifactor to open it."
+            )
+        comparison: Comparison = decode(Comparison, document)
+        models = [
+            replace(model, draws=_read_draws(path, entry.get("draws_file")))
+            for model, entry in zip(comparison.models, document["models"], strict=True)
+        ]
+    return replace(comparison, models=tuple(models))
+
+
+def results_folder(folder: str | Path) -> Path:
+    """The folder that holds saved results, given it or its `result.json`."""
+    path = Path(folder).expanduser()
+    path = path.parent if path.name == RESULT and path.is_file() else path
+    if not (path / RESULT).is_file():
+        raise SettingsError(
+            f"There is no {RESULT} in {path}. Give the folder that `compare --out` wrote; if "
+            "that run was stopped part-way, run it again to finish it."
+        )
+    return path
+
+
+def _read_draws(folder: Path, index: dict[str, Any] | None) -> dict[str, Any]:
+    if index is None:
+        return {}
+    file = _draws_path(folder, index["name"])
+    with _reading(file):
+        return draws.read_draws(file, index)
+
+
+def _draws_path(folder: Path, name: str) -> Path:
+    return folder / DRAWS / Path(name).name
+
+
+def _free_draws_path(folder: Path, stem: str) -> Path:
+    """Model names are not all known before the run, so step round a file that is not ours."""
+    file, copy = _draws_path(folder, f"{stem}.nc"), 1
+    while file.exists() and not bears_mark(file, draws.MARK):
+        copy += 1
+        file = _draws_path(folder, f"{stem}.{copy}.nc")
+    return file
+
+
+def _listed_draws(folder: Path) -> list[Path]:
+    """The draws of the comparison already saved here, if there is one."""
+    with suppress(DataError), _reading(folder):
+        entries = from_json((folder / RESULT).read_bytes())["models"]
+        return [_draws_path(folder, e["draws_file"]["name"]) for e in entries if "draws_file" in e]
+    return []
+
+
+@contextmanager
+def _reading(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except EpifactorError:
+        raise
+    except (OSError, ValueError, TypeError, LookupError, AttributeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise DataError(
+            f"Cannot read {file}: {reason}. Restore the whole folder from a copy, or run the "
+            "comparison again."
+        ) from error

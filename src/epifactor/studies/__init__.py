@@ -1,0 +1,1 @@
+"""Simulation studies: how often would outbreaks like this one tell the models apart?"""

@@ -1,0 +1,155 @@
+"""`ef.study`: run a simulation study, showing its progress and keeping its results."""
+
+import os
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from epifactor.analysis.compare import checked_targets
+from epifactor.analysis.settings import whole_number
+from epifactor.errors import EpifactorError, SettingsError
+from epifactor.present.progress import showing_progress
+from epifactor.present.text import counted, show_notices
+from epifactor.studies.design import Cell, describe, make_cells
+from epifactor.studies.journal import Journal
+from epifactor.studies.replicate import Outcome, Task, outbreak_and_seed
+from epifactor.studies.results import LEADING_COLUMNS, TRAILING_COLUMNS, Study
+from epifactor.studies.runners import connected, run_locally, run_on_cluster
+from epifactor.studies.study_file import read_study_file
+from epifactor.studies.tables import SUMMARY_START
+
+_REPLICATES = 100
+_MOST_TASKS = 5_000_000
+
+
+def study(
+    truths: Mapping[str, Any] | str | os.PathLike[str],
+    models: Mapping[str, Any] | None = None,
+    *,
+    grid: Mapping[str, Sequence[Any]] | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    out: str | Path | None = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> Study:
+    """Find how often outbreaks simulated from true models would pick those models out.
+
+    Args:
+        truths: The models to simulate from, by name; a candidate of the same name counts as the
+            true one. Or the path of a study file, which the other arguments then override.
+        models: The candidates, by name. In any model, `$name` takes its values from the grid.
+        grid: Lists of values for settings and for `$name`s. Every combination is run.
+        replicates: Outbreaks for each true model at each point of the grid; 100 by default.
+        seed: Decides the results, whatever the workers. With none, a fresh one is drawn.
+        workers: How many of this machine's cores to use. By default, all.
+        scheduler: The address of a Dask scheduler, or a Dask client, to run on instead.
+        out: A folder for the CSV files, plots and report. Replicates are saved there as they
+            finish, and the same call carries on from them.
+        progress: As for `compare`.
+        **settings: `population`, `people`, `observe` ("removals" by default), `least_size`
+            (2 by default), `size`, `index_case` and `attempts`, as for `simulate`; `method`,
+            `precision`, `start_rate`, `prior`, `dic`, `time_limit` and `ladder`, as for `compare`.
+    """
+    own = {"models": models, "grid": grid, "replicates": replicates, "seed": seed}
+    given = settings | {key: value for key, value in own.items() if value is not None}
+    plan, folder = _plan(truths, given)
+    replicates = whole_number("replicates", plan.pop("replicates", _REPLICATES), 1)
+    seed = whole_number("seed", plan.pop("seed"), 0) if "seed" in plan else None
+    if workers is not None:
+        workers = whole_number("workers", workers, 1)
+        if scheduler is not None:
+            raise SettingsError("Give workers or a scheduler, not both: a cluster has its own.")
+    parts = [plan.pop(key, None) for key in ("truths", "models", "grid")]
+    cells = make_cells(*parts, plan, folder)  # type: ignore[call-arg]
+    _check_extent(cells, replicates)
+
+    journal = None
+    if out is not None:
+        from epifactor.studies import saving
+
+        out = saving.claim(out)
+        journal = Journal(out)
+        seed = journal.seed if seed is None else seed
+    seed = secrets.randbelow(2**31) if seed is None else seed
+    tasks = [[Task(cell, number, seed) for number in range(1, replicates + 1)] for cell in cells]
+    outcomes = journal.finished if journal else {}
+    # By replicate first, so that the whole grid fills evenly. Equal cells are run once.
+    wanted = {task.name: task for tier in zip(*tasks, strict=True) for task in tier}
+    left = [task for name, task in wanted.items() if name not in outcomes]
+    if len(left) < len(wanted) and progress is not False:
+        reused = counted(len(wanted) - len(left), "replicate")
+        show_notices([f"Reusing {reused} saved in {out}; {len(left):,} left to run."])
+
+    with showing_progress(progress) as report:
+        if left:
+            report("checking the design")
+            _rehearse(left)
+            if journal:
+                journal.begin(seed)
+            outcomes |= _run(left, workers, scheduler, journal, report)
+        result = Study(seed, cells, [[outcomes[task.name] for task in row] for row in tasks])
+        if out is not None:
+            report("writing the report")
+            saving.save(result, cells, Path(out))
+    return result
+
+
+def _plan(truths: Any, given: dict[str, Any]) -> tuple[dict[str, Any], Path | None]:
+    if not isinstance(truths, str | os.PathLike):
+        return {"truths": truths, **given}, None
+    path = Path(truths).expanduser()
+    plan = read_study_file(path)
+    if "size" in given or "least_size" in given:
+        plan = {key: value for key, value in plan.items() if key not in ("size", "least_size")}
+    return plan | given, path.parent
+
+
+def _check_extent(cells: Sequence[Cell], replicates: int) -> None:
+    if len(cells) * replicates > _MOST_TASKS:
+        raise SettingsError(
+            f"The study has {len(cells) * replicates:,} replicates in all, and can have "
+            f"{_MOST_TASKS:,} at most. Split its grid between several studies."
+        )
+    columns = {*LEADING_COLUMNS, *TRAILING_COLUMNS, *SUMMARY_START} - {"method"}
+    for name in {key for cell in cells for key in cell.point} & columns:
+        advice = "Set it once, outside the grid" if name == "dic" else "Give it another name"
+        raise SettingsError(f"The grid's {name!r} is also a column of the results. {advice}.")
+
+
+def _rehearse(tasks: Sequence[Task]) -> None:
+    """Draw an outbreak in each cell, so that a fault in the design shows before the long run."""
+    for task in {task.cell.key: task for task in reversed(tasks)}.values():
+        cell = task.cell
+        try:
+            checked_targets(outbreak_and_seed(task)[0], cell.candidates, cell.settings)
+        except EpifactorError as error:
+            raise type(error)(f"For {describe(cell.truth, cell.point)}: {error}") from None
+
+
+def _run(
+    tasks: Sequence[Task],
+    workers: int | None,
+    scheduler: Any,
+    journal: Journal | None,
+    report: Callable[[str], None],
+) -> dict[str, Outcome]:
+    outcomes: dict[str, Outcome] = {}
+    failed = 0
+    with ExitStack() as stack:
+        report(f"0 of {len(tasks):,} replicates")
+        if scheduler is None:
+            finished = run_locally(tasks, workers)
+        else:
+            finished = run_on_cluster(tasks, stack.enter_context(connected(scheduler)), report)
+        for task, outcome in stack.enter_context(closing(finished)):
+            outcomes[task.name] = outcome
+            if journal:
+                journal.add(task.name, outcome)
+            failed += outcome.failure is not None
+            report(f"{len(outcomes):,} of {len(tasks):,} replicates, {failed or 'none'} failed")
+    return outcomes

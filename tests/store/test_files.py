@@ -1,0 +1,50 @@
+import csv
+import io
+import os
+
+import pytest
+
+from epifactor.errors import SettingsError
+from epifactor.store.files import csv_text, file_stems, prepare_folder, write_atomically
+
+
+def test_a_failed_write_changes_no_file(tmp_path):
+    (tmp_path / "first").write_text("old")
+    with pytest.raises(SettingsError, match=r"Cannot write to .*second"):
+        write_atomically({tmp_path / "first": "new", tmp_path / "absent" / "second": "new"})
+    assert [path.name for path in tmp_path.iterdir()] == ["first"]
+    assert (tmp_path / "first").read_text() == "old"
+
+
+def test_only_marked_files_may_be_replaced(tmp_path):
+    (tmp_path / "ours").write_text("a page, with our mark")
+    (tmp_path / "theirs").write_text("a thesis")
+    assert prepare_folder(tmp_path, {"ours": "our mark", "new": "our mark"}) == tmp_path
+    with pytest.raises(SettingsError, match="theirs is in the way"):
+        prepare_folder(tmp_path, {"theirs": "our mark"})
+
+
+@pytest.mark.parametrize(("inside", "message"), [("", "is a file"), ("results", "Cannot write")])
+def test_a_file_cannot_be_the_folder(tmp_path, inside, message):
+    (tmp_path / "file").write_text("data")
+    with pytest.raises(SettingsError, match=message):
+        prepare_folder(tmp_path / "file" / inside)
+
+
+@pytest.mark.skipif(os.name != "posix" or os.geteuid() == 0, reason="permissions do not bind")
+def test_a_read_only_folder_is_refused(tmp_path):
+    (tmp_path / "locked").mkdir(mode=0o555)
+    with pytest.raises(SettingsError, match="Permission denied"):
+        prepare_folder(tmp_path / "locked")
+
+
+def test_file_stems_are_harmless_and_distinct():
+    names = ["../x", "x", "X", "x-2", "", "<script>", "NUL", "é" * 300]
+    expected = ["x", "x-2", "X-3", "x-2-2", "model", "script", "NUL_", "é" * 50]
+    assert file_stems(names) == expected
+
+
+def test_csv_text_is_never_a_formula_but_numbers_stay_numbers():
+    row = ["=1+1", " @a", "-b", "a,\nb", -2.5, float("-inf"), None]
+    (cells,) = csv.reader(io.StringIO(csv_text([row])))
+    assert cells == ["'=1+1", "' @a", "'-b", "a,\nb", "-2.5", "", ""]

@@ -1,0 +1,157 @@
+import csv
+import json
+import math
+from dataclasses import fields, is_dataclass, replace
+
+import made_up_results as made_up
+import numpy as np
+import pytest
+
+import epifactor as ef
+from epifactor.errors import DataError, SettingsError
+from epifactor.store import saving
+from epifactor.store.unfinished import Unfinished
+
+
+@pytest.fixture(autouse=True)
+def undrawn_report(monkeypatch):
+    """Drawing is slow, and has tests of its own."""
+    monkeypatch.setattr(saving, "report_html", lambda result: saving.page_mark(saving.KIND))
+
+
+@pytest.fixture
+def saved(tmp_path):
+    made_up.comparison().save(tmp_path / "results")
+    return tmp_path / "results"
+
+
+def assert_same(left, right):
+    assert type(left) is type(right)
+    if is_dataclass(left):
+        for field in fields(left):
+            assert_same(getattr(left, field.name), getattr(right, field.name))
+    elif isinstance(left, dict):
+        assert_same(tuple(left.items()), tuple(right.items()))
+    elif isinstance(left, tuple):
+        for pair in zip(left, right, strict=True):
+            assert_same(*pair)
+    else:
+        np.testing.assert_array_equal(left, right)
+
+
+def files_in(folder):
+    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
+
+
+def test_everything_is_restored(saved):
+    assert_same(ef.load(saved), made_up.comparison())
+    assert ef.load(saved / "result.json")[made_up.IMPOSSIBLE].log_evidence == -math.inf
+
+
+def test_names_stay_inside_the_folder(saved):
+    assert files_in(saved.parent) == [
+        "results/draws/_-bold-x-麻疹.nc",
+        "results/draws/script-alert-1-script.nc",
+        "results/draws/x.nc",
+        "results/report.html",
+        "results/result.json",
+        "results/summary.csv",
+    ]
+
+
+def test_the_json_is_strict_and_the_csv_holds_no_formula(saved):
+    document = json.loads((saved / "result.json").read_text(), parse_constant=pytest.fail)
+    assert [model["log_evidence"] for model in document["models"]] == [-21.5, None, -20, -5020]
+    with (saved / "summary.csv").open(encoding="utf-8") as file:
+        rows = [(row["model"], row["log_evidence"]) for row in csv.DictReader(file)]
+    assert rows[:2] == [(made_up.CLOSE, "-21.5"), ("'=1+1", "")]
+
+
+@pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing")
+def test_arviz_reads_the_draws(saved):
+    import arviz
+
+    posterior = arviz.from_netcdf(saved / "draws" / "x.nc").posterior
+    draws = made_up.comparison()[made_up.FAR].draws
+    assert posterior["beta"].dims == ("chain", "draw")
+    np.testing.assert_array_equal(posterior["beta"], draws["beta"])
+    escaped = made_up.LEVEL.replace("/", "%2F")
+    np.testing.assert_array_equal(posterior[escaped], draws[made_up.LEVEL])
+
+
+def test_a_user_defined_prior_keeps_its_name(saved):
+    file = saved / "result.json"
+    file.write_text(file.read_text().replace('"prior": "Exp(', '"prior": "Lomax(shape='))
+    result = ef.load(saved)
+    result.save(saved)
+    assert repr(ef.load(saved).settings.prior) == "Lomax(shape=0.3333333333333333)"
+    with pytest.raises(ef.EpifactorError, match="Define it again"):
+        result.settings.prior.log_density(1.0)
+
+
+@pytest.mark.parametrize("name", ["report.html", "result.json", "summary.csv"])
+def test_unrelated_files_are_never_replaced(tmp_path, name):
+    (tmp_path / name).write_text("a year's work")
+    with pytest.raises(SettingsError, match="in the way"):
+        made_up.comparison().save(tmp_path)
+    assert files_in(tmp_path) == [name]
+    assert (tmp_path / name).read_text() == "a year's work"
+
+
+def test_saving_again_removes_only_our_own_stale_draws(saved):
+    (saved / "draws" / "x.nc").write_text("a year's work")
+    whole = made_up.comparison()
+    replace(whole, models=whole.models[3:]).save(saved)
+    assert files_in(saved / "draws") == ["x.2.nc", "x.nc"]
+    assert (saved / "draws" / "x.nc").read_text() == "a year's work"
+    assert_same(ef.load(saved).models, whole.models[3:])
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "message"),
+    [
+        ("result.json", lambda data: data[:500], "Cannot read .*result.json"),
+        ("result.json", lambda data: b"[1]", "Cannot read"),
+        ("result.json", lambda data: b"{}", "not a comparison"),
+        ("result.json", lambda data: data.replace(b": 0.04", b': "x"'), "unexpected value 'x'"),
+        ("result.json", lambda data: data.replace(b'"format": 1', b'"format": 2'), "Upgrade"),
+        ("result.json", lambda data: data.replace(b'"x.nc"', b'"y.nc"'), "y.nc: No such file"),
+        ("result.json", lambda data: data.replace(b'256": "', b'256": "0'), "another run"),
+        ("draws/x.nc", lambda data: data[:500], r"Cannot read .*x\.nc"),
+    ],
+)
+def test_damage_is_explained(saved, name, damage, message):
+    (saved / name).write_bytes(damage((saved / name).read_bytes()))
+    with pytest.raises(DataError, match=message):
+        ef.load(saved)
+
+
+def test_finished_models_and_the_seed_outlast_a_run(tmp_path):
+    first = Unfinished(tmp_path)
+    seed = first.seed()
+    for key, model in zip("abcd", made_up.comparison().models, strict=True):
+        first.put(key, model)
+    second = Unfinished(tmp_path)
+    assert second.seed() == seed
+    assert_same(tuple(map(second.get, "abcd")), made_up.comparison().models)
+    assert second.get("e") is None
+    second.clear()
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_another_stopped_run_is_left_alone(tmp_path):
+    stopped = Unfinished(tmp_path)
+    seed = stopped.seed()
+    stopped.put("a", made_up.comparison().models[0])
+    Unfinished(tmp_path).clear()
+    assert stopped.get("a").name == made_up.CLOSE
+    assert stopped.seed() == seed
+
+
+@pytest.mark.parametrize("length", [0, 700])
+def test_a_damaged_model_is_run_again(tmp_path, length):
+    store = Unfinished(tmp_path)
+    store.put("a", made_up.comparison().models[0])
+    file = store.folder / "a.npz"
+    file.write_bytes(file.read_bytes()[:length])
+    assert store.get("a") is None
