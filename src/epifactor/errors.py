@@ -33,3 +33,7 @@ def list_some(names: Sequence[str], most: int = 8) -> str:
     """Join the first few names, and count the rest."""
     shown = ", ".join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -8,7 +8,7 @@ from typing import Any
 
 from epifactor.errors import EpifactorError, SettingsError, suggest
 from epifactor.reading.options import OPTION_NAMES, Options
-from epifactor.tables.cells import printable, quote
+from epifactor.tables.cells import one_line, quote
 from epifactor.tables.delimited import decode
 from epifactor.tables.limits import MOST_ANALYSIS_BYTES
 from epifactor.tables.sources import read_bytes
@@ -42,7 +42,7 @@ def _parse(content: bytes) -> dict[str, Any]:
         return tomllib.loads(text.lstrip("\ufeff").replace("\xa0", " "))
     except (ValueError, RecursionError) as error:
         raise SettingsError(
-            f"This is not valid TOML: {printable(str(error))}. Text goes in straight quotes; use "
+            f"This is not valid TOML: {one_line(str(error))}. Text goes in straight quotes; use "
             "'single quotes' round a Windows path or a model that holds double quotes."
         ) from None
 

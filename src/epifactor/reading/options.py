@@ -10,6 +10,7 @@ from typing import Any, Literal
 from epifactor.errors import DataError, SettingsError, suggest
 from epifactor.tables.cells import cell_text, quote
 from epifactor.tables.limits import MOST_PEOPLE
+from epifactor.tables.sources import Hints
 
 _CHOICES = {
     "count_kind": ("daily", "cumulative"),
@@ -50,6 +51,11 @@ class Options:
         return cls(
             **{name: _tidy(name, value) for name, value in given.items() if value is not None}
         )
+
+    @property
+    def hints(self) -> Hints:
+        chosen = (self.removal, self.infection, self.onset, self.count, self.id)
+        return Hints(self.sheet, self.encoding, tuple(filter(None, chosen)))
 
 
 OPTION_NAMES = tuple(option.name for option in fields(Options))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
-from epifactor.errors import DataError
+from epifactor.errors import DataError, counted
 from epifactor.reading.columns.codes import blank_codes
 from epifactor.reading.columns.covariates import gather_people
 from epifactor.reading.columns.roles import Roles, assign_roles, find_id, holds_counts
@@ -22,7 +22,7 @@ from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
 from epifactor.tables import headers
 from epifactor.tables.cells import quote
-from epifactor.tables.problems import Problems, as_argument, counted
+from epifactor.tables.problems import Problems, as_argument
 from epifactor.tables.sources import load_table
 from epifactor.tables.table import Table, places
 
@@ -61,7 +61,7 @@ class Reading:
 
 def understand(source: Any, options: Options) -> Reading:
     notices: list[str] = []
-    whole = load_table(source, options, notices)
+    whole = load_table(source, options.hints, notices)
     if not len(whole):
         raise DataError("There are no cases: the table has no rows below its header.")
     roles = assign_roles(whole, options, notices)
@@ -117,7 +117,7 @@ def understand(source: Any, options: Options) -> Reading:
 
 def understand_people(source: Any, options: Options) -> tuple[People, list[str]]:
     notices: list[str] = []
-    table = load_table(source, options, notices)
+    table = load_table(source, options.hints, notices)
     identity = find_id(table, options, _covariates(table, options, set()), notices)
     table = blank_codes(table, options.missing, (), (identity,), notices)
     ids = identify(table, identity)

@@ -26,7 +26,7 @@ _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+(?:\.[0-9]*)?")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
-def printable(text: str) -> str:
+def one_line(text: str) -> str:
     """One line of text that cannot steer a terminal."""
     if text.isascii() and text.isprintable():
         return text

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from epifactor.errors import DataError, list_some
+from epifactor.errors import DataError, counted, list_some
 from epifactor.tables.cells import quote
 
 _MOST_SHOWN = 10
@@ -32,10 +32,6 @@ class Problems:
         listed = "".join(f"\n  {line}" for line in lines)
         advice = "\n".join(list(self._advice)[:4])
         raise DataError(f"The data have {counted(len(found), 'problem')}:{listed}\n{advice}")
-
-
-def counted(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def name_rows(rows: Sequence[int]) -> str:

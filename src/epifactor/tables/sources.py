@@ -5,24 +5,31 @@ import sys
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from epifactor.errors import DataError, SettingsError
-from epifactor.reading.options import Options
 from epifactor.tables import delimited, workbook
-from epifactor.tables.cells import cell_text, printable, quote
+from epifactor.tables.cells import cell_text, one_line, quote
 from epifactor.tables.limits import MOST_BYTES, MOST_ROWS, check_shape
 from epifactor.tables.table import Table, find_table, name_columns, tidy
 
 
-def load_table(source: Any, options: Options, notices: list[str]) -> Table:
+class Hints(NamedTuple):
+    """What the user said that helps to find the table in a file."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    columns: tuple[str, ...] = ()  # names that the header should hold
+
+
+def load_table(source: Any, hints: Hints, notices: list[str]) -> Table:
     if isinstance(source, str) and source == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise DataError("Nothing is piped to standard input. Give the path of a file instead.")
         source, name = getattr(sys.stdin, "buffer", sys.stdin), "standard input"
     elif isinstance(source, str | os.PathLike):
         path = Path(source)
-        return _from_content(read_bytes(path, MOST_BYTES), printable(path.stem), options, notices)
+        return _from_content(read_bytes(path, MOST_BYTES), one_line(path.stem), hints, notices)
     else:
         name = "outbreak"
     if isinstance(source, Mapping) or hasattr(source, "columns") or not hasattr(source, "read"):
@@ -32,7 +39,7 @@ def load_table(source: Any, options: Options, notices: list[str]) -> Table:
     except (OSError, ValueError) as error:
         raise DataError(f"The input cannot be read ({error}). Give its path instead.") from error
     _check_size(len(content), MOST_BYTES)
-    return _from_content(content, name, options, notices)
+    return _from_content(content, name, hints, notices)
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -61,22 +68,22 @@ def _check_size(size: int, most: int) -> None:
         )
 
 
-def _from_content(content: bytes | str, name: str, options: Options, notices: list[str]) -> Table:
-    chosen = (options.removal, options.infection, options.onset, options.count, options.id)
-    wanted = [column for column in chosen if column]
+def _from_content(content: bytes | str, name: str, hints: Hints, notices: list[str]) -> Table:
     if isinstance(content, bytes) and workbook.is_workbook(content):
-        grid, sheet = workbook.read_sheet(content, options.sheet, notices)
-        return Table(*find_table(grid, wanted, notices), name, f"workbook, sheet {quote(sheet)}")
-    if options.sheet is not None:
+        grid, sheet = workbook.read_sheet(content, hints.sheet, notices)
+        return Table(
+            *find_table(grid, hints.columns, notices), name, f"workbook, sheet {quote(sheet)}"
+        )
+    if hints.sheet is not None:
         raise SettingsError("--sheet is for workbooks, but this is a text file. Leave it out.")
     form = "text"
     if isinstance(content, bytes):
-        content, encoding = delimited.decode(content, options.encoding, notices)
+        content, encoding = delimited.decode(content, hints.encoding, notices)
         form = f"{encoding} text"
     grid, separator = delimited.split(content)
     if separator:
         form += f", separated by {delimited.SEPARATORS.get(separator, quote(separator))}"
-    columns, rows = find_table(grid, wanted, notices, ragged=True)
+    columns, rows = find_table(grid, hints.columns, notices, ragged=True)
     return Table(columns, rows, name, form, semicolons=separator == ";")
 
 

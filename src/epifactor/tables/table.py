@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from epifactor.errors import DataError, suggest
 from epifactor.tables import headers
-from epifactor.tables.cells import MISSING, NEVER, looks_numeric, printable, quote
+from epifactor.tables.cells import MISSING, NEVER, looks_numeric, one_line, quote
 from epifactor.tables.dates import read_moment
 from epifactor.tables.limits import check_shape
 from epifactor.tables.problems import Problems, name_rows
@@ -85,7 +85,7 @@ def looks_like_time(cell: str) -> bool:
 def tidy(cells: Sequence[str]) -> list[str]:
     together = "".join(cells)
     if not (together.isascii() and together.isprintable()):
-        cells = [printable(cell) for cell in cells]
+        cells = [one_line(cell) for cell in cells]
     if '="' in together:  # how exports stop a spreadsheet from reformatting a value
         cells = [re.sub('^="(.*)"$', r"\1", cell) for cell in cells]
     return [cell.strip() for cell in cells] if " " in together else list(cells)
@@ -114,7 +114,7 @@ def find_table(
     that rows may differ in length, so that one longer than the header has been split wrongly.
     """
     check_shape(1, max(map(len, grid), default=0))
-    used = [at for at, row in enumerate(grid) if printable("".join(row)).strip()]
+    used = [at for at, row in enumerate(grid) if one_line("".join(row)).strip()]
     if not used:
         raise DataError("The file is empty. It needs a row for each case, person or day.")
     top = [_outline(grid[at]) for at in used[:_HEADER_SEARCH]]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from epifactor.errors import DataError, EpifactorError, suggest
 from epifactor.tables import headers
-from epifactor.tables.cells import cell_text, printable, quote
+from epifactor.tables.cells import cell_text, one_line, quote
 from epifactor.tables.limits import MOST_CELLS, MOST_UNPACKED_BYTES, check_cells, check_shape
 from epifactor.tables.problems import name_all
 
@@ -45,10 +45,10 @@ def read_sheet(data: bytes, sheet: str | None, notices: list[str]) -> tuple[list
         raise
     except BaseException as error:  # the library's panics do not derive from Exception
         raise DataError(
-            f"The file cannot be opened as a workbook ({printable(str(error))}). If it is "
+            f"The file cannot be opened as a workbook ({one_line(str(error))}). If it is "
             "damaged, zipped or protected by a password, save it again as plain xlsx or CSV."
         ) from error
-    return [[cell_text(value) for value in row] for row in rows], printable(name)
+    return [[cell_text(value) for value in row] for row in rows], one_line(name)
 
 
 def _only(book: "CalamineWorkbook", shown: list[str], notices: list[str]) -> str:
@@ -77,7 +77,7 @@ def _named(sheet: str, names: list[str]) -> str:
             return name
     by_number = {str(number): name for number, name in enumerate(names, start=1)}
     if sheet not in by_number:
-        advice = suggest(sheet, map(printable, names))
+        advice = suggest(sheet, map(one_line, names))
         raise DataError(f"The workbook has no sheet {quote(sheet)}. {advice}")
     return by_number[sheet]
 

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
-from epifactor.errors import DataError
+from epifactor.errors import DataError, counted
 from epifactor.reading.columns.roles import Roles, prevalence_error
 from epifactor.reading.options import Options
 from epifactor.tables import headers
 from epifactor.tables.cells import quote, read_numbers
 from epifactor.tables.limits import MOST_CASES, check_cells
-from epifactor.tables.problems import Problems, as_argument, counted, name_rows
+from epifactor.tables.problems import Problems, as_argument, name_rows
 from epifactor.tables.table import Table, is_blank, places
 
 _AS_THEY_STAND = "If they truly are new cases on just those days, give --count-kind daily."

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from epifactor.arrays import Flags
-from epifactor.errors import DataError, SettingsError, list_some, suggest
+from epifactor.errors import DataError, SettingsError, counted, list_some, suggest
 from epifactor.reading.options import Options
 from epifactor.reading.times.axis import TimeAxis
 from epifactor.record.people import label_key
-from epifactor.tables.cells import plain_number, printable, quote, read_numbers
+from epifactor.tables.cells import one_line, plain_number, quote, read_numbers
 from epifactor.tables.dates import read_moment
-from epifactor.tables.problems import Problems, as_argument, counted
+from epifactor.tables.problems import Problems, as_argument
 from epifactor.tables.table import Table, is_blank
 
 _TEST = re.compile(r"([^<>=!]+)(<=|>=|==|!=|=|<|>)(.*)", re.DOTALL)
@@ -143,7 +143,7 @@ def exclude_rows(
             raise DataError(f"There is nobody with the id {quote(who)} to exclude. {advice}")
     for reason in dict.fromkeys(reasons.values()):
         names = [as_argument(who) for who in reasons if reasons[who] == reason]
-        because = f": {printable(reason).rstrip('.')}" if reason else ""
+        because = f": {one_line(reason).rstrip('.')}" if reason else ""
         notices.append(f"Left out case{'s' * (len(names) > 1)} {list_some(names)}{because}.")
     excluded = {label_key(who) for who in reasons}
     return table.keep([label_key(ids[row]) not in excluded for row in table.rows])

@@ -5,13 +5,13 @@ from collections import Counter
 import numpy as np
 
 from epifactor.arrays import Flags, Floats
-from epifactor.errors import DataError
+from epifactor.errors import DataError, counted
 from epifactor.reading.columns.roles import Roles, holds_times
 from epifactor.reading.options import Options
 from epifactor.reading.times.axis import is_absent
 from epifactor.tables import headers
 from epifactor.tables.cells import NEVER, UNKNOWN, quote
-from epifactor.tables.problems import Problems, counted, name_all, name_rows
+from epifactor.tables.problems import Problems, name_all, name_rows
 from epifactor.tables.table import Table, places
 
 _ILL = {"y", "yes", "true", "1", "case", "ill", "sick", "infected", "positive", "symptomatic"}

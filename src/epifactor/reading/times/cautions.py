@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from epifactor.arrays import Floats
+from epifactor.errors import counted
 from epifactor.tables.cells import quote
-from epifactor.tables.problems import counted, name_rows
+from epifactor.tables.problems import name_rows
 
 _CODES = (-9999, -999, -99, -88, -9, -1, 88, 99, 888, 999, 9999, 99999)
 

@@ -1,0 +1,29 @@
+"""Fixtures for the tests of `tables` and `reading`."""
+
+import pytest
+
+import epifactor as ef
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read text or bytes as a file, in a population of 100 unless told otherwise."""
+
+    def read_file(content, **options):
+        path = tmp_path / "cases.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return ef.read(path, **{"population": 100, **options})
+
+    return read_file
+
+
+@pytest.fixture
+def refusal(read):
+    """The message with which a file is refused."""
+
+    def message(content, **options):
+        with pytest.raises(ef.EpifactorError) as caught:
+            read(content, **options)
+        return str(caught.value)
+
+    return message

@@ -1,0 +1,1 @@
+from reading_fixtures import read, refusal  # noqa: F401
