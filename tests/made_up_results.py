@@ -7,6 +7,7 @@ import numpy as np
 
 from epifactor.analysis import results
 from epifactor.analysis.settings import Settings
+from epifactor.api import Comparison
 from epifactor.evidence.records import Deviance, Ladder, TemperatureCurve
 from epifactor.model.distributions import Exp
 from epifactor.record.outbreak import Outbreak
@@ -55,7 +56,7 @@ def comparison(origin=datetime(2024, 2, 27)):
         for parameter in (None, LEVEL)
         for factor in (0.1, 10.0)
     )
-    return results.Comparison(
+    return Comparison(
         outbreak,
         Settings(seed=7, prior=Exp(1 / 3), dic=True, ladder=Ladder(rungs=4)),
         models,

@@ -3,9 +3,10 @@
 from . import datasets as datasets
 from .analysis.compare import diffuse_log_bayes_factor as diffuse_log_bayes_factor
 from .analysis.plan import read_analysis as read_analysis
-from .analysis.results import Comparison as Comparison
 from .analysis.results import ModelResult as ModelResult
+from .api import Comparison as Comparison
 from .api import compare as compare
+from .api import load as load
 from .errors import EpifactorError as EpifactorError
 from .evidence.records import Ladder as Ladder
 from .model.contacts import Contacts as Contacts
@@ -34,7 +35,6 @@ from .reading.read import read_people as read_people
 from .record.outbreak import Outbreak as Outbreak
 from .simulation.simulate import simulate as simulate
 from .simulation.simulate import simulate_many as simulate_many
-from .store.saving import load as load
 from .studies.results import Study as Study
 from .studies.run import study as study
 

@@ -1,22 +1,47 @@
-"""`ef.compare`: run a comparison, showing its progress and keeping its results."""
+"""Run a comparison, showing its progress and keeping its results, and open a saved one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING
 
 from epifactor.analysis.compare import run_comparison
-from epifactor.analysis.results import Comparison
+from epifactor.analysis.results import ComparisonRecord
 from epifactor.analysis.settings import Settings, whole_number
+from epifactor.analysis.standard_models import Models
 from epifactor.errors import DataError, EpifactorError, list_some
 from epifactor.evidence.records import Ladder
 from epifactor.model.distributions import Distribution
-from epifactor.model.models import Model
+from epifactor.present import frames, html, tables, terminal
 from epifactor.present.progress import showing_progress
 from epifactor.present.text import show_notices
 from epifactor.record.outbreak import Outbreak
+from epifactor.store import saving, unfinished
 
-Models: TypeAlias = Mapping[str, Model | str] | Sequence[Model | str] | Model | str | None
+if TYPE_CHECKING:
+    import pandas
+
+
+class Comparison(ComparisonRecord):
+    """The results by model name, in the order given. `settings.seed` is the seed that was used."""
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        return frames.to_dataframe(self)
+
+    def save(self, folder: str | Path) -> None:
+        """Write the report and everything that `ef.load` needs."""
+        saving.save(self, folder)
+
+    def __repr__(self) -> str:
+        return terminal.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return html.render("notebook.html", comparison=self, tables=tables)
+
+
+def load(folder: str | Path) -> Comparison:
+    """Restore the comparison that `out=`, `--out` or `Comparison.save` wrote to this folder."""
+    return Comparison(**vars(saving.load(folder)))
 
 
 def compare(
@@ -113,21 +138,20 @@ def run_and_keep(
     notify(outbreak.notices)
     store = None
     if out is not None:
-        from epifactor.store import saving, unfinished
-
         store = unfinished.Unfinished(saving.claim(out))
         if settings.seed is None:
             settings = replace(settings, seed=store.seed())
     try:
         with showing_progress(progress) as report:
             report("preparing")
-            comparison = run_comparison(
+            record = run_comparison(
                 outbreak, models, settings, workers=workers, progress=report, store=store
             )
     except EpifactorError:
         if store:
             store.remove_if_empty()
         raise
+    comparison = Comparison(**vars(record))
     if command:
         comparison = replace(comparison, command=command(comparison))
     if store and store.reused:

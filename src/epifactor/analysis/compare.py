@@ -12,7 +12,7 @@ import numpy as np
 
 from epifactor import __version__
 from epifactor.analysis.assess import assess
-from epifactor.analysis.results import Comparison, ModelResult
+from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.analysis.sensitivity import scenarios
 from epifactor.analysis.settings import Settings, whole_number
 from epifactor.analysis.standard_models import Models, about, drop_one, named_models
@@ -47,7 +47,7 @@ def run_comparison(
     workers: int | None = None,
     progress: Callable[[str], None] | None = None,
     store: Store | None = None,
-) -> Comparison:
+) -> ComparisonRecord:
     _check_outbreak(outbreak)
     named = named_models(models, outbreak)
     named = drop_one(named) if settings.drop_one else named
@@ -82,7 +82,7 @@ def run_comparison(
     weighed = _weigh(results)
     changes = scenarios(weighed)
     notices = tuple(_notices(outbreak, named, targets, settings, standard=models is None))
-    return Comparison(
+    return ComparisonRecord(
         outbreak, settings, weighed, verdict(weighed, changes), changes, notices, __version__
     )
 

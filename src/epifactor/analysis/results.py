@@ -2,17 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from epifactor.analysis.settings import Settings
 from epifactor.arrays import Floats
 from epifactor.errors import suggest
 from epifactor.evidence.records import Deviance, TemperatureCurve
 from epifactor.record.outbreak import Outbreak
-
-if TYPE_CHECKING:
-    import pandas
 
 
 @dataclass(frozen=True)
@@ -149,8 +144,8 @@ class Verdict:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Mapping[str, ModelResult]):
-    """The results by model name, in the order given. `settings.seed` is the seed that was used."""
+class ComparisonRecord(Mapping[str, ModelResult]):
+    """The data of an `ef.Comparison`, which adds the ways to show and save them."""
 
     outbreak: Outbreak
     settings: Settings
@@ -177,26 +172,3 @@ class Comparison(Mapping[str, ModelResult]):
     def ranked(self) -> tuple[ModelResult, ...]:
         """The most probable model first."""
         return tuple(sorted(self.models, key=lambda m: (-m.probability, -m.log_evidence)))
-
-    # These four reach up into `present` only when called, so that results are pleasant to hold.
-
-    def to_dataframe(self) -> "pandas.DataFrame":
-        from epifactor.present.frames import to_dataframe
-
-        return to_dataframe(self)
-
-    def save(self, folder: str | Path) -> None:
-        """Write the report and everything that `ef.load` needs."""
-        from epifactor.store.saving import save
-
-        save(self, folder)
-
-    def __repr__(self) -> str:
-        from epifactor.present.terminal import as_text
-
-        return as_text(self)
-
-    def _repr_html_(self) -> Any:
-        from epifactor.present.notebook import as_html
-
-        return as_html(self)

@@ -12,7 +12,7 @@ from epifactor.cli.data_options import Source, with_reading_options
 from epifactor.errors import ModelError, SettingsError
 
 if TYPE_CHECKING:
-    from epifactor.analysis.results import Comparison
+    from epifactor.analysis.results import ComparisonRecord
     from epifactor.analysis.settings import Settings
     from epifactor.model.models import Model
 
@@ -173,7 +173,7 @@ def _parsed_weights(texts: list[str]) -> dict[str, float]:
     return weights
 
 
-def _command_line(result: "Comparison", has_seed: bool) -> str:
+def _command_line(result: "ComparisonRecord", has_seed: bool) -> str:
     seed = [] if has_seed else ["--seed", str(result.settings.seed)]
     subcommand, rest = sys.argv[1:2], sys.argv[2:]
     arguments = [*seed, *rest] if "--" in rest else [*rest, *seed]

@@ -31,8 +31,9 @@ def reproduce(
     Everything takes about 25 minutes on two cores. A stopped run carries on where it left off.
     """
     from epifactor.analysis.settings import whole_number
+    from epifactor.errors import counted
     from epifactor.present.progress import showing_progress
-    from epifactor.present.text import counted, printable, show_notices, show_result
+    from epifactor.present.text import printable, show_notices, show_result
     from epifactor.reproduce import saving, text
     from epifactor.reproduce.items import Section, chosen_items, tasks_of
     from epifactor.reproduce.running import Journal, run_tasks

@@ -47,9 +47,10 @@ def simulate(
     ] = None,
 ) -> None:
     """Draw an outbreak from a model, and write a CSV line list that `compare` reads."""
+    from epifactor.errors import counted
     from epifactor.present.line_list import line_list, stale_columns
     from epifactor.present.progress import showing_progress
-    from epifactor.present.text import counted, show_notices
+    from epifactor.present.text import show_notices
     from epifactor.simulation.simulate import simulate as draw
     from epifactor.store.files import prepare_folder, write_atomically
 

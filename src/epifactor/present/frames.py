@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from epifactor.analysis.results import Comparison, ModelResult
+from epifactor.analysis.results import ComparisonRecord, ModelResult
 
 if TYPE_CHECKING:
     import pandas
@@ -27,12 +27,12 @@ COLUMNS = (
 )
 
 
-def summary_rows(comparison: Comparison) -> list[list[Any]]:
+def summary_rows(comparison: ComparisonRecord) -> list[list[Any]]:
     """In the order the models were given, with NaN for a figure that a model lacks."""
     return [_row(model) for model in comparison.models]
 
 
-def to_dataframe(comparison: Comparison) -> "pandas.DataFrame":
+def to_dataframe(comparison: ComparisonRecord) -> "pandas.DataFrame":
     import pandas
 
     return pandas.DataFrame(summary_rows(comparison), columns=list(COLUMNS)).set_index("model")

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-import jinja2
-
 from epifactor import __version__
 
 if TYPE_CHECKING:
+    import jinja2
     from matplotlib.axes import Axes
 
 _PLOT_SETTINGS: dict[Any, Any] = {
@@ -71,7 +70,9 @@ def page_mark(kind: str) -> str:
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def _environment() -> "jinja2.Environment":
+    import jinja2
+
     return jinja2.Environment(
         loader=jinja2.PackageLoader("epifactor.present"),
         autoescape=True,

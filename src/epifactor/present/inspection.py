@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from epifactor.arrays import Floats
-from epifactor.errors import list_some
-from epifactor.present.text import Table, counted, moment, paragraph, table_text
+from epifactor.errors import counted, list_some
+from epifactor.present.text import Table, moment, paragraph, table_text
 from epifactor.reading.steps import Reading
 from epifactor.record.people import People
 from epifactor.tables.cells import plain_number

@@ -3,7 +3,7 @@
 import re
 from dataclasses import fields
 
-from epifactor.analysis.results import Comparison
+from epifactor.analysis.results import ComparisonRecord
 from epifactor.analysis.settings import Settings
 from epifactor.model.expression import VOCABULARY
 from epifactor.present.tables import is_possible
@@ -19,7 +19,7 @@ _METHOD_WORDS = {
 }
 
 
-def description(comparison: Comparison) -> str:
+def description(comparison: ComparisonRecord) -> str:
     outbreak, settings = comparison.outbreak, comparison.settings
     sentences = [
         "The outbreak was taken to be over, in a closed population of "
@@ -52,7 +52,7 @@ def description(comparison: Comparison) -> str:
     return " ".join(sentences)
 
 
-def recipe(comparison: Comparison) -> str:
+def recipe(comparison: ComparisonRecord) -> str:
     """The command that was run, or else a call in Python that does the same."""
     if comparison.command:
         return comparison.command

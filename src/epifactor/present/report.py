@@ -4,10 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from epifactor.analysis.results import Comparison, ModelResult
+from epifactor.analysis.results import ComparisonRecord, ModelResult
+from epifactor.errors import counted
 from epifactor.present import methods, tables
 from epifactor.present.html import Picture, picture, render
-from epifactor.present.text import Table, counted, moment
+from epifactor.present.text import Table, moment
 from epifactor.record.outbreak import Outbreak
 
 KIND = "comparison"
@@ -19,7 +20,7 @@ _medium = partial(picture, size=(4.4, 2.7), margins=(0.72, 0.48, 0.2, 0.28))
 _small = partial(picture, size=(3.0, 2.05), margins=(0.62, 0.56, 0.2, 0.26))
 
 
-def report_html(comparison: Comparison) -> str:
+def report_html(comparison: ComparisonRecord) -> str:
     outbreak = comparison.outbreak
     return render(
         "comparison.html",
@@ -66,7 +67,7 @@ def _cases(outbreak: Outbreak) -> Table:
 class _Pictures:
     """The plots of each part of the page, leaving out those that the results cannot fill."""
 
-    def __init__(self, comparison: Comparison) -> None:
+    def __init__(self, comparison: ComparisonRecord) -> None:
         from epifactor.present import plots
 
         self.plots, self.result = plots, comparison

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 
-from epifactor.analysis.results import Comparison, Estimate, ModelResult, Scenario
+from epifactor.analysis.results import ComparisonRecord, Estimate, ModelResult, Scenario
+from epifactor.errors import counted
 from epifactor.present.text import (
     BLANK,
     Table,
-    counted,
     from_log,
     moment,
     number,
@@ -33,7 +33,7 @@ def headline(outbreak: Outbreak) -> str:
     return f"{counted(outbreak.cases, 'case')} among {people}, with {kinds} times"
 
 
-def ranking(comparison: Comparison) -> Table:
+def ranking(comparison: ComparisonRecord) -> Table:
     """The models, most probable first."""
     decimals = 3 if any(m.error < 0.005 for m in filter(is_possible, comparison.models)) else 2
     rows = [_ranking_row(model, decimals) for model in comparison.ranked]
@@ -102,7 +102,7 @@ def _as_date(outbreak: Outbreak) -> Callable[[float], str]:
     return lambda time: moment(time, outbreak.origin, clock=False)
 
 
-def deviances(comparison: Comparison) -> Table:
+def deviances(comparison: ComparisonRecord) -> Table:
     found = [(model.name, model.dic) for model in comparison.ranked if model.dic]
     least = min((dic.value for _, dic in found if math.isfinite(dic.value)), default=math.nan)
     rows = [
@@ -137,7 +137,7 @@ def temperatures(model: ModelResult) -> Table:
     return Table(("Temperature", f"Mean {curve.quantity}", "Variance"), rows, "rrr")
 
 
-def reference_model(comparison: Comparison) -> ModelResult:
+def reference_model(comparison: ComparisonRecord) -> ModelResult:
     """The model that the Bayes factors are against."""
     return max(comparison.models, key=lambda model: model.log_evidence)
 
@@ -146,7 +146,7 @@ def factor_words(factor: float) -> str:
     return "as given" if factor == 1 else f"×{factor:g}" if factor > 1 else f"÷{1 / factor:g}"
 
 
-def sensitivity(comparison: Comparison) -> Table:
+def sensitivity(comparison: ComparisonRecord) -> Table:
     """Every change of priors, with a column for each rival of the best model."""
     best = reference_model(comparison)
     others = rivals(comparison)
@@ -165,7 +165,7 @@ def sensitivity(comparison: Comparison) -> Table:
     return Table(headings, rows, f"l{'r' * len(others)}l", note)
 
 
-def sensitivity_range(comparison: Comparison) -> Table:
+def sensitivity_range(comparison: ComparisonRecord) -> Table:
     """The least and greatest log Bayes factor of each rival, over all changes of priors."""
     scenarios, rows = comparison.sensitivity, []
     for model in rivals(comparison) if scenarios else ():
@@ -184,7 +184,7 @@ def sensitivity_range(comparison: Comparison) -> Table:
     return Table(("Model", "As given", "Lowest", "Highest", "Best in"), rows, "lrrrr", note)
 
 
-def rivals(comparison: Comparison) -> list[ModelResult]:
+def rivals(comparison: ComparisonRecord) -> list[ModelResult]:
     best = reference_model(comparison)
     return [model for model in comparison.ranked if model is not best and is_possible(model)]
 
@@ -194,7 +194,7 @@ def _gap_words(scenarios: Sequence[Scenario], others: Sequence[ModelResult]) -> 
     return f" {counted(gaps, 'figure')} could not be computed." if gaps else ""
 
 
-def fit(comparison: Comparison) -> Table:
+def fit(comparison: ComparisonRecord) -> Table:
     checks = [(model.name, model.fit) for model in comparison.ranked if model.fit]
     names = list(dict.fromkeys(name for _, check in checks for name in check.statistics))
     rows = []
@@ -215,7 +215,7 @@ def _tail(chance: float | None) -> str:
     return "<0.01" if chance < 0.01 else f"{chance:.2f}"
 
 
-def diagnostics(comparison: Comparison) -> Table:
+def diagnostics(comparison: ComparisonRecord) -> Table:
     rows = []
     for model in filter(is_possible, comparison.ranked):
         rhats = [e.rhat for e in model.parameters.values() if e.rhat is not None]

@@ -1,13 +1,13 @@
 """A comparison as plain text, 80 columns wide."""
 
-from epifactor.analysis.results import Comparison, ModelResult
+from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.present import tables
 from epifactor.present.text import Table, paragraph, rounded_expression, table_text
 
 _INDENT = "  "
 
 
-def as_text(comparison: Comparison) -> str:
+def as_text(comparison: ComparisonRecord) -> str:
     outbreak = comparison.outbreak
     blocks = [
         paragraph(
@@ -25,7 +25,7 @@ def as_text(comparison: Comparison) -> str:
     return "\n\n".join([*blocks, "\n".join(["Verdict", *verdict])])
 
 
-def _model_blocks(model: ModelResult, comparison: Comparison) -> list[str]:
+def _model_blocks(model: ModelResult, comparison: ComparisonRecord) -> list[str]:
     title = model.name
     if model.name != model.expression:
         title += f": {rounded_expression(model.expression)}"

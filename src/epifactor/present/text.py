@@ -86,10 +86,6 @@ def probability(value: float) -> str:
     return "<0.001" if value < 0.001 else ">0.999" if value > 0.999 else f"{value:.3f}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def rounded_expression(expression: str) -> str:
     """An expression with its long decimals shortened, for display only."""
     return _QUOTED_OR_DECIMAL.sub(lambda m: m[1] or f"{float(m[0]):.4g}", expression)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from epifactor.arrays import Floats
+from epifactor.errors import counted
 from epifactor.present.style import (
     BLUE,
     FAINT,
@@ -19,7 +20,7 @@ from epifactor.present.style import (
     series,
     styled,
 )
-from epifactor.present.text import counted, number
+from epifactor.present.text import number
 from epifactor.reproduce.bench import Pair
 from epifactor.reproduce.findings import Value
 

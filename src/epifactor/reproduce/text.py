@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
 
-from epifactor.present.text import BLANK, Table, counted, number, paragraph, table_text
+from epifactor.errors import counted
+from epifactor.present.text import BLANK, Table, number, paragraph, table_text
 from epifactor.reproduce.bench import PAPER
 from epifactor.reproduce.findings import (
     FAILED,

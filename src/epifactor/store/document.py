@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from epifactor.analysis.results import Comparison
+from epifactor.analysis.results import ComparisonRecord
 from epifactor.store.encoding import encode, to_json
 
 FORMAT = 1
 PROGRAM = "epifactor compare"
 
 
-def whole_document(comparison: Comparison) -> dict[str, Any]:
+def whole_document(comparison: ComparisonRecord) -> dict[str, Any]:
     record = encode(comparison)
     return {
         "format": FORMAT,
@@ -23,7 +23,7 @@ def whole_document(comparison: Comparison) -> dict[str, Any]:
     }
 
 
-def as_json(comparison: Comparison) -> str:
+def as_json(comparison: ComparisonRecord) -> str:
     """Leaves out the line list, what only plots need, and whatever differs between equal runs."""
     document = whole_document(comparison)
     del document["command"]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from epifactor.analysis.results import Comparison
+from epifactor.analysis.results import ComparisonRecord
 from epifactor.errors import DataError, EpifactorError, SettingsError
 from epifactor.present.frames import COLUMNS, summary_rows
 from epifactor.present.html import page_mark
@@ -34,7 +34,7 @@ def claim(folder: str | Path) -> Path:
     return path
 
 
-def save(comparison: Comparison, folder: str | Path) -> None:
+def save(comparison: ComparisonRecord, folder: str | Path) -> None:
     path = claim(folder)
     prepare_folder(path / DRAWS)
     superseded = _listed_draws(path)
@@ -57,14 +57,13 @@ def save(comparison: Comparison, folder: str | Path) -> None:
     write_report(comparison, path)
 
 
-def write_report(comparison: Comparison, folder: str | Path) -> Path:
+def write_report(comparison: ComparisonRecord, folder: str | Path) -> Path:
     file = prepare_folder(folder, {REPORT: _MARKS[REPORT]}) / REPORT
     write_atomically({file: report_html(comparison)})
     return file
 
 
-def load(folder: str | Path) -> Comparison:
-    """Restore the comparison that `out=`, `--out` or `Comparison.save` wrote to this folder."""
+def load(folder: str | Path) -> ComparisonRecord:
     path = results_folder(folder)
     with _reading(path / RESULT):
         document = from_json((path / RESULT).read_bytes())
@@ -75,7 +74,7 @@ def load(folder: str | Path) -> Comparison:
                 f"{path} was saved in format {document['format']}, and this version reads up to "
                 f"format {FORMAT}. Upgrade epifactor to open it."
             )
-        comparison: Comparison = decode(Comparison, document)
+        comparison: ComparisonRecord = decode(ComparisonRecord, document)
         models = [
             replace(model, draws=_read_draws(path, entry.get("draws_file")))
             for model, entry in zip(comparison.models, document["models"], strict=True)

@@ -9,9 +9,9 @@ from typing import Any
 
 from epifactor.analysis.compare import checked_targets
 from epifactor.analysis.settings import whole_number
-from epifactor.errors import EpifactorError, SettingsError
+from epifactor.errors import EpifactorError, SettingsError, counted
 from epifactor.present.progress import showing_progress
-from epifactor.present.text import counted, show_notices
+from epifactor.present.text import show_notices
 from epifactor.studies.design import Cell, describe, make_cells
 from epifactor.studies.journal import Journal
 from epifactor.studies.replicate import Outcome, Task, outbreak_and_seed

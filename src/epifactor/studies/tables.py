@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from epifactor.errors import list_some
-from epifactor.present.text import BLANK, Table, counted, paragraph, table_text
+from epifactor.errors import counted, list_some
+from epifactor.present.text import BLANK, Table, paragraph, table_text
 from epifactor.studies.results import Rate, Study, Summary
 
 SUMMARY_START = ("truth", "reference", "replicates", "failed")

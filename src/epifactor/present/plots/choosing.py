@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TypeVar
 
-from epifactor.analysis.results import Comparison, ModelResult
+from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.errors import SettingsError, suggest
 from epifactor.present.tables import is_possible
 
@@ -12,7 +12,7 @@ Item = TypeVar("Item")
 NEEDS_CHECKS = "Run the comparison with its checks on."
 
 
-def chosen_model(result: Comparison, name: str | None) -> ModelResult:
+def chosen_model(result: ComparisonRecord, name: str | None) -> ModelResult:
     check_result(result)
     model = result.ranked[0] if name is None else chosen(result, name, "model")
     if not is_possible(model):
@@ -21,7 +21,7 @@ def chosen_model(result: Comparison, name: str | None) -> ModelResult:
 
 
 def check_result(result: object) -> None:
-    if not isinstance(result, Comparison):
+    if not isinstance(result, ComparisonRecord):
         raise SettingsError(
             f"A plot needs the whole result of ef.compare, not a {type(result).__name__}. Pick "
             "one model with model='its name'."

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from epifactor.analysis.results import Comparison
+from epifactor.analysis.results import ComparisonRecord
 from epifactor.errors import SettingsError
 from epifactor.present import tables
 from epifactor.present.plots.choosing import (
@@ -21,7 +21,7 @@ _LEAST_RANGE = 3.0  # of log evidence, so that a trifling difference does not lo
 _WIDE_RANGE = 15.0  # of log Bayes factors, beyond which a linear axis hides the close rivals
 
 
-def evidence(result: Comparison, *, ax: Axes | None = None) -> Axes:
+def evidence(result: ComparisonRecord, *, ax: Axes | None = None) -> Axes:
     """Each model's log evidence, with bars of two standard errors."""
     check_result(result)
     ax = styled(ax, "Log evidence (higher is better)")
@@ -43,7 +43,7 @@ def evidence(result: Comparison, *, ax: Axes | None = None) -> Axes:
 
 
 def sensitivity(
-    result: Comparison, parameter: str | None = None, *, ax: Axes | None = None
+    result: ComparisonRecord, parameter: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """Log Bayes factors as one parameter's prior, or by default every prior, changes width."""
     check_result(result)
@@ -91,7 +91,9 @@ def _compress_far_values(ax: Axes, extent: float) -> None:
     ax.set_ylabel("Log Bayes factor\n(compressed far from 0)")
 
 
-def temperatures(result: Comparison, model: str | None = None, *, ax: Axes | None = None) -> Axes:
+def temperatures(
+    result: ComparisonRecord, model: str | None = None, *, ax: Axes | None = None
+) -> Axes:
     """The expected log-likelihood, or what else was tempered, ± 1 SD at each temperature."""
     found = chosen_model(result, model)
     advice = "Only the methods 'tempering' and 'power-posterior' have them."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from epifactor.analysis.results import Band, Comparison, FitCheck, ModelResult
+from epifactor.analysis.results import Band, ComparisonRecord, FitCheck, ModelResult
 from epifactor.arrays import Floats
 from epifactor.present.plots.choosing import (
     NEEDS_CHECKS,
@@ -35,7 +35,7 @@ from epifactor.record.outbreak import Outbreak
 _MOST_BARS = 100
 
 
-def epidemic_curve(result: Comparison | Outbreak, *, ax: Axes | None = None) -> Axes:
+def epidemic_curve(result: ComparisonRecord | Outbreak, *, ax: Axes | None = None) -> Axes:
     """The number of recorded times of each kind, in equal intervals."""
     if not isinstance(result, Outbreak):
         check_result(result)
@@ -70,7 +70,9 @@ def _intervals(values: Floats, most: int = _MOST_BARS) -> tuple[float, Floats]:
     return width, start + width * np.arange(math.floor((high - start) / width + 1e-9) + 2)
 
 
-def predictive(result: Comparison, model: str | None = None, *, ax: Axes | None = None) -> Axes:
+def predictive(
+    result: ComparisonRecord, model: str | None = None, *, ax: Axes | None = None
+) -> Axes:
     """The recorded removals so far, against outbreaks simulated from the posterior."""
     found = chosen_model(result, model)
     band = required(_fit(found).removal_curve, found, "simulations", "They all died out at once.")
@@ -85,7 +87,9 @@ def predictive(result: Comparison, model: str | None = None, *, ax: Axes | None 
     return ax
 
 
-def infective(result: Comparison, model: str | None = None, *, ax: Axes | None = None) -> Axes:
+def infective(
+    result: ComparisonRecord, model: str | None = None, *, ax: Axes | None = None
+) -> Axes:
     """How many people were infective at each time, as the model infers it."""
     found = chosen_model(result, model)
     band = required(found.infective, found, "number infective", NEEDS_CHECKS)
@@ -107,7 +111,7 @@ def _draw_band(ax: Axes, band: Band, origin: datetime | None) -> list[tuple[Any,
 
 
 def fit_statistic(
-    result: Comparison, statistic: str, model: str | None = None, *, ax: Axes | None = None
+    result: ComparisonRecord, statistic: str, model: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """The recorded "final size", "duration" or "curve shape" among its simulated values."""
     found = chosen(_fit(chosen_model(result, model)).statistics, statistic, "statistic")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from epifactor.analysis.results import Comparison
+from epifactor.analysis.results import ComparisonRecord
 from epifactor.present.plots.choosing import chosen, chosen_model, required
 from epifactor.present.style import (
     BLUE,
@@ -29,7 +29,7 @@ _MOST_TRACE_POINTS = 1600
 
 
 def posterior(
-    result: Comparison, parameter: str, model: str | None = None, *, ax: Axes | None = None
+    result: ComparisonRecord, parameter: str, model: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """A parameter's posterior against its prior, over the range of the posterior."""
     found = chosen_model(result, model)
@@ -62,7 +62,7 @@ def posterior(
 
 
 def trace(
-    result: Comparison, parameter: str, model: str | None = None, *, ax: Axes | None = None
+    result: ComparisonRecord, parameter: str, model: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """A parameter's draws in order, one line for each chain, thinned if they are many."""
     chains = chosen(chosen_model(result, model).draws, parameter, "parameter")
@@ -81,7 +81,9 @@ def _label(parameter: str, outbreak: Outbreak) -> str:
     return literal(f"{parameter} ({unit})" if unit else parameter, 30)
 
 
-def route_shares(result: Comparison, model: str | None = None, *, ax: Axes | None = None) -> Axes:
+def route_shares(
+    result: ComparisonRecord, model: str | None = None, *, ax: Axes | None = None
+) -> Axes:
     """The share of the infections that each route caused: the mean and its 95% interval."""
     found = chosen_model(result, model)
     shares = required(found.route_shares, found, "route shares", "They need several routes.")
