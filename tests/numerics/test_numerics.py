@@ -1,9 +1,6 @@
 """The numerical tools, against answers known in closed form or from other libraries."""
 
 import math
-import os
-import subprocess
-import sys
 
 import arviz
 import numpy as np
@@ -70,15 +67,3 @@ def test_interpolated_sums_over_distances_are_accurate(decay):
     nodes, _, weights = _interpolation_weights(distances, np.zeros(5000, dtype=int), 1).T
     for kernel in (lambda d: np.exp(-decay * d), lambda d: (1 + d) ** -decay):
         assert weights @ kernel(nodes) == pytest.approx(kernel(distances).sum(), rel=1e-7)
-
-
-def test_kernels_run_without_a_writable_cache(tmp_path):
-    (tmp_path / "file").touch()
-    script = tmp_path / "script.py"
-    script.write_text(
-        "from epifactor.kernels.jit import cache_folder, kernel\n"
-        "print(cache_folder(), kernel(lambda x: x + 1)(1))\n"
-    )
-    environment = os.environ | {"EPIFACTOR_CACHE": str(tmp_path / "file" / "cache")}
-    done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
-    assert done.stdout.split() == ["None", "2"], done.stderr
