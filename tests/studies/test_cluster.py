@@ -10,8 +10,8 @@ from contextlib import ExitStack
 import pytest
 
 import epifactor as ef
+from epifactor.store.journal import Journal
 from epifactor.studies import saving
-from epifactor.studies.journal import Journal
 
 distributed = pytest.importorskip("distributed")
 

@@ -36,19 +36,21 @@ def reproduce(
     from epifactor.present.text import printable, show_notices, show_result
     from epifactor.reproduce import saving, text
     from epifactor.reproduce.items import Section, chosen_items, tasks_of
-    from epifactor.reproduce.running import Journal, run_tasks
+    from epifactor.reproduce.running import run_tasks, saved_outcomes
+    from epifactor.reproduce.tasks import Outcome
     from epifactor.runtime import available_cores
+    from epifactor.store.journal import Journal
 
     began = time.monotonic()
     chosen = chosen_items(items or [])
     whole_number("--seed", seed, least=0)
     cores = available_cores() if workers is None else whole_number("--workers", workers, least=1)
     folder = saving.claim(out)
-    journal, tasks = Journal(folder, seed), tasks_of(chosen, quick)
-    if reused := sum(journal.get(task) is not None for task in tasks):
+    journal, tasks = Journal(folder, saving.KIND, Outcome), tasks_of(chosen, quick)
+    if reused := len(saved_outcomes(tasks, seed, journal)):
         show_notices([f"Reusing {reused:,} of {counted(len(tasks), 'calculation')} from {folder}."])
     with showing_progress() as report:
-        outcomes = run_tasks(tasks, journal, cores, report)
+        outcomes = run_tasks(tasks, seed, journal, cores, report)
         report("writing the report")
         sections = [Section.of(item, outcomes, quick) for item in chosen]
         saving.save(sections, folder, seed, quick)

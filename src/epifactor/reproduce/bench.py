@@ -49,8 +49,8 @@ class Result:
     def __getitem__(self, name: str) -> Value:
         return Value(*self.outcome.numbers.get(name, ()))
 
-    def series(self, name: str) -> list[float]:
-        return self.outcome.series.get(name, [])
+    def series(self, name: str) -> tuple[float, ...]:
+        return self.outcome.series.get(name, ())
 
     @property
     def evidence(self) -> Value:

@@ -8,29 +8,30 @@ from typing import Any
 
 from epifactor import __version__
 from epifactor.present.html import page_mark, picture, render
-from epifactor.reproduce import running, text
+from epifactor.reproduce import text
 from epifactor.reproduce.findings import Value
 from epifactor.reproduce.items import Section
+from epifactor.store import journal
 from epifactor.store.files import csv_text, prepare_folder, write_atomically
 
 REPORT = "report.html"
-_KIND = "reproduction"
+KIND = "reproduction"
 _COLUMNS = ("item", "row", "quantity", "source", "value", "error", "table")
 
 
 def claim(folder: str | Path) -> Path:
     marks = {
-        REPORT: page_mark(_KIND),
-        "results.json": running.MARK,
+        REPORT: page_mark(KIND),
+        "results.json": journal.kind_mark(KIND),
         "values.csv": ",".join(_COLUMNS),
-        running.JOURNAL: running.MARK,
+        journal.FILE: journal.kind_mark(KIND),
     }
     return prepare_folder(folder, marks)
 
 
 def save(sections: Sequence[Section], folder: Path, seed: int, quick: bool) -> None:
     document = {
-        "kind": f"epifactor {_KIND}",
+        "kind": f"epifactor {KIND}",
         "format": 1,
         "version": __version__,
         "seed": seed,
@@ -54,7 +55,7 @@ def save(sections: Sequence[Section], folder: Path, seed: int, quick: bool) -> N
     page = render(
         "reproduction.html",
         title="The paper, reproduced",
-        kind=_KIND,
+        kind=KIND,
         sections=sections,
         seed=seed,
         quick=quick,

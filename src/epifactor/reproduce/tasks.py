@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -12,15 +13,16 @@ from epifactor.model.expression import parse_model
 
 # Far beyond any task's need, so that results depend on the seed and not on the machine's speed.
 _TIME_LIMIT = 7200.0
+_AS_WRITTEN = "Algorithm 1 as written, without z0"
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a task found: [value, standard error] by name, longer series, and warnings."""
+    """What a task found: (value, standard error) by name, longer series, and warnings."""
 
-    numbers: dict[str, list[float]] = field(default_factory=dict)
-    series: dict[str, list[float]] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    numbers: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    series: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
     failure: str | None = None
 
 
@@ -85,28 +87,26 @@ class Fit:
         return self._outcome(result)
 
     def _outcome(self, result: ef.ModelResult) -> Outcome:
-        numbers = {"log evidence": [result.log_evidence, result.error]}
+        numbers = {"log evidence": (result.log_evidence, result.error)}
         series, warnings = {}, list(result.warnings)
         for name, draws in result.draws.items():
             estimate = result.parameters[name]
-            numbers[name] = [estimate.mean, estimate.sd / math.sqrt(estimate.ess or draws.size)]
+            numbers[name] = estimate.mean, estimate.sd / math.sqrt(estimate.ess or draws.size)
         if self.draws_of:
-            series["draws"] = result.draws[self.draws_of].ravel().tolist()
+            series["draws"] = tuple(result.draws[self.draws_of].ravel().tolist())
         if result.dic:
-            numbers["DIC6"] = [result.dic.value, result.dic.error]
+            numbers["DIC6"] = result.dic.value, result.dic.error
             warnings += [f"DIC6: {warning}" for warning in result.dic.warnings]
-        if (name := "DIC6 in counts") in result.details:
-            numbers[name] = [float(result.details[key]) for key in (name, f"error of {name}")]
+        details = result.details
+        if (name := "DIC6 in counts") in details:
+            numbers[name] = float(details[name]), float(details[f"error of {name}"])
         if self.ladder and result.temperatures:
-            details = result.details
-            numbers["log z0"] = [float(details["log z0"]), float(details["error of log z0"])]
-            numbers["as written"] = [
-                float(details["Algorithm 1 as written, without z0"]),
-                result.error,  # a rough guide, from the same draws
-            ]
-            series["temperatures"] = list(result.temperatures.temperatures)
-            series["means"] = list(result.temperatures.means)
-        return Outcome(numbers, series, warnings)
+            numbers["log z0"] = float(details["log z0"]), float(details["error of log z0"])
+            # The error is a rough guide, from the same draws.
+            numbers["as written"] = float(details[_AS_WRITTEN]), result.error
+            series["temperatures"] = tuple(result.temperatures.temperatures)
+            series["means"] = tuple(result.temperatures.means)
+        return Outcome(numbers, series, tuple(warnings))
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ class DiffuseCell:
         logs = np.array([ef.diffuse_log_bayes_factor(outbreak, *models) for outbreak in drawn])
         columns = {"mean": logs, "share": logs > 0}
         return Outcome({
-            name: [float(column.mean()), float(column.std(ddof=1) / math.sqrt(len(column)))]
+            name: (float(column.mean()), float(column.std(ddof=1) / math.sqrt(len(column))))
             for name, column in columns.items()
         })  # fmt: skip
 

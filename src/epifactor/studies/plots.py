@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter, ScalarFormatter
 
 from epifactor.present.style import BLUE, GREY, INK, legend, literal, name_rows, series, styled
-from epifactor.studies.results import Summary
+from epifactor.studies.summary import Summary
 from epifactor.studies.tables import point_label
 
 _MOST_POINTS = 300

@@ -12,12 +12,13 @@ from epifactor.analysis.settings import whole_number
 from epifactor.errors import EpifactorError, SettingsError, counted
 from epifactor.present.progress import showing_progress
 from epifactor.present.text import show_notices
+from epifactor.store.journal import Journal
 from epifactor.studies.design import Cell, describe, make_cells
-from epifactor.studies.journal import Journal
 from epifactor.studies.replicate import Outcome, Task, outbreak_and_seed
-from epifactor.studies.results import LEADING_COLUMNS, TRAILING_COLUMNS, Study
+from epifactor.studies.results import Study
 from epifactor.studies.runners import connected, run_locally, run_on_cluster
 from epifactor.studies.study_file import read_study_file
+from epifactor.studies.summary import LEADING_COLUMNS, TRAILING_COLUMNS
 from epifactor.studies.tables import SUMMARY_START
 
 _REPLICATES = 100
@@ -73,7 +74,7 @@ def study(
         from epifactor.studies import saving
 
         out = saving.claim(out)
-        journal = Journal(out)
+        journal = Journal(out, saving.KIND, Outcome)
         seed = journal.seed if seed is None else seed
     seed = secrets.randbelow(2**31) if seed is None else seed
     tasks = [[Task(cell, number, seed) for number in range(1, replicates + 1)] for cell in cells]
@@ -135,7 +136,7 @@ def _run(
     tasks: Sequence[Task],
     workers: int | None,
     scheduler: Any,
-    journal: Journal | None,
+    journal: Journal[Outcome] | None,
     report: Callable[[str], None],
 ) -> dict[str, Outcome]:
     outcomes: dict[str, Outcome] = {}

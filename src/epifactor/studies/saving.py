@@ -8,20 +8,26 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from epifactor.present.html import page_mark, picture, render
-from epifactor.store.files import csv_text, prepare_folder, write_atomically
-from epifactor.studies import journal, tables
-from epifactor.studies.design import Cell
-from epifactor.studies.results import LEADING_COLUMNS, Study, Summary
+from matplotlib import style
+from matplotlib.figure import Figure
 
-_PLOT_MARK = "epifactor study"
+from epifactor.present.html import page_mark, picture, render
+from epifactor.store import journal
+from epifactor.store.files import csv_text, prepare_folder, write_atomically
+from epifactor.studies import plots, tables
+from epifactor.studies.design import Cell
+from epifactor.studies.results import Study
+from epifactor.studies.summary import LEADING_COLUMNS, Summary
+
+KIND = "study"
+_PLOT_MARK = f"epifactor {KIND}"
 _MARKS = {
-    journal.FILE: journal.MARK,
+    journal.FILE: journal.kind_mark(KIND),
     "replicates.csv": ",".join(LEADING_COLUMNS),
     "summary.csv": ",".join(tables.SUMMARY_START),
     "rates.png": _PLOT_MARK,
     "bayes-factors.png": _PLOT_MARK,
-    "report.html": page_mark("study"),
+    "report.html": page_mark(KIND),
 }
 _RATES_CAPTION = "How often the true model had the highest evidence, with 95% intervals."
 _FACTORS_CAPTION = (
@@ -35,14 +41,12 @@ def claim(folder: str | Path) -> Path:
 
 
 def save(study: Study, cells: Sequence[Cell], folder: Path) -> None:
-    from epifactor.studies import plots
-
     claim(folder)
     # The numbers go first, so that no fault in drawing can cost them.
     write_atomically(
         {
             folder / "replicates.csv": _csv(study.rows),
-            folder / "summary.csv": _csv(tables.summary_rows(study)),
+            folder / "summary.csv": _csv(tables.summary_rows(study.summaries, study.axes)),
         }
     )
     height = plots.height(study.summaries) + 0.3
@@ -64,9 +68,6 @@ def _csv(rows: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _png(draw: Callable[..., object], height: float) -> bytes:
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
     buffer = io.BytesIO()
     with style.context("default"):
         figure = Figure(figsize=(7, height), layout="constrained")
@@ -76,8 +77,6 @@ def _png(draw: Callable[..., object], height: float) -> bytes:
 
 
 def _pictures(summaries: Sequence[Summary]) -> list[Any]:
-    from epifactor.studies import plots
-
     size = 4.4, plots.height(summaries)
     drawn = []
     if any(summary.rate for summary in summaries):
@@ -108,7 +107,7 @@ def _report(study: Study, cells: Sequence[Cell]) -> str:
     return render(
         "study.html",
         title="Could such an outbreak tell the models apart?",
-        kind="study",
+        kind=KIND,
         study=study,
         cells=cells,
         tables=tables,

@@ -6,7 +6,7 @@ from typing import Any
 
 from epifactor.errors import counted, list_some
 from epifactor.present.text import BLANK, Table, paragraph, table_text
-from epifactor.studies.results import Rate, Study, Summary
+from epifactor.studies.summary import Rate, Summary
 
 SUMMARY_START = ("truth", "reference", "replicates", "failed")
 _QUANTILES = {"low": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "high": 0.975}
@@ -18,22 +18,21 @@ def point_label(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}={value}" for key, value in point.items())
 
 
-def headline(study: Study) -> str:
-    summaries = study.summaries
+def headline(summaries: Sequence[Summary], seed: int) -> str:
     failed = sum(summary.failed for summary in summaries)
     return (
         f"{counted(summaries[0].replicates, 'replicate')} in each of "
-        f"{counted(len(summaries), 'setting')}, seed {study.seed}; {failed or 'none'} failed."
+        f"{counted(len(summaries), 'setting')}, seed {seed}; {failed or 'none'} failed."
     )
 
 
-def finding(study: Study) -> str:
-    rates = [summary.rate.value for summary in study.summaries if summary.rate]
+def finding(summaries: Sequence[Summary]) -> str:
+    rates = [summary.rate.value for summary in summaries if summary.rate]
     if not rates:
         return "No rate of choosing the true model could be worked out."
     low, high = _percent(min(rates)), _percent(max(rates))
     share = f"{low}% of the time" if low == high else f"from {low}% to {high}% of the time"
-    guess = _percent(1 / len(study.summaries[0].chosen))
+    guess = _percent(1 / len(summaries[0].chosen))
     return f"The Bayes factor chose the true model {share}. Guessing would give {guess}%."
 
 
@@ -53,9 +52,9 @@ def _spread(summary: Summary) -> str:
     return BLANK if median is None else f"{median:z.1f} ({low:z.1f} to {high:z.1f})"
 
 
-def by_truth(study: Study) -> dict[str, list[Summary]]:
+def by_truth(summaries: Sequence[Summary]) -> dict[str, list[Summary]]:
     groups: dict[str, list[Summary]] = {}
-    for summary in study.summaries:
+    for summary in summaries:
         groups.setdefault(summary.truth, []).append(summary)
     return groups
 
@@ -98,8 +97,7 @@ KEY = (
 )
 
 
-def cautions(study: Study) -> list[str]:
-    summaries = study.summaries
+def cautions(summaries: Sequence[Summary]) -> list[str]:
     reasons: Counter[str] = sum((Counter(each.failures) for each in summaries), Counter())
     common = reasons.most_common(_MOST_REASONS)
     texts = [f"{counted(count, 'replicate')} failed: {reason}" for reason, count in common]
@@ -130,14 +128,14 @@ def cautions(study: Study) -> list[str]:
     return texts
 
 
-def as_text(study: Study) -> str:
-    blocks = [paragraph(f"{finding(study)} {headline(study)}")]
-    for truth, summaries in by_truth(study).items():
-        blocks.append(f"{paragraph(f'True model: {truth}')}\n{_text(rates_table(summaries))}")
-        if shows_choices(summaries):
-            blocks.append(_text(choices_table(summaries)))
+def as_text(summaries: Sequence[Summary], seed: int) -> str:
+    blocks = [paragraph(f"{finding(summaries)} {headline(summaries, seed)}")]
+    for truth, own in by_truth(summaries).items():
+        blocks.append(f"{paragraph(f'True model: {truth}')}\n{_text(rates_table(own))}")
+        if shows_choices(own):
+            blocks.append(_text(choices_table(own)))
     blocks.append(paragraph(KEY))
-    blocks += [paragraph(f"Caution: {text}", hanging="  ") for text in cautions(study)]
+    blocks += [paragraph(f"Caution: {text}", hanging="  ") for text in cautions(summaries)]
     return "\n\n".join(blocks)
 
 
@@ -145,12 +143,12 @@ def _text(table: Table) -> str:
     return table_text(table, indent="  ")
 
 
-def summary_rows(study: Study) -> list[dict[str, Any]]:
+def summary_rows(summaries: Sequence[Summary], axes: Sequence[str]) -> list[dict[str, Any]]:
     """A row for each cell, for `summary.csv`."""
     rows = []
-    for summary in study.summaries:
+    for summary in summaries:
         row = {name: getattr(summary, name) for name in SUMMARY_START}
-        row |= {axis: summary.point.get(axis) for axis in study.axes}
+        row |= {axis: summary.point.get(axis) for axis in axes}
         row["median_cases"] = summary.median_cases
         for name in ("rate", "dic_rate"):
             values = getattr(summary, name) or (None,) * 3
