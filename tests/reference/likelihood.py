@@ -42,6 +42,8 @@ class Term:
     infectiousness: object = 1.0
     decay: object = 0.0
     steps: tuple = ()  # of (at, factor)
+    is_linear: bool = True  # if not, the pressure depends on the number infective alone
+    dispersion: object = None  # of each case's own infectiousness; only simulation reads it
 
     def force(self, infective, time):
         """The force on each person, before any decay."""

@@ -82,19 +82,20 @@ class Transmission:
         return Transmission(terms)
 
 
-def MassAction(beta, power=1, response=None):
+def MassAction(beta, power=1, response=None, scaling=1):
     """`response` is a function and the slots of its further arguments."""
 
     def terms(draws):
-        rate = draws.value(beta) / max(draws.records.population - 1, 1)
+        rate = draws.value(beta)
         function, *slots = response or (np.power, power)
         values = [draws.value(slot) for slot in slots]
+        rate = rate / max(draws.records.population - 1, 1) ** draws.value(scaling)
 
         def pressure(infective):
             count = infective.sum(axis=1, keepdims=True)
             return rate * np.where(count > 0, function(count, *values), 0.0)
 
-        return [Term(pressure)]
+        return [Term(pressure, is_linear=response is None and power == 1)]
 
     return Transmission(terms)
 
@@ -141,6 +142,11 @@ def Contacts(network, beta=None, directed=False):
     return _pairwise(beta, weights)
 
 
+def Pairs(matrix, beta):
+    """Any rates at all: row i of `matrix` infects column j."""
+    return _pairwise(beta, lambda draws: matrix)
+
+
 KERNELS = {
     "exponential": lambda distance, decay: np.exp(-decay * distance),
     "power": lambda distance, decay: (1 + distance) ** -decay,
@@ -167,6 +173,10 @@ def Distance(x, y, unit=1, beta=None, decay=None, kernel="exponential", geograph
     return _pairwise(beta, weights)
 
 
+def Within(x, y, radius, beta):
+    return Distance(x, y, beta=beta, kernel=(np.less_equal, radius))
+
+
 def Decay(rate):
     def modifier(draws):
         value = draws.value(rate)
@@ -183,8 +193,20 @@ def Step(at, factor):
     return modifier
 
 
-def _by_level(draws, column, factor, reference):
+def Superspreading(dispersion):
+    def modifier(draws):
+        value = draws.value(dispersion)
+        return lambda term: replace(term, dispersion=value) if term.is_linear else term
+
+    return modifier
+
+
+def _by_level(draws, column, factor, reference, per):
     levels = draws.column(column)
+    if per is not None:
+        numbers = np.array(levels, float)
+        centre = numbers.mean() if reference is None else reference
+        return draws.value(factor) ** ((numbers - centre) / per) * np.ones((draws.size, 1))
     if not isinstance(factor, dict):
         reference = max(levels, key=levels.count) if reference is None else reference
         factor = dict.fromkeys(sorted(set(levels) - {reference}), factor)
@@ -192,17 +214,17 @@ def _by_level(draws, column, factor, reference):
     return np.hstack([np.broadcast_to(values.get(level, 1.0), (draws.size, 1)) for level in levels])
 
 
-def Susceptibility(column, factor, reference=None):
+def Susceptibility(column, factor, reference=None, per=None):
     def modifier(draws):
-        factors = _by_level(draws, column, factor, reference)
+        factors = _by_level(draws, column, factor, reference, per)
         return lambda term: replace(term, susceptibility=term.susceptibility * factors)
 
     return modifier
 
 
-def Infectiousness(column, factor, reference=None):
+def Infectiousness(column, factor, reference=None, per=None):
     def modifier(draws):
-        factors = _by_level(draws, column, factor, reference)[:, : len(draws.records.removal)]
+        factors = _by_level(draws, column, factor, reference, per)[:, : len(draws.records.removal)]
         return lambda term: replace(term, infectiousness=term.infectiousness * factors)
 
     return modifier
@@ -216,16 +238,18 @@ class Model:
     first: object
     period: object
     has_latency: bool
+    index_cases: int | None = None
+    reporting: object = 1
 
 
 OBSERVED = object()
 
 WORDS = {
-    "SIR": lambda transmission, period, incubation=0: Model(
-        transmission, incubation, period, has_latency=False
+    "SIR": lambda transmission, period, incubation=0, **more: Model(
+        transmission, incubation, period, has_latency=False, **more
     ),
-    "SEIR": lambda transmission, latent, period: Model(
-        transmission, latent, period, has_latency=True
+    "SEIR": lambda transmission, latent, period, **more: Model(
+        transmission, latent, period, has_latency=True, **more
     ),
     "Observed": lambda: OBSERVED,
     "Exp": Family(_gamma, "rate"),
@@ -234,5 +258,7 @@ WORDS = {
     "LogNormal": Family(_log_normal, "mu", "sigma"),
     "Uniform": Family(lambda low, high: stats.uniform(low, high - low), "low", "high"),
     **{word.__name__: word for word in (MassAction, Background, Same, Contacts, Distance)},
+    "Beta": Family(stats.beta, "a", "b"),
+    **{word.__name__: word for word in (Pairs, Within, Superspreading)},
     **{word.__name__: word for word in (Decay, Step, Susceptibility, Infectiousness)},
 }
