@@ -5,13 +5,13 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 
 import pytest
 
 import epifactor as ef
 from epifactor.store.journal import Journal
-from epifactor.studies import saving
+from epifactor.studies import run, saving
 
 distributed = pytest.importorskip("distributed")
 
@@ -20,8 +20,8 @@ _LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0
 
 
 @pytest.fixture
-def cluster(tmp_path_factory):
-    """A client, and the processes by name. Each runs in an empty folder of its own."""
+def nodes(tmp_path_factory):
+    """A client, the processes by name, and a way to start another worker."""
     with ExitStack() as stack:
 
         def start(*arguments):
@@ -44,11 +44,11 @@ def cluster(tmp_path_factory):
         address = json.loads(notice.read_text())["address"]
         client = stack.enter_context(distributed.Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=_PATIENCE)
-        yield client, processes
+        yield client, processes, lambda: start("worker", *options)
 
 
-def test_rows_are_the_same_everywhere_even_if_a_worker_dies(design, cluster, monkeypatch, tmp_path):
-    client, processes = cluster
+def test_rows_are_the_same_everywhere_even_if_a_worker_dies(design, nodes, monkeypatch, tmp_path):
+    client, processes, _ = nodes
     people = tmp_path / "people.csv"
     people.write_text("id,house\n" + "".join(f"p{row},{row // 3}\n" for row in range(15)))
     design = design | {"people": people, "replicates": 20}
@@ -57,10 +57,10 @@ def test_rows_are_the_same_everywhere_even_if_a_worker_dies(design, cluster, mon
     assert ef.study(**design, workers=2).rows == serial.rows
 
     def slow_down():
-        from epifactor.studies import runners
+        from epifactor.studies import cluster
 
-        run = runners.run_replicate
-        runners.run_replicate = lambda *task: time.sleep(0.1) or run(*task)
+        real = cluster.run_replicate
+        cluster.run_replicate = lambda *task: time.sleep(0.1) or real(*task)
 
     client.run(slow_down)  # so that work is surely under way at the kill
     add, added = Journal.add, []
@@ -90,8 +90,39 @@ def test_rows_are_the_same_everywhere_even_if_a_worker_dies(design, cluster, mon
     assert client.status == "running"
 
 
+def test_other_versions_are_avoided_and_dead_workers_awaited(design, nodes, monkeypatch):
+    client, processes, start_worker = nodes
+    addresses = {name: at for at, name in client.run(lambda dask_worker: dask_worker.name).items()}
+
+    def set_version(version):
+        import epifactor.studies.cluster
+
+        epifactor.__version__ = epifactor.studies.cluster.__version__ = version
+
+    client.run(set_version, "0.0.1")
+    with pytest.raises(ef.EpifactorError, match=r"cannot run the study.* has epifactor 0\.0\.1"):
+        ef.study(**design, scheduler=client)
+
+    client.run(set_version, ef.__version__, workers=[addresses["second"]])
+    statuses, started = [], []
+
+    def watch(status):
+        statuses.append(status)
+        if status.startswith("1 of"):
+            processes["second"].kill()
+        if "no worker is alive" in status and not started:
+            started.append(start_worker())
+
+    design = design | {"replicates": 10}
+    expected = ef.study(**design).rows
+    monkeypatch.setattr(run, "showing_progress", lambda show: nullcontext(watch))
+    assert ef.study(**design, scheduler=client).rows == expected
+    assert started
+    assert statuses[-1].endswith("none failed; avoiding 1 worker (one has epifactor 0.0.1)")
+
+
 def test_an_address_with_no_scheduler_is_explained(design, monkeypatch):
-    monkeypatch.setattr("epifactor.studies.runners._SECONDS_TO_CONNECT", 0.2)
+    monkeypatch.setattr("epifactor.studies.cluster._SECONDS_TO_CONNECT", 0.2)
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))  # ours, and not listening
         with pytest.raises(ef.EpifactorError, match="Cannot reach a Dask scheduler"):

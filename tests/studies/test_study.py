@@ -9,8 +9,10 @@ import numpy as np
 import pandas
 import pytest
 from scipy import stats
+from typer.testing import CliRunner
 
 import epifactor as ef
+from epifactor.cli.main import app
 from epifactor.studies import replicate, saving
 
 STUDY_FILE = """
@@ -174,6 +176,18 @@ def test_someone_elses_file_stops_the_study_first(design, comparisons, tmp_path)
         ef.study(**design, out=tmp_path)
     assert not comparisons
     assert (tmp_path / "summary.csv").read_text() == "mine"
+
+
+def test_one_failed_replicate_fails_the_command(tmp_path, comparisons, monkeypatch):
+    (tmp_path / "plan.toml").write_text(STUDY_FILE)
+    working, calls = replicate.run_comparison, iter([0, 1, 1])
+    monkeypatch.setattr(
+        replicate, "run_comparison", lambda *a, **k: 1 / next(calls) and working(*a, **k)
+    )
+    words = ["study", str(tmp_path / "plan.toml"), "--replicates", "2", "--out", str(tmp_path)]
+    first = CliRunner().invoke(app, words)
+    assert (first.exit_code, "1 replicate failed" in first.stderr) == (1, True)
+    assert CliRunner().invoke(app, words).exit_code == 0
 
 
 def test_a_killed_command_carries_on(tmp_path, comparisons):

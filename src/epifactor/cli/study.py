@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from epifactor.cli.simulate import option
+from epifactor.errors import counted
 
 
 def study(
@@ -42,5 +43,7 @@ def study(
     )
     show_result(repr(result))
     print(f"Wrote report.html, the CSV files and plots to {printable(folder)}", file=sys.stderr)
-    if any(summary.failed == summary.replicates for summary in result.summaries):
+    if failed := sum(summary.failed for summary in result.summaries):
+        advice = "The same command tries them again."
+        print(f"Error: {counted(failed, 'replicate')} failed. {advice}", file=sys.stderr)
         raise typer.Exit(1)

@@ -13,10 +13,11 @@ from epifactor.errors import EpifactorError, SettingsError, counted
 from epifactor.present.progress import showing_progress
 from epifactor.present.text import show_notices
 from epifactor.store.journal import Journal
+from epifactor.studies.cluster import connected, run_on_cluster
 from epifactor.studies.design import Cell, describe, make_cells
 from epifactor.studies.replicate import Outcome, Task, outbreak_and_seed
 from epifactor.studies.results import Study
-from epifactor.studies.runners import connected, run_locally, run_on_cluster
+from epifactor.studies.runners import run_locally
 from epifactor.studies.study_file import read_study_file
 from epifactor.studies.summary import LEADING_COLUMNS, TRAILING_COLUMNS
 from epifactor.studies.tables import SUMMARY_START
@@ -140,17 +141,24 @@ def _run(
     report: Callable[[str], None],
 ) -> dict[str, Outcome]:
     outcomes: dict[str, Outcome] = {}
-    failed = 0
+    failed, trouble = 0, ""
+
+    def show(news: str | None = None) -> None:
+        nonlocal trouble
+        trouble = trouble if news is None else news
+        count = f"{len(outcomes):,} of {len(tasks):,} replicates, {failed or 'none'} failed"
+        report(f"{count}; {trouble}" if trouble else count)
+
     with ExitStack() as stack:
-        report(f"0 of {len(tasks):,} replicates")
+        show()
         if scheduler is None:
             finished = run_locally(tasks, workers)
         else:
-            finished = run_on_cluster(tasks, stack.enter_context(connected(scheduler)), report)
+            finished = run_on_cluster(tasks, stack.enter_context(connected(scheduler)), show)
         for task, outcome in stack.enter_context(closing(finished)):
             outcomes[task.name] = outcome
             if journal:
                 journal.add(task.name, outcome)
             failed += outcome.failure is not None
-            report(f"{len(outcomes):,} of {len(tasks):,} replicates, {failed or 'none'} failed")
+            show()
     return outcomes
