@@ -1,7 +1,9 @@
 """Run a comparison, showing its progress and keeping its results, and open a saved one."""
 
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,7 +11,7 @@ from epifactor.analysis.compare import run_comparison
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.analysis.settings import Settings, whole_number
 from epifactor.analysis.standard_models import Models
-from epifactor.errors import DataError, EpifactorError, list_some
+from epifactor.errors import DataError, list_some
 from epifactor.evidence.records import Ladder
 from epifactor.model.distributions import Distribution
 from epifactor.present import frames, html, tables, terminal
@@ -136,34 +138,32 @@ def run_and_keep(
     if workers is not None:
         workers = whole_number("workers", workers, least=1)
     notify(outbreak.notices)
-    store = None
-    if out is not None:
-        store = unfinished.Unfinished(saving.claim(out))
-        if settings.seed is None:
-            settings = replace(settings, seed=store.seed())
-    try:
+    with ExitStack() as stack:
+        store = None
+        if out is not None:
+            store = unfinished.Unfinished(stack.enter_context(saving.claimed(out)), outbreak)
+            stack.callback(store.remove_if_empty)
+            if settings.seed is None:
+                settings = replace(settings, seed=store.seed())
         with showing_progress(progress) as report:
             report("preparing")
             record = run_comparison(
                 outbreak, models, settings, workers=workers, progress=report, store=store
             )
-    except EpifactorError:
-        if store:
-            store.remove_if_empty()
-        raise
-    comparison = Comparison(**vars(record))
-    if command:
-        comparison = replace(comparison, command=command(comparison))
-    if store and store.reused:
-        notify([f"Picked up a stopped run, reusing its results for {list_some(store.reused)}."])
-    notify(comparison.notices)
-    try:
-        if announce:
-            announce(comparison)
-    finally:  # a closed pipe must not cost the saved results
-        if store and out is not None:
-            with showing_progress(progress) as report:
-                report("writing the report")
-                saving.save(comparison, out)
-            store.clear()
+        finished = datetime.now().astimezone().replace(microsecond=0)
+        comparison = Comparison(**vars(record) | {"finished": finished})
+        if command:
+            comparison = replace(comparison, command=command(comparison))
+        if store and store.reused:
+            notify([f"Picked up a stopped run, reusing its results for {list_some(store.reused)}."])
+        notify(comparison.notices)
+        try:
+            if announce:
+                announce(comparison)
+        finally:  # a closed pipe must not cost the saved results
+            if store and out is not None:
+                with showing_progress(progress) as report:
+                    report("writing the report")
+                    saving.save(comparison, out)
+                store.clear()
     return comparison

@@ -1,11 +1,13 @@
 import csv
 import io
 import os
+import subprocess
+import sys
 
 import pytest
 
 from epifactor.errors import SettingsError
-from epifactor.store.files import csv_text, file_stems, prepare_folder, write_atomically
+from epifactor.store.files import csv_text, file_stems, locked, prepare_folder, write_atomically
 
 
 def test_a_failed_write_changes_no_file(tmp_path):
@@ -48,3 +50,23 @@ def test_csv_text_is_never_a_formula_but_numbers_stay_numbers():
     row = ["=1+1", " @a", "-b", "a,\nb", -2.5, float("-inf"), None]
     (cells,) = csv.reader(io.StringIO(csv_text([row])))
     assert cells == ["'=1+1", "' @a", "'-b", "a,\nb", "-2.5", "", ""]
+
+
+def test_a_folder_has_one_writer_and_a_killed_one_leaves_nothing_in_the_way(tmp_path):
+    script = (
+        "import pathlib, sys; from epifactor.store.files import locked\n"
+        "with locked(pathlib.Path(sys.argv[1])): print(flush=True); sys.stdin.read()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script, tmp_path], **pipes) as other:
+        other.stdout.readline()
+        half_written = tmp_path / ".0123456789ab.part"
+        half_written.touch()
+        with pytest.raises(SettingsError, match="Another run is writing"), locked(tmp_path):
+            pass
+        assert half_written.exists()
+        other.kill()
+    (tmp_path / "film.part").touch()
+    with locked(tmp_path), locked(tmp_path):
+        assert not half_written.exists()
+    assert [path.name for path in tmp_path.iterdir()] == ["film.part"]

@@ -12,6 +12,8 @@ from epifactor.errors import DataError, SettingsError
 from epifactor.store import saving
 from epifactor.store.unfinished import Unfinished
 
+OUTBREAK = made_up.comparison().outbreak
+
 
 @pytest.fixture(autouse=True)
 def undrawn_report(monkeypatch):
@@ -114,7 +116,7 @@ def test_saving_again_removes_only_our_own_stale_draws(saved):
         ("result.json", lambda data: b"[1]", "Cannot read"),
         ("result.json", lambda data: b"{}", "not a comparison"),
         ("result.json", lambda data: data.replace(b": 0.04", b': "x"'), "unexpected value 'x'"),
-        ("result.json", lambda data: data.replace(b'"format": 1', b'"format": 2'), "Upgrade"),
+        ("result.json", lambda data: data.replace(b'"format": 2', b'"format": 3'), "Upgrade"),
         ("result.json", lambda data: data.replace(b'"x.nc"', b'"y.nc"'), "y.nc: No such file"),
         ("result.json", lambda data: data.replace(b'256": "', b'256": "0'), "another run"),
         ("draws/x.nc", lambda data: data[:500], r"Cannot read .*x\.nc"),
@@ -127,11 +129,11 @@ def test_damage_is_explained(saved, name, damage, message):
 
 
 def test_finished_models_and_the_seed_outlast_a_run(tmp_path):
-    first = Unfinished(tmp_path)
+    first = Unfinished(tmp_path, OUTBREAK)
     seed = first.seed()
     for key, model in zip("abcd", made_up.comparison().models, strict=True):
         first.put(key, model)
-    second = Unfinished(tmp_path)
+    second = Unfinished(tmp_path, OUTBREAK)
     assert second.seed() == seed
     assert_same(tuple(map(second.get, "abcd")), made_up.comparison().models)
     assert second.get("e") is None
@@ -140,18 +142,18 @@ def test_finished_models_and_the_seed_outlast_a_run(tmp_path):
 
 
 def test_another_stopped_run_is_left_alone(tmp_path):
-    stopped = Unfinished(tmp_path)
+    stopped = Unfinished(tmp_path, OUTBREAK)
     seed = stopped.seed()
     stopped.put("a", made_up.comparison().models[0])
-    Unfinished(tmp_path).clear()
+    Unfinished(tmp_path, OUTBREAK).clear()
     assert stopped.get("a").name == made_up.CLOSE
     assert stopped.seed() == seed
 
 
 @pytest.mark.parametrize("length", [0, 700])
 def test_a_damaged_model_is_run_again(tmp_path, length):
-    store = Unfinished(tmp_path)
+    store = Unfinished(tmp_path, OUTBREAK)
     store.put("a", made_up.comparison().models[0])
-    file = store.folder / "a.npz"
+    (file,) = store.folder.glob("*.npz")
     file.write_bytes(file.read_bytes()[:length])
     assert store.get("a") is None

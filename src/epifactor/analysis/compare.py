@@ -32,7 +32,7 @@ from epifactor.runtime import Run, Workers
 
 
 class Store(Protocol):
-    """Keeps finished models. A key covers everything that a result depends on."""
+    """Keeps one outbreak's finished models. A key covers all else that a result depends on."""
 
     def get(self, key: str) -> ModelResult | None: ...
 
@@ -60,7 +60,7 @@ def run_comparison(
     with Workers(None if workers is None else whole_number("workers", workers, least=1)) as threads:
         for name, model in named.items():
             identity = fingerprint(model)
-            key = _key(outbreak, identity, settings)
+            key = _key(identity, settings)
             result = store.get(key) if store else None
             if result is None:
                 # The stream depends on the model, not on its name or its place in the list.
@@ -182,19 +182,9 @@ def _prior_probabilities(
     return {name: weight / sum(scaled.values()) for name, weight in scaled.items()}
 
 
-def _key(outbreak: Outbreak, identity: str, settings: Settings) -> str:
+def _key(identity: str, settings: Settings) -> str:
     relevant = replace(settings, prior_probabilities=None, drop_one=False)
-    times = {kind: row.tolist() for kind, row in outbreak.recorded.items()}
-    parts = (
-        __version__,
-        identity,
-        relevant,
-        times,
-        outbreak.population,
-        outbreak.people,
-        outbreak.origin,
-    )
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
+    return repr((__version__, identity, relevant))
 
 
 def _weigh(results: list[ModelResult]) -> tuple[ModelResult, ...]:

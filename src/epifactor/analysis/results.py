@@ -2,59 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from epifactor.analysis.settings import Settings
+from epifactor.analysis.summaries import BULK, Band, Estimate, Prior, Statistic
 from epifactor.arrays import Floats
 from epifactor.errors import suggest
 from epifactor.evidence.records import Deviance, TemperatureCurve
 from epifactor.record.outbreak import Outbreak
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A posterior summary, with the central 95% interval.
-
-    `rhat` and `ess` are None for independent draws and for derived quantities.
-    """
-
-    mean: float
-    sd: float
-    median: float
-    low: float
-    high: float
-    rhat: float | None = None
-    ess: float | None = None
-
-
-@dataclass(frozen=True)
-class Prior:
-    """A parameter's prior: its expression, and its density on a grid that spans the posterior."""
-
-    expression: str
-    is_default: bool
-    grid: tuple[float, ...]
-    density: tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class Band:
-    """Quantiles of a curve, at each of these times on the outbreak's own axis."""
-
-    times: tuple[float, ...]
-    low: tuple[float, ...]  # 2.5%
-    lower_quartile: tuple[float, ...]
-    median: tuple[float, ...]
-    upper_quartile: tuple[float, ...]
-    high: tuple[float, ...]  # 97.5%
-
-
-@dataclass(frozen=True)
-class Statistic:
-    """An observed summary set against its simulated values."""
-
-    observed: float
-    simulated: tuple[float, ...]
-    tail_probability: float  # two-sided, except for the curve's shape
 
 
 @dataclass(frozen=True)
@@ -64,7 +19,8 @@ class FitCheck:
     simulations: int  # how many were kept
     least_size: int  # the final size that an outbreak needed to be kept
     died_out: float  # the share that fell short of it
-    removal_curve: Band | None  # cumulative removals, aligned at the first; None if none was kept
+    # Cumulative removals, aligned at the first; None if none was kept.
+    removal_curve: Band | None = field(metadata=BULK)
     statistics: Mapping[str, Statistic]  # "final size", "duration", "curve shape"
     warnings: tuple[str, ...] = ()
 
@@ -93,6 +49,26 @@ class Scenario:
     log_bayes_factors: Mapping[str, float | None]
     errors: Mapping[str, float | None]
     best: str
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """How things stood when recording stopped. The numbers include unrecorded cases."""
+
+    over: float  # the chance that no one was latent or infective
+    infective: Estimate
+    final_size: Estimate
+
+
+@dataclass(frozen=True)
+class GroupResult:
+    """One group's R0, and its value of each parameter that differs between groups."""
+
+    name: str
+    population: int
+    cases: int
+    parameters: Mapping[str, Estimate]
+    levels: Mapping[str, str] = field(default_factory=dict)  # by the columns that `By` names
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +100,13 @@ class ModelResult:
     details: Mapping[str, float | str] = field(default_factory=dict)  # particular to the method
     temperatures: TemperatureCurve | None = field(default=None, repr=False)
     dic: Deviance | None = None
-    infective: Band | None = field(default=None, repr=False)
+    infective: Band | None = field(default=None, repr=False, metadata=BULK)
     fit: FitCheck | None = field(default=None, repr=False)
     prior_changes: tuple[PriorChange, ...] = field(default=(), repr=False)
     prior_conflicts: tuple[str, ...] = ()
-    seconds: float = 0.0
+    seconds: float = field(default=0.0, metadata=BULK)
+    outlook: Outlook | None = None  # if recording stopped before the outbreak surely had
+    groups: tuple[GroupResult, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True)
@@ -154,7 +132,8 @@ class ComparisonRecord(Mapping[str, ModelResult]):
     sensitivity: tuple[Scenario, ...] = ()
     notices: tuple[str, ...] = ()  # about the comparison; the outbreak has its own
     version: str = ""
-    command: str | None = None  # the command line that made it, if one did
+    command: str | None = field(default=None, metadata=BULK)  # the line that made it, if one did
+    finished: datetime | None = field(default=None, metadata=BULK)
 
     def __getitem__(self, name: str) -> ModelResult:
         for model in self.models:

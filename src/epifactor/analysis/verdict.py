@@ -1,7 +1,7 @@
 """Say in plain words what the comparison shows, and what to be wary of."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from epifactor.analysis.results import ModelResult, Scenario, Verdict
 
@@ -10,11 +10,15 @@ _ERRORS_TO_SEPARATE = 2.0
 _STRENGTHS = ((150, "very strongly"), (20, "strongly"), (3, "moderately"))
 
 
-def verdict(models: Sequence[ModelResult], scenarios: Sequence[Scenario]) -> Verdict:
+def verdict(
+    models: Sequence[ModelResult], scenarios: Sequence[Scenario], cautions: Iterable[str] = ()
+) -> Verdict:
+    """`cautions` are about the data or the whole comparison, and come before the models' own."""
     possible = [model for model in models if model.log_evidence > -math.inf]
     first, *rivals = sorted(possible, key=lambda model: -_log_odds(model))
     best, sentences = _outcome(first, rivals, alone=len(models) == 1)
-    cautions = [f"{model.name}: {warning}" for model in models for warning in model.warnings]
+    cautions = list(cautions)
+    cautions += [f"{model.name}: {warning}" for model in models for warning in model.warnings]
     if any(model.warnings for model in possible):
         sentences.append("Not every calculation was reliable, so treat this as provisional.")
     if rivals and scenarios:

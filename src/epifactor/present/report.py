@@ -6,7 +6,7 @@ from typing import Any
 
 from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.errors import counted
-from epifactor.present import methods, tables
+from epifactor.present import methods, tables, topics
 from epifactor.present.html import Picture, picture, render
 from epifactor.present.text import Table, moment
 from epifactor.record.outbreak import Outbreak
@@ -29,6 +29,7 @@ def report_html(comparison: ComparisonRecord) -> str:
         comparison=comparison,
         tables=tables,
         methods=methods,
+        sections=topics.sections(comparison),
         pictures=_Pictures(comparison),
         data_facts=_data_facts(outbreak),
         cases=_cases(outbreak),

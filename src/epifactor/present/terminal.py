@@ -1,7 +1,7 @@
 """A comparison as plain text, 80 columns wide."""
 
 from epifactor.analysis.results import ComparisonRecord, ModelResult
-from epifactor.present import tables
+from epifactor.present import tables, topics
 from epifactor.present.text import Table, paragraph, rounded_expression, table_text
 
 _INDENT = "  "
@@ -15,6 +15,10 @@ def as_text(comparison: ComparisonRecord) -> str:
         ),
         table_text(tables.ranking(comparison).without(tables.LOG_BAYES_FACTOR)),
     ]
+    for section in topics.sections(comparison):
+        texts = [paragraph(text, _INDENT) for text in (section.answer, *section.paragraphs) if text]
+        blocks.append("\n".join([paragraph(section.title), *texts]))
+        blocks += [table_text(table, _INDENT) for table in section.tables if table.rows]
     for model in comparison.ranked:
         blocks += _model_blocks(model, comparison)
     blocks += _section("DIC6", tables.deviances(comparison))

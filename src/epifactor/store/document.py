@@ -1,16 +1,31 @@
 """The JSON form of a comparison: whole for `result.json`, and without its bulk for `--json`."""
 
+from dataclasses import replace
 from typing import Any
 
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.store.encoding import encode, to_json
 
-FORMAT = 1
+# Format 2 added windows, groups and the like, which a reader of format 1 would pass over.
+FORMAT = 2
 PROGRAM = "epifactor compare"
+_ABOUT_THE_DATA = ("name", "origin", "notices", "resolution", "start", "until")
 
 
-def whole_document(comparison: ComparisonRecord) -> dict[str, Any]:
-    record = encode(comparison)
+def whole_document(comparison: ComparisonRecord, arrays: list[Any]) -> dict[str, Any]:
+    """The models' arrays are moved to `arrays`. The outbreak's stay, so that people can read it."""
+    record = encode(replace(comparison, models=()))
+    return _headed(comparison, record | {"models": encode(comparison.models, arrays)})
+
+
+def as_json(comparison: ComparisonRecord) -> str:
+    """Leaves out the line list, what only plots need, and whatever differs between equal runs."""
+    record = encode(comparison, brief=True)
+    record["outbreak"] = {key: record["outbreak"].get(key) for key in _ABOUT_THE_DATA}
+    return to_json(_headed(comparison, record))
+
+
+def _headed(comparison: ComparisonRecord, record: dict[str, Any]) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "program": PROGRAM,
@@ -21,19 +36,3 @@ def whole_document(comparison: ComparisonRecord) -> dict[str, Any]:
         "verdict": record.pop("verdict"),
         **record,
     }
-
-
-def as_json(comparison: ComparisonRecord) -> str:
-    """Leaves out the line list, what only plots need, and whatever differs between equal runs."""
-    document = whole_document(comparison)
-    del document["command"]
-    document["outbreak"] = {key: document["outbreak"][key] for key in ("name", "origin", "notices")}
-    for model in document["models"]:
-        del model["infective"], model["seconds"]
-        for prior in model["priors"].values():
-            del prior["grid"], prior["density"]
-        if model["fit"]:
-            del model["fit"]["removal_curve"]
-            for statistic in model["fit"]["statistics"].values():
-                del statistic["simulated"]
-    return to_json(document)

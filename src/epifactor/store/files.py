@@ -8,13 +8,14 @@ import re
 import secrets
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from epifactor.errors import SettingsError
 
 _DEVICE_NAMES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # reserved on Windows
 _LONGEST_STEM = 50
+_LOCK, _PART = ".epifactor.lock", f".{'[0-9a-f]' * 12}.part"
 
 
 def prepare_folder(folder: str | Path, marks: Mapping[str, str] | None = None) -> Path:
@@ -34,6 +35,38 @@ def prepare_folder(folder: str | Path, marks: Mapping[str, str] | None = None) -
         path.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=path).close()
     return path
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out of a folder. The holder may enter again.
+
+    The system lets go when a process dies, so what a killed run leaves is cleared away here.
+    """
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder.resolve() / _LOCK, blocking=False, is_singleton=True)
+    with _explained(folder):
+        try:
+            lock.acquire()
+        except Timeout:
+            raise SettingsError(
+                f"Another run is writing to {folder}. Wait for it to finish, or choose another "
+                "output folder."
+            ) from None
+    is_outermost = lock.lock_counter == 1
+    try:
+        for stray in (*folder.glob(_PART), *folder.glob(f"*/{_PART}")) if is_outermost else ():
+            # A folder inside this one may belong to a run of its own.
+            if stray.parent == folder or not (stray.parent / _LOCK).exists():
+                with suppress(OSError):
+                    stray.unlink()
+        yield
+    finally:
+        if is_outermost:
+            with suppress(OSError):
+                Path(lock.lock_file).unlink()
+        lock.release()
 
 
 def bears_mark(path: Path, mark: str) -> bool:
@@ -67,7 +100,8 @@ def write_atomically(contents: Mapping[Path, str | bytes]) -> None:
                 temporary.replace(path)
     finally:
         for temporary in staged.values():
-            temporary.unlink(missing_ok=True)
+            with suppress(OSError):
+                temporary.unlink()
 
 
 def file_stems(names: Iterable[str]) -> list[str]:

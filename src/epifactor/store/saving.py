@@ -1,5 +1,6 @@
 """The results folder: write it, and restore a comparison from it."""
 
+import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -8,58 +9,78 @@ from typing import Any
 
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.errors import DataError, EpifactorError, SettingsError
-from epifactor.present.frames import COLUMNS, summary_rows
 from epifactor.present.html import page_mark
 from epifactor.present.report import KIND, report_html
-from epifactor.store import draws
+from epifactor.present.topics import SHEETS
+from epifactor.store import arrays, draws
 from epifactor.store.document import FORMAT, PROGRAM, whole_document
 from epifactor.store.encoding import decode, from_json, to_json
 from epifactor.store.files import (
     bears_mark,
     csv_text,
     file_stems,
+    locked,
     prepare_folder,
     write_atomically,
 )
 
-RESULT, SUMMARY, REPORT, DRAWS = "result.json", "summary.csv", "report.html", "draws"
-_MARKS = {RESULT: f'"{PROGRAM}"', SUMMARY: ",".join(COLUMNS[:3]), REPORT: page_mark(KIND)}
+RESULT, REPORT, ARRAYS, DRAWS = "result.json", "report.html", "arrays.npz", "draws"
+_MARKS = {
+    RESULT: f'"{PROGRAM}"',
+    REPORT: page_mark(KIND),
+    ARRAYS: arrays.MARK,
+    **{sheet.name: sheet.mark for sheet in SHEETS},
+}
 
 
-def claim(folder: str | Path) -> Path:
-    """Check that a comparison can be saved here without harm to anything else."""
+@contextmanager
+def claimed(folder: str | Path) -> Iterator[Path]:
+    """Hold a folder in which a comparison can be saved without harm to anything else."""
     path = prepare_folder(folder, _MARKS)
     if (path / DRAWS).exists():
         prepare_folder(path / DRAWS)
-    return path
+    with locked(path):
+        yield path
 
 
 def save(comparison: ComparisonRecord, folder: str | Path) -> None:
-    path = claim(folder)
-    prepare_folder(path / DRAWS)
-    superseded = _listed_draws(path)
-    document = whole_document(comparison)
+    with claimed(folder) as path:
+        prepare_folder(path / DRAWS)
+        superseded = _listed_draws(path)
+        contents = _contents(comparison, path)
+        # The numbers are made safe before the slow part, and no older file may outlive them.
+        write_atomically(contents)
+        for file in {path / name for name in _MARKS} - contents.keys():
+            file.unlink(missing_ok=True)
+        for file in superseded:
+            if bears_mark(file, draws.MARK) and not any(map(file.samefile, contents)):
+                file.unlink()
+        write_report(comparison, path)
+
+
+def _contents(comparison: ComparisonRecord, path: Path) -> dict[Path, str | bytes]:
     contents: dict[Path, str | bytes] = {}
+    set_aside: list[Any] = []
+    document = whole_document(comparison, set_aside)
     stems = file_stems(comparison)
     for model, entry, stem in zip(comparison.models, document["models"], stems, strict=True):
         if model.draws:
             file = _free_draws_path(path, stem)
             contents[file], index = draws.draws_file(model.draws)
             entry["draws_file"] = {"name": file.name, **index}
-    contents[path / SUMMARY] = csv_text([COLUMNS, *summary_rows(comparison)])
-    contents[path / RESULT] = to_json(document, exact=True)
-    # The numbers are made safe before the slow part, and an older report must not outlive them.
-    write_atomically(contents)
-    (path / REPORT).unlink(missing_ok=True)
-    for file in superseded:
-        if bears_mark(file, draws.MARK) and not any(map(file.samefile, contents)):
-            file.unlink()
-    write_report(comparison, path)
+    if set_aside:
+        contents[path / ARRAYS] = archive = arrays.packed(set_aside)
+        document["arrays_sha256"] = hashlib.sha256(archive).hexdigest()
+    for sheet in SHEETS:
+        if rows := list(sheet.rows(comparison)):
+            contents[path / sheet.name] = csv_text([sheet.columns, *rows])
+    return contents | {path / RESULT: to_json(document, exact=True)}
 
 
 def write_report(comparison: ComparisonRecord, folder: str | Path) -> Path:
     file = prepare_folder(folder, {REPORT: _MARKS[REPORT]}) / REPORT
-    write_atomically({file: report_html(comparison)})
+    with locked(file.parent):
+        write_atomically({file: report_html(comparison)})
     return file
 
 
@@ -74,7 +95,8 @@ def load(folder: str | Path) -> ComparisonRecord:
                 f"{path} was saved in format {document['format']}, and this version reads up to "
                 f"format {FORMAT}. Upgrade epifactor to open it."
             )
-        comparison: ComparisonRecord = decode(ComparisonRecord, document)
+        set_aside = _read_arrays(path / ARRAYS, document.get("arrays_sha256"))
+        comparison: ComparisonRecord = decode(ComparisonRecord, document, set_aside)
         models = [
             replace(model, draws=_read_draws(path, entry.get("draws_file")))
             for model, entry in zip(comparison.models, document["models"], strict=True)
@@ -92,6 +114,16 @@ def results_folder(folder: str | Path) -> Path:
             "that run was stopped part-way, run it again to finish it."
         )
     return path
+
+
+def _read_arrays(file: Path, digest: str | None) -> list[Any]:
+    if digest is None:
+        return []
+    with _reading(file):
+        content = file.read_bytes()
+        if hashlib.sha256(content).hexdigest() != digest:
+            raise ValueError("it is damaged, or belongs to another run")
+        return arrays.unpacked(content)
 
 
 def _read_draws(folder: Path, index: dict[str, Any] | None) -> dict[str, Any]:

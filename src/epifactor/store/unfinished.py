@@ -1,15 +1,19 @@
 """Keep each model as it finishes, so that a run that is killed can pick up where it stopped."""
 
-import io
+import hashlib
+import json
 import secrets
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
 
 from epifactor.analysis.results import ModelResult
+from epifactor.errors import SettingsError
+from epifactor.record.outbreak import Outbreak
+from epifactor.store import arrays
 from epifactor.store.encoding import decode, encode, from_json, to_json
 from epifactor.store.files import prepare_folder, write_atomically
 
@@ -17,10 +21,13 @@ FOLDER = "epifactor-unfinished"
 
 
 class Unfinished:
-    """A store for `run_comparison`, whose keys change with the data, model, settings and seed."""
+    """A store for `run_comparison`. A model is reused only for the very same outbreak."""
 
-    def __init__(self, results: Path) -> None:
+    def __init__(self, results: Path, outbreak: Outbreak) -> None:
         self.folder = prepare_folder(results / FOLDER)
+        # Every field counts, whatever the record gains, but for those that only describe it.
+        fields = encode(outbreak) | {"name": None, "notices": None}
+        self._outbreak = hashlib.sha256(json.dumps(fields).encode())
         self.reused: list[str] = []
         self._used: set[Path] = set()
 
@@ -35,20 +42,19 @@ class Unfinished:
 
     def get(self, key: str) -> ModelResult | None:
         try:
-            with self._file(key).open("rb") as stream, np.load(stream) as arrays:
-                record = from_json(arrays["record"].tobytes())
-                draws = {name: arrays[f"arr_{row}"] for row, name in enumerate(record["drawn"])}
-            result = replace(decode(ModelResult, record), draws=draws)
+            *set_aside, text = arrays.unpacked(self._file(key).read_bytes())
+            result = decode(ModelResult, from_json(text.tobytes()), set_aside)
         except (OSError, EOFError, BadZipFile, ValueError, TypeError, LookupError):
             return None  # absent or damaged: either way the model is run again
         self.reused.append(result.name)
         return result
 
     def put(self, key: str, result: ModelResult) -> None:
-        record = to_json({**encode(result), "drawn": list(result.draws)}, exact=True)
-        buffer = io.BytesIO()
-        np.savez(buffer, *result.draws.values(), record=np.frombuffer(record.encode(), np.uint8))
-        write_atomically({self._file(key): buffer.getvalue()})
+        set_aside: list[Any] = []
+        record = encode(result, set_aside) | {"draws": encode(result.draws, set_aside)}
+        text = np.frombuffer(to_json(record, exact=True).encode(), np.uint8)
+        with suppress(SettingsError):  # a full disk must not cost the answer as well
+            write_atomically({self._file(key): arrays.packed([*set_aside, text])})
 
     def clear(self) -> None:
         """Remove what this run kept. The models of any other stopped run stay, with their seed."""
@@ -63,6 +69,8 @@ class Unfinished:
                 self.folder.rmdir()
 
     def _file(self, key: str) -> Path:
-        file = self.folder / f"{key}.npz"
+        digest = self._outbreak.copy()
+        digest.update(key.encode(errors="backslashreplace"))
+        file = self.folder / f"{digest.hexdigest()}.npz"
         self._used.add(file)
         return file

@@ -1,0 +1,60 @@
+"""What a topic adds to the terminal, notebooks, the report and a saved folder."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from epifactor.analysis.results import ComparisonRecord
+from epifactor.present.html import Picture, picture
+from epifactor.present.text import Table
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A function of `ef.plots` by name, with its arguments after the result. Only reports draw it.
+
+    `size` is in inches. Giving the left, bottom, right and top `margins` halves the time.
+    """
+
+    name: str
+    caption: str
+    arguments: tuple[Any, ...] = ()
+    size: tuple[float, float] = (4.4, 2.9)
+    margins: tuple[float, float, float, float] | None = None
+
+    def drawn(self, comparison: ComparisonRecord) -> Picture:
+        from epifactor.present import plots
+
+        plot = getattr(plots, self.name)
+        return picture(
+            lambda ax: plot(comparison, *self.arguments, ax=ax),
+            self.caption,
+            self.size,
+            self.margins,
+        )
+
+
+@dataclass(frozen=True)
+class Section:
+    """One topic, worded once. All its text is plain, and is escaped wherever it is shown."""
+
+    title: str
+    answer: str = ""  # a sentence or two, which the one-screen summary shows too
+    paragraphs: Sequence[str] = ()
+    tables: Sequence[Table] = ()
+    plots: Sequence[Plot] = ()
+    is_folded: bool = False  # the report shows only the title and the answer until asked
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A CSV file of a saved folder. It is written whenever it has rows."""
+
+    name: str
+    columns: Sequence[str]
+    rows: Callable[[ComparisonRecord], Iterable[Sequence[object]]]
+
+    @property
+    def mark(self) -> str:
+        """What tells our file from someone else's of the same name."""
+        return ",".join(self.columns[:3])

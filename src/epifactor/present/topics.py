@@ -1,0 +1,16 @@
+"""The topics that follow the ranking, and the CSV files of a saved folder. Register one here."""
+
+from collections.abc import Callable
+
+from epifactor.analysis.results import ComparisonRecord
+from epifactor.present import frames
+from epifactor.present.sections import Section, Sheet
+
+# In the order shown. Each gives None when it has nothing to say of a comparison.
+TOPICS: tuple[Callable[[ComparisonRecord], Section | None], ...] = ()
+
+SHEETS = (Sheet("summary.csv", frames.COLUMNS, frames.summary_rows),)
+
+
+def sections(comparison: ComparisonRecord) -> list[Section]:
+    return [section for topic in TOPICS if (section := topic(comparison))]
