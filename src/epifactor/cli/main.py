@@ -9,6 +9,7 @@ import typer
 from epifactor import __version__
 from epifactor.cli.compare import compare
 from epifactor.cli.inspect import inspect
+from epifactor.cli.repeats import OnceOnly
 from epifactor.cli.report import report
 from epifactor.cli.reproduce import reproduce
 from epifactor.cli.simulate import simulate
@@ -40,12 +41,12 @@ def _options(version: Annotated[bool, _VERSION] = False) -> None:
     pass
 
 
-app.command()(compare)
-app.command()(inspect)
-app.command()(report)
-app.command()(simulate)
-app.command()(study)
-app.command()(reproduce)
+app.command(cls=OnceOnly)(compare)
+app.command(cls=OnceOnly)(inspect)
+app.command(cls=OnceOnly)(report)
+app.command(cls=OnceOnly)(simulate)
+app.command(cls=OnceOnly)(study)
+app.command(cls=OnceOnly)(reproduce)
 
 
 def main() -> None:

@@ -15,6 +15,8 @@ MISSING = UNKNOWN | {
     *("?", ".", "-", "--", "–", "—"),
 }
 NEVER = frozenset({"inf", "+inf", "infinity", "∞", "never"})
+UNSAVED = "#UNSAVED!"  # stands for a formula whose value the workbook does not hold
+SHEET_ERRORS = frozenset({"#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"})
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
 _COLOUR = re.compile("\x1b\\[[0-9;]*m")
@@ -23,6 +25,7 @@ _BREAKS = re.compile("[\t\n\r\v\f\x85\xa0\u2007\u2009\u202f\u2028\u2029]+")
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+(?:\.[0-9]*)?")
+_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@])")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -37,6 +40,15 @@ def one_line(text: str) -> str:
 def quote(text: str, most: int = 60) -> str:
     """A user's text as it appears in a message."""
     return repr(text if len(text) <= most else text[: most - 3] + "...")
+
+
+def guarded(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula. Numbers need no guard."""
+    return f"'{text}" if _FORMULA.match(text) and plain_number(text) is None else text
+
+
+def unguarded(text: str) -> str:
+    return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text
 
 
 def cell_text(value: object) -> str:

@@ -85,7 +85,7 @@ def split(text: str) -> tuple[list[list[str]], str | None]:
         separator = _choose_separator([line.rstrip("\n")[:100_000] for line in lines])
     check_cells(text.count(separator))
     if separator == " ":
-        text = re.sub("(?m)^ +| +$", "", re.sub(" +", " ", text))
+        text = re.sub("(?m)^ +| +$", "", re.sub("[ \t\xa0]+", " ", text))
     grid = _rows(text, separator)
     if separator in " \t":
         _name_row_names(grid)
@@ -93,7 +93,7 @@ def split(text: str) -> tuple[list[list[str]], str | None]:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    line = line.strip() if separator == " " else line
+    line = " ".join(line.split()) if separator == " " else line
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
@@ -108,6 +108,8 @@ def _choose_separator(lines: list[str]) -> str:
 
     best = max("\t;,|", key=merit)
     named, agreeing = merit(best)
+    if best == "\t" and _mixes_spaces_and_tabs(lines):
+        return " "
     if named or 2 * agreeing > len(lines):
         return best
     # Words in a title or a date are spaced too, so spaces must split every line alike.
@@ -117,6 +119,22 @@ def _choose_separator(lines: list[str]) -> str:
     if alike and (len(spaced[0]) > 1 or spaced[-1][0].isdigit()):
         return " "
     return best if agreeing > 1 else _NO_SEPARATOR
+
+
+def _mixes_spaces_and_tabs(lines: list[str]) -> bool:
+    """Whether white space splits all lines alike, where tabs do not or leave numbers joined."""
+    if len(lines) < 2 or not any("\t" in line for line in lines):
+        return False
+    if len({len(_cells(line, " ")) for line in lines}) > 1:
+        return False
+    tabbed = [_cells(line, "\t") for line in lines]
+    joined = any(
+        len(parts := cell.split()) > 1
+        and any(map(looks_like_time, parts))
+        and not looks_like_time(cell)
+        for cell in tabbed[-1]
+    )
+    return joined or len(set(map(len, tabbed))) > 1
 
 
 def _is_one_column(lines: list[str]) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from functools import lru_cache
 
 _KINDS = {
@@ -18,6 +19,15 @@ _FILLERS = f"(?:(?:{_FILLER})s?){{0,7}}"  # bounded, or a cell like dddd... woul
 _KIND_ALONE = {
     kind: re.compile(f"{_FILLERS}(?:{stems})s?{_FILLERS}[0-9]*") for kind, stems in _KINDS.items()
 }
+# Too short to mean anything but beside a word for time, as in `inf.time`.
+_SHORTENED = {
+    kind: re.compile(f"(?:{stems})(?:{_TIME}|t)s?|(?:{_TIME}|t)(?:of)?(?:{stems})")
+    for kind, stems in {
+        "infection": "inf|infec|infect",
+        "onset": "ons",
+        "removal": "rem|remov|remove|recov|recover",
+    }.items()
+}
 _TIME_WORD = re.compile(f"(?:{_TIME})s?")
 _TIME_ALONE = re.compile(
     f"(?:calendar|outbreak|epidemic|study|epi|iso)?(?:{_TIME}|week|month|t)s?"
@@ -30,15 +40,47 @@ _COUNT = re.compile(
     "(?:case(?=count)|cases|removals|onsets|counts?|incidence|frequency|freq)+(?:perday|perweek)?"
 )
 _VAGUE_COUNT = {"n", "number", "obs", "observed", "total", "cumulative", "new"}
+_TALLY = re.compile(
+    "confirm(ed)?|values?|deaths|positives|admissions|infections|notifications|recoveries|"
+    "reports|patients|dead|deceased|mortality|tally|sum|amount|freq(uency)?|counts?|incidence|"
+    "cases|casos|casi|cas|falle|faelle|anzahl|aantal|nombre|local|imported|n|num|new|total"
+)
+_PLACE = (
+    "house(hold)?|hh|home|family|class(room)?|school|ward|room|unit|floor|pen|herd|farm|flock|barn|"
+    "cage|tank|ship|cabin|compound|village|town|city|district|county|region|province|state|country|"
+    "area|zone|site|location|place|hospital|facility|group|cluster|cohort|arm|trial|batch|replicate"
+)
+_GROUP = re.compile(f"(?:{_PLACE})(?:id|no|nr|num|number|code|name)?")
+_ATTRIBUTE = re.compile(
+    f"{_PLACE}|id|code|zip|postcode|fips|age|sex|gender|grade|weight|height|temp|temperature|size|"
+    "population|pop|doses?|score|x|y|lat|lon|long|latitude|longitude|easting|northing|year|month|"
+    "week|day|days|delay|duration|period|generation|infector|vaccinated|bed|index"
+)
+_VISIT = re.compile("visit|instance|instrument|followup|timepoint|encounter|redcap|^round|^wave")
 _PREVALENCE = re.compile(
     "inbed|confinedtobed|prevalen|^active(cases)?$|^current(ly)?(cases|ill|sick|infected)|occupancy"
 )
-_SOMEONE = "case|patient|person|subject|participant|individual|record|animal|child"
-_ID = re.compile(f"(?:{_SOMEONE}|unique|u|p)?(?:id|identifier)(?:no|number)?|id(?:{_SOMEONE})")
-_VAGUE_ID = re.compile(f"(?:{_SOMEONE})(?:no|nr|num|number)?|no|nr|number|name")
+_SOMEONE = (
+    "case|patient|pat|pt|person|subject|subj|participant|individual|indiv|record|animal|child|"
+    "resident|student|pupil|respondent|pig|cow|bird"
+)
+_ID = re.compile(
+    f"(?:{_SOMEONE}|study|unique|usubj|u|p)?(?:id|identifier)(?:no|number)?|id(?:{_SOMEONE})|mrn"
+)
+_VAGUE_ID = re.compile(f"(?:{_SOMEONE})(?:no|nr|num|number|name|code)?|no|nr|number|(?:full)?name")
 _STATUS = re.compile(
-    "(?:is|was|case|illness|disease|infection)?"
+    "(?:final|epi)?(?:is|was|case|illness|disease|infection)?"
     "(?:ill|sick|case|infected|status|outcome|symptomatic|classification)"
+)
+# The words for each of a pair of coordinates, and whether they are in degrees.
+_AXES = (
+    ({"longitude", "lon", "long", "lng"}, {"latitude", "lat"}, True),
+    ({"easting", "eastings"}, {"northing", "northings"}, False),
+    ({"x"}, {"y"}, False),
+    *(({f"x{tail}"}, {f"y{tail}"}, False) for tail in ("loc", "pos", "coord", "cor")),
+)
+_POSITION = re.compile(
+    f"{_PLACE}|loc|pos|position|coord(inate)?s?|gps|utm|grid|map|point|centroid|k?m|met(re|er)s"
 )
 _LONGEST = 80
 
@@ -63,7 +105,7 @@ def time_kind(header: str) -> str | None:
     if len(header) > _LONGEST:
         return None
     for kind, pattern in _KIND_ALONE.items():
-        if _matches(pattern, header):
+        if _matches(pattern, header) or _matches(_SHORTENED[kind], header):
             return kind
     outside_brackets = set(words(header.partition("(")[0]))
     if names_a_time(header) and not outside_brackets & _LENGTH_WORDS:
@@ -88,6 +130,44 @@ def is_count(header: str) -> bool:
 
 def may_be_count(header: str) -> bool:
     return squash(header) in _VAGUE_COUNT
+
+
+def is_tally(header: str) -> bool:
+    """Whether a word of the header suggests a number of people, as in `confirm` or `n_ill`."""
+    return is_count(header) or may_be_count(header) or _has_word(_TALLY, header)
+
+
+def is_attribute(header: str) -> bool:
+    """Whether the header names something about a person, a place or a time, and so no count."""
+    return not is_tally(header) and (_has_word(_ATTRIBUTE, header) or may_be_id(header))
+
+
+def is_group(header: str) -> bool:
+    return _matches(_GROUP, header)
+
+
+def coordinates(columns: Collection[str]) -> list[tuple[str, str, bool]]:
+    """Pairs of headers that differ only in naming x and y, and whether they are in degrees."""
+
+    def by_rest(names: set[str]) -> dict[tuple[str, ...], str]:
+        named = [column for column in columns if names & set(words(column))]
+        return {tuple(w for w in words(column) if w not in names): column for column in named}
+
+    pairs = []
+    for across, up, is_geographic in _AXES:
+        xs, ys = by_rest(across), by_rest(up)
+        # After a join, pandas and R mark the two copies of any column with _x and _y.
+        placed = [rest for rest in xs if across != {"x"} or all(map(_POSITION.fullmatch, rest))]
+        pairs += [(xs[rest], ys[rest], is_geographic) for rest in placed if rest in ys]
+    return pairs
+
+
+def is_visit(header: str) -> bool:
+    return _VISIT.search(squash(header)) is not None
+
+
+def _has_word(pattern: re.Pattern[str], header: str) -> bool:
+    return any(map(pattern.fullmatch, words(header)))
 
 
 def is_prevalence(header: str) -> bool:

@@ -2,16 +2,19 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping
-from itertools import islice
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from epifactor.errors import DataError, SettingsError
 from epifactor.tables import delimited, workbook
-from epifactor.tables.cells import cell_text, one_line, quote
-from epifactor.tables.limits import MOST_BYTES, MOST_ROWS, check_shape
-from epifactor.tables.table import Table, find_table, name_columns, tidy
+from epifactor.tables.cells import one_line, quote
+from epifactor.tables.layout import find_table
+from epifactor.tables.limits import MOST_BYTES
+from epifactor.tables.memory import from_memory
+from epifactor.tables.problems import name_all
+from epifactor.tables.table import Table
 
 
 class Hints(NamedTuple):
@@ -20,6 +23,16 @@ class Hints(NamedTuple):
     sheet: str | None = None
     encoding: str | None = None
     columns: tuple[str, ...] = ()  # names that the header should hold
+
+
+class Grid(NamedTuple):
+    """A file's cells, before any header is found."""
+
+    rows: list[list[str]]
+    form: str
+    ragged: bool = False
+    semicolons: bool = False
+    merged: Sequence[tuple[int, int]] = ()
 
 
 def load_table(source: Any, hints: Hints, notices: list[str]) -> Table:
@@ -33,7 +46,7 @@ def load_table(source: Any, hints: Hints, notices: list[str]) -> Table:
     else:
         name = "outbreak"
     if isinstance(source, Mapping) or hasattr(source, "columns") or not hasattr(source, "read"):
-        return _from_memory(source)
+        return from_memory(source)
     try:
         content = source.read(MOST_BYTES + 1)
     except (OSError, ValueError) as error:
@@ -68,51 +81,25 @@ def _check_size(size: int, most: int) -> None:
         )
 
 
-def _from_content(content: bytes | str, name: str, hints: Hints, notices: list[str]) -> Table:
+def read_grid(content: bytes | str, hints: Hints, notices: list[str]) -> Grid:
     if isinstance(content, bytes) and workbook.is_workbook(content):
-        grid, sheet = workbook.read_sheet(content, hints.sheet, notices)
-        return Table(
-            *find_table(grid, hints.columns, notices), name, f"workbook, sheet {quote(sheet)}"
-        )
+        sheet = workbook.read_sheet(content, hints.sheet, notices)
+        return Grid(sheet.grid, f"workbook, sheet {quote(sheet.name)}", merged=sheet.merged)
     if hints.sheet is not None:
         raise SettingsError("--sheet is for workbooks, but this is a text file. Leave it out.")
     form = "text"
     if isinstance(content, bytes):
         content, encoding = delimited.decode(content, hints.encoding, notices)
         form = f"{encoding} text"
-    grid, separator = delimited.split(content)
+    rows, separator = delimited.split(content)
     if separator:
         form += f", separated by {delimited.SEPARATORS.get(separator, quote(separator))}"
-    columns, rows = find_table(grid, hints.columns, notices, ragged=True)
-    return Table(columns, rows, name, form, semicolons=separator == ";")
+    return Grid(rows, form, ragged=True, semicolons=separator == ";")
 
 
-def _from_memory(source: Any) -> Table:
-    if hasattr(source, "columns") and hasattr(source, "items"):
-        named_levels = [level for level in source.index.names if level is not None]
-        given = [(level, source.index.get_level_values(level)) for level in named_levels]
-        given = [(level, values) for level, values in given if level not in source.columns]
-        given += source.items()
-    elif hasattr(source, "columns") and hasattr(source, "schema"):  # Polars
-        given = [(column, source[column]) for column in source.columns]
-    elif isinstance(source, Mapping):
-        given = list(source.items())
-    else:
-        given = [("removal", source)]
-    columns = [_texts(values) for _, values in given]
-    lengths = {len(cells) for cells in columns}
-    if len(lengths) != 1:
-        raise DataError("Give at least one column, and the same number of values in each.")
-    check_shape(min(lengths), len(columns))
-    named = name_columns([cell_text(name) for name, _ in given], columns)
-    return Table(named, range(1, min(lengths) + 1), "outbreak", "table in memory")
-
-
-def _texts(values: Any) -> list[str]:
-    flat = isinstance(values, Iterable) and getattr(values, "ndim", 1) == 1
-    if not flat or isinstance(values, str | bytes):
-        raise DataError(
-            f"Cannot read an outbreak from this {type(values).__name__}. Give a path, a "
-            "DataFrame, a dict of columns or a flat list of removal times."
-        )
-    return tidy([cell_text(value) for value in islice(values, MOST_ROWS + 1)])
+def _from_content(content: bytes | str, name: str, hints: Hints, notices: list[str]) -> Table:
+    grid = read_grid(content, hints, notices)
+    table = find_table(grid.rows, hints.columns, notices, ragged=grid.ragged, merged=grid.merged)
+    if merged := sorted({column for _, column in table.merged}):
+        notices.append(f"Merged cells in {name_all(merged)} apply to every row that they cover.")
+    return replace(table, name=name, form=grid.form, semicolons=grid.semicolons)

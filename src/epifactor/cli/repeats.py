@@ -1,0 +1,21 @@
+"""Refuse an option that is given twice, where the last would silently win."""
+
+from collections import Counter
+from typing import Any
+
+from typer.core import TyperCommand
+
+from epifactor.errors import SettingsError
+
+
+class OnceOnly(TyperCommand):
+    """A command whose options may each be given once, unless they are declared repeatable."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option, times in Counter(given).items():
+            is_switch = getattr(option, "is_flag", False) and not option.secondary_opts
+            if times > 1 and not (option.multiple or is_switch):
+                names = " or ".join([*option.opts, *option.secondary_opts])
+                raise SettingsError(f"{names} is given {times} times, but takes one. Keep one.")
+        return super().parse_args(ctx, args)
