@@ -102,7 +102,7 @@ def test_a_failure_is_shown_and_tried_again(tmp_path, monkeypatch):
     assert len(values(tmp_path, "figure4", "log BF₁₂", "median")) == 6
 
 
-@pytest.mark.parametrize("words", [["table9"], ["--seed", "-1"], ["--workers", "0"]])
+@pytest.mark.parametrize("words", [["table9"], ["--seed", "-1"], ["--workers", "0"], ["--full"]])
 def test_bad_input_is_refused_before_anything_is_written(tmp_path, words):
     with pytest.raises(SettingsError):
         reproduce(tmp_path / "out", *words)

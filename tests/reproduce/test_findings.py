@@ -115,6 +115,27 @@ def test_shortened_chains_are_owned_up_to():
     assert "where the paper has 27,000" in text.effort(section("table5", 1))
 
 
+def test_a_full_run_has_the_papers_settings_everywhere():
+    usual, full = (tasks_of(ITEMS, False, full) for full in (False, True))
+    climbs = [task for task in full if isinstance(task, Fit) and task.ladder]
+    assert {(t.ladder.iterations, t.ladder.burn_in, t.ladder.thin) for t in climbs} == {
+        (27_000, 2_000, 5)
+    }
+    assert sum("Gamma(30" in task.model for task in climbs) == 15
+    assert full.keys() - climbs < usual.keys()  # so a usual run's journal is reused
+
+
+def test_classroom_1_is_ruled_on_all_six_figures():
+    (item,) = chosen_items(["table8"])
+    outcomes = {task: made_up(task, 20) for task in tasks_of([item], False)}
+    reduced = [task for task in outcomes if "only=1" not in task.model and not task.ladder]
+    assert len(reduced) == 6
+    for task in reduced:
+        found = Section.of(item, outcomes | {task: Outcome({"log evidence": (0, 0.1)})}, False)
+        (ruling,) = (c for c in found.findings.conclusions if "classroom 1" in c.claim)
+        assert ruling.status == "partly held"
+
+
 def test_figures_share_the_runs_of_their_tables():
     for table, figure in (("table4", "figure1"), ("table7", "figure7")):
         alone, together = (tasks_of(chosen_items(n), False) for n in ([table], [table, figure]))

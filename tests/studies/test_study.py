@@ -199,6 +199,8 @@ def test_a_killed_command_carries_on(tmp_path, comparisons):
             while not (journal.exists() and journal.read_text().count("\n") > 5):
                 assert process.poll() is None
                 time.sleep(0.01)
+            with pytest.raises(ef.EpifactorError, match="Another run is writing"):
+                ef.study(tmp_path / "plan.toml", out=journal.parent)
         finally:
             process.kill()
     second = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)

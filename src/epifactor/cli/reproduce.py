@@ -25,13 +25,16 @@ def reproduce(
     quick: Annotated[
         bool, typer.Option("--quick", help="A rough run for testing; it proves nothing.")
     ] = False,
+    full: Annotated[
+        bool, typer.Option("--full", help="Run every Algorithm 1 at the paper's own settings.")
+    ] = False,
 ) -> None:
     """Remake the tables and figures of Alharthi, Kypraios and O'Neill.
 
     Everything takes about 25 minutes on two cores. A stopped run carries on where it left off.
     """
     from epifactor.analysis.settings import whole_number
-    from epifactor.errors import counted
+    from epifactor.errors import SettingsError, counted
     from epifactor.present.progress import showing_progress
     from epifactor.present.text import printable, show_notices, show_result
     from epifactor.reproduce import saving, text
@@ -39,21 +42,26 @@ def reproduce(
     from epifactor.reproduce.running import run_tasks, saved_outcomes
     from epifactor.reproduce.tasks import Outcome
     from epifactor.runtime import available_cores
+    from epifactor.store.files import locked
     from epifactor.store.journal import Journal
 
     began = time.monotonic()
     chosen = chosen_items(items or [])
     whole_number("--seed", seed, least=0)
     cores = available_cores() if workers is None else whole_number("--workers", workers, least=1)
-    folder = saving.claim(out)
-    journal, tasks = Journal(folder, saving.KIND, Outcome), tasks_of(chosen, quick)
-    if reused := len(saved_outcomes(tasks, seed, journal)):
-        show_notices([f"Reusing {reused:,} of {counted(len(tasks), 'calculation')} from {folder}."])
-    with showing_progress() as report:
-        outcomes = run_tasks(tasks, seed, journal, cores, report)
-        report("writing the report")
-        sections = [Section.of(item, outcomes, quick) for item in chosen]
-        saving.save(sections, folder, seed, quick)
+    if quick and full:
+        raise SettingsError("Give --quick or --full, not both.")
+    folder, tasks = saving.claim(out), tasks_of(chosen, quick, full)
+    with locked(folder):
+        journal = Journal(folder, saving.KIND, Outcome)
+        if reused := len(saved_outcomes(tasks, seed, journal)):
+            every = counted(len(tasks), "calculation")
+            show_notices([f"Reusing {reused:,} of {every} from {folder}."])
+        with showing_progress() as report:
+            outcomes = run_tasks(tasks, seed, journal, cores, report)
+            report("writing the report")
+            sections = [Section.of(item, outcomes, quick, full) for item in chosen]
+            saving.save(sections, folder, seed, quick, full)
     show_result(text.summary(sections, quick))
     print(
         f"Wrote {printable(str(folder / saving.REPORT))}, with results.json and values.csv, in "

@@ -80,8 +80,8 @@ class Contest(NamedTuple):
 
 
 class Bench:
-    def __init__(self, outcomes: Mapping[Task, Outcome], quick: bool) -> None:
-        self.quick = quick
+    def __init__(self, outcomes: Mapping[Task, Outcome], quick: bool, full: bool = False) -> None:
+        self.quick, self.full = quick, full
         self._outcomes = outcomes
         self.asked: dict[Task, Result] = {}
         self.checks: dict[Fit, Value] = {}  # each run of Algorithm 1, less the best value
@@ -96,6 +96,8 @@ class Bench:
         """The same fit by Algorithm 1. Its precision bears only on the estimate of z₀."""
         if self.quick:
             ladder, rungs = _QUICK, round(rungs * _QUICK_RUNGS)
+        elif self.full:
+            ladder = PAPER
         task = replace(
             self._affordable(fit),
             ladder=replace(ladder, rungs=rungs),

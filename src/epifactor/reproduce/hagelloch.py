@@ -40,7 +40,6 @@ _UPPER = (-0.03, 5.77, 33.46, 6.72, 0.78, 9.50, 30.87, 3.82, -0.64, 0.99, 28.62,
 _LOWER = (-2.72, 1.73, 70.97, 12.71, -10.56, 18.05, 89.77, 12.79, -28.34, -8.23, 56.77, 20.93)
 _LADDER, _RUNGS = shortened(800), 100
 _FIXED_DAYS = range(1, 8)
-_OUT_OF_REACH = [(priors, _FIRST_CLASS) for priors in _PRIORS if priors != _ORIGINAL]
 
 _DESIGN = (
     "The Hagelloch measles, with transmission in households, in two classrooms and over "
@@ -52,11 +51,8 @@ _DIFFERENCES = (
     "The paper leaves some settings unstated. We leave out case 141, which no other case can "
     "have infected, so that N = 187; we use whole days; and we measure distance in units of "
     "250 m. The prior on the time of the first infection is flat.",
-    "Algorithm 1 is not run for the gamma incubation. With 187 unknown infection times, chains "
-    "short enough to afford do not reach the posterior, so only the tuned estimator is shown.",
-    "Two figures for the gamma incubation are not given. Without classroom 1, the priors Exp(1) "
-    "and Exp(0.1) let the incubation stretch to a month, with each household infected almost at "
-    "once. Our sampler mixes too slowly there to give a reliable figure in the time allowed.",
+    "For the gamma incubation, Algorithm 1 is run only with --full. With 187 unknown infection "
+    "times, shorter chains do not reach the posterior.",
     "The lower half of the printed table appears to be dominated by simulation error. The model "
     "without θ is the full model at θ = 0, so a log Bayes factor of −28 would need the "
     "posterior of θ to lie within about 10⁻¹¹ of 0.",
@@ -90,18 +86,22 @@ def _factors(results: dict[tuple[str, str | None], Result]) -> Factors:
 
 def table_8(bench: Bench) -> Findings:
     models = list(product(_PRIORS, (None, *_DROPPED)))
-    fixed, climbed, gamma = (dict.fromkeys(models, Result()) for _ in range(3))
+    fixed, climbed, gamma, gamma_climbed = (dict.fromkeys(models, Result()) for _ in range(4))
     for priors, without in models:
         if priors == _ORIGINAL or not bench.quick:
             fixed[priors, without] = bench.best(_fit(priors, 1, without))
             climbed[priors, without] = bench.algorithm(_fit(priors, 1, without), _LADDER, _RUNGS)
-        if not bench.quick and (priors, without) not in _OUT_OF_REACH:
+        if not bench.quick:
             gamma[priors, without] = bench.best(_fit(priors, None, without))
+        if bench.full:
+            fit = _fit(priors, None, without)
+            gamma_climbed[priors, without] = bench.algorithm(fit, _LADDER, _RUNGS)
     by_days = [
         Value() if bench.quick else bench.best(_fit(_ORIGINAL, days)).evidence
         for days in _FIXED_DAYS
     ]
-    upper, lower, algorithm = _factors(fixed), _factors(gamma), _factors(climbed)
+    upper, lower = _factors(fixed), _factors(gamma)
+    algorithm, lower_algorithm = _factors(climbed), _factors(gamma_climbed)
 
     gains = [gamma[priors, None].evidence - fixed[priors, None].evidence for priors in _PRIORS]
     conclusions = [
@@ -135,8 +135,11 @@ def table_8(bench: Bench) -> Findings:
         ),
         Grid(
             "A Gamma(30, δ) incubation",
-            [*labels, *product(["log BF, gamma"], (PRINTED, BEST))],
-            [[*at, x, lower[at]] for at, x in zip(_ROWS, _LOWER, strict=True)],
+            [*labels, *product(["log BF, gamma"], (PRINTED, *[ALGORITHM] * bench.full, BEST))],
+            [
+                [*at, x, *[lower_algorithm[at]] * bench.full, lower[at]]
+                for at, x in zip(_ROWS, _LOWER, strict=True)
+            ],
         ),
         Grid(
             "The full model",
@@ -168,7 +171,7 @@ def _routes(upper: Factors, lower: Factors) -> list[Conclusion]:
     def column(factors: Factors, dropped: str) -> list[Value]:
         return [factors[priors, dropped] for priors in _PRIORS]
 
-    first = [*column(upper, _FIRST_CLASS), lower[_ORIGINAL, _FIRST_CLASS]]
+    first = [*column(upper, _FIRST_CLASS), *column(lower, _FIRST_CLASS)]
     second, distance = column(lower, _SECOND_CLASS), column(lower, _DISTANCE)
     shifts = [
         largest(abs(half[priors, dropped] - half[_ORIGINAL, dropped]) for priors, dropped in _ROWS)
@@ -177,8 +180,7 @@ def _routes(upper: Factors, lower: Factors) -> list[Conclusion]:
     return [
         judge(
             "There is strong evidence of transmission in classroom 1, whatever is assumed.",
-            "Its Bayes factor is above 10 for 1 day under all priors, and for the gamma "
-            f"incubation under those of {_ORIGINAL}. We have no figure for the other two.",
+            "Its Bayes factor is above 10 for both incubations, under all priors.",
             (factor - STRONG for factor in first),
             f"The logarithms are {listed(first)}.",
         ),

@@ -67,8 +67,10 @@ class Section:
     bench: Bench
 
     @classmethod
-    def of(cls, item: Item, outcomes: Mapping[Task, Outcome], quick: bool) -> "Section":
-        bench = Bench(outcomes, quick)
+    def of(
+        cls, item: Item, outcomes: Mapping[Task, Outcome], quick: bool, full: bool = False
+    ) -> "Section":
+        bench = Bench(outcomes, quick, full)
         return cls(item, item.make(bench), bench)
 
     @property
@@ -76,10 +78,10 @@ class Section:
         return [r.outcome.failure for r in self.bench.asked.values() if r.outcome.failure]
 
 
-def tasks_of(items: Sequence[Item], quick: bool) -> dict[Task, str]:
+def tasks_of(items: Sequence[Item], quick: bool, full: bool = False) -> dict[Task, str]:
     """Every task that these items ask for, with the label of the first that does."""
     tasks: dict[Task, str] = {}
     for item in items:
-        for task in Section.of(item, {}, quick).bench.asked:
+        for task in Section.of(item, {}, quick, full).bench.asked:
             tasks.setdefault(task, item.label)
     return tasks

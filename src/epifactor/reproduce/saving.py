@@ -29,13 +29,16 @@ def claim(folder: str | Path) -> Path:
     return prepare_folder(folder, marks)
 
 
-def save(sections: Sequence[Section], folder: Path, seed: int, quick: bool) -> None:
+def save(
+    sections: Sequence[Section], folder: Path, seed: int, quick: bool, full: bool = False
+) -> None:
     document = {
         "kind": f"epifactor {KIND}",
         "format": 1,
         "version": __version__,
         "seed": seed,
         "quick": quick,
+        "full": full,
         "items": [
             {
                 "name": section.item.name,
@@ -59,6 +62,7 @@ def save(sections: Sequence[Section], folder: Path, seed: int, quick: bool) -> N
         sections=sections,
         seed=seed,
         quick=quick,
+        full=full,
         text=text,
         pictures=lambda panels: [picture(panel.draw, panel.caption) for panel in panels],
     )

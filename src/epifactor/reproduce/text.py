@@ -132,7 +132,7 @@ def effort(section: Section) -> str:
         words = (
             f"To save time, Algorithm 1 ran {ladder.iterations:,} iterations at each temperature, "
             f"less {ladder.burn_in:,} of burn-in and unthinned, where the paper has "
-            f"{PAPER.iterations:,}."
+            f"{PAPER.iterations:,}; --full runs them all."
         )
     gaps = [abs(gap) for gap in section.bench.checks.values() if gap.known]
     within = sum(gap.value <= 3 * gap.error for gap in gaps)

@@ -12,6 +12,7 @@ from epifactor.analysis.settings import whole_number
 from epifactor.errors import EpifactorError, SettingsError, counted
 from epifactor.present.progress import showing_progress
 from epifactor.present.text import show_notices
+from epifactor.store.files import locked
 from epifactor.store.journal import Journal
 from epifactor.studies.cluster import connected, run_on_cluster
 from epifactor.studies.design import Cell, describe, make_cells
@@ -70,13 +71,29 @@ def study(
     cells = make_cells(*parts, plan, folder)  # type: ignore[call-arg]
     _check_extent(cells, replicates)
 
-    journal = None
-    if out is not None:
-        from epifactor.studies import saving
+    if out is None:
+        return _carry_out(cells, replicates, seed, None, workers, scheduler, progress)
+    from epifactor.studies import saving  # Matplotlib is slow to load
 
-        out = saving.claim(out)
+    with locked(out := saving.claim(out)):
         journal = Journal(out, saving.KIND, Outcome)
-        seed = journal.seed if seed is None else seed
+        result = _carry_out(cells, replicates, seed, journal, workers, scheduler, progress)
+        with showing_progress(progress) as report:
+            report("writing the report")
+            saving.save(result, cells, out)
+    return result
+
+
+def _carry_out(
+    cells: Sequence[Cell],
+    replicates: int,
+    seed: int | None,
+    journal: Journal[Outcome] | None,
+    workers: int | None,
+    scheduler: Any,
+    progress: bool | None,
+) -> Study:
+    seed = journal.seed if journal and seed is None else seed
     seed = secrets.randbelow(2**31) if seed is None else seed
     tasks = [[Task(cell, number, seed) for number in range(1, replicates + 1)] for cell in cells]
     outcomes = journal.finished if journal else {}
@@ -85,20 +102,16 @@ def study(
     left = [task for name, task in wanted.items() if name not in outcomes]
     if len(left) < len(wanted) and progress is not False:
         reused = counted(len(wanted) - len(left), "replicate")
-        show_notices([f"Reusing {reused} saved in {out}; {len(left):,} left to run."])
+        show_notices([f"Reusing {reused} from the output folder; {len(left):,} left to run."])
 
-    with showing_progress(progress) as report:
-        if left:
+    if left:
+        with showing_progress(progress) as report:
             report("checking the design")
             _rehearse(left)
             if journal:
                 journal.begin(seed)
             outcomes |= _run(left, workers, scheduler, journal, report)
-        result = Study(seed, cells, [[outcomes[task.name] for task in row] for row in tasks])
-        if out is not None:
-            report("writing the report")
-            saving.save(result, cells, Path(out))
-    return result
+    return Study(seed, cells, [[outcomes[task.name] for task in row] for row in tasks])
 
 
 def _plan(truths: Any, given: dict[str, Any]) -> tuple[dict[str, Any], Path | None]:
