@@ -9,6 +9,7 @@ from .api import compare as compare
 from .api import load as load
 from .errors import EpifactorError as EpifactorError
 from .evidence.records import Ladder as Ladder
+from .model.beta import Beta as Beta
 from .model.contacts import Contacts as Contacts
 from .model.custom import define_distribution as define_distribution
 from .model.custom import define_kernel as define_kernel
@@ -24,11 +25,15 @@ from .model.models import Observed as Observed
 from .model.modifiers import Decay as Decay
 from .model.modifiers import Infectiousness as Infectiousness
 from .model.modifiers import Step as Step
+from .model.modifiers import Superspreading as Superspreading
 from .model.modifiers import Susceptibility as Susceptibility
+from .model.pooling import By as By
+from .model.pooling import Varying as Varying
 from .model.routes import Background as Background
 from .model.routes import Distance as Distance
 from .model.routes import MassAction as MassAction
 from .model.routes import Same as Same
+from .model.within import Within as Within
 from .present import plots as plots
 from .reading.read import read as read
 from .reading.read import read_people as read_people

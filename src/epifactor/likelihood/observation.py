@@ -1,19 +1,18 @@
 """Which recorded times a model explains, and which lengths it leaves unknown."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError, list_some
-from epifactor.model.default_priors import at_prior_median
 from epifactor.model.distributions import Distribution, Gamma, Uniform, Weibull
 from epifactor.model.models import SEIR, Model, Observed, Period
 from epifactor.model.modifiers import Step
-from epifactor.model.part import Parameter, show
+from epifactor.model.part import Parameter, at_prior_median, show
 from epifactor.model.transmission import labelled_parts
-from epifactor.record.outbreak import Outbreak
+from epifactor.record.outbreak import Outbreak, Windows
 
 _TIE_TOLERANCE = 1e-10  # of the time span; a change of unit must not break a tie
 
@@ -26,6 +25,10 @@ class ImpossibleData(Exception):
 class Observation:
     """The outbreak as one model sees it, with cases sorted and time 0 at the first recorded time.
 
+    `windows` has each kind of time that the model uses, with a missing first time bounded by
+    `until`. The fields from `known_time` on read each window as the point at its start, and are
+    checked only if `is_exact`.
+
     A case becomes infectious at its `known_time`, less the length `before_known` if that is
     unknown. It was infected `before_start` earlier: a fixed lag or another unknown length.
     """
@@ -34,6 +37,9 @@ class Observation:
     rows: Integers  # of each case in the outbreak
     names: tuple[str, ...]
     clock_zero: float
+    windows: Mapping[str, Windows]
+    start: float | None
+    until: float | None
     known_time: Floats
     removal: Floats
     before_known: Distribution | None
@@ -47,7 +53,17 @@ class Observation:
 
     @property
     def span(self) -> float:
-        return float(self.removal.max()) or 1.0
+        ends = np.concatenate([[self.until or 0.0], *(w.latest for w in self.windows.values())])
+        return float(ends[ends < np.inf].max()) or 1.0
+
+    @property
+    def is_exact(self) -> bool:
+        return not any(windows.widths.any() for windows in self.windows.values())
+
+    @property
+    def latest_start(self) -> float:
+        """The last moment that the first recorded event can have come."""
+        return float(min(windows.latest.min(initial=np.inf) for windows in self.windows.values()))
 
     @property
     def latent_stages(self) -> tuple[Distribution, ...]:
@@ -69,6 +85,12 @@ def times_used(model: Model, outbreak: Outbreak) -> tuple[str, ...]:
         raise ModelError(
             "incubation is the time from infection to onset, but the data have no onset times. "
             "Name their column (--onset), or use SEIR(latent=...) or a plain SIR."
+        )
+    if "removal" not in kinds and (given or "onset" in outbreak.recorded.keys() - kinds):
+        raise ModelError(
+            "No removals were recorded, so the model must say how onset follows infection and how "
+            "long a case stays infectious. Use SEIR(...) or SIR(incubation=...), with a length "
+            "or a distribution for the period."
         )
     if given and kinds == ["removal"]:
         raise ModelError(
@@ -95,14 +117,22 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
     """The view of a bound model."""
     kinds = times_used(model, outbreak)
     rows = np.lexsort([outbreak.recorded[kind] for kind in reversed(kinds)])
-    zero = float(outbreak.recorded[kinds[0]].min())
+    spans = [np.array(outbreak.windows(kind))[:, rows] for kind in kinds]
+    dated = (span[0][np.isfinite(span).all(axis=0)] for span in spans)
+    zero = next((float(row.min()) for row in dated if row.size), outbreak.start or 0.0)
+    if outbreak.until is not None:
+        spans[0][1] = np.minimum(spans[0][1], outbreak.until)
+    windows = {kind: Windows(*span - zero) for kind, span in zip(kinds, spans, strict=True)}
+    is_exact = "removal" in kinds and not any(each.widths.any() for each in windows.values())
     times = {kind: outbreak.recorded[kind][rows] - zero for kind in kinds}
     names = tuple(outbreak.people.ids[row] for row in rows)
-    period, removal = model.periods["period"], times["removal"]
+    period, removal = model.periods["period"], times.get("removal", times[kinds[-1]])
     latent = model.periods.get("latent", 0.0)
     first = model.periods.get("incubation", latent)
     is_seir = isinstance(model, SEIR)
-    tolerance = _TIE_TOLERANCE * (removal.max() or 1.0) + 8 * np.spacing(abs(zero))
+    tolerance = _TIE_TOLERANCE * (np.nanmax(removal, initial=0.0) or 1.0) + 8 * np.spacing(
+        abs(zero)
+    )
 
     recorded: list[tuple[str, Period, Floats, tuple[str, ...]]] = []
     before_known: Period = 0.0
@@ -112,7 +142,7 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
         # An index case recorded with no delay started at its onset. Every model must then leave
         # that length unexplained, or their Bayes factor would depend on the unit of time.
         may_skip = is_seir or isinstance(first, Distribution)
-        skip = int(may_skip and (lags[0] == 0 or "onset" not in times))
+        skip = int(may_skip and ((lags[:1] == 0).any() or "onset" not in times))
         lags[:skip] = 0.0
         if "onset" in times:
             stage = "latent" if is_seir else "incubation"
@@ -124,7 +154,7 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
         known_time, before_known = times["onset"], (0.0 if is_seir else first)
     else:
         known_time, before_known = removal, period
-    for stage, law, lengths, whose in recorded:
+    for stage, law, lengths, whose in recorded if is_exact else ():
         _snap(lengths, (0.0, *getattr(law, "support", ())), tolerance)
         _check_lengths(stage, law, lengths, whose, tolerance)
 
@@ -133,6 +163,7 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
         known_time = known_time - before_known
         if "infection" in times or isinstance(latent, float):
             infection = times["infection"] if "infection" in times else known_time - latent  # type: ignore[operator]
+        if infection is not None and is_exact and len(rows):
             infection, known_time, removal = _restore_ties(
                 [infection, known_time, removal], tolerance
             )
@@ -147,6 +178,9 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
         rows=rows,
         names=names,
         clock_zero=zero,
+        windows=windows,
+        start=None if outbreak.start is None else outbreak.start - zero,
+        until=None if outbreak.until is None else outbreak.until - zero,
         known_time=known_time,
         removal=removal,
         before_known=before_known if isinstance(before_known, Distribution) else None,

@@ -1,4 +1,4 @@
-"""One model set against one outbreak: the input of every estimator."""
+"""One model set against one record: the input of every likelihood."""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from epifactor.arrays import Flags
 from epifactor.likelihood.observation import Observation, observe
 from epifactor.likelihood.space import Space
 from epifactor.model.binding import BoundModel
+from epifactor.model.form import Form, form_of
 from epifactor.model.modifiers import Step
 from epifactor.model.part import Parameter
 from epifactor.model.transmission import Term
@@ -18,6 +19,8 @@ from epifactor.record.outbreak import Outbreak
 
 @dataclass(frozen=True)
 class Target:
+    """With several groups, only `space` and `groups` apply: each group has the rest."""
+
     outbreak: Outbreak
     bound: BoundModel
     start_rate: float | None = None
@@ -27,23 +30,78 @@ class Target:
         return observe(self.bound.model, self.outbreak)
 
     @cached_property
+    def form(self) -> Form:
+        return form_of(self.bound, self.outbreak.people, self.outbreak.population)
+
+    @cached_property
     def space(self) -> Space:
         return Space(self.bound.parameters)
 
     @cached_property
-    def terms(self) -> tuple[Term, ...]:
-        return tuple(self.bound.model.transmission.terms())
+    def groups(self) -> tuple["Target", ...]:
+        """A plain target for each of the outbreak's groups."""
+        if self.outbreak.grouping is None:
+            return (self,)
+        columns = {column: self.outbreak.levels(column) for column in self.bound.by_columns}
+        narrowed: dict[tuple[str, ...], BoundModel] = {}
+        targets = []
+        for number, group in enumerate(self.outbreak.groups):
+            levels = tuple(each.levels[each.codes[number]] for each in columns.values())
+            if levels not in narrowed:
+                narrowed[levels] = self.bound.for_group(dict(zip(columns, levels, strict=True)))
+            targets.append(Target(group, narrowed[levels], self.start_rate))
+        return tuple(targets)
+
+    @property
+    def index_cases(self) -> int:
+        count = self.bound.model.index_cases
+        return (len(self.outbreak.index) or 1) if count is None else count
+
+    @property
+    def is_textbook(self) -> bool:
+        """One finished outbreak, fully and exactly recorded, from one unknown index case."""
+        outbreak = self.outbreak
+        return (
+            outbreak.grouping is None
+            and outbreak.is_exact
+            and outbreak.removal is not None
+            and (outbreak.until, outbreak.start, outbreak.index) == (None, None, ())
+            and (self.index_cases, self.bound.model.reporting) == (1, 1)
+        )
 
     @property
     def lead_rate(self) -> float:
-        """The start's log density is `start_constant` less this times the index case's lead."""
-        return 0.0 if self.observation.is_conditional else self.start_rate or 0.0
+        """A flat start is weighed by exp(-this x how long it came before `latest_start`)."""
+        is_fixed = self.observation.is_conditional or self.outbreak.start is not None
+        return 0.0 if is_fixed else self.start_rate or 0.0
+
+    @cached_property
+    def log_constant(self) -> float:
+        """What a likelihood adds once it has integrated over the start and every window, and
+        summed over which people were the index cases and which were infected unrecorded.
+
+        It is the chance of one set of index cases, times N / m, over the widths of the windows.
+        With infection times recorded, the evidence is conditional on the first, and N stands
+        for N / m.
+        """
+        outbreak, seen, count = self.outbreak, self.observation, self.index_cases
+        total, population = math.log(self.lead_rate or 1.0), outbreak.population
+        if not outbreak.index:
+            total -= sum(math.log((population - k) / (k + 1)) for k in range(count))
+            if outbreak.cases:
+                total += math.log(population / (1 if seen.is_conditional else outbreak.cases))
+        for kind in seen.windows:
+            widths = outbreak.windows(kind).widths
+            total -= float(np.log(widths[(widths > 0) & (widths < np.inf)]).sum())
+        return total
 
     @property
     def start_constant(self) -> float:
-        if self.observation.is_conditional:
-            return 0.0
-        return math.log(self.start_rate or 1.0) - math.log(self.outbreak.cases)
+        return self.log_constant
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        return tuple(self.bound.model.transmission.terms())
 
     def shaping(self, *terms: Term) -> Flags:
         """Which parameters shape these routes, rather than just scale them."""

@@ -1,44 +1,107 @@
 """Tie a model to a population: name its unknowns and give each a prior."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
-from epifactor.errors import DataError, ModelError
+from epifactor.errors import DataError, ModelError, list_some, suggest
 from epifactor.model.contacts import Contacts
 from epifactor.model.custom import CustomDistribution, CustomPart
-from epifactor.model.default_priors import AnyPart, DefaultPriors, at_prior_median
-from epifactor.model.distributions import Distribution, Gamma, Uniform
+from epifactor.model.distributions import Distribution, Exp, Gamma, LogNormal
 from epifactor.model.models import Model
-from epifactor.model.modifiers import LevelModifier, Step
-from epifactor.model.part import POSITIVE, Parameter, Part, checked_slot
-from epifactor.model.routes import Distance, Same
-from epifactor.model.transmission import Route
+from epifactor.model.modifiers import LevelModifier
+from epifactor.model.part import (
+    NON_NEGATIVE,
+    POSITIVE,
+    AnyPart,
+    Parameter,
+    Part,
+    Pooling,
+    Prior,
+    Range,
+    at_prior_median,
+    checked_slot,
+)
+from epifactor.model.pooling import By, Varying
+from epifactor.model.setting import Scales, Setting
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
 
 _RATES = ("beta", "rate", "decay")  # the slots that a blanket prior fills
+_SPREAD_PRIOR = Gamma(2, 4)  # groups typically differ by a factor of 1.2 to 2.5
+_NORMAL_97_5 = 1.959964
+
+
+class RandomEffect(NamedTuple):
+    """One group's own `parameter` is typical x exp(spread x a standard normal)."""
+
+    parameter: Parameter
+    typical: float | Parameter
+    spread: float | Parameter
 
 
 @dataclass(frozen=True)
 class BoundModel:
-    """`model` has a number or a `Parameter` in every slot, and times in place of dates."""
+    """`model` has a number or a `Parameter` in every slot, and times in place of dates.
+
+    Across groups these may sit inside a `By` or a `Varying`, which `for_group` resolves.
+    """
 
     model: Model
     parameters: tuple[Parameter, ...]
+    by_columns: tuple[str, ...] = ()
+    effects: tuple[RandomEffect, ...] = ()  # only in one group's model
 
     def at(self, values: Mapping[str, Any]) -> Model:
         """The model with every parameter fixed at the given value."""
         return self.model.rebuilt(lambda label, part: part_at(part, values))
 
-    def with_priors(self, priors: Mapping[str, Distribution]) -> "BoundModel":
+    def with_priors(self, priors: Mapping[str, Prior]) -> "BoundModel":
         changed = {p.name: replace(p, prior=priors.get(p.name, p.prior)) for p in self.parameters}
 
-        def change(label: str, part: Part) -> Part:
-            return part.with_slots({slot: changed[p.name] for slot, p in _unknowns(part).items()})
+        def change(slot: Any) -> Any:
+            match slot:
+                case Parameter():
+                    return changed[slot.name]
+                case By(prior=Mapping() as levels):
+                    return replace(slot, prior={k: change(each) for k, each in levels.items()})
+                case Varying():
+                    return replace(slot, prior=change(slot.prior), spread=change(slot.spread))
+            return slot
 
-        return BoundModel(self.model.rebuilt(change), tuple(changed.values()))
+        return replace(self, model=self._mapped(change), parameters=tuple(changed.values()))
+
+    def for_group(self, levels: Mapping[str, str]) -> "BoundModel":
+        """The plain model of a group that has these levels of `by_columns`."""
+        effects = []
+
+        def resolve(slot: Any) -> Any:
+            match slot:
+                case By(prior=Mapping() as each):
+                    return resolve(each[levels[slot.column]])
+                case Varying():
+                    typical = resolve(slot.prior)
+                    known = isinstance(typical, float)
+                    centre = typical if known else float(typical.prior.quantile(0.5))
+                    # The prior only stands in, to give the parameter its range and its scale.
+                    prior = LogNormal(math.log(max(centre, 1e-200)), 1)
+                    own = Parameter(
+                        slot.name, prior, POSITIVE, False, not known and typical.inverted
+                    )
+                    effects.append(RandomEffect(own, typical, resolve(slot.spread)))
+                    return own
+            return slot
+
+        model = self._mapped(resolve)
+        used = {p.name for _, part in model.parts() for p in _unknowns(part).values()}
+        shared = [parameter for parameter in self.parameters if parameter.name in used]
+        return BoundModel(model, (*shared, *(e.parameter for e in effects)), (), tuple(effects))
+
+    def _mapped(self, change: Callable[[Any], Any]) -> Model:
+        return self.model.rebuilt(
+            lambda _, part: part.with_slots({n: change(s) for n, s in part.slots().items()})
+        )
 
 
 def _unknowns(part: Part) -> dict[str, Parameter]:
@@ -58,133 +121,170 @@ def part_at(part: AnyPart, values: Mapping[str, Any]) -> AnyPart:
     return part.with_slots({slot: float(filled[slot]) for slot in _unknowns(part)})
 
 
-def bind(model: Model, outbreak: Outbreak, prior: Distribution | None = None) -> BoundModel:
-    """Bind a model for fitting. `prior` fills each unset rate; defaults fill what remains."""
-    defaults = DefaultPriors(outbreak)
-    return _Binder(outbreak.people, outbreak.population, outbreak.origin, prior, defaults)(model)
+def bind(
+    model: Model,
+    outbreak: Outbreak,
+    prior: Distribution | None = None,
+    means: Mapping[str, tuple[float, float]] | None = None,
+) -> BoundModel:
+    """Bind a model for fitting.
+
+    `means` has 95% ranges for the mean of a period that is left unset, by the period's label.
+    `prior` fills each other unset rate, and defaults fill what remains.
+    """
+    members = outbreak.grouping.members if outbreak.grouping else None
+    setting = Setting(
+        outbreak.people, outbreak.population, outbreak.origin, outbreak.levels, members
+    )
+    return _Binder(setting, prior, Scales(outbreak), means or {})(model)
 
 
 def bind_without_data(
-    model: Model, people: People, population: int, prior: Distribution | None = None
+    model: Model,
+    people: People,
+    population: int,
+    prior: Distribution | None = None,
+    **setting: Any,
 ) -> BoundModel:
     """Bind a model for simulation, where there is no outbreak to scale default priors by."""
-    return _Binder(people, population, None, prior, None)(model)
+    return _Binder(Setting(people, population, **setting), prior, None, {})(model)
 
 
 def fingerprint(model: Model) -> str:
     """The model's expression, with digests of whatever the expression only names."""
     digests = [repr(model)]
-
-    def note(label: str, part: Any) -> Any:
+    for _, part in model.parts():
         for inner in (part, getattr(part, "custom", None), *part.slots().values()):
             if isinstance(inner, CustomPart):
                 digests.append(inner.function.digest)
         if isinstance(part, Contacts):
             digests.append(part.network.digest)
-        return part
-
-    model.rebuilt(note)
     return " ".join(digests)
+
+
+class _Filling(NamedTuple):
+    """How the unknowns of one slot are named, and what each gets if it has no prior."""
+
+    name: str
+    range: Range
+    unset: Callable[[], tuple[Prior, bool]]  # the prior, and whether it is a default
+    inverted: bool = False
+
+
+def _is_unset(content: Any) -> bool:
+    return content is None or (isinstance(content, By | Varying) and _is_unset(content.prior))
 
 
 class _Binder:
     def __init__(
         self,
-        people: People,
-        population: int,
-        origin: datetime | None,
+        setting: Setting,
         blanket: Distribution | None,
-        defaults: DefaultPriors | None,
+        scales: Scales | None,
+        means: Mapping[str, tuple[float, float]],
     ) -> None:
-        self.people, self.population, self.origin = people, population, origin
+        self.setting, self.scales, self.means = setting, scales, means
         self.blanket = checked_slot(blanket, POSITIVE, "every unset rate")
-        self.defaults = defaults
         self.parameters: list[Parameter] = []
+        self.by_columns: dict[str, None] = {}
 
     def __call__(self, model: Model) -> BoundModel:
         bound = model.rebuilt(self._bind_part)
-        return BoundModel(bound, tuple(self.parameters))
+        return BoundModel(bound, tuple(self.parameters), tuple(self.by_columns))
 
     def _bind_part(self, label: str, part: Part) -> Part:
-        self._check_people(part)
-        if isinstance(part, LevelModifier):
-            part = part.by_level(self.people)
-        if isinstance(part, Step):
-            part = replace(part, at=self._time(part.at))
-        first = len(self.parameters)
+        part, first = part.placed(self.setting), len(self.parameters)
         # A default for beta or a scale depends on the part's other slots, so it comes last.
-        last = "beta" if isinstance(part, Route) else getattr(part, "scale_slot", None)
-        for slot, value in sorted(part.slots().items(), key=lambda item: item[0] == last):
-            if value is None or isinstance(value, Distribution):
-                slot, parameter = self._parameter(label, part, slot, value)
-                part = part.with_slots({slot: parameter})
-                self.parameters.insert(first if slot == "beta" else len(self.parameters), parameter)
+        last = getattr(part, "strength_slot", None) or getattr(part, "scale_slot", None)
+        for slot, content in sorted(part.slots().items(), key=lambda item: item[0] == last):
+            before = len(self.parameters)
+            filling = self._filling(label, part, slot, content)
+            bound = self._fill(content, filling)
+            part = part.with_slots({slot: None, "mean" if filling.inverted else slot: bound})
+            if slot == "beta":
+                self.parameters[first:] = self.parameters[before:] + self.parameters[first:before]
         for inner in (at_prior_median(part), *(p.prior for p in self.parameters[first:])):
             if isinstance(inner, CustomDistribution):
                 inner.check()
         return part
 
-    def _parameter(
-        self, label: str, part: Part, slot: str, prior: Distribution | None
-    ) -> tuple[str, Parameter]:
-        name = self._name(label, part, slot)
-        if prior is not None:
-            return slot, Parameter(name, prior, part.slot_range(slot))
-        is_scale = slot == getattr(part, "scale_slot", None)
-        known_shape = isinstance(part, Gamma) and isinstance(part.shape, float)
-        by_mean = is_scale and not (known_shape or (self.blanket and slot == "rate"))
-        if self.blanket and (is_scale or slot in _RATES) and not isinstance(part, LevelModifier):
-            prior = self.blanket
-        elif self.defaults is None:
-            raise ModelError(
-                f"{name} is not set, and default priors need an outbreak to take their scale "
-                f"from. Give {slot}= a number or a prior in {type(part).__name__}(...)."
-            )
-        elif is_scale:
-            prior = self.defaults.inverse_mean(part.shape if known_shape else 1.0)  # type: ignore[attr-defined]
-        elif isinstance(part, Route) and slot in ("beta", "rate"):
-            prior = self.defaults.strength(part)
-        else:
-            prior = self.defaults.other(part, slot)
-        is_default = prior is not self.blanket
-        if by_mean:
-            return "mean", Parameter(f"{label}.inverse_mean", prior, POSITIVE, is_default, True)
-        return slot, Parameter(name, prior, part.slot_range(slot), is_default)
+    def _filling(self, label: str, part: Part, slot: str, content: Any) -> _Filling:
+        name, scale = part.parameter_name(label, slot), getattr(part, "scale_slot", None)
+        is_scale = scale is not None and slot in (scale, "mean")
+        shape = part.shape if isinstance(part, Gamma) and isinstance(part.shape, float) else None
+        blanketed = self.blanket and (is_scale or slot in _RATES)
+        blanketed = blanketed and label not in self.means and not isinstance(part, LevelModifier)
+        # An unset scale is a gamma's rate where it can be, and otherwise the inverse of the mean.
+        by_rate = slot == "rate" and (shape or blanketed)
+        by_mean = is_scale and _is_unset(content) and not by_rate
 
-    def _name(self, label: str, part: Part, slot: str) -> str:
-        if isinstance(part, LevelModifier):
-            name = f"{label}[{part.column}={slot}]"
-        else:
-            name = f"{label}.{slot}".removeprefix("mass_action.")
-        taken = {parameter.name for parameter in self.parameters}
+        def unset() -> tuple[Prior, bool]:
+            if blanketed:
+                return self.blanket, False
+            if self.scales is None:
+                raise ModelError(
+                    f"{name} is not set, and default priors need an outbreak to take their scale "
+                    f"from. Give {slot}= a number or a prior in {type(part).__name__}(...)."
+                )
+            if not is_scale:
+                return part.default_prior(slot, self._scales_given_means()), True
+            if not (by_mean or (shape and slot == "rate")):
+                raise ModelError(f"Give {name} a prior inside its {type(content).__name__}(...).")
+            # Every period has the same prior on its mean, whatever its shape.
+            if label not in self.means:
+                return Exp(self.scales.period / (shape or 1.0)), True
+            low, high = map(math.log, self.means[label])
+            sigma = (high - low) / (2 * _NORMAL_97_5)
+            return LogNormal(math.log(shape or 1.0) - (low + high) / 2, sigma), False
+
+        if by_mean:
+            return _Filling(f"{label}.inverse_mean", POSITIVE, unset, True)
+        return _Filling(name, part.slot_range(slot), unset)
+
+    def _scales_given_means(self) -> Scales:
+        assert self.scales is not None
+        known = self.means.get("period")
+        return replace(self.scales, known_period=known and math.sqrt(known[0] * known[1]))
+
+    def _fill(self, content: Any, filling: _Filling) -> Any:
+        if isinstance(content, Pooling) and self.setting.levels is None:
+            raise ModelError(f"{content!r} needs several groups, but there is only one outbreak.")
+        if isinstance(content, By):
+            self.by_columns[content.column] = None
+            each = {
+                level: self._fill(
+                    held, filling._replace(name=f"{filling.name}[{content.column}={level}]")
+                )
+                for level, held in self._by_level(content).items()
+            }
+            return replace(content, prior=each)
+        if isinstance(content, Varying):
+            spread = _Filling(f"{filling.name}.spread", NON_NEGATIVE, lambda: (_SPREAD_PRIOR, True))
+            return Varying(
+                self._fill(content.prior, filling),
+                self._fill(content.spread, spread),
+                name=f"{filling.name} of the group",
+            )
+        if content is not None and not isinstance(content, Prior):
+            return content
+        prior, is_default = filling.unset() if content is None else (content, False)
+        name, taken = filling.name, {parameter.name for parameter in self.parameters}
         while name in taken:  # a column may share its name with a part
             name += "_"
-        return name
+        self.parameters.append(Parameter(name, prior, filling.range, is_default, filling.inverted))
+        return self.parameters[-1]
 
-    def _check_people(self, part: Part) -> None:
-        if not isinstance(part, Same | Distance | Contacts | LevelModifier):
-            return
-        if len(self.people) < self.population:
-            raise DataError(
-                f"{type(part).__name__} needs a row for each of the {self.population:,} people, "
-                f"since those who escaped count too, but only {len(self.people):,} are listed. "
-                "Add the never infected as rows with blank times, or correct the population."
-            )
-        if isinstance(part, Same):
-            part.membership(self.people)
-
-    def _time(self, moment: Any) -> Any:
-        if isinstance(moment, Uniform) and isinstance(moment.low, str):
-            return Uniform(self._time(moment.low), self._time(moment.high))
-        if not isinstance(moment, str):
-            return moment
-        if self.origin is None:
-            raise ModelError(
-                f"Step is given the date {moment}, but the times are plain numbers. "
-                "Give its time as a number too."
-            )
-        return (_naive(datetime.fromisoformat(moment)) - _naive(self.origin)) / timedelta(days=1)
-
-
-def _naive(moment: datetime) -> datetime:
-    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+    def _by_level(self, by: By) -> dict[str, Any]:
+        assert self.setting.levels is not None
+        groups = self.setting.levels(by.column)
+        if not isinstance(by.prior, Mapping):
+            return dict.fromkeys(groups.levels, by.prior)
+        given = {}
+        for label, held in by.prior.items():
+            if (code := groups.find(label)) is None:
+                advice = suggest(label, groups.levels)
+                raise DataError(f"No group has {label!r} in column {by.column!r}. {advice}")
+            given[groups.levels[code]] = held
+        if missing := [level for level in groups.levels if level not in given]:
+            raise ModelError(f"{by!r} has nothing for {list_some(missing)}. Give every level.")
+        return {level: given[level] for level in groups.levels}

@@ -7,26 +7,20 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from epifactor.arrays import Floats, Integers
 from epifactor.errors import DataError, ModelError, list_some
+from epifactor.model.formula import Slotter
 from epifactor.model.part import POSITIVE, Slot, show
+from epifactor.model.reach import Edges
+from epifactor.model.setting import Setting
 from epifactor.model.transmission import Route
 from epifactor.record.people import People, label_key
 
 Edge = tuple[str, str, float]
 _MOST_EDGES_SHOWN = 200
-
-
-class Links(NamedTuple):
-    """Directed edges between rows of `People`, with positive weights."""
-
-    source: Integers
-    target: Integers
-    weight: Floats
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,20 +75,40 @@ class Contacts(Route):
     def describe(self) -> str:
         return "spread along the listed contacts"
 
-    def links(self, people: People) -> Links:
+    def placed(self, setting: Setting) -> Self:
+        known = set(map(label_key, setting.people.ids))
+        named = {name for edge in self.network.edges for name in edge[:2]}
+        super().placed(setting)
+        if strangers := sorted(name for name in named if label_key(name) not in known):
+            raise DataError(
+                f"The contacts name people who are not in the data: {list_some(strangers)}. "
+                "Give everyone a row, the never infected included, or remove these contacts."
+            )
+        if setting.members is not None:
+            links = self.links(setting.people)
+            if (across := setting.members[links.source] != setting.members[links.target]).any():
+                ids = [setting.people.ids[row[across][0]] for row in (links.source, links.target)]
+                raise DataError(
+                    f"The contact between {ids[0]} and {ids[1]} joins two groups, but groups are "
+                    "separate outbreaks. Remove such contacts, or leave out --group."
+                )
+        return self
+
+    def reach(self, slot: Slotter, people: People) -> Edges:
+        return self.links(people)
+
+    def links(self, people: People) -> Edges:
+        """The contacts among these people."""
         row_of = {label_key(name): row for row, name in enumerate(people.ids)}
         if len(row_of) < len(people):
             raise DataError("Contacts needs each person to have an id of their own.")
         named = {name for edge in self.network.edges for name in edge[:2]}
         rows = {name: row_of.get(label_key(name), -1) for name in named}
-        if strangers := sorted(name for name, row in rows.items() if row < 0):
-            raise DataError(
-                f"The contacts name people who are not in the data: {list_some(strangers)}. "
-                "Give everyone a row, the never infected included, or remove these contacts."
-            )
         weights: dict[tuple[int, int], float] = {}
         for first, second, weight in self.network.edges:
             pair = rows[first], rows[second]
+            if min(pair) < 0:
+                continue
             for link in [pair] if self.directed else [pair, (pair[1], pair[0])]:
                 if weights.setdefault(link, weight) != weight:
                     raise DataError(
@@ -103,7 +117,7 @@ class Contacts(Route):
                     )
         kept = [(*link, weight) for link, weight in weights.items() if link[0] != link[1]]
         table = np.array([edge for edge in kept if edge[2] > 0], dtype=np.float64).reshape(-1, 3)
-        return Links(table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2])
+        return Edges(table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2])
 
 
 def read_network(source: Any, ids: Sequence[object] | None, folder: Path | None = None) -> Network:

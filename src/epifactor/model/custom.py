@@ -13,7 +13,8 @@ from epifactor.arrays import Floats
 from epifactor.errors import ModelError
 from epifactor.model.compiled import CompiledFunction, argument_names, compile_sampler
 from epifactor.model.distributions import Distribution
-from epifactor.model.part import REAL, Part, Range, checked_slot, show
+from epifactor.model.formula import Formula, Slotter
+from epifactor.model.part import REAL, Part, Pooling, Prior, Range, checked_slot, show
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,7 +36,7 @@ class CustomPart(Part):
     def slot_range(self, name: str) -> Range:
         """A parameter whose prior is positive is taken to be positive."""
         slot = self.slots()[name]
-        low = slot.support[0] if isinstance(slot, Distribution) else -math.inf
+        low = slot.support[0] if isinstance(slot, Prior | Pooling) else -math.inf
         return Range(0.0, math.inf, "positive") if low >= 0 else REAL
 
     def with_slots(self, slots: Mapping[str, Any]) -> Self:
@@ -46,6 +47,12 @@ class CustomPart(Part):
         results = self.function.apply(x, self.values)
         self._refuse(x, results, ~((results >= 0) & (results < np.inf)), "finite and not negative")
         return results
+
+    def formula(self, slot: Slotter) -> Formula:
+        def checked(x: Floats, *values: float) -> Floats:
+            return replace(self, values=tuple(map(float, values))).apply(x)
+
+        return Formula("compiled", tuple(map(slot, self.values)), checked, self.function)
 
     def _refuse(self, x: Floats, results: Floats, wrong: Any, rule: str) -> None:
         if wrong.any():
@@ -77,6 +84,9 @@ class CustomDistribution(CustomPart, Distribution):
     @property
     def support(self) -> tuple[float, float]:
         return self.limits
+
+    def describe(self, stage: str) -> str:
+        return f"{self.function.name} {stage}"
 
     def _log_density(self, x: Floats) -> Floats:
         results = self.function.apply(x, self.values)

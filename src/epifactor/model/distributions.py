@@ -9,13 +9,17 @@ from numpy.typing import ArrayLike
 
 from epifactor.arrays import Floats
 from epifactor.errors import ModelError
-from epifactor.model.part import MOMENT, POSITIVE, REAL, Part, Slot
+from epifactor.model.formula import Formula, Slotter
+from epifactor.model.part import MOMENT, POSITIVE, REAL, Part, Prior, Slot, extent, show
+from epifactor.model.setting import Scales
 
 
 @dataclass(frozen=True, repr=False)
-class Distribution(Part):
-    """The numerical methods need every slot to hold a number; see `is_known`."""
+class Distribution(Prior):
+    """The kernels know a few families by name, and compile `scalar_log_density` for any other."""
 
+    family: ClassVar[str] = "compiled"
+    scalar_log_density: ClassVar[Any] = None  # of a length and then each slot
     scale_slot: ClassVar[str | None] = None  # the slot that `mean=` can stand in for
 
     def __post_init__(self) -> None:
@@ -30,14 +34,6 @@ class Distribution(Part):
         if self.scale_slot:
             del slots["mean" if slots["mean"] is None else self.scale_slot]
         return slots
-
-    @property
-    def is_known(self) -> bool:
-        return all(isinstance(value, float | str) for value in self.slots().values())
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0.0, math.inf
 
     def numbers(self) -> tuple[float, ...]:
         """The standard arguments, with any `mean` converted."""
@@ -60,19 +56,13 @@ class Distribution(Part):
     def _log_density(self, x: Floats) -> Floats:
         raise NotImplementedError
 
-    def quantile(self, probability: ArrayLike) -> Floats:
-        raise NotImplementedError
+    def describe(self, stage: str) -> str:
+        return f"{type(self).__name__} {stage}"
 
-    def sample(self, random: np.random.Generator, size: int) -> Floats:
-        return self.quantile(random.random(size))
-
-    def widened(self, factor: float, low: float, high: float) -> "Distribution | None":
-        """A wider or narrower prior within the given limits, or None if there is no such thing.
-
-        A density that falls from zero is stretched by the factor. A peaked one keeps its centre
-        and has its variance multiplied by the factor.
-        """
-        return None
+    def formula(self, slot: Slotter) -> Formula:
+        """The log density, for the kernels. Its slots are in the order of `slots`, scale last."""
+        slots = sorted(self.slots().items(), key=lambda item: item[0] in (self.scale_slot, "mean"))
+        return Formula(self.family, tuple(slot(held) for _, held in slots), self.scalar_log_density)
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,6 +76,14 @@ class Gamma(Distribution):
     ranges: ClassVar = {"shape": POSITIVE, "rate": POSITIVE, "mean": POSITIVE}
     positional = 2
     scale_slot = "rate"
+    family = "gamma"
+
+    def default_prior(self, slot: str, scales: Scales) -> Prior:
+        return LogNormal(math.log(4), 1)
+
+    def describe(self, stage: str) -> str:
+        shape = f"shape {show(self.shape)}" if isinstance(self.shape, float) else "unknown shape"
+        return f"gamma {stage} of {shape}"
 
     def standard(self, **slots: Any) -> tuple[Any, ...]:
         shape = slots.get("shape", 1.0)
@@ -127,6 +125,12 @@ class Exp(Gamma):
 
     ranges: ClassVar = {"rate": POSITIVE, "mean": POSITIVE}
 
+    def describe(self, stage: str) -> str:
+        return f"exponential {stage}"
+
+    def formula(self, slot: Slotter) -> Formula:
+        return Formula(self.family, (slot(1.0), *map(slot, self.slots().values())))
+
     def __repr__(self) -> str:
         return super().__repr__().replace("rate=", "", isinstance(self.rate, float))
 
@@ -142,6 +146,10 @@ class Weibull(Distribution):
     ranges: ClassVar = {"shape": POSITIVE, "scale": POSITIVE, "mean": POSITIVE}
     positional = 2
     scale_slot = "scale"
+    family = "weibull"
+
+    def default_prior(self, slot: str, scales: Scales) -> Prior:
+        return LogNormal(0.7, 0.5)
 
     def standard(self, **slots: Any) -> tuple[Any, ...]:
         shape = slots["shape"]
@@ -183,6 +191,10 @@ class LogNormal(Distribution):
     ranges: ClassVar = {"mu": REAL, "sigma": POSITIVE, "mean": POSITIVE}
     positional = 2
     scale_slot = "mu"
+    family = "log normal"
+
+    def default_prior(self, slot: str, scales: Scales) -> Prior:
+        return LogNormal(-0.7, 0.5)
 
     def standard(self, **slots: Any) -> tuple[Any, ...]:
         sigma = slots["sigma"]
@@ -218,6 +230,7 @@ class Uniform(Distribution):
 
     ranges: ClassVar = {"low": MOMENT, "high": MOMENT}
     positional = 2
+    family = "uniform"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -226,7 +239,7 @@ class Uniform(Distribution):
         if isinstance(self.low, str) != isinstance(self.high, str):
             raise ModelError(f"The ends of {self!r} must be two numbers or two dates.")
         if not isinstance(self.low, str):
-            (_, top), (bottom, _) = _extent(self.low), _extent(self.high)
+            (_, top), (bottom, _) = extent(self.low), extent(self.high)
             if top > bottom or (top == bottom and self.is_known):
                 raise ModelError(f"The low end of {self!r} must always lie below its high end.")
 
@@ -234,7 +247,7 @@ class Uniform(Distribution):
     def support(self) -> tuple[float, float]:
         if isinstance(self.low, str):
             return -math.inf, math.inf
-        return _extent(self.low)[0], _extent(self.high)[1]
+        return extent(self.low)[0], extent(self.high)[1]
 
     def expectation(self, *arguments: Any) -> Any:
         low, high = arguments or self.numbers()
@@ -255,8 +268,3 @@ class Uniform(Distribution):
         return Uniform(
             max(low, pivot + (start - pivot) * factor), min(high, pivot + (end - pivot) * factor)
         )
-
-
-def _extent(slot: Any) -> tuple[float, float]:
-    """The least and greatest values of a slot that holds a number, a prior or a parameter."""
-    return (slot, slot) if isinstance(slot, float) else getattr(slot, "prior", slot).support

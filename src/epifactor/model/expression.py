@@ -7,20 +7,23 @@ from pathlib import Path
 from typing import Any
 
 from epifactor.errors import ModelError, suggest
+from epifactor.model.beta import Beta
 from epifactor.model.contacts import Contacts, read_network
 from epifactor.model.distributions import Distribution, Exp, Gamma, LogNormal, Uniform, Weibull
 from epifactor.model.models import SEIR, SIR, Model, Observed
-from epifactor.model.modifiers import Decay, Infectiousness, Step, Susceptibility
+from epifactor.model.modifiers import Decay, Infectiousness, Step, Superspreading, Susceptibility
 from epifactor.model.part import Part
+from epifactor.model.pooling import By, Varying
 from epifactor.model.routes import Background, Distance, MassAction, Same
+from epifactor.model.within import Within
 
 MOST_CHARACTERS = 20_000
 MOST_NESTING = 100
 
 _MODELS = (SIR, SEIR, Observed)
-_DISTRIBUTIONS = (Exp, Gamma, Uniform, Weibull, LogNormal)
-_ROUTES = (MassAction, Same, Distance, Contacts, Background)
-_MODIFIERS = (Decay, Step, Susceptibility, Infectiousness)
+_DISTRIBUTIONS = (Exp, Gamma, Uniform, Weibull, LogNormal, Beta, By, Varying)
+_ROUTES = (MassAction, Same, Distance, Within, Contacts, Background)
+_MODIFIERS = (Decay, Step, Susceptibility, Infectiousness, Superspreading)
 VOCABULARY = {word.__name__: word for word in (*_MODELS, *_DISTRIBUTIONS, *_ROUTES, *_MODIFIERS)}
 
 

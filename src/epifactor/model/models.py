@@ -1,14 +1,26 @@
 """Whole models: how infection spreads, and how long each stage of a case lasts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any, ClassVar, Self, TypeAlias
 
 from epifactor.errors import ModelError
-from epifactor.model.custom import CustomDistribution
-from epifactor.model.distributions import Distribution, Exp, Gamma
-from epifactor.model.part import NON_NEGATIVE, POSITIVE, Part, checked_slot, show
-from epifactor.model.routes import MassAction
+from epifactor.model.distributions import Distribution, Exp, Uniform
+from epifactor.model.modifiers import Superspreading
+from epifactor.model.part import (
+    CHANCE,
+    NON_NEGATIVE,
+    POSITIVE,
+    Part,
+    Pooling,
+    Prior,
+    Slot,
+    checked_slot,
+    show,
+)
+from epifactor.model.routes import Background, MassAction
+from epifactor.model.setting import Scales
 from epifactor.model.transmission import Modifier, Route, Transmission, labelled_parts
 
 _MOST_PARTS = 64
@@ -19,6 +31,19 @@ class Observed(Part):
     """As a period: take each recorded removal as given, and do not try to explain it."""
 
 
+@dataclass(frozen=True, repr=False)
+class _Reporting(Part):
+    chance: Slot
+
+    ranges: ClassVar = {"chance": CHANCE}
+
+    def parameter_name(self, label: str, slot: str) -> str:
+        return label
+
+    def default_prior(self, slot: str, scales: Scales) -> Prior:
+        return Uniform(0, 1)
+
+
 Period: TypeAlias = float | Distribution | Observed
 _EVEN_MIXING, _EXPONENTIAL = MassAction(), Exp()
 _PERIOD_WORDS = {"latent": "latent", "incubation": "incubation", "period": "infectious"}
@@ -26,8 +51,14 @@ _PERIOD_WORDS = {"latent": "latent", "incubation": "incubation", "period": "infe
 
 @dataclass(frozen=True, repr=False)
 class Model(Part):
-    transmission: Transmission = _EVEN_MIXING
+    """`index_cases` people become infectious together at the start: one, or as many as the data
+    name. Each case is recorded with the chance `reporting`."""
 
+    transmission: Transmission = _EVEN_MIXING
+    index_cases: int | None = field(default=None, kw_only=True)
+    reporting: Slot = field(default=1.0, kw_only=True)
+
+    ranges: ClassVar = {"reporting": CHANCE}
     period_fields: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
@@ -36,8 +67,17 @@ class Model(Part):
                 f"transmission must be a route or a sum of routes, such as MassAction() or "
                 f"MassAction() * Decay(), not {self.transmission!r}."
             )
-        if len(labelled_parts(self.transmission)) > _MOST_PARTS:
+        super().__post_init__()
+        parts = [part for _, part in labelled_parts(self.transmission)]
+        if len(parts) > _MOST_PARTS:
             raise ModelError(f"A model can have at most {_MOST_PARTS} routes and modifiers.")
+        if sum(isinstance(part, Superspreading) for part in parts) > 1:
+            raise ModelError(
+                "A case has one multiplier, so a model takes one Superspreading. Put its routes "
+                "in brackets: (MassAction() + Same(...)) * Superspreading()."
+            )
+        if self.index_cases is not None:
+            object.__setattr__(self, "index_cases", _checked_index_cases(self.index_cases, parts))
         for name in self.period_fields:
             object.__setattr__(self, name, _checked_period(name, getattr(self, name)))
 
@@ -48,7 +88,7 @@ class Model(Part):
         return {name: period for name, period in named.items() if period is not None}
 
     def rebuilt(self, change: Callable[[str, Any], Any]) -> Self:
-        """A copy with each route, modifier and random period passed through `change` by label."""
+        """A copy with each part that has slots passed through `change` by label."""
         labels = iter(labelled_parts(self.transmission))
         transmission = self.transmission.rebuilt(lambda part: change(next(labels)[0], part))
         changes: dict[str, Any] = {
@@ -56,7 +96,20 @@ class Model(Part):
             for name, period in self.periods.items()
             if isinstance(period, Distribution)
         }
+        if self.reporting != 1:
+            changes["reporting"] = change("reporting", _Reporting(self.reporting)).chance
         return replace(self, **changes, transmission=transmission)  # type: ignore[arg-type]
+
+    def parts(self) -> list[tuple[str, Any]]:
+        """Each part that `rebuilt` visits, with its label."""
+        visited = []
+
+        def note(label: str, part: Any) -> Any:
+            visited.append((label, part))
+            return part
+
+        self.rebuilt(note)
+        return visited
 
     def describe(self) -> str:
         """What the model assumes, in a sentence."""
@@ -64,6 +117,18 @@ class Model(Part):
         clauses = [" plus ".join(part.describe() for part in parts if isinstance(part, Route))]
         clauses += [part.describe() for part in parts if isinstance(part, Modifier)]
         clauses += [_describe_period(name, period) for name, period in self.periods.items()]
+        if self.index_cases not in (None, 1):
+            clauses.append(f"{self.index_cases or 'no'} index cases")
+        if self.reporting != 1:
+            known = isinstance(self.reporting, float)
+            share = f"{100 * self.reporting:.3g}%" if known else "an unknown share"  # type: ignore[operator]
+            clauses.append(f"{share} of cases recorded")
+        for label, part in self.parts():
+            clauses += [
+                slot.describe(part.parameter_name(label, name))
+                for name, slot in part.slots().items()
+                if isinstance(slot, Pooling)
+            ]
         sentence = "; ".join(clauses)
         return f"{sentence[0].upper()}{sentence[1:]}."
 
@@ -115,14 +180,17 @@ def _describe_period(name: str, period: Period) -> str:
     stage = f"{_PERIOD_WORDS[name]} period"
     if isinstance(period, Observed):
         return "removals taken as recorded"
-    if not isinstance(period, Distribution):
-        return f"{stage} fixed at {show(period)}"
-    if isinstance(period, Exp):
-        return f"exponential {stage}"
-    if isinstance(period, Gamma):
-        shape = (
-            f"shape {show(period.shape)}" if isinstance(period.shape, float) else "unknown shape"
+    if isinstance(period, Distribution):
+        return period.describe(stage)
+    return f"{stage} fixed at {show(period)}"
+
+
+def _checked_index_cases(count: Any, parts: list[Any]) -> int:
+    if isinstance(count, bool) or not isinstance(count, Real) or count < 0 or count % 1 != 0:
+        raise ModelError(f"index_cases must be a whole number, zero or more, not {count!r}.")
+    if count == 0 and not any(isinstance(part, Background) for part in parts):
+        raise ModelError(
+            "With index_cases=0 nothing starts the outbreak. Add Background() to the "
+            "transmission, and give --start."
         )
-        return f"gamma {stage} of {shape}"
-    kind = period.function.name if isinstance(period, CustomDistribution) else type(period).__name__
-    return f"{kind} {stage}"
+    return int(count)  # type: ignore[call-overload]

@@ -1,5 +1,6 @@
 """Factors on a route's rate, by time or by who is involved."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
@@ -8,9 +9,14 @@ import numpy as np
 
 from epifactor.arrays import Floats
 from epifactor.errors import DataError, ModelError, list_some, suggest
+from epifactor.model.distributions import Exp, LogNormal, Uniform
+from epifactor.model.formula import Slotter
 from epifactor.model.part import (
     MOMENT,
     NON_NEGATIVE,
+    POSITIVE,
+    REAL,
+    Prior,
     Range,
     Slot,
     check_text,
@@ -18,9 +24,14 @@ from epifactor.model.part import (
     checked_slot,
     show,
 )
-from epifactor.model.routes import Background, MassAction
+from epifactor.model.pooling import By
+from epifactor.model.reach import PersonFactor, RouteForm
+from epifactor.model.setting import Scales, Setting
 from epifactor.model.transmission import Modifier, Route
-from epifactor.record.people import Groups, People
+from epifactor.record.people import Groups, People, label_key
+
+FACTOR_PRIOR = LogNormal(0, 1)  # as likely to be halved as doubled
+_DECAY_PER_OUTBREAK = 2.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +45,12 @@ class Decay(Modifier):
 
     def describe(self) -> str:
         return "transmission fades over time"
+
+    def default_prior(self, slot: str, scales: Scales) -> Prior:
+        return Exp(scales.span / _DECAY_PER_OUTBREAK)
+
+    def applied(self, route: RouteForm, slot: Slotter, people: People) -> RouteForm:
+        return route._replace(decays=(*route.decays, slot(self.rate)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,6 +69,61 @@ class Step(Modifier):
         moment = f"time {show(self.at)}" if isinstance(self.at, float) else "an unknown time"
         return f"transmission changes at {moment}"
 
+    def placed(self, setting: Setting) -> Self:
+        return replace(self, at=_as_time(self.at, setting))
+
+    def default_prior(self, slot: str, scales: Scales) -> Prior:
+        return Uniform(*scales.extent) if slot == "at" else FACTOR_PRIOR
+
+    def applied(self, route: RouteForm, slot: Slotter, people: People) -> RouteForm:
+        return route._replace(steps=(*route.steps, (slot(self.at), slot(self.factor))))
+
+
+def _as_time(moment: Any, setting: Setting) -> Any:
+    match moment:
+        case str():
+            return setting.time(moment)
+        case Uniform(low=str() as low, high=str() as high):
+            return Uniform(setting.time(low), setting.time(high))
+        case By():
+            return replace(moment, prior=_as_time(moment.prior, setting))
+        case Mapping():
+            return {level: _as_time(each, setting) for level, each in moment.items()}
+    return moment
+
+
+@dataclass(frozen=True, repr=False)
+class Superspreading(Modifier):
+    """Multiply each case's infectiousness by its own draw from Gamma(k, k), k the `dispersion`.
+
+    The smaller k is, the more of the spread is due to a few cases.
+    """
+
+    dispersion: Slot = None
+
+    ranges: ClassVar = {"dispersion": POSITIVE}
+    positional = 1
+
+    def describe(self) -> str:
+        return "some cases are far more infectious than others"
+
+    def check_route(self, route: Route) -> None:
+        require_infectors(self, route)
+
+    def default_prior(self, slot: str, scales: Scales) -> Prior:
+        return LogNormal(math.log(0.5), 1)
+
+    def applied(self, route: RouteForm, slot: Slotter, people: People) -> RouteForm:
+        return route._replace(is_superspread=True)
+
+
+def require_infectors(modifier: Modifier, route: Route) -> None:
+    if not route.is_linear:
+        raise ModelError(
+            f"{modifier!r} cannot multiply {route!r}, in which no one case does the infecting. "
+            "Apply it to the other routes only."
+        )
+
 
 @dataclass(frozen=True, repr=False)
 class LevelModifier(Modifier):
@@ -59,11 +131,15 @@ class LevelModifier(Modifier):
 
     `factor` is one number or prior for every level but the reference, which is the commonest
     unless named. Or it maps levels to their own, and the levels left out are the reference.
+
+    With `per`, the column is a number x, and the multiplier is factor^((x - reference) / per).
+    The reference is then the column's mean unless it is given.
     """
 
     column: str
     factor: "Slot | Mapping[Any, Slot]" = field(default=None, hash=False)
     reference: str | float | None = None
+    per: float | None = field(default=None, kw_only=True)
 
     positional = 1
 
@@ -72,7 +148,10 @@ class LevelModifier(Modifier):
         check_text(self.column, f"{kind}'s column")
         object.__setattr__(self, "reference", checked_level(self.reference, f"{kind}'s reference"))
         factor: Any
-        if isinstance(self.factor, Mapping):
+        if self.per is not None:
+            self._check_numeric(kind)
+            factor = checked_slot(self.factor, POSITIVE, f"{kind}'s factor")
+        elif isinstance(self.factor, Mapping):
             if self.reference is not None:
                 raise ModelError(
                     f"Leave out {kind}'s reference when factors are given by level: the levels "
@@ -86,18 +165,55 @@ class LevelModifier(Modifier):
             factor = checked_slot(self.factor, NON_NEGATIVE, f"{kind}'s factor")
         object.__setattr__(self, "factor", factor)
 
+    def _check_numeric(self, kind: str) -> None:
+        per = checked_slot(self.per, POSITIVE, f"{kind}'s per")
+        if not isinstance(per, float) or isinstance(self.reference, str):
+            raise ModelError(f"{kind}'s per, and its reference with it, must be plain numbers.")
+        if self.reference is not None:
+            checked_slot(self.reference, REAL, f"{kind}'s reference")
+        object.__setattr__(self, "per", per)
+
     def describe(self) -> str:
-        return f"{self.label} differs by {self.column}"
+        return f"{self.label} {'changes with' if self.per else 'differs by'} {self.column}"
 
     def slots(self) -> dict[str, Any]:
-        """The factor of each level that has its own; see `by_level`."""
+        """A numeric column's one factor, or that of each level that has its own."""
+        if self.per:
+            return {"factor": self.factor}
         return dict(self.factor) if isinstance(self.factor, Mapping) else {}
 
     def slot_range(self, name: str) -> Range:
-        return NON_NEGATIVE
+        return POSITIVE if self.per else NON_NEGATIVE
 
     def with_slots(self, slots: Mapping[str, Any]) -> Self:
+        if self.per:
+            return replace(self, **slots)
         return replace(self, factor=self.slots() | dict(slots), reference=None)
+
+    def parameter_name(self, label: str, slot: str) -> str:
+        return f"{label}[{self.column}]" if self.per else f"{label}[{self.column}={slot}]"
+
+    def default_prior(self, slot: str, scales: Scales) -> Prior:
+        """A numeric column's is as wide for two of its standard deviations as a level's is."""
+        if not self.per:
+            return FACTOR_PRIOR
+        spread = 2 * float(scales.outbreak.people.numbers(self.column).std())
+        return LogNormal(0, float(f"{min(self.per / spread, 10):.6g}") if spread else 1.0)
+
+    def placed(self, setting: Setting) -> Self:
+        setting.require_everyone(type(self).__name__)
+        if not self.per:
+            return self.by_level(setting.people)
+        mean = float(setting.people.numbers(self.column).mean())
+        return replace(self, reference=mean if self.reference is None else self.reference)
+
+    def person_factor(self, slot: Slotter, people: People) -> PersonFactor:
+        if self.per:
+            exponents = (people.numbers(self.column) - self.reference) / self.per  # type: ignore[operator]
+            return PersonFactor(np.full(len(people), slot(self.factor)), exponents)
+        groups, own = self.groups(people), {label_key(k): v for k, v in self.slots().items()}
+        slots = np.array([slot(own.get(label_key(level), 1.0)) for level in groups.levels])
+        return PersonFactor(slots[groups.codes], np.ones(len(people)))
 
     def groups(self, people: People) -> Groups:
         groups = people.groups(self.column)
@@ -134,16 +250,20 @@ class LevelModifier(Modifier):
 
 @dataclass(frozen=True, repr=False)
 class Susceptibility(LevelModifier):
-    """Multiply the rate at which a person is infected by a factor for their level of a column."""
+    """Multiply the rate at which a person is infected by a factor that depends on a column."""
+
+    def applied(self, route: RouteForm, slot: Slotter, people: People) -> RouteForm:
+        factor = self.person_factor(slot, people)
+        return route._replace(susceptibility=(*route.susceptibility, factor))
 
 
 @dataclass(frozen=True, repr=False)
 class Infectiousness(LevelModifier):
-    """Multiply the rate at which a case infects by a factor for their level of a column."""
+    """Multiply the rate at which a case infects by a factor that depends on a column."""
 
     def check_route(self, route: Route) -> None:
-        if isinstance(route, Background) or (isinstance(route, MassAction) and not route.is_linear):
-            raise ModelError(
-                f"{self!r} cannot multiply {route!r}, in which no one case does the infecting. "
-                "Apply it to the other routes only."
-            )
+        require_infectors(self, route)
+
+    def applied(self, route: RouteForm, slot: Slotter, people: People) -> RouteForm:
+        factor = self.person_factor(slot, people)
+        return route._replace(infectiousness=(*route.infectiousness, factor))

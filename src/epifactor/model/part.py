@@ -5,14 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from datetime import date, datetime
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from epifactor.arrays import Floats
 from epifactor.errors import ModelError
+from epifactor.model.setting import Scales, Setting
 
-if TYPE_CHECKING:
-    from epifactor.model.distributions import Distribution
+AnyPart = TypeVar("AnyPart", bound="Part")
 
 
 class Range(NamedTuple):
@@ -25,11 +27,13 @@ class Range(NamedTuple):
     takes_dates: bool = False
 
     def holds(self, value: float) -> bool:
-        return self.low < value < self.high or (self.includes_low and value == self.low)
+        above = self.low < value or (self.includes_low and value == self.low)
+        return above and value <= self.high and value < math.inf
 
 
 POSITIVE = Range(0.0, math.inf, "a positive finite number")
 NON_NEGATIVE = Range(0.0, math.inf, "a finite number, zero or more", includes_low=True)
+CHANCE = Range(0.0, 1.0, "a chance, above 0 and at most 1")
 REAL = Range(-math.inf, math.inf, "a finite number")
 MOMENT = Range(-math.inf, math.inf, 'a finite number or a date like "2024-03-01"', takes_dates=True)
 
@@ -39,14 +43,18 @@ class Parameter:
     """An unknown in a bound model. It stands in the slot where its prior was."""
 
     name: str
-    prior: "Distribution"
+    prior: "Prior"
     range: Range
     is_default: bool = False
     inverted: bool = False  # the slot's value is 1 / this parameter
 
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.prior.support
+
 
 # A number is known, a distribution is a prior, and None asks for the default prior.
-Slot: TypeAlias = "float | Distribution | Parameter | None"
+Slot: TypeAlias = "float | Prior | Pooling | Parameter | None"
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,10 +76,23 @@ class Part:
     def with_slots(self, slots: Mapping[str, Any]) -> Self:
         return replace(self, **slots)
 
+    def parameter_name(self, label: str, slot: str) -> str:
+        return f"{label}.{slot}"
+
+    def placed(self, setting: Setting) -> Self:
+        """The part, checked against the people, with dates and levels as the data have them."""
+        return self
+
+    def default_prior(self, slot: str, scales: Scales) -> "Prior":
+        """For an unset slot. Slots that come before it in `slots` are already bound."""
+        raise NotImplementedError
+
     def __repr__(self) -> str:
         arguments: list[str] = []
         unnamed = 0
-        for position, field in enumerate(fields(self)):
+        for position, field in enumerate(
+            sorted(fields(self), key=lambda field: bool(field.kw_only))
+        ):
             value = getattr(self, field.name)
             if not field.repr or value == field.default:
                 continue
@@ -81,6 +102,81 @@ class Part:
             else:
                 arguments.append(f"{field.name}={show(value)}")
         return f"{type(self).__name__}({', '.join(arguments)})"
+
+
+@dataclass(frozen=True, repr=False)
+class Prior(Part):
+    """What a slot needs of a distribution. The numerical methods need `is_known`."""
+
+    @property
+    def is_known(self) -> bool:
+        return all(isinstance(value, float | str) for value in self.slots().values())
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def numbers(self) -> tuple[float, ...]:
+        """The standard arguments."""
+        raise NotImplementedError
+
+    def log_density(self, x: ArrayLike) -> Floats:
+        raise NotImplementedError
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        raise NotImplementedError
+
+    def sample(self, random: np.random.Generator, size: int) -> Floats:
+        return self.quantile(random.random(size))
+
+    def widened(self, factor: float, low: float, high: float) -> "Prior | None":
+        """A wider or narrower prior within the given limits, or None if there is no such thing.
+
+        A density that falls from zero is stretched by the factor. A peaked one keeps its centre
+        and has its variance multiplied by the factor.
+        """
+        return None
+
+
+@dataclass(frozen=True, repr=False)
+class Pooling(Part):
+    """What stands in a slot whose value differs from group to group."""
+
+    def checked(self, allowed: Range, label: str) -> Self:
+        raise NotImplementedError
+
+    @property
+    def support(self) -> tuple[float, float]:
+        raise NotImplementedError
+
+    def describe(self, name: str) -> str:
+        raise NotImplementedError
+
+    @property
+    def typical(self) -> Any:
+        """What the slot holds in some group."""
+        raise NotImplementedError
+
+
+def extent(slot: Any) -> tuple[float, float]:
+    """The least and greatest values that a slot's content can take."""
+    return (slot, slot) if isinstance(slot, float) else getattr(slot, "support", (0.0, math.inf))
+
+
+def at_prior_median(part: AnyPart) -> AnyPart:
+    """A bound part with each parameter fixed at its prior's median."""
+    return part.with_slots({name: _median(slot) for name, slot in part.slots().items()})
+
+
+def _median(slot: Any) -> Any:
+    if isinstance(slot, Pooling):
+        return _median(slot.typical)
+    if not isinstance(slot, Parameter):
+        return slot
+    median = float(slot.prior.quantile(0.5))
+    if slot.support[0] == 0:  # that of Gamma(1e-4, 1e-4) would round to 0
+        median = max(median, 1e-200)
+    return 1 / median if slot.inverted else median
 
 
 def show(value: Any) -> str:
@@ -99,12 +195,12 @@ def show(value: Any) -> str:
 
 def checked_slot(value: Any, allowed: Range, label: str) -> Any:
     """The slot's content in standard form, or an error that says what is wrong with it."""
-    from epifactor.model.distributions import Distribution
-
     if value is None or isinstance(value, Parameter):
         return value
-    if isinstance(value, Distribution):
+    if isinstance(value, Prior):
         return _checked_prior(value, allowed, label)
+    if isinstance(value, Pooling):
+        return value.checked(allowed, label)
     if allowed.takes_dates and isinstance(value, str | date):
         return _checked_date(value, label)
     if isinstance(value, Real) and not isinstance(value, bool):
@@ -119,7 +215,7 @@ def checked_slot(value: Any, allowed: Range, label: str) -> Any:
     raise ModelError(f"{label} must be a number or a prior such as Exp(1), not {value!r}.")
 
 
-def _checked_prior(prior: "Distribution", allowed: Range, label: str) -> "Distribution":
+def _checked_prior(prior: Prior, allowed: Range, label: str) -> Prior:
     if not prior.is_known:
         raise ModelError(
             f"The prior {prior!r} for {label} is incomplete. Give a number for each of a "

@@ -7,11 +7,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
-from epifactor.errors import DataError, ModelError, list_some, suggest
+from epifactor.errors import DataError, ModelError, suggest
 from epifactor.model.custom import CustomKernel, CustomResponse
+from epifactor.model.distributions import Exp, Gamma, Uniform
+from epifactor.model.formula import Formula, Slotter
 from epifactor.model.part import (
     NON_NEGATIVE,
     POSITIVE,
+    REAL,
+    Prior,
     Range,
     Slot,
     check_text,
@@ -19,10 +23,12 @@ from epifactor.model.part import (
     checked_slot,
     show,
 )
+from epifactor.model.places import Places
+from epifactor.model.reach import Blocks, Everyone, Outside, Reach, RouteForm, Spatial
+from epifactor.model.setting import PERIODS_PER_OUTBREAK, Scales, Setting
 from epifactor.model.transmission import Route
+from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
-
-EARTH_RADIUS_KM = 6371.0088
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,7 +66,7 @@ class _Extensible(Route):
 
 @dataclass(frozen=True, repr=False)
 class MassAction(_Extensible):
-    """Everyone mixes evenly: each susceptible is infected at rate beta Y^power / (N - 1).
+    """Everyone mixes evenly: each susceptible is infected at rate beta Y^power / (N - 1)^scaling.
 
     A `response` made by `define_response` takes the place of Y^power.
     """
@@ -68,8 +74,9 @@ class MassAction(_Extensible):
     beta: Slot = None
     power: Slot = 1.0
     response: CustomResponse | None = field(default=None, kw_only=True)
+    scaling: Slot = field(default=1.0, kw_only=True)
 
-    ranges: ClassVar = {"beta": POSITIVE, "power": NON_NEGATIVE}
+    ranges: ClassVar = {"beta": POSITIVE, "power": NON_NEGATIVE, "scaling": REAL}
     shape_slot = "power"
     custom_field = "response"
     custom_kind = CustomResponse
@@ -89,11 +96,50 @@ class MassAction(_Extensible):
     def is_linear(self) -> bool:
         return self.response is None and self.power == 1
 
+    def slots(self) -> dict[str, Any]:
+        return {n: s for n, s in super().slots().items() if (n, s) != ("scaling", 1.0)}
+
+    def parameter_name(self, label: str, slot: str) -> str:
+        return f"{label}.{slot}".removeprefix("mass_action.")
+
     def describe(self) -> str:
+        words = "even mixing"
+        if self.scaling != 1:
+            dilution = "does not weaken" if self.scaling == 0 else "weakens at its own pace"
+            words += f" that {dilution} in larger groups"
         if self.is_linear:
-            return "even mixing"
+            return words
         shape = repr(self.response) if self.response else "a power"
-        return f"even mixing, with the risk following {shape} of the number infective"
+        return f"{words}, with the risk following {shape} of the number infective"
+
+    def placed(self, setting: Setting) -> Self:
+        return self
+
+    def reductions(self, label: str) -> dict[str, Route]:
+        simpler: dict[str, Route] = {}
+        if not self.is_linear:
+            linear = replace(self, power=1.0, response=None)
+            simpler[f"no {label.replace('mass_action', 'saturation')}"] = linear
+        if self.scaling != 1:
+            simpler[f"no {label.replace('mass_action', 'scaling')}"] = replace(self, scaling=1.0)
+        return simpler
+
+    def default_prior(self, slot: str, scales: Scales) -> Prior:
+        if slot == "beta":
+            return super().default_prior(slot, scales)
+        return Uniform(0, 1 if slot == "power" else 2)
+
+    def typical_contacts(self, outbreak: Outbreak) -> float:
+        infective = np.array([max(1.0, round(outbreak.cases / PERIODS_PER_OUTBREAK))])
+        dilution = max(outbreak.population - 1.0, 1.0) ** (1 - self.scaling)  # type: ignore[operator]
+        return float((self.respond(infective) / infective)[0] * dilution)
+
+    def form(self, slot: Slotter, people: People, population: int) -> RouteForm:
+        response = self.response.formula(slot) if self.response else None
+        if self.power != 1:
+            response = Formula("power", (slot(self.power),), _power)
+        others = max(population - 1.0, 1.0)
+        return RouteForm(slot(self.beta), Everyone(), response, others, slot(self.scaling))
 
     def respond(self, infective: Floats) -> Floats:
         """Y^power, or the user's response, for known slots. It is 0 when nobody is infective."""
@@ -104,12 +150,15 @@ class MassAction(_Extensible):
 
 @dataclass(frozen=True, repr=False)
 class Background(Route):
-    """Infection from outside, at this rate per susceptible, from the first infection to the
-    last removal."""
+    """Infection from outside, at this rate per susceptible, from the start until recording stops.
+
+    If no such time is given, it acts until the last removal of a recorded case.
+    """
 
     rate: Slot = None
 
     ranges: ClassVar = {"rate": POSITIVE}
+    strength_slot = "rate"
     positional = 1
 
     @property
@@ -118,6 +167,20 @@ class Background(Route):
 
     def describe(self) -> str:
         return "infection from outside"
+
+    @property
+    def is_linear(self) -> bool:
+        return False
+
+    def placed(self, setting: Setting) -> Self:
+        return self
+
+    def default_prior(self, slot: str, scales: Scales) -> Prior:
+        from_outside = 1 + scales.typical.cases / 10
+        return Exp(scales.typical.population * scales.span / from_outside)
+
+    def reach(self, slot: Slotter, people: People) -> Reach:
+        return Outside()
 
 
 @dataclass(frozen=True, repr=False)
@@ -152,16 +215,23 @@ class Same(Route):
             return f"spread within each {self.column}"
         return f"spread within {self.column} {self._only_text}"
 
+    def placed(self, setting: Setting) -> Self:
+        super().placed(setting)
+        groups = setting.people.groups(self.column)
+        if self.only is not None and groups.find(self._only_text) is None:
+            advice = suggest(self._only_text, groups.levels)
+            raise DataError(f"Nobody has {self._only_text!r} in column {self.column!r}. {advice}")
+        return self
+
+    def reach(self, slot: Slotter, people: People) -> Reach:
+        return Blocks(self.membership(people))
+
     def membership(self, people: People) -> Integers:
         """Each person's group, or -1 for those whom the route does not touch."""
         groups = people.groups(self.column)
         if self.only is None:
             return groups.codes
-        chosen = groups.find(self._only_text)
-        if chosen is None:
-            advice = suggest(self._only_text, groups.levels)
-            raise DataError(f"Nobody has {self._only_text!r} in column {self.column!r}. {advice}")
-        return np.where(groups.codes == chosen, chosen, -1)
+        return np.where(groups.codes == groups.find(self._only_text), groups.codes, -1)
 
 
 @dataclass(frozen=True, repr=False)
@@ -212,31 +282,51 @@ class Distance(_Extensible):
             return "spread to everyone regardless of distance"
         return "spread that weakens with distance"
 
+    def reductions(self, label: str) -> dict[str, Route]:
+        flat = replace(self, kernel="exponential", decay=0.0)
+        return {f"no {label} decay": flat} if self.decay != 0 else {}
+
+    def default_prior(self, slot: str, scales: Scales) -> Prior:
+        if slot == "beta":
+            return super().default_prior(slot, scales)
+        if self.kernel == "power":
+            return Gamma(2, 1)
+        return Exp(self.places(scales.typical.people).typical_distance(scales.typical) / 3)
+
+    def places(self, people: People) -> Places:
+        return Places.of(people, self.x, self.y, self.geographic, self.unit)
+
+    def reach(self, slot: Slotter, people: People) -> Reach:
+        if self.custom:
+            return Spatial(self.places(people), self.custom.formula(slot), is_smooth=False)
+        family, function = _KERNELS[self.kernel]
+        return Spatial(self.places(people), Formula(family, (slot(self.decay),), function))
+
     def positions(self, people: People) -> Floats:
-        """Coordinates for `separation`, one row for each person."""
-        x, y = people.numbers(self.x), people.numbers(self.y)
-        if not self.geographic:
-            return np.column_stack([x, y])
-        astray = np.flatnonzero((np.abs(y) > 90) | (np.abs(x) > 360))
-        if astray.size:
-            raise DataError(
-                f"With geographic=True, {self.x!r} must be longitude and {self.y!r} latitude, in "
-                f"degrees; they are not for {list_some([people.ids[row] for row in astray])}."
-            )
-        x, y = np.radians(x), np.radians(y)
-        return np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
+        return self.places(people).positions
 
     def separation(self, here: Floats, there: Floats) -> Floats:
-        """Distances in `unit`s between positions; the two arrays broadcast."""
-        axes = range(here.shape[-1])
-        straight = np.sqrt(sum((here[..., axis] - there[..., axis]) ** 2 for axis in axes))
-        if self.geographic:
-            straight = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(straight / 2, 1.0))
-        return straight / self.unit
+        return Places(here, self.unit, self.geographic).separation(here, there)
 
     def weigh(self, distances: Floats) -> Floats:
-        """The kernel at these distances, for known slots."""
         if self.custom:
             return self.custom.apply(distances)
-        reach = np.log1p(distances) if self.kernel == "power" else distances
-        return np.exp(-reach * self.decay)  # type: ignore[operator]
+        return _KERNELS[self.kernel][1](distances, self.decay)
+
+
+def _power(infective: Any, power: float) -> Any:
+    return infective**power
+
+
+def _exponential(distance: Any, decay: float) -> Any:
+    return np.exp(-distance * decay)
+
+
+def _inverse_power(distance: Any, decay: float) -> Any:
+    return np.exp(-np.log1p(distance) * decay)
+
+
+_KERNELS: dict[Any, tuple[str, Any]] = {
+    "exponential": ("exponential", _exponential),
+    "power": ("inverse power", _inverse_power),
+}

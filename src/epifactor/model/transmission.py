@@ -2,10 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from epifactor.errors import ModelError
-from epifactor.model.part import Part
+from epifactor.model.distributions import Exp
+from epifactor.model.formula import Slots, Slotter
+from epifactor.model.part import Part, Prior, at_prior_median
+from epifactor.model.reach import Reach, RouteForm
+from epifactor.model.setting import Scales, Setting
+from epifactor.record.outbreak import Outbreak
+from epifactor.record.people import People
+
+TYPICAL_R0 = 1.5
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,6 +29,10 @@ class Modifier(Part):
 
     def check_route(self, route: "Route") -> None:
         """Refuse a route on which this modifier has no meaning."""
+
+    def applied(self, route: RouteForm, slot: Slotter, people: People) -> RouteForm:
+        """The route's arrays with this factor on them."""
+        raise NotImplementedError
 
     def __mul__(self, other: Any) -> "Transmission":
         if isinstance(other, Transmission):
@@ -69,6 +81,38 @@ class Transmission(Part):
 @dataclass(frozen=True, repr=False)
 class Route(Transmission):
     """One way of being infected."""
+
+    strength_slot: ClassVar[str] = "beta"
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the force is a sum over infectives, so that each can have its own weight."""
+        return True
+
+    def form(self, slot: Slotter, people: People, population: int) -> RouteForm:
+        return RouteForm(slot(getattr(self, self.strength_slot)), self.reach(slot, people))
+
+    def reach(self, slot: Slotter, people: People) -> Reach:
+        raise NotImplementedError
+
+    def placed(self, setting: Setting) -> Self:
+        setting.require_everyone(type(self).__name__)
+        return self
+
+    def reductions(self, label: str) -> "dict[str, Route]":
+        """The simpler routes that `drop_one` tries in its place, by name."""
+        return {}
+
+    def default_prior(self, slot: str, scales: Scales) -> Prior:
+        """For its strength: alone, the route would give a typical R0."""
+        contacts = at_prior_median(self).typical_contacts(scales.typical) or 1.0
+        return Exp(contacts * (scales.known_period or scales.period) / TYPICAL_R0)
+
+    def typical_contacts(self, outbreak: Outbreak) -> float:
+        """The rate at which a typical case makes contacts when beta is 1, for known slots."""
+        slots = Slots(())
+        reach = self.reach(slots.place, outbreak.people)
+        return reach.typical_contacts(outbreak, slots.vector({}))
 
     @property
     def label(self) -> str:

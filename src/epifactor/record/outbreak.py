@@ -1,26 +1,48 @@
-"""A finished outbreak in a closed population, as it was recorded."""
+"""An outbreak in a closed population, or several in separate groups, as it was recorded."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from datetime import datetime
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epifactor.arrays import Floats
+from epifactor.arrays import Floats, Integers
 from epifactor.errors import DataError, list_some
-from epifactor.record.people import People
+from epifactor.record.groups import Grouping
+from epifactor.record.people import Groups, People
+
+KINDS = ("infection", "onset", "removal")
+
+
+class Windows(NamedTuple):
+    """When each case's event can have happened. The two ends of an exact time are equal."""
+
+    earliest: Floats
+    latest: Floats
+
+    @property
+    def widths(self) -> Floats:
+        return self.latest - self.earliest
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Outbreak:
     """The recorded times of each case, and the size of the population.
 
-    `people` lists the cases first, in the order of the times, then anyone known to have
-    escaped. `origin` is the calendar moment of time 0 when the data had dates; times are then
-    in days. `notices` are what the user should know about how the data were read.
+    Given `ends`, a time may be NaN for missing. It is exact unless it has a later end, which is
+    infinite for an event that had not happened by `until`, the moment that recording stopped.
+    A `resolution` with no `ends` gives every time an interval of that width. The index cases
+    became infectious at `start`, if that is known, and `index` has their rows if they are named.
+
+    `people` lists the cases first, in the order of the times, then anyone else who is known.
+    `origin` is the calendar moment of time 0 when the data had dates; times are then in days.
+    `notices` are what the user should know about how the data were read.
     """
 
-    removal: Floats
+    removal: Floats | None
     population: int
     infection: Floats | None
     onset: Floats | None
@@ -28,10 +50,19 @@ class Outbreak:
     origin: datetime | None
     name: str
     notices: tuple[str, ...]
+    ends: Mapping[str, Floats]
+    resolution: float | None
+    is_automatic: bool  # every finite interval was the reader's choice, and none the user's
+    until: float | None
+    start: float | None
+    index: tuple[int, ...]
+    grouping: Grouping | None
+    unit: str | None  # of times that are plain numbers, if it is known
+    sources: Mapping[str, str]  # the column or formula behind each kind of time
 
     def __init__(
         self,
-        removal: ArrayLike,
+        removal: ArrayLike | None,
         population: int,
         *,
         infection: ArrayLike | None = None,
@@ -40,39 +71,147 @@ class Outbreak:
         origin: datetime | None = None,
         name: str = "outbreak",
         notices: tuple[str, ...] = (),
+        ends: Mapping[str, ArrayLike] | None = None,
+        resolution: float | None = None,
+        is_automatic: bool = False,
+        until: float | None = None,
+        start: float | None = None,
+        index: Sequence[int] = (),
+        grouping: Grouping | None = None,
+        unit: str | None = None,
+        sources: Mapping[str, str] | None = None,
     ) -> None:
-        removals = _times("removal", removal)
-        values = {
-            "removal": removals,
+        given = zip(KINDS, (infection, onset, removal), strict=True)
+        times = {kind: _times(kind, row) for kind, row in given if row is not None}
+        if resolution and not ends:
+            ends = {kind: row + resolution for kind, row in times.items()}
+        cases = max(map(len, times.values()), default=0)
+        values = dict.fromkeys(KINDS) | {
+            **times,
             "population": _whole_population(population),
-            "infection": None if infection is None else _times("infection", infection),
-            "onset": None if onset is None else _times("onset", onset),
-            "people": people or People(tuple(str(row + 1) for row in range(len(removals)))),
+            "people": people
+            if people is not None
+            else People(tuple(str(row + 1) for row in range(cases))),
             "origin": origin,
             "name": name,
             "notices": tuple(notices),
+            "ends": {kind: _times(kind, row) for kind, row in (ends or {}).items()},
+            "resolution": resolution,
+            "is_automatic": is_automatic,
+            "until": None if until is None else float(until),
+            "start": None if start is None else float(start),
+            "index": tuple(map(int, index)),
+            "grouping": grouping,
+            "unit": unit,
+            "sources": dict(sources or {}),
         }
         for key, value in values.items():
             object.__setattr__(self, key, value)
+        if grouping is not None:
+            self.groups  # noqa: B018 - each checks itself
         self._check_sizes()
+        if ends is None:
+            for kind, row in times.items():
+                self._refuse(~np.isfinite(row), f"The {kind} time is missing or infinite")
         self._check_times()
 
     @property
     def cases(self) -> int:
-        return len(self.removal)
+        return max(map(len, self.recorded.values()), default=0)
 
     @property
     def recorded(self) -> dict[str, Floats]:
         """The times that were recorded, by kind, in the order they happen."""
-        kinds = {"infection": self.infection, "onset": self.onset, "removal": self.removal}
-        return {kind: times for kind, times in kinds.items() if times is not None}
+        return {kind: times for kind in KINDS if (times := getattr(self, kind)) is not None}
+
+    def windows(self, kind: str) -> Windows:
+        times = self.recorded[kind]
+        missing = np.isnan(times)
+        return Windows(
+            np.where(missing, -np.inf, times), np.where(missing, np.inf, self.ends.get(kind, times))
+        )
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether every time is known as a point."""
+        return not any(self.windows(kind).widths.any() for kind in self.recorded)
+
+    @property
+    def dated(self) -> Floats:
+        """The start of every window that is bounded, whatever its kind."""
+        windows = [self.windows(kind) for kind in self.recorded]
+        return np.concatenate([[], *(each.earliest[each.latest < np.inf] for each in windows)])
+
+    def as_exact(self) -> "Outbreak":
+        """The same record with each bounded window taken as the point at its start."""
+        ends = {
+            kind: np.where(row == np.inf, row, self.recorded[kind])
+            for kind, row in self.ends.items()
+            if (row == np.inf).any()
+        }
+        return replace(self, ends=ends, resolution=None, is_automatic=False)
+
+    @cached_property
+    def groups(self) -> tuple["Outbreak", ...]:
+        """The separate outbreaks, each named after its group; or just this one."""
+        grouping = self.grouping
+        if grouping is None:
+            return (self,)
+        groups = []
+        for number, rows in enumerate(grouping.rows()):
+            start, until = grouping.starts[number], grouping.untils[number]
+            try:
+                own = {
+                    "population": grouping.populations[number],
+                    "name": grouping.names[number],
+                    "start": self.start if np.isnan(start) else start,
+                    "until": self.until if np.isnan(until) else until,
+                    "grouping": None,
+                }
+                group = Group(**self._among(rows, int((rows < self.cases).sum())) | own)
+            except DataError as error:
+                raise DataError(f"In {grouping.column} {grouping.names[number]}: {error}") from None
+            groups.append(group)
+        return tuple(groups)
+
+    def by_removals(self) -> "Outbreak":
+        """Without the onsets, so that someone not yet removed at `until` is no recorded case."""
+        pending = self.windows("removal")
+        waiting = np.flatnonzero((pending.earliest > -np.inf) & (pending.latest == np.inf))
+        rows = np.concatenate([np.delete(np.arange(len(self.people)), waiting), waiting])
+        kept = self._among(rows, self.cases - len(waiting)) | {"onset": None}
+        kept["ends"].pop("onset", None)
+        if self.grouping is not None:
+            kept["grouping"] = replace(self.grouping, members=self.grouping.members[rows])
+        return type(self)(**kept)
+
+    def _among(self, rows: Integers, cases: int) -> dict[str, Any]:
+        """The arguments for a record of these people, of whom the first few are its cases."""
+        return {
+            **{field.name: getattr(self, field.name) for field in fields(self)},
+            **{kind: row[rows[:cases]] for kind, row in self.recorded.items()},
+            "people": self.people.among(rows),
+            "ends": {kind: row[rows[:cases]] for kind, row in self.ends.items()},
+            "index": np.flatnonzero(np.isin(rows, self.index)) if self.index else (),
+        }
+
+    def levels(self, column: str) -> Groups:
+        """Each group's level of a column that is constant within groups."""
+        if self.grouping is None:
+            raise DataError(
+                f"By({column!r}) gives separate values to separate outbreaks, but the data are one "
+                "outbreak. Name the column that tells the groups apart with --group."
+            )
+        return self.grouping.levels(column, self.people)
 
     def __repr__(self) -> str:
         kinds = " and ".join(self.recorded)
-        return f"<Outbreak {self.name!r}: {self.cases} of {self.population} people, {kinds} times>"
+        groups = f" in {len(self.grouping)} groups" if self.grouping else ""
+        size = f"{self.cases} of {self.population} people{groups}"
+        return f"<Outbreak {self.name!r}: {size}, {kinds} times>"
 
     def _check_sizes(self) -> None:
-        if self.cases == 0:
+        if self.cases == 0 and not isinstance(self, Group):
             raise DataError("There are no cases. Give at least one removal time.")
         if max(self.cases, len(self.people)) > self.population:
             what = "cases" if self.cases > self.population else "people listed"
@@ -83,7 +222,8 @@ class Outbreak:
                 "each person be infected once."
             )
         lengths = {kind: len(times) for kind, times in self.recorded.items()}
-        if len(set(lengths.values())) > 1 or len(self.people) < self.cases:
+        every = {*lengths.values(), *map(len, self.ends.values())}
+        if len(every) > 1 or len(self.people) < self.cases:
             raise DataError(
                 f"Give one time of each kind, and one id, for every case; got {lengths} and "
                 f"{len(self.people)} ids."
@@ -91,16 +231,41 @@ class Outbreak:
 
     def _check_times(self) -> None:
         for kind, times in self.recorded.items():
-            self._refuse(~np.isfinite(times), f"The {kind} time is missing or infinite")
-        kinds = list(self.recorded.items())
+            self._refuse(np.isinf(times), f"The {kind} time is infinite")
+        kinds = [(kind, self.windows(kind)) for kind in self.recorded]
         for position, (earlier, first) in enumerate(kinds):
+            self._refuse(~(first.widths >= 0), f"The {earlier}'s interval ends before it starts")
             for later, second in kinds[position + 1 :]:
-                self._refuse(second < first, f"The {later} comes before the {earlier}")
+                self._refuse(
+                    _over_by(second, first.earliest), f"The {later} comes before the {earlier}"
+                )
+            if self.start is not None:
+                self._refuse(
+                    _over_by(first, self.start),
+                    f"The {earlier} comes before --start",
+                    "Give an earlier --start, or correct or exclude these.",
+                )
+            if self.until is not None:
+                self._refuse(
+                    (first.earliest > self.until) & (first.latest < np.inf),
+                    f"The {earlier} comes after --until",
+                )
+        if self.start is not None and self.until is not None and self.start >= self.until:
+            raise DataError("--start must come before --until.")
 
-    def _refuse(self, faulty: ArrayLike, fault: str) -> None:
-        names = [self.people.ids[row] for row in np.flatnonzero(faulty)]
-        if names:
-            raise DataError(f"{fault} for case {list_some(names)}. Correct or exclude these.")
+    def _refuse(self, faulty: ArrayLike, fault: str, mend: str = "") -> None:
+        if names := [self.people.ids[row] for row in np.flatnonzero(faulty)]:
+            mend = mend or "Correct or exclude these."
+            raise DataError(f"{fault} for case {list_some(names)}. {mend}")
+
+
+class Group(Outbreak):
+    """One of several outbreaks in a record. It may have had no cases."""
+
+
+def _over_by(windows: Windows, moment: Floats | float) -> Any:
+    """An interval does not hold its own end, though a point holds itself."""
+    return (windows.latest < moment) | ((windows.latest == moment) & (windows.widths > 0))
 
 
 def _times(kind: str, values: ArrayLike) -> Floats:

@@ -45,6 +45,11 @@ class People:
     def __len__(self) -> int:
         return len(self.ids)
 
+    def among(self, rows: Integers) -> "People":
+        chosen = rows.tolist()
+        columns = {name: tuple(row[n] for n in chosen) for name, row in self.columns.items()}
+        return People(tuple(self.ids[n] for n in chosen), columns)
+
     def column(self, name: str) -> tuple[str | None, ...]:
         if name in self.columns:
             return self.columns[name]

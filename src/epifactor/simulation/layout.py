@@ -11,7 +11,8 @@ from epifactor.kernels.simulation.pairs import CUSTOM, EXPONENTIAL, LISTED, POWE
 from epifactor.model.contacts import Contacts
 from epifactor.model.models import Model
 from epifactor.model.modifiers import Decay, Infectiousness, LevelModifier, Step, Susceptibility
-from epifactor.model.routes import EARTH_RADIUS_KM, Background, Distance, MassAction, Same
+from epifactor.model.places import EARTH_RADIUS_KM
+from epifactor.model.routes import Background, Distance, MassAction, Same
 from epifactor.model.transmission import Route, Term
 from epifactor.record.people import People
 

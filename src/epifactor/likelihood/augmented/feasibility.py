@@ -9,10 +9,9 @@ from epifactor.arrays import Flags, Floats
 from epifactor.errors import list_some
 from epifactor.likelihood.augmented.packing import Packed
 from epifactor.likelihood.observation import ImpossibleData, Observation
-from epifactor.model.default_priors import at_prior_median
 from epifactor.model.distributions import Distribution
 from epifactor.model.modifiers import LevelModifier, Step, Susceptibility
-from epifactor.model.part import Parameter
+from epifactor.model.part import Parameter, at_prior_median
 from epifactor.model.routes import Background, Distance
 
 

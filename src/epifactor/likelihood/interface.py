@@ -1,0 +1,104 @@
+"""What a likelihood offers. Integrators see this and nothing of the model."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from epifactor.arrays import Flags, Floats
+from epifactor.likelihood.history import Histories
+from epifactor.likelihood.space import Space
+from epifactor.likelihood.target import Target
+from epifactor.runtime import Run
+
+# Equal-length arrays by parameter name, perhaps with names to spare. Empty, it is one row.
+Values: TypeAlias = Mapping[str, Floats]
+
+
+def row_count(values: Values) -> int:
+    return len(next(iter(values.values()))) if values else 1
+
+
+class Likelihood(ABC):
+    """The density of a record under a model, `target.log_constant` included.
+
+    Making one raises `ImpossibleData` if no value of the parameters could give the record.
+    """
+
+    def __init__(self, target: Target) -> None:
+        self.target = target
+
+    @classmethod
+    @abstractmethod
+    def obstacle(cls, target: Target) -> str | None:
+        """Why it does not apply, as a clause such as "it needs even mixing"; None if it does."""
+
+    @classmethod
+    def is_quick(cls, target: Target) -> bool:
+        """Whether, if it applies, it is likely to be faster than those listed after it."""
+        return True
+
+    @abstractmethod
+    def histories(self, values: Values, count: int, run: Run) -> Histories:
+        """About `count` joint draws, given posterior draws of the parameters.
+
+        All but an `Augmented` likelihood give exactly `count`, taking the rows in turn.
+        """
+
+    @property
+    def space(self) -> Space:
+        return self.target.space
+
+    @property
+    def is_smooth(self) -> bool:
+        """If not, it may have kinks or jumps in the parameters, and several modes."""
+        return self.target.form.is_smooth
+
+    @property
+    def shapes(self) -> Flags:
+        """Which parameters shape a route, rather than just scale it."""
+        return self.target.form.shaping(*self.target.form.routes)
+
+    def starting_points(self) -> Floats:
+        """Positions: the prior's median, and three at which each rate suits the outbreak's span."""
+        space, span = self.space, self.span
+        median = space.central(np.full(len(space), 0.5))
+        starts = np.tile(median, (4, 1))
+        for column, parameter in enumerate(space.parameters):
+            name = parameter.name.partition("[")[0]
+            if parameter.prior.support != (0, math.inf):
+                continue
+            if name == "decay.rate":
+                starts[1:, column] = min(median[column], -math.log(span))
+            elif name in ("beta", "period.rate", "latent.rate"):
+                starts[1:, column] = np.log(np.array([3, 10, 30]) / span) + 0.4 * (name == "beta")
+        return starts
+
+    @property
+    def span(self) -> float:
+        return self.target.observation.span
+
+
+class Evaluated(Likelihood):
+    """One that can be computed, with all that was not recorded integrated out."""
+
+    @abstractmethod
+    def log_likelihood(self, values: Values, run: Run) -> Floats:
+        """For each row; NaN where that would cost too much."""
+
+
+class Estimated(Likelihood):
+    """One that has an unbiased estimate."""
+
+    @abstractmethod
+    def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
+        """The log of an independent estimate for each row, drawing on `run.generator()`.
+
+        The cost grows, and the variance falls, in proportion to `effort`.
+        """
+
+
+class Augmented(Likelihood):
+    """One that can be computed only given a history, which a Markov chain must sample."""

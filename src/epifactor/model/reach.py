@@ -1,0 +1,178 @@
+"""A route as arrays: whom an infective reaches, and what multiplies the rate."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+
+from epifactor.arrays import Floats, Integers
+from epifactor.model.formula import Formula
+from epifactor.model.places import Places
+from epifactor.record.outbreak import Outbreak
+
+# Each reach gives the `weights` of pairs of different people, whose two arrays broadcast.
+
+
+@dataclass(frozen=True, eq=False)
+class Outside:
+    """Every susceptible is reached, by no case at all."""
+
+    kind: ClassVar[str] = "outside"
+
+    def weights(self, sources: Integers, targets: Integers, vector: Floats) -> Floats:
+        return np.zeros(np.broadcast_shapes(np.shape(sources), np.shape(targets)))
+
+    def typical_contacts(self, outbreak: Outbreak, vector: Floats) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Everyone:
+    kind: ClassVar[str] = "everyone"
+
+    def weights(self, sources: Integers, targets: Integers, vector: Floats) -> Floats:
+        return 1.0 * (sources != targets)
+
+    def typical_contacts(self, outbreak: Outbreak, vector: Floats) -> float:
+        return outbreak.population - 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Those who share a block. Someone in block -1 is in none."""
+
+    membership: Integers
+    kind: ClassVar[str] = "blocks"
+
+    def weights(self, sources: Integers, targets: Integers, vector: Floats) -> Floats:
+        own = self.membership[sources]
+        return 1.0 * ((own == self.membership[targets]) & (own >= 0) & (sources != targets))
+
+    def typical_contacts(self, outbreak: Outbreak, vector: Floats) -> float:
+        sizes = np.bincount(self.membership[self.membership >= 0])
+        return float(sizes @ (sizes - 1) / max(sizes.sum(), 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """Directed edges between rows of `People`, with positive weights."""
+
+    source: Integers
+    target: Integers
+    weight: Floats
+    kind: ClassVar[str] = "edges"
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.source, self.target, self.weight))
+
+    def weights(self, sources: Integers, targets: Integers, vector: Floats) -> Floats:
+        keys, wanted = (self.source << 32) + self.target, (np.int64(1 << 32) * sources) + targets
+        order = np.argsort(keys)
+        found = np.searchsorted(keys[order], wanted)
+        is_edge = np.append(keys[order], -1)[found] == wanted
+        return np.append(self.weight[order], 0.0)[found] * is_edge
+
+    def typical_contacts(self, outbreak: Outbreak, vector: Floats) -> float:
+        return float(self.weight.sum()) / outbreak.population
+
+
+@dataclass(frozen=True, eq=False)
+class Spatial:
+    """Everyone, weighted by a kernel of distance. Only a smooth one may be interpolated."""
+
+    places: Places
+    kernel: Formula
+    is_smooth: bool = True
+    kind: ClassVar[str] = "spatial"
+
+    def weights(self, sources: Integers, targets: Integers, vector: Floats) -> Floats:
+        positions = self.places.positions
+        distances = self.places.separation(positions[sources], positions[targets])
+        return self.kernel(distances, vector) * (sources != targets)
+
+    def typical_contacts(self, outbreak: Outbreak, vector: Floats) -> float:
+        rows = self.places.from_cases(outbreak)
+        return float(np.mean([self.kernel(row, vector).sum() for row in rows]))
+
+
+Reach: TypeAlias = Outside | Everyone | Blocks | Edges | Spatial
+
+
+class PersonFactor(NamedTuple):
+    """Each person's factor is the value in their slot, raised to their exponent."""
+
+    slots: Integers
+    exponents: Floats
+
+    def __call__(self, vector: Floats) -> Floats:
+        return vector[..., self.slots] ** self.exponents
+
+
+class RouteForm(NamedTuple):
+    """The force on susceptible j at time t is the product of
+
+    - `rate`, which is strength / size ** scaling;
+    - exp(-decay (t - clock zero)) for each decay, and the factor of each step that has passed;
+    - j's susceptibility;
+    - the sum, over the infectives i, of i's infectiousness times the reach's weight for (i, j).
+      A `response` to their number takes the sum's place, and from `Outside` it is 1.
+
+    Every integer is a slot. The time of a step is on the outbreak's own axis.
+    """
+
+    strength: int
+    reach: Reach
+    response: Formula | None = None
+    size: float = 1.0
+    scaling: int | None = None
+    decays: tuple[int, ...] = ()
+    steps: tuple[tuple[int, int], ...] = ()  # the time and the factor of each
+    susceptibility: tuple[PersonFactor, ...] = ()
+    infectiousness: tuple[PersonFactor, ...] = ()
+    is_superspread: bool = False  # each case's own multiplier is part of its infectiousness
+    label: str = ""
+
+    @property
+    def is_homogeneous(self) -> bool:
+        """Whether the force depends on how many are infective, and not on who."""
+        weighted = self.infectiousness or self.is_superspread
+        return self.reach.kind in ("outside", "everyone") and not weighted
+
+    @property
+    def shape_slots(self) -> set[int]:
+        """The slots that do more than scale the route."""
+        formulas = self.response, getattr(self.reach, "kernel", None)
+        slots = {slot for formula in formulas if formula for slot in formula.slots}
+        for factor in self.susceptibility + self.infectiousness:
+            slots.update(np.unique(factor.slots).tolist())
+        return slots.union(self.decays, *self.steps)
+
+    def rate(self, vector: Floats) -> Floats:
+        strength = vector[..., self.strength]
+        return (
+            strength if self.scaling is None else strength / self.size ** vector[..., self.scaling]
+        )
+
+    def time_factor(self, times: Floats, clock_zero: float, vector: Floats) -> Floats:
+        decay = sum(vector[slot] for slot in self.decays)
+        factor = np.exp(np.minimum(-decay * (times - clock_zero), 300.0))
+        for at, size in self.steps:
+            factor = factor * np.where(times > vector[at], vector[size], 1.0)
+        return factor
+
+    def respond(self, infective: Floats, vector: Floats) -> Floats:
+        """A homogeneous route's sum over the infectives, for each number of them."""
+        if self.reach.kind == "outside":
+            return np.ones(np.shape(infective))
+        if self.response is None:
+            return 1.0 * infective
+        return np.where(infective > 0, self.response(np.maximum(infective, 1.0), vector), 0.0)
+
+
+def product(factors: tuple[PersonFactor, ...], people: int, vector: Floats) -> Floats:
+    """Each person's susceptibility or infectiousness, along the last axis."""
+    total: Any = np.ones((*vector.shape[:-1], people))
+    for factor in factors:
+        total = total * factor(vector)
+    return total

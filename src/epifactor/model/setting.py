@@ -1,0 +1,84 @@
+"""What the parts of a model may ask about the data that they are bound to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+
+from epifactor.arrays import Integers
+from epifactor.errors import DataError, ModelError
+from epifactor.record.outbreak import Outbreak
+from epifactor.record.people import Groups, People
+
+PERIODS_PER_OUTBREAK = 10.0
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Who is at risk. A simulation has this too, though it has no record."""
+
+    people: People
+    population: int
+    origin: datetime | None = None
+    levels: Callable[[str], Groups] | None = None  # each group's level of a column
+    members: Integers | None = None  # each person's group
+
+    def require_everyone(self, word: str) -> None:
+        if len(self.people) < self.population:
+            raise DataError(
+                f"{word} needs a row for each of the {self.population:,} people, since those who "
+                f"escaped count too, but only {len(self.people):,} are listed. Add the never "
+                "infected as rows with blank times, or correct the population."
+            )
+
+    def time(self, date: str) -> float:
+        if self.origin is None:
+            raise ModelError(
+                f"Step is given the date {date}, but the times are plain numbers. "
+                "Give its time as a number too."
+            )
+        return (_naive(datetime.fromisoformat(date)) - _naive(self.origin)) / timedelta(days=1)
+
+
+def _naive(moment: datetime) -> datetime:
+    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What default priors are measured against, so that they are free of the unit of time.
+
+    docs/models.md lists those priors.
+    """
+
+    outbreak: Outbreak
+    known_period: float | None = None
+
+    @cached_property
+    def typical(self) -> Outbreak:
+        """The outbreak itself or, of several, the longest, which shows the most of the disease."""
+        return max(self.outbreak.groups, key=lambda o: (_span(o), o.cases, o.population))
+
+    @cached_property
+    def span(self) -> float:
+        """From the first recorded time to the last; one interval or unit if they are all tied."""
+        return _span(self.typical) or self.outbreak.resolution or 1.0
+
+    @property
+    def period(self) -> float:
+        """A plausible infectious period."""
+        return self.span / PERIODS_PER_OUTBREAK
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The first and last recorded times of any group."""
+        times = self.outbreak.dated
+        first = float(times.min()) if times.size else 0.0
+        return first, first + (_span(self.outbreak) or self.span)
+
+
+def _span(outbreak: Outbreak) -> float:
+    times = outbreak.dated
+    return float(np.ptp(times)) if times.size else 0.0
