@@ -14,7 +14,7 @@ from epifactor.analysis.standard_models import Models
 from epifactor.errors import DataError, list_some
 from epifactor.evidence.records import Ladder
 from epifactor.model.distributions import Distribution
-from epifactor.present import frames, html, tables, terminal
+from epifactor.present import frames, report, terminal
 from epifactor.present.progress import showing_progress
 from epifactor.present.text import show_notices
 from epifactor.record.outbreak import Outbreak
@@ -34,11 +34,15 @@ class Comparison(ComparisonRecord):
         """Write the report and everything that `ef.load` needs."""
         saving.save(self, folder)
 
+    def summary(self, full: bool = False) -> str:
+        """The text that the command prints: one screen, or with `full` every table."""
+        return terminal.as_text(self, full)
+
     def __repr__(self) -> str:
-        return terminal.as_text(self)
+        return self.summary()
 
     def _repr_html_(self) -> str:
-        return html.render("notebook.html", comparison=self, tables=tables)
+        return report.notebook_html(self)
 
 
 def load(folder: str | Path) -> Comparison:
@@ -145,10 +149,16 @@ def run_and_keep(
             stack.callback(store.remove_if_empty)
             if settings.seed is None:
                 settings = replace(settings, seed=store.seed())
-        with showing_progress(progress) as report:
-            report("preparing")
+        with showing_progress(progress) as show:
+            show("preparing")
             record = run_comparison(
-                outbreak, models, settings, workers=workers, progress=report, store=store
+                outbreak,
+                models,
+                settings,
+                workers=workers,
+                progress=show,
+                store=store,
+                finished=show.finished,
             )
         finished = datetime.now().astimezone().replace(microsecond=0)
         comparison = Comparison(**vars(record) | {"finished": finished})
@@ -162,8 +172,8 @@ def run_and_keep(
                 announce(comparison)
         finally:  # a closed pipe must not cost the saved results
             if store and out is not None:
-                with showing_progress(progress) as report:
-                    report("writing the report")
+                with showing_progress(progress) as show:
+                    show("writing the report")
                     saving.save(comparison, out)
                 store.clear()
     return comparison

@@ -40,7 +40,7 @@ def is_compiling() -> bool:
     return _COMPILATIONS.depth > 0
 
 
-def _working_time() -> float:
+def working_time() -> float:
     """A clock that leaves out compiling, so that a first run is allowed as much as any other."""
     return time.monotonic() - (_COMPILING.duration if _COMPILING.done else 0.0)
 
@@ -100,7 +100,7 @@ class Run:
     time_limit: float = 300.0
     report: Callable[[str], None] = lambda status: None
     is_rough: bool = False  # only a rough evidence is wanted, and no posterior
-    began: float = field(default_factory=_working_time)
+    began: float = field(default_factory=working_time)
 
     def generator(self) -> np.random.Generator:
         """A new stream, independent of all others from this run."""
@@ -108,11 +108,11 @@ class Run:
 
     def afresh(self) -> "Run":
         """The same run with its clock started again."""
-        return replace(self, began=_working_time())
+        return replace(self, began=working_time())
 
     @property
     def elapsed(self) -> float:
-        return _working_time() - self.began
+        return working_time() - self.began
 
     @property
     def seconds_left(self) -> float:

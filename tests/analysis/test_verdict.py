@@ -52,7 +52,7 @@ def test_a_difference_within_the_error_separates_nothing():
     found = judge(model("a", 5), model("b", 2), model("c", 0, error=3), model("d", -9))
     assert found.best is None
     assert '"a" and "c" cannot be separated' in found.summary
-    assert 'strong evidence against "b" and "d"' in found.summary
+    assert 'is strong evidence against "b". There is very strong evidence against "d"' in str(found)
 
 
 def test_a_lone_model_does_not_win():
@@ -92,7 +92,7 @@ def test_an_upset_counts_the_prior_probabilities():
 def test_conflicts_and_a_poor_fit_are_cautions():
     poor = FitCheck(100, 2, 0.1, None, {}, ("too short",))
     found = judge(model("a", 9, fit=poor), model("b", 0, prior_conflicts=("odd prior",)))
-    assert 'Even "a" fits the outbreak poorly' in found.summary
+    assert "Even the leading model fits the outbreak poorly" in found.summary
     assert set(found.cautions) == {"a: too short", "b: odd prior"}
     assert "poorly" not in judge(model("a", 9), replace(model("b", 0), fit=poor)).summary
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -12,6 +13,7 @@ from epifactor.present.report import report_html
 from epifactor.store.document import as_json
 
 RESULT = made_up.comparison()
+FULL = RESULT.summary(full=True)
 
 
 class Page(HTMLParser):
@@ -44,8 +46,32 @@ def test_the_terminal_ranks_the_models():
         f"{made_up.FAR} -5020.00 ± 0.04 3.4e-2172 <0.001 exact",
         f"{made_up.IMPOSSIBLE} impossible 0 0 -",
     ]
-    assert " ".join(rows) in words(repr(RESULT))
-    assert max(map(len, repr(RESULT).splitlines())) <= 80
+    assert " ".join(rows) in words(FULL)
+    assert max(map(len, FULL.splitlines())) <= 80
+
+
+def test_the_default_is_one_screen_with_the_answer_first():
+    screen = repr(replace(RESULT, models=tuple(replace(m, dic=None) for m in RESULT.models)))
+    assert len(screen.splitlines()) <= 24
+    parts = ["The data favour", "-20.00 ± 0.04", "R0 0.367 0.109 to 0.877", "Caution: Wider"]
+    places = [words(screen).index(part) for part in parts]
+    assert places == sorted(places)
+
+
+def test_cautions_that_do_not_fit_on_the_screen_are_counted():
+    many = replace(RESULT, verdict=replace(RESULT.verdict, cautions=tuple("abcde")))
+    assert "2 more cautions" in repr(many)
+    assert "Caution: e" in many.summary(full=True)
+
+
+def test_a_failed_fit_check_is_marked():
+    best = RESULT[made_up.BEST]
+    statistics = {"final size": replace(best.fit.statistics["final size"], tail_probability=0.002)}
+    failed = replace(best, fit=replace(best.fit, statistics=statistics, warnings=("Too large.",)))
+    result = replace(RESULT, models=(failed, RESULT[made_up.CLOSE]))
+    assert "0.820 FAILED" in words(repr(result))
+    assert "0.180 passed" in words(repr(result))
+    assert re.findall(r'marked">([^<]*)', result._repr_html_()) == ["FAILED", "&lt;0.01"]
 
 
 @pytest.mark.parametrize(
@@ -63,11 +89,11 @@ def test_the_terminal_ranks_the_models():
         f"{made_up.CLOSE} -1.50 ± 0.06 -3.80 ± 0.06 0.80 ± 0.06 2 of 4",
         "4 figures could not be computed",
         "Warning: Nobody can have infected case <i>a.",
-        f"Verdict The data favour {made_up.BEST}. Caution: Wider priors",
+        f"The data favour {made_up.BEST}. Caution: Wider priors",
     ],
 )
 def test_the_terminal_shows(phrase):
-    assert phrase in words(repr(RESULT))
+    assert phrase in words(FULL)
 
 
 def test_json_is_strict_and_in_the_order_given():
@@ -100,7 +126,8 @@ def test_the_report_needs_nothing_outside_itself(report):
 
 
 def test_the_report_leads_with_the_verdict_and_ends_with_the_recipe(report):
-    parts = ["The data favour", "Wider priors", "The data as read", "-20.00 ± 0.04", "R-hat"]
+    parts = ["The data favour", "Wider priors", "Key estimates", "stopped infecting others"]
+    parts += ["In days", "The data as read", "-20.00 ± 0.04", "R-hat"]
     parts += ["epifactor 0.1.0 with seed 7", "compare(", "prior=Exp(0.3333333333333333)"]
     places = [report.text.index(part) for part in parts]
     assert places == sorted(places)
@@ -108,6 +135,6 @@ def test_the_report_leads_with_the_verdict_and_ends_with_the_recipe(report):
 
 def test_a_comparison_with_no_possible_model_can_be_shown():
     hopeless = replace(RESULT, models=RESULT.models[1:2], sensitivity=())
-    for text in (repr(hopeless), hopeless._repr_html_(), report_html(hopeless)):
+    for text in (hopeless.summary(full=True), hopeless._repr_html_(), report_html(hopeless)):
         assert "impossible" in text
         assert "Nobody can have infected" in text

@@ -27,6 +27,7 @@ from epifactor.model.binding import bind, fingerprint
 from epifactor.model.distributions import Exp
 from epifactor.model.expression import as_model
 from epifactor.model.models import Model
+from epifactor.model.traits import traits
 from epifactor.record.outbreak import Outbreak
 from epifactor.runtime import Run, Workers
 
@@ -47,6 +48,7 @@ def run_comparison(
     workers: int | None = None,
     progress: Callable[[str], None] | None = None,
     store: Store | None = None,
+    finished: Callable[[ModelResult, int], None] | None = None,  # and how many are still to run
 ) -> ComparisonRecord:
     _check_outbreak(outbreak)
     named = named_models(models, outbreak)
@@ -79,12 +81,13 @@ def run_comparison(
                 if store:
                     store.put(key, result)
             results.append(replace(result, name=name, prior_probability=weights[name]))
+            if finished:
+                finished(results[-1], len(named) - len(results))
     weighed = _weigh(results)
     changes = scenarios(weighed)
     notices = tuple(_notices(outbreak, named, targets, settings, standard=models is None))
-    return ComparisonRecord(
-        outbreak, settings, weighed, verdict(weighed, changes), changes, notices, __version__
-    )
+    found = verdict(weighed, changes, traits={name: traits(named[name]) for name in named})
+    return ComparisonRecord(outbreak, settings, weighed, found, changes, notices, __version__)
 
 
 def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Model | str) -> float:

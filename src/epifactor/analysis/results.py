@@ -24,6 +24,15 @@ class FitCheck:
     statistics: Mapping[str, Statistic]  # "final size", "duration", "curve shape"
     warnings: tuple[str, ...] = ()
 
+    @property
+    def was_made(self) -> bool:
+        """If not, the warning says why."""
+        return bool(self.simulations or self.died_out)
+
+    @property
+    def is_poor(self) -> bool:
+        return self.was_made and bool(self.warnings)
+
 
 @dataclass(frozen=True)
 class PriorChange:

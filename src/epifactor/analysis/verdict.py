@@ -1,50 +1,112 @@
 """Say in plain words what the comparison shows, and what to be wary of."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 
+from epifactor.analysis.findings import findings
 from epifactor.analysis.results import ModelResult, Scenario, Verdict
+from epifactor.analysis.strength import ERRORS_TO_SEPARATE, MODERATE, STRONG, ratio, strength
+from epifactor.analysis.summaries import Estimate
+from epifactor.errors import joined
+from epifactor.model.traits import Traits
 
-_ERRORS_TO_SEPARATE = 2.0
-# The least odds for each word, after the scale of Kass and Raftery.
-_STRENGTHS = ((150, "very strongly"), (20, "strongly"), (3, "moderately"))
+_MOST_QUOTED = 4
 
 
 def verdict(
-    models: Sequence[ModelResult], scenarios: Sequence[Scenario], cautions: Iterable[str] = ()
+    models: Sequence[ModelResult],
+    scenarios: Sequence[Scenario],
+    cautions: Iterable[str] = (),
+    traits: Mapping[str, Traits] | None = None,
 ) -> Verdict:
-    """`cautions` are about the data or the whole comparison, and come before the models' own."""
+    """`cautions` are about the data or the whole comparison, and come before the models' own.
+
+    With each model's `traits` the summary speaks of the outbreak, and names the models only
+    where they differ in some way that it cannot put into words.
+    """
     possible = [model for model in models if model.log_evidence > -math.inf]
-    first, *rivals = sorted(possible, key=lambda model: -_log_odds(model))
-    best, sentences = _outcome(first, rivals, alone=len(models) == 1)
+    first, *rivals = ranked = sorted(possible, key=lambda model: -_log_odds(model))
+    best, by_name = _outcome(first, rivals, alone=len(models) == 1)
+    sentences, is_whole = findings(possible, traits) if traits else ([], False)
+    if not is_whole or _is_weighted(possible):
+        sentences += by_name
+        if rivals and first.description:
+            sentences.append(f"In {_named(first.name)}: {_continued(first.description)}")
+    sentences += _reproduction(first, rivals)
+
     cautions = list(cautions)
-    cautions += [f"{model.name}: {warning}" for model in models for warning in model.warnings]
+    if first.fit and first.fit.is_poor:
+        subject = "Even the leading model" if rivals else "The model"
+        sentences.append(f"{subject} fits the outbreak poorly.")
+    cautions += [f"{first.name}: {text}" for text in (first.fit.warnings if first.fit else ())]
     if any(model.warnings for model in possible):
         sentences.append("Not every calculation was reliable, so treat this as provisional.")
+    everyone = [*ranked, *(model for model in models if model not in possible)]
+    cautions += _merged({model.name: model.warnings for model in everyone})
     if rivals and scenarios:
         upsets, draws = _challenges(first, rivals, scenarios)
         if upsets:
             sentences.append("The ranking depends on the priors.")
         elif best and not draws and not _unknown(scenarios):
-            sentences.append("It stays ahead when the priors are made ten times wider or narrower.")
-        if told := upsets + (draws if best else []):
-            cautions.append(
-                f"The priors matter: {_join(told[:4])}{', among others' * (len(told) > 4)}."
+            sentences.append(
+                "The leading model stays ahead when the priors are made ten times wider or "
+                "narrower."
             )
+        if told := upsets + (draws if best else []):
+            more = ", among others" * (len(told) > 2)
+            cautions.append(f"The priors matter: {joined(told[:2])}{more}.")
         if unknown := _unknown(scenarios):
             cautions.append(
                 f"The effect of {unknown} of the {len(scenarios)} changes of prior could not be "
                 "found reliably in the time allowed. To see one, run it as a model of its own."
             )
-    cautions += [f"{model.name}: {text}" for model in possible for text in model.prior_conflicts]
-    if first.fit and first.fit.warnings:
-        sentences.append(
-            f"Even {_named(first.name)} fits the outbreak poorly."
-            if rivals
-            else "It fits the outbreak poorly."
-        )
-        cautions += [f"{first.name}: {warning}" for warning in first.fit.warnings]
+    cautions += _merged({model.name: model.prior_conflicts for model in ranked})
     return Verdict(best, " ".join(sentences), tuple(cautions))
+
+
+def _merged(texts: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """Each text once, after the names of all the models that it is about."""
+    for text in dict.fromkeys(text for own in texts.values() for text in own):
+        yield f"{', '.join(name for name in texts if text in texts[name])}: {text}"
+
+
+def _reproduction(first: ModelResult, rivals: Sequence[ModelResult]) -> list[str]:
+    quoted = {name: found for name, found in first.parameters.items() if name.startswith("R0")}
+    if len(quoted) > _MOST_QUOTED:
+        quoted = {name: found for name, found in quoted.items() if name == "R0"}
+    if not quoted:
+        return []
+    figures = [
+        f"{name} was about {_rough(found.median)} ({'95% interval ' * (not place)}{_span(found)})"
+        for place, (name, found) in enumerate(quoted.items())
+    ]
+    sentence = ("Under the leading model, " if rivals else "") + joined(figures)
+    close = [model for model in rivals if _log_odds(first) - _log_odds(model) < MODERATE]
+    if own := quoted.get("R0"):
+        others = [model.parameters["R0"].median for model in close if "R0" in model.parameters]
+        if outside := [median for median in others if not own.low <= median <= own.high]:
+            sentence += f", but a close rival puts it at {_rough(outside[0])}"
+    return [f"{sentence}."]
+
+
+def _span(estimate: Estimate) -> str:
+    return f"{_rough(estimate.low)} to {_rough(estimate.high)}"
+
+
+def _rough(value: float) -> str:
+    """Two figures, but three near 1, where the threshold lies."""
+    if not 0.01 <= value < 1e6:
+        return f"{value:.2g}"
+    return f"{value:,.{2 if value < 1.995 else 1 if value < 9.95 else 0}f}"
+
+
+def _continued(sentence: str) -> str:
+    return sentence[0].lower() + sentence[1:]
+
+
+def _is_weighted(models: Sequence[ModelResult]) -> bool:
+    return len({model.prior_probability for model in models}) > 1
 
 
 def _log_odds(model: ModelResult) -> float:
@@ -62,14 +124,14 @@ def _outcome(
     tied = [
         rival.name
         for rival, gap in zip(rivals, gaps, strict=True)
-        if gap <= _ERRORS_TO_SEPARATE * math.hypot(first.error, rival.error) + 1e-9
+        if gap <= ERRORS_TO_SEPARATE * math.hypot(first.error, rival.error) + 1e-9
     ]
     close = [
         rival.name
         for rival, gap in zip(rivals, gaps, strict=True)
-        if gap < math.log(3) or rival.name in tied
+        if gap < MODERATE or rival.name in tied
     ]
-    unequal = len({model.prior_probability for model in (first, *rivals)}) > 1
+    unequal = _is_weighted([first, *rivals])
     measure = "posterior odds" if unequal else "a Bayes factor"
     best, sentences = None, []
     if tied:
@@ -82,25 +144,19 @@ def _outcome(
     elif close:
         sentences.append(
             f"The data do not choose clearly between {_all_named([first.name, *close])}: "
-            f"{_named(first.name)} leads, but with {measure} of only {_ratio(gaps[0])}."
+            f"{_named(first.name)} leads, but with {measure} of only {ratio(gaps[0])}."
         )
     else:
-        best, strength = (
-            first.name,
-            next(word for least, word in _STRENGTHS if gaps[0] >= math.log(least)),
-        )
+        best = first.name
         subject = "With the prior probabilities given, the data" if unequal else "The data"
         sentences.append(
-            f"{subject} {strength} favour {_named(first.name)}, with {measure} of "
-            f"{_ratio(gaps[0])} over the next best, {_named(rivals[0].name)}."
+            f"{subject} {strength(gaps[0])}ly favour {_named(first.name)}, with {measure} of "
+            f"{ratio(gaps[0])} over the next best, {_named(rivals[0].name)}."
         )
-    beaten = [
-        r.name
-        for r, gap in zip(rivals, gaps, strict=True)
-        if gap >= math.log(20) and r.name not in close
-    ]
-    if beaten and best is None:
-        sentences.append(f"There is strong evidence against {_all_named(beaten)}.")
+    beaten = [(gap, r.name) for r, gap in zip(rivals, gaps, strict=True) if gap >= STRONG]
+    beaten = [(gap, name) for gap, name in beaten if name not in close]
+    for word, same in groupby(beaten if best is None else [], lambda pair: strength(pair[0])):
+        sentences.append(f"There is {word} evidence against {_all_named([n for _, n in same])}.")
     return best, sentences
 
 
@@ -120,7 +176,7 @@ def _challenges(
         if own is None or not odds:
             continue
         rival = max(odds, key=odds.__getitem__)
-        doubt = _ERRORS_TO_SEPARATE * math.hypot(errors[rival] or 0.0, errors[first.name] or 0.0)
+        doubt = ERRORS_TO_SEPARATE * math.hypot(errors[rival] or 0.0, errors[first.name] or 0.0)
         subject = (
             f"the prior on {scenario.parameter} is" if scenario.parameter else "all priors are"
         )
@@ -136,23 +192,10 @@ def _unknown(scenarios: Sequence[Scenario]) -> int:
     return sum(None in scenario.log_bayes_factors.values() for scenario in scenarios)
 
 
-def _ratio(log_ratio: float) -> str:
-    if log_ratio > math.log(1e6):
-        return f"about 10^{log_ratio / math.log(10):.0f}"
-    # Two figures, rounded down so as not to seem past a threshold that was not reached.
-    unit = 10.0 ** (math.floor(log_ratio / math.log(10)) - 1)
-    ratio = math.floor(math.exp(log_ratio) / unit + 1e-9) * unit
-    return f"{ratio:.1f}" if ratio < 10 else f"{ratio:,.0f}"
-
-
-def _join(names: Sequence[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
-
-
 def _named(name: str) -> str:
     """In quotes, or a name such as `no household` would read as part of the sentence."""
     return f'"{name}"'
 
 
 def _all_named(names: Sequence[str]) -> str:
-    return _join([_named(name) for name in names])
+    return joined([_named(name) for name in names])

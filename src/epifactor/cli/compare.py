@@ -41,6 +41,7 @@ _WORKERS = _flag("--workers N", "How many cores to use. Default: all.")
 _DIC = _flag("--dic/--no-dic", "Also compute DIC6.")
 _CHECKS = _flag("--checks/--no-checks", "Check prior sensitivity and fit. Default: on.")
 _JSON = _flag("--json", "Print one JSON object in place of the tables.")
+_FULL = _flag("--full", "Print every model's estimates, priors and checks, not just one screen.")
 _OUT = _flag("--out FOLDER", "Write report.html and the results here; resume a stopped run.")
 _RUNGS = _flag("--rungs N", "power-posterior: steps in the ladder. Default: 20.")
 _EXPONENT = _flag("--exponent C", "power-posterior: temperatures are (j/rungs)^C. Default: 5.")
@@ -56,6 +57,7 @@ def compare(
     *,
     model: Annotated[list[str] | None, _MODEL] = None,
     out: Annotated[str | None, _OUT] = None,
+    full: Annotated[bool, _FULL] = False,
     json: Annotated[bool, _JSON] = False,
     seed: Annotated[int | None, _SEED] = None,
     reading: dict[str, Any],
@@ -82,7 +84,6 @@ def compare(
     """
     from epifactor.analysis.plan import load_plan
     from epifactor.api import run_and_keep
-    from epifactor.present.terminal import as_text
     from epifactor.present.text import printable, show_result
     from epifactor.store.document import as_json
 
@@ -118,7 +119,7 @@ def compare(
         workers=workers,
         out=out,
         command=lambda result: _command_line(result, has_seed=seed is not None),
-        announce=lambda result: show_result((as_json if json else as_text)(result)),
+        announce=lambda result: show_result(as_json(result) if json else result.summary(full)),
     )
     if out is not None:
         print(f"Wrote report.html and the results to {printable(out)}", file=sys.stderr)

@@ -1,8 +1,10 @@
 """The `epifactor` command. Each subcommand imports the library only when it runs."""
 
+import errno
 import os
 import sys
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -15,6 +17,8 @@ from epifactor.cli.reproduce import reproduce
 from epifactor.cli.simulate import simulate
 from epifactor.cli.study import study
 from epifactor.errors import EpifactorError
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 app = typer.Typer(
     help="Which account of how an outbreak spread do the data support, and how sure can we be?",
@@ -49,12 +53,25 @@ app.command(cls=OnceOnly)(study)
 app.command(cls=OnceOnly)(reproduce)
 
 
+def _fail(message: str) -> NoReturn:
+    with suppress(OSError):
+        print(f"Error: {message}", file=sys.stderr)
+    sys.exit(2)
+
+
 def main() -> None:
     try:
         app(prog_name="epifactor")
     except EpifactorError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+        _fail(str(error))
+    except MemoryError:
+        _fail("This machine ran out of memory. Try fewer cases, models or draws.")
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        with suppress(OSError, ValueError):  # or what is unwritten would fail again at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _fail(f"Cannot write the output: {error.strerror}. Free some space, or write elsewhere.")
     except SystemExit as stop:
         if stop.code != 130:
             raise

@@ -52,7 +52,7 @@ class By(Pooling):
         return min(lows), max(highs)
 
     def describe(self, name: str) -> str:
-        return f"{_spoken(name)} differs by {self.column}"
+        return f"{spoken_name(name)} differs by {self.column}"
 
     @property
     def typical(self) -> Any:
@@ -96,7 +96,9 @@ class Varying(Pooling):
         return 0.0, math.inf
 
     def describe(self, name: str) -> str:
-        by = f"{self.prior.describe(name)}, and" if isinstance(self.prior, By) else _spoken(name)
+        by = (
+            f"{self.prior.describe(name)}, and" if isinstance(self.prior, By) else spoken_name(name)
+        )
         return f"{by} varies from group to group"
 
     @property
@@ -104,5 +106,5 @@ class Varying(Pooling):
         return self.prior
 
 
-def _spoken(name: str) -> str:
+def spoken_name(name: str) -> str:
     return "transmission" if name == "beta" else "the " + name.replace(".", "'s ")

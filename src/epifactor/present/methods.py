@@ -1,12 +1,15 @@
 """The report's account of what was done, and how to do it again."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import fields
 
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.analysis.settings import Settings
 from epifactor.model.expression import VOCABULARY
+from epifactor.present.record import headline
 from epifactor.present.tables import is_possible
+from epifactor.record.outbreak import Outbreak
 
 _METHOD_WORDS = {
     "exact": "computed by integrating the exact likelihood over the parameters",
@@ -22,21 +25,12 @@ _METHOD_WORDS = {
 def description(comparison: ComparisonRecord) -> str:
     outbreak, settings = comparison.outbreak, comparison.settings
     sentences = [
-        "The outbreak was taken to be over, in a closed population of "
-        f"{outbreak.population:,} with one index case. Stochastic epidemic models were compared by "
-        "their marginal likelihood (evidence), after Alharthi, Kypraios and O'Neill, “Bayes "
-        f"factors for partially observed stochastic epidemic models”, using epifactor "
-        f"{comparison.version} with seed {settings.seed}."
+        f"The data were {headline(outbreak)}. Stochastic epidemic models were compared by their "
+        "marginal likelihood (evidence), after Alharthi, Kypraios and O'Neill, “Bayes factors for "
+        f"partially observed stochastic epidemic models”, using epifactor {comparison.version} "
+        f"with seed {settings.seed}.",
+        *_about_the_record(outbreak, settings),
     ]
-    if outbreak.infection is None:
-        start = "a flat prior" if settings.start_rate is None else f"Exp({settings.start_rate:g})"
-        sentences.append(
-            "Infection times were not recorded. They were integrated out unless fixed periods "
-            f"determine them, with {start} for the time from the first infection to the first "
-            "recorded time."
-        )
-    else:
-        sentences.append("The evidence is conditional on the index case and its infection time.")
     by_method: dict[str, list[str]] = {}
     for model in filter(is_possible, comparison.models):
         by_method.setdefault(model.method, []).append(f"“{model.name}”")
@@ -48,8 +42,33 @@ def description(comparison: ComparisonRecord) -> str:
         "central 95% posterior intervals."
     )
     if any(prior.is_default for model in comparison.models for prior in model.priors.values()):
-        sentences.append("Priors marked as default were scaled to this outbreak's time span.")
+        scale = ", scaled to this outbreak's time span" * bool(outbreak.recorded)
+        sentences.append(f"Priors marked as default were the program's own{scale}.")
     return " ".join(sentences)
+
+
+def _about_the_record(outbreak: Outbreak, settings: Settings) -> Iterator[str]:
+    if not outbreak.recorded:
+        yield (
+            "The likelihood was the chance that exactly these people fell ill in each group. Such "
+            "data hold no time scale, so a period whose mean was not given had mean 1."
+        )
+        return
+    if outbreak.grouping:
+        yield "The groups' likelihoods were multiplied, and shared parameters integrated once."
+    if not outbreak.is_exact:
+        yield "A time that was not known exactly was integrated over all that it could have been."
+    if any(group.until is not None for group in outbreak.groups):
+        yield "Any number of people could be infected but not yet recorded when recording stopped."
+    else:
+        yield "The spread was taken to be over."
+    if outbreak.infection is not None:
+        yield "The evidence is conditional on the index case and its infection time."
+        return
+    yield "Infection times were integrated out, unless fixed periods determined them."
+    if any(group.start is None for group in outbreak.groups):
+        start = "a flat prior" if settings.start_rate is None else f"Exp({settings.start_rate:g})"
+        yield f"The time from the first infection to the first recorded time had {start}."
 
 
 def recipe(comparison: ComparisonRecord) -> str:

@@ -1,145 +1,107 @@
-"""The report of a comparison: one HTML page that opens offline."""
+"""A comparison as HTML: the report, which is one page that opens offline, and a notebook's view."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from epifactor.analysis.results import ComparisonRecord, ModelResult
+from epifactor.analysis.strength import SCALE
 from epifactor.errors import counted
-from epifactor.present import methods, tables, topics
-from epifactor.present.html import Picture, picture, render
-from epifactor.present.text import Table, moment
-from epifactor.record.outbreak import Outbreak
+from epifactor.present import checks, methods, record, tables, topics
+from epifactor.present.html import render
+from epifactor.present.sections import Plot
 
 KIND = "comparison"
-_MOST_CASES_LISTED = 2000
 _MOST_PANELS = 12  # of one kind for one model; the rest can be drawn with ef.plots
 
 # Fixed margins, in inches, for the plots whose labels are never long.
-_medium = partial(picture, size=(4.4, 2.7), margins=(0.72, 0.48, 0.2, 0.28))
-_small = partial(picture, size=(3.0, 2.05), margins=(0.62, 0.56, 0.2, 0.26))
+_medium = partial(Plot, size=(4.4, 2.7), margins=(0.72, 0.48, 0.2, 0.28))
+_small = partial(Plot, size=(3.0, 2.05), margins=(0.62, 0.56, 0.2, 0.26))
 
 
 def report_html(comparison: ComparisonRecord) -> str:
-    outbreak = comparison.outbreak
+    title = f"Model comparison: {comparison.outbreak.name}"
+    return _page("comparison.html", comparison, kind=KIND, title=title, plots=_Plots(comparison))
+
+
+def notebook_html(comparison: ComparisonRecord) -> str:
+    """A fragment, which takes its look from the notebook."""
+    return _page("notebook.html", comparison)
+
+
+def _page(template: str, comparison: ComparisonRecord, **values: Any) -> str:
+    modules = {"tables": tables, "checks": checks, "record": record, "methods": methods}
+    sections = topics.sections(comparison)
     return render(
-        "comparison.html",
-        kind=KIND,
-        title=f"Model comparison: {outbreak.name}",
-        comparison=comparison,
-        tables=tables,
-        methods=methods,
-        sections=topics.sections(comparison),
-        pictures=_Pictures(comparison),
-        data_facts=_data_facts(outbreak),
-        cases=_cases(outbreak),
+        template, comparison=comparison, sections=sections, scale=SCALE, **modules, **values
     )
 
 
-def _data_facts(outbreak: Outbreak) -> list[tuple[str, str]]:
-    share = outbreak.cases / outbreak.population
-    facts = [("Cases", f"{outbreak.cases:,} of {outbreak.population:,} at risk ({share:.0%})")]
-    for kind, times in outbreak.recorded.items():
-        first, last = (moment(time, outbreak.origin) for time in (times.min(), times.max()))
-        facts.append((f"{kind.capitalize()} times", f"{first} to {last}"))
-    if outbreak.origin:
-        facts.append(("Time", f"in days, with day 0 at {moment(0, outbreak.origin)}"))
-    else:
-        facts.append(("Time", "plain numbers; rates and periods are in the same unit"))
-    if escaped := len(outbreak.people) - outbreak.cases:
-        facts.append(("Listed but never infected", f"{escaped:,}"))
-    if outbreak.people.columns:
-        facts.append(("Other columns", ", ".join(outbreak.people.columns)))
-    return facts
-
-
-def _cases(outbreak: Outbreak) -> Table:
-    """Ids and times only: other columns may be personal, and a report gets passed round."""
-    recorded = outbreak.recorded
-    rows = [
-        [outbreak.people.ids[row], *(moment(t[row], outbreak.origin) for t in recorded.values())]
-        for row in range(min(outbreak.cases, _MOST_CASES_LISTED))
-    ]
-    left = outbreak.cases - len(rows)
-    note = f"result.json holds these and {counted(left, 'further case')}." if left else ""
-    return Table(("Case", *map(str.capitalize, recorded)), rows, "l" + "r" * len(recorded), note)
-
-
-class _Pictures:
+class _Plots:
     """The plots of each part of the page, leaving out those that the results cannot fill."""
 
     def __init__(self, comparison: ComparisonRecord) -> None:
-        from epifactor.present import plots
+        self.result = comparison
+        self._tall = (4.4, max(2.4, 0.8 + 0.4 * len(comparison)))
 
-        self.plots, self.result = plots, comparison
+    def overview(self) -> list[Plot]:
+        """The outbreak as read, and against the leading model."""
+        curve = [_medium("epidemic_curve", "The epidemic curve, as read.")]
+        return curve * bool(self.result.outbreak.recorded) + self.predictive(self.result.ranked[0])
 
-    def _drawer(self, plot: str, *choices: str) -> Callable[[Any], object]:
-        function = getattr(self.plots, plot)
-        return lambda ax: function(self.result, *choices, ax=ax)
-
-    def data(self) -> list[Picture]:
-        return [_medium(self._drawer("epidemic_curve"), "The epidemic curve, as read.")]
-
-    def ranking(self) -> list[Picture]:
-        size = (4.4, max(2.9, 0.8 + 0.4 * len(self.result)))
+    def evidence(self) -> list[Plot]:
         caption = "The evidence for each model. Bars are two standard errors either way."
-        found = [picture(self._drawer("evidence"), caption, size)]
+        return [Plot("evidence", caption, size=self._tall)]
+
+    def sensitivity(self) -> list[Plot]:
         together = any(scenario.parameter is None for scenario in self.result.sensitivity)
-        if together and tables.rivals(self.result):
-            caption = (
-                "Bayes factors as all the priors are narrowed and widened. Above the grey line, "
-                f"a model beats “{tables.reference_model(self.result).name}”."
-            )
-            found.append(picture(self._drawer("sensitivity"), caption, size))
-        return found
+        caption = (
+            "Bayes factors as all the priors are narrowed and widened. Above the grey line, "
+            f"a model beats “{tables.reference_model(self.result).name}”."
+        )
+        plot = Plot("sensitivity", caption, size=(4.4, max(2.9, self._tall[1])))
+        return [plot] if together and tables.rivals(self.result) else []
 
-    def fit(self) -> list[Picture]:
-        return [
-            _medium(
-                self._drawer("predictive", model.name),
-                f"{model.name}: the recorded removals against "
-                f"{counted(model.fit.simulations, 'simulated outbreak')} of at least "
-                f"{counted(model.fit.least_size, 'case')}, aligned at the first removal.",
-            )
-            for model in self.result.ranked
-            if model.fit and model.fit.removal_curve
-        ]
+    def predictive(self, model: ModelResult) -> list[Plot]:
+        if not (model.fit and model.fit.removal_curve):
+            return []
+        caption = (
+            f"The recorded cases against {counted(model.fit.simulations, 'outbreak')} simulated "
+            f"from “{model.name}”, each of at least {counted(model.fit.least_size, 'case')} and "
+            "aligned at the first."
+        )
+        return [_medium("predictive", caption, (model.name,))]
 
-    def fit_statistics(self) -> list[Picture]:
+    def fit_statistics(self) -> list[Plot]:
         best = self.result.ranked[0]
         return [
-            _small(
-                self._drawer("fit_statistic", name, best.name), f"The {name} under “{best.name}”."
-            )
+            _small("fit_statistic", f"The {name} under “{best.name}”.", (name, best.name))
             for name, statistic in (best.fit.statistics if best.fit else {}).items()
             if statistic.simulated
         ]
 
-    def routes(self, model: ModelResult) -> Picture:
+    def routes(self, model: ModelResult) -> list[Plot]:
         caption = "The share of infections by each route, with 95% intervals."
         size = (4.4, 0.7 + 0.3 * len(model.route_shares))
-        return picture(self._drawer("route_shares", model.name), caption, size)
+        return [Plot("route_shares", caption, (model.name,), size)] if model.route_shares else []
 
-    def inferences(self, model: ModelResult) -> list[Picture]:
+    def inferences(self, model: ModelResult) -> list[Plot]:
         names = [name for name in model.priors if name in model.draws]
         found = [
-            _small(self._drawer("posterior", name, model.name), f"Prior and posterior of {name}.")
+            _small("posterior", f"Prior and posterior of {name}.", (name, model.name))
             for name in names[:_MOST_PANELS]
         ]
         if model.infective:
-            caption = "The number infective, as inferred."
-            found.append(_small(self._drawer("infective", model.name), caption))
+            found.append(_small("infective", "The number infective, as inferred.", (model.name,)))
         return found
 
-    def sampling(self) -> list[Picture]:
+    def sampling(self, model: ModelResult) -> list[Plot]:
         found = []
-        for model in self.result.ranked:
-            if model.temperatures:
-                caption = f"{model.name}: the mean ± 1 SD at each temperature."
-                found.append(_medium(self._drawer("temperatures", model.name), caption))
-            sizes = {n: e.ess for n, e in model.parameters.items() if e.ess and n in model.draws}
-            if sizes:
-                slowest = min(sizes, key=sizes.__getitem__)
-                caption = f"{model.name}: each chain of {slowest}, its slowest parameter to mix."
-                found.append(_medium(self._drawer("trace", slowest, model.name), caption))
+        if model.temperatures:
+            caption = "The mean ± 1 SD at each temperature."
+            found.append(_medium("temperatures", caption, (model.name,)))
+        sizes = {n: e.ess for n, e in model.parameters.items() if e.ess and n in model.draws}
+        if sizes:
+            slowest = min(sizes, key=sizes.__getitem__)
+            caption = f"Each chain of {slowest}, the slowest parameter to mix."
+            found.append(_medium("trace", caption, (slowest, model.name)))
         return found

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -13,12 +14,14 @@ from numpy.typing import ArrayLike
 
 from epifactor.arrays import Floats
 from epifactor.present.text import printable
+from epifactor.present.units import UNKNOWN_UNIT
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, ORANGE = COLOURS[:2]
 LIGHT_BLUE, PALE_BLUE = "#9cc8e1", "#d6e8f3"
 INK, GREY, FAINT = "#1c2430", "#6b7480", "#e3e7ec"
+_CALENDAR = dates.date2num([datetime(1, 1, 2), datetime(9999, 12, 30)])
 _MARKERS = "osD^v"
 _DASHES = ("-", "--", "-.", ":")
 
@@ -74,9 +77,9 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]], columns: int = 3) -> No
         label.set_text(literal(text))
 
 
-def name_rows(ax: Axes, names: Sequence[str]) -> None:
+def name_rows(ax: Axes, names: Sequence[str], width: int = 20) -> None:
     """Label rows 0, 1, ... from the top down."""
-    ax.set_yticks(range(len(names)), [literal(name, 20) for name in names])
+    ax.set_yticks(range(len(names)), [literal(name, width) for name in names])
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
@@ -94,19 +97,35 @@ def on_calendar(times: ArrayLike, origin: datetime | None) -> Floats:
     return np.asarray(times, dtype=np.float64) + shift
 
 
-def time_axis(ax: Axes, origin: datetime | None) -> None:
+class _DateTicks(dates.AutoDateLocator):
+    """A mistyped year can push an axis beyond the years 1 to 9999, which Matplotlib refuses."""
+
+    def __call__(self) -> Any:
+        assert self.axis is not None
+        low, high = self.axis.get_view_interval()
+        with suppress(ValueError, OverflowError):
+            return super().__call__()
+        return np.unique(np.clip(np.linspace(low, high, 5)[1:-1], *_CALENDAR))
+
+
+class _DateLabels(dates.ConciseDateFormatter):
+    def format_ticks(self, values: Any) -> list[str]:
+        return super().format_ticks(np.clip(values, *_CALENDAR))
+
+
+def time_axis(ax: Axes, origin: datetime | None, unit: str = UNKNOWN_UNIT) -> None:
     """Dates if the data had them, and the data's own numbers if not."""
     if origin is None:
-        ax.set_xlabel("Time (in the data's unit)")
+        ax.set_xlabel("Time (in the data's unit)" if unit == UNKNOWN_UNIT else unit.capitalize())
         return
     # Ticks on round days of the month would collide where one month meets the next.
     fewest, most = (3, 6) if ax.bbox.width > 3 * ax.figure.dpi else (2, 4)
-    locator = dates.AutoDateLocator(minticks=fewest, maxticks=most, interval_multiples=False)
+    locator = _DateTicks(minticks=fewest, maxticks=most, interval_multiples=False)
     locator.intervald[dates.DAILY] = [1, 2, 3, 4, 7, 14, 21, 28]
     locator.intervald[dates.HOURLY] = [1, 2, 3, 4, 6, 12, 24]
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(
-        dates.ConciseDateFormatter(
+        _DateLabels(
             locator,
             formats=["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"],
             zero_formats=["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],

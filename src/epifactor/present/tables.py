@@ -1,10 +1,10 @@
 """The tables of a comparison, worded once for the terminal, notebooks and the report."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-from epifactor.analysis.results import ComparisonRecord, Estimate, ModelResult, Scenario
-from epifactor.errors import counted
+from epifactor.analysis.results import ComparisonRecord, FitCheck, ModelResult
+from epifactor.analysis.summaries import Estimate
 from epifactor.present.text import (
     BLANK,
     Table,
@@ -15,7 +15,7 @@ from epifactor.present.text import (
     rounded_expression,
     with_error,
 )
-from epifactor.present.units import is_date, parameter_unit
+from epifactor.present.units import is_date, meaning, parameter_unit
 from epifactor.record.outbreak import Outbreak
 
 LOG_BAYES_FACTOR = "Log Bayes factor"
@@ -26,26 +26,32 @@ def is_possible(model: ModelResult) -> bool:
     return model.log_evidence > -math.inf
 
 
-def headline(outbreak: Outbreak) -> str:
-    *earlier, last = outbreak.recorded
-    kinds = f"{', '.join(earlier)} and {last}" if earlier else last
-    people = f"{outbreak.population:,} {'person' if outbreak.population == 1 else 'people'}"
-    return f"{counted(outbreak.cases, 'case')} among {people}, with {kinds} times"
-
-
 def ranking(comparison: ComparisonRecord) -> Table:
     """The models, most probable first."""
     decimals = 3 if any(m.error < 0.005 for m in filter(is_possible, comparison.models)) else 2
     rows = [_ranking_row(model, decimals) for model in comparison.ranked]
-    note = (
-        "Bayes factors are against the model with the highest evidence. Logs are natural, and ± is "
-        "one standard error of the computation."
-    )
+    note = "Bayes factors are against the best model. ± is the computation's standard error."
     if len({model.prior_probability for model in comparison.models}) > 1:
         weights = (f"{m.name} {number(m.prior_probability)}" for m in comparison.ranked)
         note += f" Prior probabilities: {'; '.join(weights)}."
     headings = ("Model", "Log evidence", LOG_BAYES_FACTOR, "Bayes factor", "Probability", "Method")
     return Table(headings, rows, "lrrrrl", note)
+
+
+def brief_ranking(comparison: ComparisonRecord) -> Table:
+    """With the outcome of the fit check in place of the method."""
+    table = ranking(comparison).without(LOG_BAYES_FACTOR, "Method")
+    checks = [model.fit for model in comparison.ranked]
+    rows = [
+        [*row, fit_word(fit) if fit else ""] for row, fit in zip(table.rows, checks, strict=True)
+    ]
+    marked = frozenset((row, 4) for row, fit in enumerate(checks) if fit and fit.is_poor)
+    whole = Table((*table.headings, "Fit check"), rows, f"{table.align}l", table.note, marked)
+    return whole.without_empty_columns()
+
+
+def fit_word(check: FitCheck) -> str:
+    return "FAILED" if check.is_poor else "passed" if check.was_made else "not made"
 
 
 def _ranking_row(model: ModelResult, decimals: int) -> list[str]:
@@ -66,8 +72,32 @@ def estimates(model: ModelResult, outbreak: Outbreak) -> Table:
     rows = []
     for name, estimate in model.parameters.items():
         show = _as_date(outbreak) if is_date(name, outbreak) else number
-        rows.append([name, *_estimate_cells(estimate, show), parameter_unit(name, outbreak)])
+        rows.append([name, *estimate_cells(estimate, show), parameter_unit(name, outbreak)])
     return Table(("Parameter", *_ESTIMATE_HEADINGS, "Unit"), rows, "lrrrl").without_empty_columns()
+
+
+def key_estimates(model: ModelResult, outbreak: Outbreak, most: int = 6) -> Table:
+    """What an investigator asks first: R0, then the periods, then whatever else has a meaning."""
+    named = sorted(
+        (name for name in model.parameters if meaning(name)),
+        key=lambda name: (not name.startswith("R0"), not name.endswith(".mean")),
+    )
+    rows = []
+    for name in (named or list(model.parameters))[:most]:
+        show = _as_date(outbreak) if is_date(name, outbreak) else number
+        _, median, interval = estimate_cells(model.parameters[name], show)
+        unit = parameter_unit(name, outbreak)
+        rows.append([(meaning(name) or name) + (f" ({unit})" if unit else ""), median, interval])
+    for route, share in list(model.route_shares.items())[:most]:
+        _, median, interval = estimate_cells(share, lambda value: f"{value:.0%}")
+        rows.append(
+            [
+                f"Share of infections: {route.replace('mass_action', 'even mixing')}",
+                median,
+                interval,
+            ]
+        )
+    return Table((f'Under "{model.name}"', "Median", "95% interval"), rows, "lrr")
 
 
 def prior_texts(model: ModelResult, outbreak: Outbreak) -> dict[str, str]:
@@ -87,13 +117,13 @@ def estimates_with_priors(model: ModelResult, outbreak: Outbreak) -> Table:
 
 def route_shares(model: ModelResult) -> Table:
     rows = [
-        [route, *_estimate_cells(share, lambda value: f"{value:.1%}")]
+        [route, *estimate_cells(share, lambda value: f"{value:.1%}")]
         for route, share in model.route_shares.items()
     ]
     return Table(("Share of infections", *_ESTIMATE_HEADINGS), rows, "lrrr")
 
 
-def _estimate_cells(estimate: Estimate, show: Callable[[float], str]) -> list[str]:
+def estimate_cells(estimate: Estimate, show: Callable[[float], str]) -> list[str]:
     interval = f"{show(estimate.low)} to {show(estimate.high)}"
     return [show(estimate.mean), show(estimate.median), interval]
 
@@ -117,143 +147,14 @@ def deviances(comparison: ComparisonRecord) -> Table:
     return Table(("Model", "DIC6", "Above the lowest"), rows, "lrr", note)
 
 
-def details(model: ModelResult) -> list[tuple[str, str]]:
-    return [(key, _detail(value)) for key, value in model.details.items()]
-
-
-def _detail(value: float | str) -> str:
-    if isinstance(value, str):
-        return value
-    if float(value).is_integer():
-        return f"{int(value):,}" if abs(value) < 1e15 else number(value)
-    return f"{value:.3f}" if 1 <= abs(value) < 1e7 else number(value)
-
-
-def temperatures(model: ModelResult) -> Table:
-    curve = model.temperatures
-    assert curve is not None
-    steps = zip(curve.temperatures, curve.means, curve.variances, strict=True)
-    rows = [[number(t), number(mean, 5), number(variance, 4)] for t, mean, variance in steps]
-    return Table(("Temperature", f"Mean {curve.quantity}", "Variance"), rows, "rrr")
-
-
 def reference_model(comparison: ComparisonRecord) -> ModelResult:
     """The model that the Bayes factors are against."""
     return max(comparison.models, key=lambda model: model.log_evidence)
 
 
-def factor_words(factor: float) -> str:
-    return "as given" if factor == 1 else f"×{factor:g}" if factor > 1 else f"÷{1 / factor:g}"
-
-
-def sensitivity(comparison: ComparisonRecord) -> Table:
-    """Every change of priors, with a column for each rival of the best model."""
-    best = reference_model(comparison)
-    others = rivals(comparison)
-    given = [with_error(model.log_bayes_factor, model.log_bayes_factor_error) for model in others]
-    rows = [["as given", *given, best.name]] if comparison.sensitivity and others else []
-    for scenario in comparison.sensitivity if others else ():
-        factors, errors = scenario.log_bayes_factors, scenario.errors
-        cells = [with_error(factors.get(m.name), errors.get(m.name)) for m in others]
-        change = f"{scenario.parameter or 'all priors'} {factor_words(scenario.factor)}"
-        rows.append([change, *cells, scenario.best if set(cells) != {BLANK} else BLANK])
-    note = (
-        f'Log Bayes factors against "{best.name}"; above 0 favours the other model. × widens a '
-        f"prior and ÷ narrows it.{_gap_words(comparison.sensitivity, others)}"
-    )
-    headings = ("Priors", *(model.name for model in others), "Best")
-    return Table(headings, rows, f"l{'r' * len(others)}l", note)
-
-
-def sensitivity_range(comparison: ComparisonRecord) -> Table:
-    """The least and greatest log Bayes factor of each rival, over all changes of priors."""
-    scenarios, rows = comparison.sensitivity, []
-    for model in rivals(comparison) if scenarios else ():
-        found = [(model.log_bayes_factor, model.log_bayes_factor_error)]
-        for scenario in scenarios:
-            if (factor := scenario.log_bayes_factors.get(model.name)) is not None:
-                found.append((factor, scenario.errors.get(model.name) or 0.0))
-        extremes = [with_error(*pick(found)) if found[1:] else BLANK for pick in (min, max)]
-        wins = sum(scenario.best == model.name for scenario in scenarios)
-        rows.append([model.name, with_error(*found[0]), *extremes, f"{wins} of {len(found) - 1}"])
-    note = (
-        f'Log Bayes factors against "{reference_model(comparison).name}" over '
-        f"{counted(len(scenarios), 'change')} that widen or narrow the priors, together and one "
-        f"at a time.{_gap_words(scenarios, rivals(comparison))}"
-    )
-    return Table(("Model", "As given", "Lowest", "Highest", "Best in"), rows, "lrrrr", note)
-
-
 def rivals(comparison: ComparisonRecord) -> list[ModelResult]:
     best = reference_model(comparison)
     return [model for model in comparison.ranked if model is not best and is_possible(model)]
-
-
-def _gap_words(scenarios: Sequence[Scenario], others: Sequence[ModelResult]) -> str:
-    gaps = sum(s.log_bayes_factors.get(m.name) is None for s in scenarios for m in others)
-    return f" {counted(gaps, 'figure')} could not be computed." if gaps else ""
-
-
-def fit(comparison: ComparisonRecord) -> Table:
-    checks = [(model.name, model.fit) for model in comparison.ranked if model.fit]
-    names = list(dict.fromkeys(name for _, check in checks for name in check.statistics))
-    rows = []
-    for model, check in checks:
-        tails = [getattr(check.statistics.get(name), "tail_probability", None) for name in names]
-        rows.append([model, *map(_tail, tails), f"{check.died_out:.0%}"])
-    note = (
-        "The chance that an outbreak simulated from the fitted model is as extreme as the real "
-        "one; below 0.01 marks a poor fit. Simulations that died out at once are left out."
-    )
-    headings = ("Model", *(name.capitalize() for name in names), "Died out")
-    return Table(headings, rows, "l" + "r" * (len(names) + 1), note)
-
-
-def _tail(chance: float | None) -> str:
-    if chance is None or math.isnan(chance):
-        return BLANK
-    return "<0.01" if chance < 0.01 else f"{chance:.2f}"
-
-
-def diagnostics(comparison: ComparisonRecord) -> Table:
-    rows = []
-    for model in filter(is_possible, comparison.ranked):
-        rhats = [e.rhat for e in model.parameters.values() if e.rhat is not None]
-        sizes = [e.ess for e in model.parameters.values() if e.ess is not None]
-        spread = (min(model.replicates), max(model.replicates)) if model.replicates[1:] else ()
-        rows.append(
-            [
-                model.name,
-                model.method,
-                _worst(rhats, max, ".3f"),
-                _worst(sizes, min, ",.0f"),
-                str(len(model.replicates) or BLANK),
-                " to ".join(f"{value:.2f}" for value in spread) or BLANK,
-                f"{model.seconds:.1f}",
-            ]
-        )
-    note = (
-        "Chains that agree have an R-hat below about 1.05, and the effective sample size (ESS) "
-        "should be in the hundreds. Independent "
-        "draws need neither. Replicates are independent estimates of the log evidence."
-    )
-    headings = ("Model", "Method", "Highest R-hat", "Lowest ESS", "Replicates", "Their range")
-    return Table((*headings, "Seconds"), rows, "llrrrrr", note)
-
-
-def mixing(model: ModelResult) -> Table:
-    rows = [
-        [name, f"{estimate.rhat:.3f}", f"{estimate.ess:,.0f}"]
-        for name, estimate in model.parameters.items()
-        if estimate.rhat is not None and estimate.ess is not None
-    ]
-    return Table(("Parameter", "R-hat", "ESS"), rows, "lrr")
-
-
-def _worst(values: Sequence[float], pick: Callable[..., float], form: str) -> str:
-    if any(map(math.isnan, values)):
-        return "undefined"
-    return format(pick(values), form) if values else BLANK
 
 
 def model_cautions(model: ModelResult, brief: bool = False) -> list[str]:

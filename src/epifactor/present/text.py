@@ -5,6 +5,7 @@ import re
 import sys
 import textwrap
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -25,6 +26,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     align: str
     note: str = ""
+    marked: frozenset[tuple[int, int]] = frozenset()  # (row, column) of cells that signal trouble
 
     def without(self, *headings: str) -> "Table":
         kept = [column for column, name in enumerate(self.headings) if name not in headings]
@@ -33,6 +35,7 @@ class Table:
             [[row[column] for column in kept] for row in self.rows],
             "".join(self.align[column] for column in kept),
             self.note,
+            frozenset((row, kept.index(column)) for row, column in self.marked if column in kept),
         )
 
     def without_empty_columns(self) -> "Table":
@@ -98,7 +101,8 @@ def moment(time: float, origin: datetime | None, clock: bool = True) -> str:
             when = origin + timedelta(seconds=round(time * 86_400))
         except (OverflowError, ValueError):  # beyond the calendar
             return f"day {time:.10g}"
-        return f"{when:%Y-%m-%d %H:%M}".removesuffix(" 00:00") if clock else f"{when:%Y-%m-%d}"
+        day = when.date().isoformat()  # strftime would write the year 0224 as 224
+        return f"{day} {when:%H:%M}".removesuffix(" 00:00") if clock else day
     return f"{time:.10g}"
 
 
@@ -142,7 +146,8 @@ def show_result(text: str) -> None:
 
 def show_notices(notices: Sequence[str]) -> None:
     for notice in notices:
-        print(paragraph(f"Note: {notice}", hanging="  "), file=sys.stderr)
+        with suppress(OSError):  # a full log must not end the run
+            print(paragraph(f"Note: {notice}", hanging="  "), file=sys.stderr)
 
 
 def _padded(cell: str, width: int, side: str) -> str:

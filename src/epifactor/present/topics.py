@@ -3,13 +3,16 @@
 from collections.abc import Callable
 
 from epifactor.analysis.results import ComparisonRecord
-from epifactor.present import frames
+from epifactor.present import frames, groups
 from epifactor.present.sections import Section, Sheet
 
 # In the order shown. Each gives None when it has nothing to say of a comparison.
-TOPICS: tuple[Callable[[ComparisonRecord], Section | None], ...] = ()
+TOPICS: tuple[Callable[[ComparisonRecord], Section | None], ...] = (groups.section,)
 
-SHEETS = (Sheet("summary.csv", frames.COLUMNS, frames.summary_rows),)
+SHEETS = (
+    Sheet("summary.csv", frames.COLUMNS, frames.summary_rows),
+    Sheet("groups.csv", groups.COLUMNS, groups.rows),
+)
 
 
 def sections(comparison: ComparisonRecord) -> list[Section]:

@@ -1,25 +1,65 @@
-"""The units of parameters, as far as their names and the data tell them."""
+"""The meanings and units of parameters, as far as their names and the data tell them."""
 
 import re
 
 from epifactor.record.outbreak import Outbreak
 
+UNKNOWN_UNIT = "time unit"
 _PERIOD = r"(period|latent|incubation)"
 _RATE = re.compile(r"(.*\.)?(beta|rate|inverse_mean)")
 _LENGTH = re.compile(rf"{_PERIOD}\.(mean|scale|low|high)")
 _MOMENT = re.compile(r"(.*\.)?step\w*\.at")
+# Rates that R0 and the mean periods already sum up have no entry.
+_MEANINGS = {
+    r"R0": "R0",
+    r"R0(.+)": r"R0\1",
+    r"period\.mean(.*)": r"Mean infectious period\1",
+    r"(latent|incubation)\.mean(.*)": r"Mean \1 period\2",
+    r"period\.shape(.*)": r"Shape of the infectious period\1",
+    r"(latent|incubation)\.shape(.*)": r"Shape of the \1 period\2",
+    r"(?:mass_action\.)?power(.*)": r"Power of the number infective\1",
+    r"(?:mass_action\.)?scaling(.*)": r"Power of the group's size\1",
+    r"reporting(.*)": r"Share of cases recorded\1",
+    r"decay\.rate(.*)": r"Rate at which transmission faded\1",
+    r"distance\.decay(.*)": r"Fall in risk with distance\1",
+    r"step\.at(.*)": r"When transmission changed\1",
+    r"step\.factor(.*)": r"Factor on transmission after the change\1",
+    r"((?:susceptibility|infectiousness).*)": r"Relative \1",
+    r"(?:superspreading\.)?dispersion(.*)": r"Dispersion k (lower is more superspreading)\1",
+}
+
+
+def meaning(name: str) -> str:
+    """A parameter's name in plain words, or nothing if it is of no first interest."""
+    if name.endswith(".spread"):
+        return f"Spread of {name.removesuffix('.spread')} between groups (log scale)"
+    for pattern, words in _MEANINGS.items():
+        if match := re.fullmatch(pattern, name, re.DOTALL):
+            return match.expand(words)
+    return ""
 
 
 def time_unit(outbreak: Outbreak) -> str:
-    return "day" if outbreak.origin else "time unit"
+    return "day" if outbreak.origin else outbreak.unit or UNKNOWN_UNIT
+
+
+def length_words(length: float, outbreak: Outbreak, one: str = "") -> str:
+    """Such as "day", "week" or "3 days". `one` goes before a single unit."""
+    unit = time_unit(outbreak)
+    if unit == "day" and length == 7:
+        return f"{one}week"
+    return f"{one}{unit}" if length == 1 else f"{length:g} {unit}s"
 
 
 def parameter_unit(name: str, outbreak: Outbreak) -> str:
     """Empty for a pure number or a date."""
+    name = name.partition("[")[0]  # a level has the unit of its parameter
+    if not outbreak.recorded:  # final sizes hold no time scale
+        return ""
     if _RATE.fullmatch(name):
         return f"per {time_unit(outbreak)}"
     return f"{time_unit(outbreak)}s" if _LENGTH.fullmatch(name) else ""
 
 
 def is_date(name: str, outbreak: Outbreak) -> bool:
-    return outbreak.origin is not None and _MOMENT.fullmatch(name) is not None
+    return outbreak.origin is not None and _MOMENT.fullmatch(name.partition("[")[0]) is not None

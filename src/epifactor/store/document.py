@@ -9,7 +9,7 @@ from epifactor.store.encoding import encode, to_json
 # Format 2 added windows, groups and the like, which a reader of format 1 would pass over.
 FORMAT = 2
 PROGRAM = "epifactor compare"
-_ABOUT_THE_DATA = ("name", "origin", "notices", "resolution", "start", "until")
+_ABOUT_THE_DATA = ("name", "origin", "notices", "unit", "resolution", "start", "until")
 
 
 def whole_document(comparison: ComparisonRecord, arrays: list[Any]) -> dict[str, Any]:

@@ -50,6 +50,9 @@ def locked(folder: Path) -> Iterator[None]:
     with _explained(folder):
         try:
             lock.acquire()
+            if not Path(lock.lock_file).exists():  # its last holder removed it as we opened it
+                lock.release()
+                lock.acquire()
         except Timeout:
             raise SettingsError(
                 f"Another run is writing to {folder}. Wait for it to finish, or choose another "

@@ -26,7 +26,7 @@ class Unfinished:
     def __init__(self, results: Path, outbreak: Outbreak) -> None:
         self.folder = prepare_folder(results / FOLDER)
         # Every field counts, whatever the record gains, but for those that only describe it.
-        fields = encode(outbreak) | {"name": None, "notices": None}
+        fields = encode(outbreak) | dict.fromkeys(("name", "notices", "sources"))
         self._outbreak = hashlib.sha256(json.dumps(fields).encode())
         self.reused: list[str] = []
         self._used: set[Path] = set()

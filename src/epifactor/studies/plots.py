@@ -1,12 +1,12 @@
 """Plots of a study, with a row for each cell."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter, ScalarFormatter
 
+from epifactor.analysis.strength import STRONG
 from epifactor.present.style import BLUE, GREY, INK, legend, literal, name_rows, series, styled
 from epifactor.studies.summary import Summary
 from epifactor.studies.tables import point_label
@@ -72,7 +72,7 @@ def bayes_factors(summaries: Sequence[Summary], ax: Axes | None = None) -> Axes:
     ax = _rows(summaries, ax, "Log Bayes factor for the true model")
     if any(summary.log_bayes_factors and not summary.rate for summary in summaries):
         ax.set_xlabel("Log Bayes factor for the reference")
-    ax.axvspan(-math.log(10), math.log(10), color=GREY, alpha=0.12, linewidth=0)
+    ax.axvspan(-STRONG, STRONG, color=GREY, alpha=0.12, linewidth=0)
     ax.axvline(0, color=GREY, linewidth=1)
     largest = 0.0
     for row, summary in enumerate(summaries):

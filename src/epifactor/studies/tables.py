@@ -92,8 +92,8 @@ def shows_choices(summaries: Sequence[Summary]) -> bool:
 
 KEY = (
     "Cases is the median final size. The log Bayes factor is for the true model against its best "
-    "rival: its median, and the range of 95% of the outbreaks. Above 2.3 it is strong evidence "
-    "(a factor of 10). Rates have 95% intervals, widened to allow for any failed replicates."
+    "rival: its median, and the range of 95% of the outbreaks. Above 3 it is strong evidence "
+    "(a factor of 20). Rates have 95% intervals, widened to allow for any failed replicates."
 )
 
 

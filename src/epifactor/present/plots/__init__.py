@@ -4,6 +4,7 @@
 """
 
 from epifactor.present.plots.evidence_plots import evidence, sensitivity, temperatures
+from epifactor.present.plots.group_plots import forest
 from epifactor.present.plots.outbreak_plots import (
     epidemic_curve,
     fit_statistic,
@@ -16,6 +17,7 @@ __all__ = [
     "epidemic_curve",
     "evidence",
     "fit_statistic",
+    "forest",
     "infective",
     "posterior",
     "predictive",

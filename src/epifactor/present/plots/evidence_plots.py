@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.errors import SettingsError
-from epifactor.present import tables
+from epifactor.present import checks, tables
 from epifactor.present.plots.choosing import (
     NEEDS_CHECKS,
     check_result,
@@ -70,7 +70,7 @@ def sensitivity(
         extent = max(extent, float(np.nanmax(np.abs(values))))
     ax.set_xscale("log")
     ticks = sorted({1.0, *(scenario.factor for scenario in scenarios)})
-    ax.set_xticks(ticks, [tables.factor_words(factor) for factor in ticks])
+    ax.set_xticks(ticks, [checks.factor_words(factor) for factor in ticks])
     ax.set_xlim(ticks[0] / 1.4, ticks[-1] * 1.4)
     if extent > _WIDE_RANGE:
         _compress_far_values(ax, extent)

@@ -1,14 +1,13 @@
 """The outbreak over time: as recorded, as inferred, and as each model would have it."""
 
-import math
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from epifactor.analysis.results import Band, ComparisonRecord, FitCheck, ModelResult
-from epifactor.arrays import Floats
+from epifactor.errors import SettingsError
+from epifactor.present.plots.binning import bins, bounded, counts_in, round_bins
 from epifactor.present.plots.choosing import (
     NEEDS_CHECKS,
     check_result,
@@ -29,45 +28,38 @@ from epifactor.present.style import (
     styled,
     time_axis,
 )
-from epifactor.present.units import time_unit
-from epifactor.record.outbreak import Outbreak
-
-_MOST_BARS = 100
+from epifactor.present.units import length_words, time_unit
+from epifactor.record.outbreak import Outbreak, Windows
 
 
 def epidemic_curve(result: ComparisonRecord | Outbreak, *, ax: Axes | None = None) -> Axes:
-    """The number of recorded times of each kind, in equal intervals."""
+    """The number of recorded times of each kind. One known only as a range is spread over it."""
     if not isinstance(result, Outbreak):
         check_result(result)
     outbreak = result if isinstance(result, Outbreak) else result.outbreak
-    width, edges = _intervals(np.concatenate(list(outbreak.recorded.values())))
-    interval = time_unit(outbreak) if width == 1 else f"{width:g} {time_unit(outbreak)}s"
-    ax = styled(ax, ylabel=f"Cases per {interval}")
+    windows = {kind: bounded(outbreak.windows(kind)) for kind in outbreak.recorded}
+    if not any(each.earliest.size for each in windows.values()):
+        raise SettingsError("These data have no times, so there is no epidemic curve to plot.")
+    width, edges = bins(Windows(*np.hstack(list(windows.values()))))
+    ax = styled(ax, ylabel=f"Cases per {length_words(width, outbreak)}")
     entries: list[tuple[Any, str]] = []
-    for position, (kind, times) in enumerate(reversed(outbreak.recorded.items())):
+    for position, (kind, each) in enumerate(reversed(windows.items())):
         look: dict[str, Any] = {"color": series(position)["color"]}
         if position:
             look |= {"linewidth": 1.4, "linestyle": series(position - 1)["linestyle"]}
         else:
-            look |= {"fill": True, "alpha": 0.55 if len(outbreak.recorded) > 1 else 0.85}
-        counts, _ = np.histogram(times, edges)
-        entries.insert(0, (ax.stairs(counts, on_calendar(edges, outbreak.origin), **look), kind))
-    legend(ax, entries)
+            look |= {"fill": True, "alpha": 0.55 if len(windows) > 1 else 0.85}
+        heights = counts_in(edges, each) * np.round(width / np.diff(edges), 6)
+        undated = outbreak.cases - len(each.earliest)
+        label = f"{kind} ({undated:,} not dated)" if undated else kind
+        entries.insert(0, (ax.stairs(heights, on_calendar(edges, outbreak.origin), **look), label))
+    if outbreak.until is not None:
+        line = ax.axvline(float(on_calendar(outbreak.until, outbreak.origin)), color=INK, ls=":")
+        entries.append((line, "recording stopped"))
+    legend(ax, entries, columns=3 if sum(len(text) for _, text in entries) < 44 else 2)
     count_axis(ax)
-    time_axis(ax, outbreak.origin)
+    time_axis(ax, outbreak.origin, time_unit(outbreak))
     return ax
-
-
-def _intervals(values: Floats, most: int = _MOST_BARS) -> tuple[float, Floats]:
-    """A round width and its edges. Whole numbers fall squarely inside the intervals."""
-    low, high = float(values.min()), float(values.max())
-    whole = bool(np.all(values == np.round(values)))
-    count = most if whole else min(most, max(10, 4 * math.sqrt(len(values))))
-    least = max((high - low) / count, 1.0 if whole else 0.0) or 1.0
-    scale = 10.0 ** math.floor(math.log10(least))
-    width = next(step * scale for step in (1, 2, 5, 10) if step * scale >= least * (1 - 1e-9))
-    start = low - 0.5 if whole else min(math.floor(low / width) * width, low)
-    return width, start + width * np.arange(math.floor((high - start) / width + 1e-9) + 2)
 
 
 def predictive(
@@ -78,7 +70,7 @@ def predictive(
     band = required(_fit(found).removal_curve, found, "simulations", "They all died out at once.")
     ax = styled(ax, ylabel="Removals so far")
     outbreak = result.outbreak
-    entries = _draw_band(ax, band, outbreak.origin)
+    entries = _draw_band(ax, band, outbreak)
     times = np.sort(outbreak.removal)
     steps = on_calendar([times[0], *times, max(times[-1], band.times[-1])], outbreak.origin)
     (line,) = ax.step(steps, [*range(len(times) + 1), len(times)], where="post", color=INK)
@@ -94,19 +86,19 @@ def infective(
     found = chosen_model(result, model)
     band = required(found.infective, found, "number infective", NEEDS_CHECKS)
     ax = styled(ax, ylabel="People infective")
-    legend(ax, _draw_band(ax, band, result.outbreak.origin))
+    legend(ax, _draw_band(ax, band, result.outbreak))
     count_axis(ax)
     return ax
 
 
-def _draw_band(ax: Axes, band: Band, origin: datetime | None) -> list[tuple[Any, str]]:
-    times = on_calendar(band.times, origin)
+def _draw_band(ax: Axes, band: Band, outbreak: Outbreak) -> list[tuple[Any, str]]:
+    times = on_calendar(band.times, outbreak.origin)
     outer = ax.fill_between(times, band.low, band.high, color=PALE_BLUE, linewidth=0)
     inner = ax.fill_between(
         times, band.lower_quartile, band.upper_quartile, color=LIGHT_BLUE, linewidth=0
     )
     (median,) = ax.plot(times, band.median, color=BLUE, linewidth=1.3)
-    time_axis(ax, origin)
+    time_axis(ax, outbreak.origin, time_unit(outbreak))
     return [(median, "median"), (inner, "50%"), (outer, "95%")]
 
 
@@ -124,7 +116,7 @@ def fit_statistic(
     values = np.array([found.observed, *found.simulated])
     # A few very long outbreaks would squeeze the rest into one bar.
     top = max(float(np.quantile(values, 0.99, method="higher")), found.observed)
-    _, edges = _intervals(values[values <= top], most=40)
+    _, edges = round_bins(values[values <= top], most=40)
     counts, _ = np.histogram(found.simulated, edges)
     bars = ax.stairs(counts, edges, fill=True, color=LIGHT_BLUE)
     line = ax.axvline(found.observed, color=ORANGE, linewidth=2)

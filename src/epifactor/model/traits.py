@@ -1,0 +1,116 @@
+"""What a model claims about an outbreak, beyond the plainest account of it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from epifactor.model.distributions import Distribution, Exp, Gamma
+from epifactor.model.models import Model, Observed
+from epifactor.model.modifiers import Decay, LevelModifier, Step, Superspreading
+from epifactor.model.part import show
+from epifactor.model.pooling import By, Varying, spoken_name
+from epifactor.model.routes import Distance, MassAction
+from epifactor.model.transmission import Route, labelled_parts
+
+_EVERYWHERE = "spread through the whole population"
+
+
+class Claim(NamedTuple):
+    part: str  # the label of the part that makes it
+    words: str  # they complete "there is evidence for ..."
+
+
+class Traits(NamedTuple):
+    claims: Mapping[str, Claim]  # under a key that means the same in every model
+    parts: Mapping[str, str]  # the expression of each part, by its label
+
+    def added_to(self, plainer: "Traits") -> dict[str, str]:
+        """The words of each further claim, or nothing unless the models are otherwise alike."""
+        added = {key: claim for key, claim in self.claims.items() if key not in plainer.claims}
+        shared = (self.parts.keys() & plainer.parts.keys()) - {c.part for c in added.values()}
+        is_alike = all(self.parts[label] == plainer.parts[label] for label in shared)
+        if not is_alike or plainer.claims.keys() - self.claims.keys():
+            return {}
+        # A part's later claims only qualify its first.
+        first = {claim.part: key for key, claim in reversed(added.items())}
+        return {key: claim.words * (first[claim.part] == key) for key, claim in added.items()}
+
+
+def traits(model: Model) -> Traits:
+    claims, parts = (
+        {},
+        {"seeding": repr(model.index_cases or 1), "reporting": repr(model.reporting)},
+    )
+    for label, part in labelled_parts(model.transmission):
+        parts[label] = repr(part)
+        claims |= {words: Claim(label, words) for words in _spread(part)}
+    for label, period in model.periods.items():
+        parts[label] = repr(period)
+        claims |= {key: Claim(label, words) for key, words in _stage(label, period)}
+    others = {}
+    if model.index_cases not in (None, 1):
+        others[f"{model.index_cases or 'no'} index cases"] = "seeding"
+    if model.reporting != 1:
+        others["cases that went unrecorded"] = "reporting"
+    for label, part in model.parts():
+        for name, slot in part.slots().items():
+            spoken = spoken_name(part.parameter_name(label, name))
+            others |= dict.fromkeys(_differences(slot, spoken), label)
+    return Traits(claims | {words: Claim(label, words) for words, label in others.items()}, parts)
+
+
+def _spread(part: Any) -> list[str]:
+    """A route or modifier that is not named here is worded from its description."""
+    match part:
+        case MassAction():
+            dilution = "that is not diluted" if part.scaling == 0 else "that is only partly diluted"
+            return [
+                _EVERYWHERE,
+                *["a risk that levels off as cases mount"] * _saturates(part),
+                *["a risk out of proportion to the number infective"]
+                * (not part.is_linear and not _saturates(part)),
+                *[f"contact {dilution} in larger groups"] * (part.scaling != 1),
+            ]
+        case Distance():
+            return [*[part.describe()] * (part.decay != 0), _EVERYWHERE]
+        case Route():
+            return [part.describe()]
+        case Decay():
+            return ["transmission fading over time"]
+        case Step():
+            return [part.describe().replace("transmission changes", "a change in transmission")]
+        case Superspreading():
+            return ["superspreading"]
+        case LevelModifier():
+            return [f"a difference in {part.label} by {part.column}"]
+    return [f"the view that {part.describe()}"]
+
+
+def _differences(slot: Any, spoken: str) -> list[str]:
+    match slot:
+        case By():
+            return [f"a difference in {spoken} by {slot.column}"]
+        case Varying():
+            return [*_differences(slot.prior, spoken), f"differences in {spoken} between groups"]
+    return []
+
+
+def _saturates(route: MassAction) -> bool:
+    highest = getattr(route.power, "support", (0, route.power))[1]
+    return route.response is None and route.power != 1 and (highest is None or highest <= 1)
+
+
+def _stage(label: str, period: Any) -> Iterator[tuple[str, str]]:
+    """The key and words of each claim. A latent and an incubation period share their shapes."""
+    if label == "latent" and period != 0:
+        yield "latent", "a latent period"
+    if isinstance(period, Exp | Observed):
+        return
+    stage = "infectious" if label == "period" else label
+    if isinstance(period, Gamma) and isinstance(period.shape, float) and period.shape > 1:
+        shape = show(period.shape)
+        words = f"fairly regular (gamma {shape}) {stage} periods"
+    elif isinstance(period, Distribution):
+        shape, words = period.describe(""), f"a {period.describe(f'{stage} period')}"
+    else:
+        shape, words = f"fixed at {show(period)}", f"{stage} periods fixed at {show(period)}"
+    yield f"{label == 'period'} {shape}", words

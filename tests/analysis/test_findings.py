@@ -1,0 +1,76 @@
+"""The verdict speaks of the outbreak, and credits a claim only with its own evidence."""
+
+import math
+
+import pytest
+
+from epifactor.analysis.results import ModelResult
+from epifactor.analysis.summaries import Estimate
+from epifactor.analysis.verdict import verdict
+from epifactor.datasets import BUILT_IN
+from epifactor.model.expression import parse_model
+from epifactor.model.traits import traits
+
+PLAIN, PEAKED, LATENT = "SIR()", "SIR(period=Gamma(5))", "SEIR()"
+WANING = "SIR(MassAction() * Decay())"
+HOME, BOTH = 'SIR(MassAction() + Same("home"))', 'SIR(MassAction() + Same("home") + Same("class"))'
+
+
+def said(factors, r0=None):
+    """The summary, given each model's evidence as a plain ratio. The names tell nothing."""
+    models, claims = [], {}
+    for place, (expression, factor) in enumerate(factors.items()):
+        name, model = f"m{place}", parse_model(expression)
+        claims[name] = traits(model)
+        estimates = (
+            {"R0": Estimate(0, 0, r0[place], 0.8 * r0[place], 1.3 * r0[place])} if r0 else {}
+        )
+        figures = {"prior_probability": 1 / len(factors), "parameters": estimates}
+        models.append(
+            ModelResult(name, "", model.describe(), "", math.log(factor), 0.01, **figures)
+        )
+    return verdict(models, (), traits=claims).summary
+
+
+def test_hagelloch_is_told_in_its_own_terms():
+    expressions = BUILT_IN["hagelloch"].models.values()
+    summary = said(dict(zip(expressions, [1, 5, 1e-14, 1e-30, 1 / 200], strict=True)), [9] * 5)
+    assert summary == (
+        "There is very strong evidence for spread within classroom 1 (Bayes factor about 10^30), "
+        "spread within each household (about 10^14) and spread within classroom 2 (200). There "
+        "is no sign of spread that weakens with distance (moderate evidence against). Under the "
+        "leading model, R0 was about 9.0 (95% interval 7.2 to 12)."
+    )
+
+
+@pytest.mark.parametrize(
+    ("factors", "words"),
+    [
+        ({PLAIN: 1, LATENT: 4e14}, "very strong evidence for a latent period"),
+        ({PLAIN: 1, LATENT: 10}, "moderate evidence for a latent period (Bayes factor 10)"),
+        ({PLAIN: 1, LATENT: 2}, "say little either way about a latent period"),
+        ({PLAIN: 1, LATENT: 1e6, WANING: 1e5}, "moderate evidence for a latent period"),
+        ({PLAIN: 1, LATENT: 1e6, WANING: 1e5}, "explained less well by transmission fading"),
+        ({PLAIN: 1, LATENT: 60, PEAKED: 50}, "strong evidence for either a latent period or fair"),
+        ({PLAIN: 1, BOTH: 30}, "spread within each home together with spread within each class"),
+        ({PLAIN: 1, HOME: 4, BOTH: 4000}, "moderate evidence for spread within each home (4.0)"),
+        ({PLAIN: 1, "SIR(index_cases=3)": 0.01}, "no sign of 3 index cases (strong evidence"),
+        ({PLAIN: 1, 'SIR(MassAction(By("arm")))': 25}, "for a difference in transmission by arm"),
+        ({PLAIN: 1, "SIR(MassAction(Varying()))": 25}, "for differences in transmission between"),
+    ],
+)
+def test_each_claim_gets_its_own_evidence(factors, words):
+    assert words in said(factors)
+    assert '"m' not in said(factors)
+
+
+@pytest.mark.parametrize("rival", ["SEIR(MassAction(0.3))", "SIR(MassAction(0.3))"])
+def test_a_difference_of_priors_is_not_credited_to_a_claim(rival):
+    summary = said({PLAIN: 1, rival: 50})
+    assert "evidence for" not in summary
+    assert 'strongly favour "m1"' in summary
+
+
+def test_a_close_rival_with_another_r0_is_mentioned():
+    assert "a close rival puts it at 5.0" in said({PLAIN: 1, WANING: 0.5}, [1.2, 5])
+    assert "close rival" not in said({PLAIN: 1, WANING: 0.05}, [1.2, 5])
