@@ -12,6 +12,7 @@ from epifactor.arrays import Floats
 from epifactor.errors import ModelError
 from epifactor.evidence.records import Histories
 from epifactor.model.binding import BoundModel
+from epifactor.model.form import form_of
 from epifactor.model.models import Observed
 from epifactor.record.outbreak import Outbreak
 from epifactor.simulation.engine import Engine, Resampled
@@ -101,7 +102,7 @@ def _engines(
     outbreak: Outbreak, bound: BoundModel, histories: Histories, random: np.random.Generator
 ) -> Iterator[tuple[Engine, int]]:
     """A simulator and the index case for each of some posterior draws, round and round."""
-    layout = Layout(bound.model, outbreak.people, outbreak.population)
+    layout = Layout(form_of(bound, outbreak.people, outbreak.population), outbreak.population)
     draws = random.permutation(len(histories.index_time))[:_MOST_DRAWS]
     last_removal = float(outbreak.removal.max())
     made: dict[int, Engine] = {}
@@ -109,11 +110,10 @@ def _engines(
         draw = draws[turn % len(draws)]
         engine = made.get(draw)
         if engine is None:
-            model = bound.at({name: values[draw] for name, values in histories.values.items()})
             start = float(histories.index_time[draw])
             engine = Engine(
                 layout,
-                model,
+                {name: values[draw] for name, values in histories.values.items()},
                 Clock(start, histories.clock_zero),
                 _recorded_periods(outbreak, bound, histories.infectious_from[draw]),
                 # The likelihood lets infection from outside bridge lulls until the last removal.

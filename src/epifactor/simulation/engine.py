@@ -11,10 +11,8 @@ from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError
 from epifactor.kernels.simulation.agenda import Agenda
 from epifactor.kernels.simulation.spread import BAD_KERNEL, TOO_MANY, Queues, spread
-from epifactor.model.distributions import Distribution
-from epifactor.model.models import Model
-from epifactor.model.routes import Distance, MassAction
-from epifactor.simulation.layout import Clock, Layout
+from epifactor.model.form import Law
+from epifactor.simulation.layout import Clock, Layout, formula_of
 
 _FIRST_ROOM = 256
 _GROWTH = 16
@@ -44,15 +42,10 @@ class Run(NamedTuple):
     def times(self) -> tuple[Integers, dict[str, Floats]]:
         """Who was infected, and their times by kind. The index case starts infectious."""
         who = np.flatnonzero(self.infection < math.inf)
-        onset = infection = self.infection[who]
-        period = self.lengths["period"][who]
-        if "latent" in self.lengths:
-            onset = infection + np.where(who == self.index_case, 0.0, self.lengths["latent"][who])
-        if "incubation" not in self.lengths:
-            return who, {"infection": infection, "onset": onset, "removal": onset + period}
-        incubation = self.lengths["incubation"][who]
-        removal = infection + (incubation + period)  # summed as the kernel does
-        return who, {"infection": infection, "onset": infection + incubation, "removal": removal}
+        infection, incubation = self.infection[who], self.lengths["incubation"][who]
+        start = infection + np.where(who == self.index_case, 0.0, self.lengths["latent"][who])
+        removal = start + (incubation + self.lengths["period"][who])  # summed as the kernel does
+        return who, {"infection": infection, "onset": start + incubation, "removal": removal}
 
 
 class Engine:
@@ -65,13 +58,17 @@ class Engine:
     def __init__(
         self,
         layout: Layout,
-        model: Model,
+        values: Mapping[str, float],
         clock: Clock = _ORIGIN,
         periods: Mapping[str, Resampled | float] | None = None,
         open_until: float = 0.0,
     ) -> None:
-        self._layout, self._rates = layout, layout.rates(model, clock)
-        self._periods = {**model.periods, **(periods or {})}
+        form, self._layout, self._vector = layout.form, layout, layout.form.vector(values)
+        self._schedule = layout.schedule(self._vector, clock)
+        self._pairs = layout.pairs(self._vector) if layout.paired else None
+        stages = {"latent": form.latent, "incubation": form.incubation, "period": form.period}
+        stages |= periods or {}
+        self._periods = {n: s.at(values) if isinstance(s, Law) else s for n, s in stages.items()}
         self._open_until = float(open_until)
         self._responses: dict[int, Floats] = {}
 
@@ -84,7 +81,7 @@ class Engine:
         if not layout.all_alike:
             lengths = self._draw_lengths(random, layout.population)
             run = self._spread(random, most, index, lengths, self._draw_queues(random))
-            weighed = run.cases * layout.distance_routes / 30 + 0.3 * len(self._rates.shared)
+            weighed = run.cases * layout.distance_routes / 30 + 0.3 * len(layout.shared)
             return run._replace(work=run.work + layout.links / 20 + layout.population * weighed)
         # Most outbreaks in a large population stay small, so begin with little room. One that
         # outgrows it is replayed from the same random numbers: starting afresh would favour
@@ -105,15 +102,14 @@ class Engine:
 
     def _draw_lengths(self, random: np.random.Generator, size: int) -> dict[str, Floats]:
         return {
-            name: period.sample(random, size)
-            if isinstance(period, Distribution | Resampled)
-            else np.full(size, period, dtype=np.float64)
+            name: np.full(size, period)
+            if isinstance(period, float)
+            else period.sample(random, size)
             for name, period in self._periods.items()
         }
 
     def _draw_queues(self, random: np.random.Generator) -> Queues:
-        susceptibility = self._rates.susceptibility
-        assert susceptibility is not None
+        susceptibility = self._layout.factors(self._layout.shared, "susceptibility", self._vector)
         routes, people = susceptibility.shape
         gaps = np.full((routes, people + 1), math.inf)
         order = np.empty((routes, people), dtype=np.int64)
@@ -128,11 +124,8 @@ class Engine:
 
     def _response(self, most: int) -> Floats:
         if most not in self._responses:
-            table = np.ones((len(self._rates.shared), most + 1))
-            for row, route in enumerate(self._rates.shared):
-                if isinstance(route, MassAction):
-                    table[row] = route.respond(np.arange(most + 1.0))
-            self._responses[most] = table
+            rows = [r.respond(np.arange(most + 1.0), self._vector) for r in self._layout.shared]
+            self._responses[most] = np.reshape(rows, (len(rows), most + 1))
         return self._responses[most]
 
     def _spread(
@@ -143,25 +136,20 @@ class Engine:
         lengths: Mapping[str, Floats],
         queues: Queues | None,
     ) -> Run:
-        rates, infectious = self._rates, lengths["period"]
-        size = len(infectious)
-        if "incubation" in lengths:
-            infectious = lengths["incubation"] + infectious
-        needed = (
-            queues.gap[:, 0].copy() if queues else random.standard_exponential(len(rates.shared))
-        )
+        size, shared = len(lengths["period"]), len(self._layout.shared)
+        needed = queues.gap[:, 0].copy() if queues else random.standard_exponential(shared)
         infection = np.full(size, math.inf)
         ending, cases, distance = spread(
-            rates.schedule,
+            self._schedule,
             self._response(most),
-            lengths["latent"] if "latent" in lengths else np.zeros(size),
-            infectious,
+            lengths["latent"],
+            lengths["incubation"] + lengths["period"],
             self._layout.population,
             index,
             most,
             self._open_until,
             queues,
-            rates.pairs,
+            self._pairs,
             Agenda(np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)),
             np.zeros(size, np.int64),
             needed,
@@ -169,8 +157,7 @@ class Engine:
             random,
         )
         if ending == BAD_KERNEL:
-            for route in rates.paired:
-                if isinstance(route, Distance):
-                    route.weigh(np.array([distance]))  # raises, naming the kernel and its value
+            for kernel in filter(None, map(formula_of, self._layout.paired)):
+                kernel(np.array([distance]), self._vector)  # raises, naming a user's kernel
             raise ModelError(f"A kernel is not a finite rate at distance {distance:g}.")
         return Run(cases, ending == TOO_MANY, index, infection, lengths, 150.0 + cases)

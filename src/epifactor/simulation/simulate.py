@@ -14,6 +14,7 @@ from epifactor.errors import DataError, ModelError, SettingsError, suggest
 from epifactor.model.binding import bind_without_data
 from epifactor.model.distributions import Distribution
 from epifactor.model.expression import as_model
+from epifactor.model.form import form_of
 from epifactor.model.models import Model, Observed
 from epifactor.model.part import Parameter
 from epifactor.reading.read import read_people
@@ -105,9 +106,9 @@ class Simulator:
         self._bound = bind_without_data(model, listed, self.population, blanket)
         self._people, self._notices = _usable(listed, self.population)
         self._index = None if index_case is None else _row_of(index_case, self._people)
-        self._layout = Layout(self._bound.model, listed, self.population)
+        self._layout = Layout(form_of(self._bound, listed, self.population), self.population)
         fixed = not self._bound.parameters
-        self._engine = Engine(self._layout, self._bound.model) if fixed else None
+        self._engine = Engine(self._layout, {}) if fixed else None
 
     def _size_range(self, least_size: int | None, size: int | None) -> tuple[int, int]:
         if size is not None and least_size is not None:
@@ -133,7 +134,7 @@ class Simulator:
             values = {each.name: _draw(each, random) for each in self._bound.parameters}
             model = self._bound.at(values) if values else self._bound.model
             index = int(random.random() * self.population) if self._index is None else self._index
-            engine = self._engine or Engine(self._layout, model)
+            engine = self._engine or Engine(self._layout, values)
             run = engine.run(random, min(self._most, _MOST_CASES), index)
             if run.stopped and self._most > _MOST_CASES:
                 raise SettingsError(
