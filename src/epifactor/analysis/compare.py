@@ -19,8 +19,8 @@ from epifactor.analysis.standard_models import Models, about, drop_one, named_mo
 from epifactor.analysis.verdict import verdict
 from epifactor.errors import DataError, ModelError, SettingsError, list_some, suggest
 from epifactor.evidence.estimate import check_method
-from epifactor.likelihood import closed_form
 from epifactor.likelihood.augmented.packing import check_limits
+from epifactor.likelihood.closed_form import ClosedForm
 from epifactor.likelihood.observation import ImpossibleData, times_explained, times_used
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind, fingerprint
@@ -101,12 +101,12 @@ def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Mod
     _check_comparable(outbreak, named)
     targets = [Target(outbreak, bind(model, outbreak, Exp(1))) for model in named.values()]
     try:
-        if not all(map(closed_form.applies, targets)):
+        if any(map(ClosedForm.obstacle, targets)):
             raise ModelError(
                 "The diffuse limit needs known infection times, MassAction of known power, and "
                 "periods that are exponential or gamma of known shape. Use ef.compare otherwise."
             )
-        (one, rates), (other, other_rates) = map(closed_form.diffuse_evidence, targets)
+        (one, rates), (other, other_rates) = (ClosedForm(t).diffuse_evidence() for t in targets)
     except ImpossibleData as reason:
         raise DataError(f"A model cannot produce the data: {reason}") from None
     if rates != other_rates:

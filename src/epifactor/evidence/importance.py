@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from epifactor.arrays import Floats
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
-from epifactor.likelihood.target import Target
+from epifactor.likelihood.interface import Likelihood
 from epifactor.numerics.diagnostics import precision_warnings
 from epifactor.numerics.mixture import Mixture
 from epifactor.numerics.mode import LogDensity, OutOfReach, Peak
@@ -26,11 +26,11 @@ def effective_count(log_weights: Floats) -> float:
 
 
 def importance_sampling(
-    log_density: LogDensity, target: Target, peak: Peak | None, run: Run, precision: float
+    log_density: LogDensity, likelihood: Likelihood, peak: Peak | None, run: Run, precision: float
 ) -> Evidence:
     """Start from the peak or, for a rough density that has none to speak of, from the prior."""
-    random, space = run.generator(), target.space
-    proposal = _adapt(log_density, target, peak, random, run)
+    random, space = run.generator(), likelihood.space
+    proposal = _adapt(log_density, likelihood, peak, random, run)
     positions, log_weights, batch = (
         np.zeros((0, len(space))),
         np.zeros(0),
@@ -80,18 +80,18 @@ def _refuse_lost_mass(heights: Floats, log_proposal: Floats) -> None:
             lost.mean() > 0.02
             or weights[log_proposal <= log_proposal[lost].max()].sum() > 0.01 * weights.sum()
         ):
-            raise OutOfReach("its rates differ too much for the filter to run in good time")
+            raise OutOfReach("part of its posterior is too costly to evaluate")
 
 
 def _adapt(
     log_density: LogDensity,
-    target: Target,
+    likelihood: Likelihood,
     peak: Peak | None,
     random: np.random.Generator,
     run: Run,
 ) -> Mixture:
     """Refit the proposal to its own weighted draws, with the weights flattened as far as needed."""
-    space, shapes = target.space, target.shaping(*target.terms)
+    space, shapes = likelihood.space, likelihood.shapes
     count = (200 if peak else 400) * (len(space) + 2)
     proposal = Mixture.around(peak.position, peak.root) if peak else None
     settled = 0 if peak else -1

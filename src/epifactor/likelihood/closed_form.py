@@ -5,102 +5,122 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epifactor.arrays import Floats
 from epifactor.errors import ModelError
-from epifactor.evidence.records import DRAWS, Evidence
 from epifactor.likelihood.augmented.feasibility import infective_before, refuse_orphans
+from epifactor.likelihood.history import Histories
+from epifactor.likelihood.interface import Conjugate, Values, row_count, rows_in_turn
 from epifactor.likelihood.target import Target
-from epifactor.model.distributions import Gamma
-from epifactor.model.part import Parameter, Slot
-from epifactor.model.routes import MassAction
+from epifactor.record.history import History
+from epifactor.runtime import Run
 
 
 class RateFactor(NamedTuple):
     """One rate enters the likelihood as rate ** events x exp(-rate x exposure)."""
 
-    rate: Slot
+    slot: int
     events: float
     exposure: float
 
 
-def _is_conjugate(slot: Slot) -> bool:
-    return isinstance(slot, float) or (
-        isinstance(slot, Parameter) and isinstance(slot.prior, Gamma)
-    )
+class ClosedForm(Conjugate):
+    calculation = "closed form"
 
+    @classmethod
+    def obstacle(cls, target: Target) -> str | None:
+        if not target.is_textbook or target.observation.infection is None:
+            return "a closed form needs every time to be known exactly"
+        form = target.form
+        route, rates = form.routes[0], {form.routes[0].strength}
+        is_even = route.reach.kind == "everyone" and route.is_homogeneous
+        if len(form.routes) > 1 or not is_even or route.susceptibility:
+            return "a closed form needs even mixing alone"
+        for distribution, _ in target.observation.recorded_stages:
+            law = form.law(distribution)
+            if law.formula.family == "gamma" and law.scale == "scale":
+                rates.add(law.formula.slots[1])
+        is_conjugate = all(
+            slot in rates and prior.formula.family == "gamma"
+            for slot, prior in enumerate(form.priors)
+        )
+        if route.decays or route.steps or not is_conjugate:
+            return "a closed form needs every unknown to be a constant rate with a gamma prior"
+        return None
 
-def applies(target: Target) -> bool:
-    (route, modifiers), *others = target.terms
-    if (
-        target.observation.infection is None
-        or others
-        or modifiers
-        or not isinstance(route, MassAction)
-    ):
-        return False
-    shape_known = all(isinstance(s, float) for name, s in route.slots().items() if name != "beta")
-    periods = all(
-        law.is_known
-        or (isinstance(law, Gamma) and isinstance(law.shape, float) and _is_conjugate(law.rate))
-        for law, _ in target.observation.recorded_stages
-    )
-    return shape_known and periods and _is_conjugate(route.beta)
+    def __init__(self, target: Target) -> None:
+        super().__init__(target)
+        seen, form, population = target.observation, target.form, target.outbreak.population
+        # With every unknown rate at 1, what is left of the likelihood is its constant.
+        ones = {parameter.name: 1.0 for parameter in form.parameters}
+        (route,), vector = form.routes, form.vector(ones)
 
+        def force(times: Floats) -> Floats:
+            infective = infective_before(times, seen.known_time, seen.removal)
+            return route.rate(vector) * route.respond(infective, vector)
 
-def factorise(target: Target) -> tuple[float, list[RateFactor]]:
-    """The log-likelihood's constant, start included, and the factor of each unknown rate."""
-    seen, route = target.observation, target.terms[0].route
-    assert isinstance(route, MassAction) and seen.infection is not None
-    others = max(target.outbreak.population - 1, 1)
-    forces = route.respond(infective_before(seen.infection, seen.known_time, seen.removal)) / others
-    refuse_orphans(seen, forces == 0)
-    times = np.unique(np.concatenate([seen.infection, seen.known_time, seen.removal]))
-    susceptible = target.outbreak.population - np.searchsorted(np.sort(seen.infection), times[1:])
-    pressure = route.respond(infective_before(times[1:], seen.known_time, seen.removal)) / others
-    factors = [
-        RateFactor(route.beta, seen.cases - 1, float(susceptible * pressure @ np.diff(times)))
-    ]
-    constant = float(np.log(forces[forces > 0]).sum())
-    constant += target.start_constant + target.lead_rate * float(seen.known_time.min())
-    for law, lengths in seen.recorded_stages:
-        if law.is_known:
-            constant += float(law.log_density(lengths).sum())
-        else:
-            assert isinstance(law, Gamma) and isinstance(law.shape, float)
-            powers = 0.0 if law.shape == 1 else (law.shape - 1) * float(np.log(lengths).sum())
-            constant += powers - len(lengths) * math.lgamma(law.shape)
-            factors.append(RateFactor(law.rate, law.shape * len(lengths), float(lengths.sum())))
-    for rate, events, exposure in factors:
-        constant += events * math.log(rate) - rate * exposure if isinstance(rate, float) else 0.0
-    return constant, [factor for factor in factors if isinstance(factor.rate, Parameter)]
+        assert seen.infection is not None
+        forces = force(seen.infection)
+        refuse_orphans(seen, forces == 0)
+        times = np.unique(np.concatenate([seen.infection, seen.known_time, seen.removal]))
+        susceptible = population - np.searchsorted(np.sort(seen.infection), times[1:])
+        exposure = float(susceptible * force(times[1:]) @ np.diff(times))
+        factors = [RateFactor(route.strength, seen.cases - 1, exposure)]
+        total = float(np.log(forces[forces > 0]).sum())
+        total += target.log_constant + target.lead_rate * float(seen.known_time.min())
+        for distribution, lengths in seen.recorded_stages:
+            law = form.law(distribution)
+            if distribution.is_known:
+                total += float(distribution.log_density(lengths).sum())
+                continue
+            shape = vector[law.formula.slots[0]]
+            powers = 0.0 if shape == 1 else (shape - 1) * float(np.log(lengths).sum())
+            total += powers - len(lengths) * math.lgamma(shape)
+            factors.append(RateFactor(law.formula.slots[1], shape * len(lengths), lengths.sum()))
+        self.factors = [factor for factor in factors if form.known(factor.slot) is None]
+        self.constant = total - (0.0 if factors[0] in self.factors else exposure)
+
+    def log_likelihood(self, values: Values, run: Run) -> Floats:
+        total = np.full(row_count(values), self.constant)
+        for slot, events, exposure in self.factors:
+            rate = values[self.space.parameters[slot].name]
+            total += events * np.log(rate) - rate * exposure
+        return total
+
+    def integrated(self, random: np.random.Generator, count: int) -> tuple[float, Values]:
+        total, draws = self.constant, {}
+        for slot, events, exposure in self.factors:
+            parameter = self.space.parameters[slot]
+            shape, rate = parameter.prior.numbers()
+            total += _log_gamma_integral(shape + events, rate + exposure)
+            total -= _log_gamma_integral(shape, rate)
+            draws[parameter.name] = random.standard_gamma(shape + events, count) / (rate + exposure)
+        return float(total), draws
+
+    def diffuse_evidence(self) -> tuple[float, int]:
+        """The log evidence under the prior 1 / rate for each unknown rate, and how many there are.
+
+        Only a ratio of two of these, with as many rates in each, means anything.
+        """
+        if any(events == 0 or exposure == 0 for _, events, exposure in self.factors):
+            raise ModelError(
+                "The diffuse limit needs at least two cases, and periods longer than 0."
+            )
+        integrals = [_log_gamma_integral(*factor[1:]) for factor in self.factors]
+        return self.constant + sum(integrals), len(integrals)
+
+    def histories(self, values: Values, count: int, run: Run) -> Histories:
+        seen, form = self.target.observation, self.target.form
+        assert seen.infection is not None
+        rows, is_index = np.argsort(seen.rows), np.arange(seen.cases) == seen.known_time.argmin()
+        infection = np.where(is_index, seen.known_time, seen.infection)
+        has_onset = not form.is_seir and "onset" in seen.windows
+        onset = seen.windows["onset"].earliest if has_onset else seen.known_time
+        times = [
+            t[rows] + seen.clock_zero for t in (infection, seen.known_time, onset, seen.removal)
+        ]
+        history = History(np.arange(seen.cases), *times, is_index[rows], np.ones(seen.cases))  # type: ignore[call-arg, arg-type]
+        return Histories(self.target, rows_in_turn(values, count), (history,) * count)
 
 
 def _log_gamma_integral(shape: float, rate: float) -> float:
     return math.lgamma(shape) - shape * math.log(rate)
-
-
-def closed_form(target: Target, random: np.random.Generator) -> Evidence:
-    (total, factors), draws = factorise(target), {}
-    for parameter, events, exposure in factors:
-        assert isinstance(parameter, Parameter)
-        shape, rate = parameter.prior.numbers()
-        total += _log_gamma_integral(shape + events, rate + exposure) - _log_gamma_integral(
-            shape, rate
-        )
-        draws[parameter.name] = random.standard_gamma(shape + events, (4, DRAWS // 4)) / (
-            rate + exposure
-        )
-    details = {"calculation": "closed form"}
-    return Evidence(total, 0.0, "exact", draws, independent_draws=True, details=details)
-
-
-def diffuse_evidence(target: Target) -> tuple[float, int]:
-    """The log evidence under the prior 1 / rate for each unknown rate, and how many there are.
-
-    Only a ratio of two of these, with as many rates in each, means anything.
-    """
-    total, factors = factorise(target)
-    if any(events == 0 or exposure == 0 for _, events, exposure in factors):
-        raise ModelError("The diffuse limit needs at least two cases, and periods longer than 0.")
-    return total + sum(
-        _log_gamma_integral(events, exposure) for _, events, exposure in factors
-    ), len(factors)

@@ -1,16 +1,14 @@
 """The exact evidence for even mixing and exponential periods, from removal times alone."""
 
 import math
-from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from epifactor.arrays import Floats
-from epifactor.evidence.direct import integrate, starting_points
-from epifactor.evidence.records import Evidence
 from epifactor.kernels.filter.removals import STATE_ROWS, Filter, Points, filter_points
+from epifactor.likelihood.history import Histories
+from epifactor.likelihood.interface import Evaluated, Values, row_count
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import part_at, slot_values
 from epifactor.model.distributions import Distribution, Gamma
@@ -18,7 +16,7 @@ from epifactor.model.modifiers import Decay, Step
 from epifactor.model.part import Parameter
 from epifactor.model.routes import Background, MassAction
 from epifactor.model.transmission import Route
-from epifactor.numerics.mode import OutOfReach, Peak, find_peak
+from epifactor.numerics.mode import OutOfReach
 from epifactor.runtime import Run
 
 _TOLERANCES = (1e-11, 1e-25, 1e-80, 1e-280)
@@ -32,25 +30,19 @@ def applies(target: Target) -> bool:
     exponential = all(isinstance(law, Gamma) and law.shape == 1 for law in seen.latent_stages)
     even = all(
         isinstance(route, MassAction | Background)
+        and getattr(route, "scaling", 1) == 1
         and all(isinstance(m, Decay | Step) for m in modifiers)
         for route, modifiers in target.terms
     )
     has_lag = isinstance(seen.before_start, float) and seen.before_start > 0
     return (
-        seen.explains == ("removal",)
+        target.is_textbook
+        and seen.explains == ("removal",)
         and seen.before_known is not None
         and exponential
         and even
         and not has_lag
     )
-
-
-def is_quick(target: Target) -> bool:
-    """SEIR has a state for each pair of counts, so the filter's cost soon passes sampling's."""
-    if len(target.observation.latent_stages) == 1:
-        return True
-    points = (1, 30, 600, 10_000, 20_000)[min(len(target.space), 4)]
-    return target.outbreak.cases**3 * points <= _QUICKEST_SEIR * 1000
 
 
 def log_infection_labellings(target: Target) -> float:
@@ -59,11 +51,26 @@ def log_infection_labellings(target: Target) -> float:
     return float(np.log(outbreak.population - np.arange(1.0, outbreak.cases)).sum())
 
 
-class Likelihood:
-    """The posterior density, up to the evidence, at the accuracy set in `chain`."""
+class ForwardFilter(Evaluated):
+    calculation = "forward filter"
 
-    def __init__(self, target: Target, run: Run, patience: float = 1.0) -> None:
-        self.target, self.run, seen = target, run, target.observation
+    @classmethod
+    def obstacle(cls, target: Target) -> str | None:
+        return None if applies(target) else "it needs even mixing and exponential periods"
+
+    @classmethod
+    def is_quick(cls, target: Target) -> bool:
+        """SEIR has a state for each pair of counts, so the filter's cost soon passes sampling's."""
+        if len(target.observation.latent_stages) == 1:
+            return True
+        points = (1, 30, 600, 10_000, 20_000)[min(len(target.space), 4)]
+        return target.outbreak.cases**3 * points <= _QUICKEST_SEIR * 1000
+
+    def histories(self, values: Values, count: int, run: Run) -> Histories:
+        raise NotImplementedError
+
+    def __init__(self, target: Target) -> None:
+        self.target, seen = target, target.observation
         cases, population = seen.cases, target.outbreak.population
         width = 1 if len(seen.latent_stages) == 1 else cases + 1
         if cases * width > _MOST_STATES:
@@ -76,33 +83,55 @@ class Likelihood:
             width=width,
             lead_rate=target.lead_rate,
             survives=any(isinstance(route, Background) for route, _ in target.terms),
-            tolerance=_TOLERANCES[1],
+            tolerance=_TOLERANCES[0],
             fineness=1.0,
-            most_work=patience * (3e7 + 300 * self.usual_work),
+            most_work=3e7 + 300 * self.usual_work,
         )
         # The filter counts cases, whereas the evidence labels them.
         self.constant = target.start_constant - log_infection_labellings(target)
 
-    def __call__(self, positions: Floats) -> Floats:
-        heights = self.at(self.chain, positions)
+    def log_likelihood(self, values: Values, run: Run) -> Floats:
+        heights = self._at(self.chain, values, run)
         # No likelihood here is truly zero: the states that were needed had been dropped.
         if (lost := heights == -np.inf).any():
-            heights[lost] = self.at(self.chain._replace(tolerance=_TOLERANCES[-1]), positions[lost])
+            rows = {name: row[lost] for name, row in values.items()}
+            heights[lost] = self._at(self.chain._replace(tolerance=_TOLERANCES[-1]), rows, run)
         return heights
 
-    def at(self, chain: Filter, positions: Floats) -> Floats:
-        def evaluate(rows: Floats) -> Floats:
+    def refine(self, values: Values, allowed: float, run: Run) -> bool:
+        first = self.chain
+        while True:
+            chain, used = self.chain, self.log_likelihood(values, run)
+            tighter = _TOLERANCES[min(_TOLERANCES.index(chain.tolerance) + 1, 3)]
+            finer: dict[str, Any] = {"tolerance": tighter, "fineness": 2 * chain.fineness}
+            patient = chain._replace(most_work=20 * chain.most_work)
+            gaps = {
+                k: np.abs(self._at(patient._replace(**{k: v}), values, run) - used).mean()
+                for k, v in finer.items()
+            }
+            self.error = float(sum(gaps.values()))
+            if self.error <= allowed:
+                return chain is not first
+            if chain.fineness >= _FINEST or math.isnan(self.error):
+                raise OutOfReach("the filter could not reach the accuracy needed")
+            changes = {name: finer[name] for name, gap in gaps.items() if gap > allowed / 2}
+            self.chain = chain._replace(most_work=2 * chain.most_work, **changes)
+
+    def _at(self, chain: Filter, values: Values, run: Run) -> Floats:
+        chain = chain._replace(most_work=self.patience * chain.most_work)
+
+        def evaluate(rows: Any) -> Floats:
             states = np.zeros((STATE_ROWS, (len(chain.removals) + 3) * chain.width + 2))
             force, results = np.zeros(len(chain.removals) + 1), np.zeros(len(rows))
-            filter_points(chain, self._points(rows), states, force, results, self.run.workers.stop)
+            points = self._points({name: row[rows] for name, row in values.items()})
+            filter_points(chain, points, states, force, results, run.workers.stop)
             return results
 
-        results = self.run.workers.map_rows(evaluate, positions, 4e-10 * self.usual_work)
-        return results + self.constant + self.target.space.log_prior(positions)
+        rows: Any = np.arange(row_count(values))
+        return run.workers.map_rows(evaluate, rows, 4e-10 * self.usual_work) + self.constant
 
-    def _points(self, positions: Floats) -> Points:
-        target, count = self.target, len(positions)
-        values = target.space.values(positions)
+    def _points(self, values: dict[str, Floats]) -> Points:
+        target, count = self.target, row_count(values)
         steps = max(sum(isinstance(m, Step) for m in term.modifiers) for term in target.terms)
         routes = np.tile([0.0, 0.0, *[np.inf, 1.0] * steps], (count, len(target.terms), 1))
         for number, (route, modifiers) in enumerate(target.terms):
@@ -151,59 +180,3 @@ class Likelihood:
 
 def _rate(law: Distribution, values: dict[str, Floats]) -> Floats:
     return law.standard(**slot_values(law, values))[1]
-
-
-def filtered(target: Target, run: Run, patience: float = 1.0) -> Evidence:
-    """Integrate the filter's likelihood, raising its accuracy until a check shows it enough."""
-    likelihood, starts = Likelihood(target, run, patience), starting_points(target)
-    peak = find_peak(likelihood, starts)
-    tolerance = _loosest_tolerance(likelihood, peak)
-    searched_with, likelihood.chain = (
-        likelihood.chain.tolerance,
-        likelihood.chain._replace(tolerance=tolerance),
-    )
-    if tolerance < searched_with:
-        peak = find_peak(likelihood, peak.position[None])
-    while True:
-        evidence = integrate(likelihood, target, None if target.has_unknown_step else peak, run)
-        chain = likelihood.chain
-        probes = target.space.positions({name: row[0, :6] for name, row in evidence.draws.items()})
-        tighter = _TOLERANCES[min(_TOLERANCES.index(chain.tolerance) + 1, len(_TOLERANCES) - 1)]
-        finer: dict[str, Any] = {"tolerance": tighter, "fineness": 2 * chain.fineness}
-        used, patient = likelihood(probes), chain._replace(most_work=20 * chain.most_work)
-        gaps = {
-            name: float(
-                np.abs(likelihood.at(patient._replace(**{name: value}), probes) - used).mean()
-            )
-            for name, value in finer.items()
-        }
-        allowed = run.precision / 3 if run.is_rough else min(0.003, run.precision / 3)
-        if sum(gaps.values()) <= allowed:
-            details = {"calculation": "forward filter", **evidence.details}
-            error = evidence.error + 2 * sum(gaps.values())
-            return replace(evidence, method="exact", error=error, details=details)
-        if chain.fineness >= _FINEST or not math.isfinite(sum(gaps.values())):
-            raise OutOfReach("the filter could not reach the accuracy needed")
-        changes = {name: finer[name] for name, gap in gaps.items() if gap > allowed / 2}
-        likelihood.chain = chain._replace(most_work=2 * chain.most_work, **changes)
-
-
-def _loosest_tolerance(likelihood: Likelihood, peak: Peak) -> float:
-    """States of tiny mass can matter later, as before many tied removals, so test for that at
-    the peak and well out on each side of it."""
-    chain = likelihood.chain._replace(most_work=20 * likelihood.chain.most_work)
-
-    def heights(tolerance: float, positions: Floats) -> Floats:
-        return likelihood.at(chain._replace(tolerance=tolerance), positions)
-
-    points = peak.position + 3 * np.concatenate(
-        [np.zeros((1, len(peak.root))), peak.root.T, -peak.root.T]
-    )
-    best = heights(_TOLERANCES[-1], points[:1])[0]
-    for tolerance, tighter in pairwise(_TOLERANCES):
-        found = heights(tolerance, points)
-        if abs(found[0] - best) < 1e-6:
-            change = np.exp(heights(tighter, points) - best) - np.exp(found - best)
-            if not (np.abs(change) > 1e-6).any():
-                return tolerance
-    raise OutOfReach("the filter's probabilities are too small for floating-point numbers")

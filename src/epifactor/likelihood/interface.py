@@ -21,11 +21,17 @@ def row_count(values: Values) -> int:
     return len(next(iter(values.values()))) if values else 1
 
 
+def rows_in_turn(values: Values, count: int) -> dict[str, Floats]:
+    return {name: np.resize(row, count) for name, row in values.items()}
+
+
 class Likelihood(ABC):
     """The density of a record under a model, `target.log_constant` included.
 
     Making one raises `ImpossibleData` if no value of the parameters could give the record.
     """
+
+    patience = 1.0  # multiplies the work that it does before giving up on a row
 
     def __init__(self, target: Target) -> None:
         self.target = target
@@ -46,6 +52,10 @@ class Likelihood(ABC):
 
         All but an `Augmented` likelihood give exactly `count`, taking the rows in turn.
         """
+
+    def cautions(self, values: Values) -> tuple[str, ...]:
+        """Any reasons that these posterior draws give to distrust the evidence."""
+        return ()
 
     @property
     def space(self) -> Space:
@@ -84,9 +94,29 @@ class Likelihood(ABC):
 class Evaluated(Likelihood):
     """One that can be computed, with all that was not recorded integrated out."""
 
+    calculation: str | None = None  # its name in a result's details
+    seconds = 1e-5  # roughly, for one row. It is not timed, so that results repeat
+    costly: Flags | None = None  # parameters whose values rows had better share
+    error = 0.0  # of the logarithm, as `refine` last measured it
+
     @abstractmethod
     def log_likelihood(self, values: Values, run: Run) -> Floats:
         """For each row; NaN where that would cost too much."""
+
+    def refine(self, values: Values, allowed: float, run: Run) -> bool:
+        """Tighten any approximation until its mean error on these rows is within `allowed`.
+
+        Returns whether that changed anything, and raises `OutOfReach` if it cannot be done.
+        """
+        return False
+
+
+class Conjugate(Evaluated):
+    """One whose integral against the prior has a closed form."""
+
+    @abstractmethod
+    def integrated(self, random: np.random.Generator, count: int) -> tuple[float, Values]:
+        """The log evidence, and independent draws from the posterior."""
 
 
 class Estimated(Likelihood):
@@ -102,3 +132,15 @@ class Estimated(Likelihood):
 
 class Augmented(Likelihood):
     """One that can be computed only given a history, which a Markov chain must sample."""
+
+    def cautions(self, values: Values) -> tuple[str, ...]:
+        """Unrecorded lengths are capped at e^100, so a posterior must not need anything like it."""
+        form = self.target.form
+        laws = map(form.law, self.target.observation.latent_stages)
+        slots = [slot for law in laws for slot in law.formula.slots if form.known(slot) is None]
+        return tuple(
+            f"The prior on {name} is so vague that its posterior reaches values too extreme to "
+            "compute with, and the evidence cannot be trusted. Use a plausible prior."
+            for name in (form.parameters[slot].name for slot in slots)
+            if (np.abs(np.log(np.abs(values[name]) + 1e-300)) > 60).mean() > 0.002
+        )

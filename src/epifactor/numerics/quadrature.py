@@ -88,7 +88,7 @@ def _grow(
             raise OutOfReach("its posterior is too spread out for quadrature")
         new = log_density(centre + coordinates(frontier) @ cell.T)
         if np.isnan(new).any():
-            raise OutOfReach("its rates differ too much for the filter to run in good time")
+            raise OutOfReach("part of its posterior is too costly to evaluate")
         keys, heights = np.concatenate([keys, frontier]), np.concatenate([heights, new])
         growing = frontier[new > heights.max() - depth]
         frontier = np.setdiff1d(growing[:, None] + np.concatenate([strides, -strides]), keys)
