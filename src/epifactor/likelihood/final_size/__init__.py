@@ -1,0 +1,1 @@
+"""The exact likelihood of who fell ill in each of many groups."""
