@@ -3,13 +3,18 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import TYPE_CHECKING
 
+from epifactor.analysis.links import WHEN_FOUND, Transmission
 from epifactor.analysis.settings import Settings
 from epifactor.analysis.summaries import BULK, Band, Estimate, Prior, Statistic
 from epifactor.arrays import Floats
-from epifactor.errors import suggest
+from epifactor.errors import SettingsError, suggest
 from epifactor.evidence.records import Deviance, TemperatureCurve
 from epifactor.record.outbreak import Outbreak
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True)
@@ -116,6 +121,26 @@ class ModelResult:
     seconds: float = field(default=0.0, metadata=BULK)
     outlook: Outlook | None = None  # if recording stopped before the outbreak surely had
     groups: tuple[GroupResult, ...] = field(default=(), repr=False)
+    transmission: Transmission | None = field(default=None, repr=False)
+
+    @property
+    def infectors(self) -> "pandas.DataFrame":
+        """The `probability` of each `infector` of each `case`, which sums to 1 for each case."""
+        import pandas
+
+        return pandas.DataFrame(self._transmission().link_columns())
+
+    @property
+    def secondary_cases(self) -> "pandas.DataFrame":
+        """How many people each `case` infected: the `mean`, and a 95% interval."""
+        import pandas
+
+        return pandas.DataFrame(self._transmission().case_columns())
+
+    def _transmission(self) -> Transmission:
+        if self.transmission is None:
+            raise SettingsError(f"{self.name!r} has no infectors. {WHEN_FOUND}")
+        return self.transmission
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,19 @@
 from collections.abc import Callable
 
 from epifactor.analysis.results import ComparisonRecord
-from epifactor.present import frames, groups
+from epifactor.present import frames, groups, infectors
 from epifactor.present.sections import Section, Sheet
 
 # In the order shown. Each gives None when it has nothing to say of a comparison.
-TOPICS: tuple[Callable[[ComparisonRecord], Section | None], ...] = (groups.section,)
+TOPICS: tuple[Callable[[ComparisonRecord], Section | None], ...] = (
+    groups.section,
+    infectors.section,
+)
 
 SHEETS = (
     Sheet("summary.csv", frames.COLUMNS, frames.summary_rows),
     Sheet("groups.csv", groups.COLUMNS, groups.rows),
+    *infectors.SHEETS,
 )
 
 

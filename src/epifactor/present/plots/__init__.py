@@ -12,12 +12,15 @@ from epifactor.present.plots.outbreak_plots import (
     predictive,
 )
 from epifactor.present.plots.posterior_plots import posterior, route_shares, trace
+from epifactor.present.plots.tree_plots import case_reproduction, generation_interval, tree
 
 __all__ = [
+    "case_reproduction",
     "epidemic_curve",
     "evidence",
     "fit_statistic",
     "forest",
+    "generation_interval",
     "infective",
     "posterior",
     "predictive",
@@ -25,4 +28,5 @@ __all__ = [
     "sensitivity",
     "temperatures",
     "trace",
+    "tree",
 ]

@@ -70,7 +70,7 @@ def predictive(
     band = required(_fit(found).removal_curve, found, "simulations", "They all died out at once.")
     ax = styled(ax, ylabel="Removals so far")
     outbreak = result.outbreak
-    entries = _draw_band(ax, band, outbreak)
+    entries = draw_band(ax, band, outbreak)
     times = np.sort(outbreak.removal)
     steps = on_calendar([times[0], *times, max(times[-1], band.times[-1])], outbreak.origin)
     (line,) = ax.step(steps, [*range(len(times) + 1), len(times)], where="post", color=INK)
@@ -86,12 +86,12 @@ def infective(
     found = chosen_model(result, model)
     band = required(found.infective, found, "number infective", NEEDS_CHECKS)
     ax = styled(ax, ylabel="People infective")
-    legend(ax, _draw_band(ax, band, result.outbreak))
+    legend(ax, draw_band(ax, band, result.outbreak))
     count_axis(ax)
     return ax
 
 
-def _draw_band(ax: Axes, band: Band, outbreak: Outbreak) -> list[tuple[Any, str]]:
+def draw_band(ax: Axes, band: Band, outbreak: Outbreak) -> list[tuple[Any, str]]:
     times = on_calendar(band.times, outbreak.origin)
     outer = ax.fill_between(times, band.low, band.high, color=PALE_BLUE, linewidth=0)
     inner = ax.fill_between(

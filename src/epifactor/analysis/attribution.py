@@ -1,0 +1,162 @@
+"""Share each infection out among those who could have caused it, for any model.
+
+Given a history and the parameters, the chance that i infected j by some route is that pair's part
+of the force of infection on j at that moment. Its average over posterior histories is the
+posterior chance.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epifactor.analysis.links import MOST_CASES, Links
+from epifactor.arrays import Flags, Floats, Integers
+from epifactor.kernels.attribution.shares import BY_BLOCK, NO_ONE, Forces, Shares, share_out
+from epifactor.likelihood.history import Histories
+from epifactor.model.reach import PersonFactor, RouteForm, product
+from epifactor.record.history import History
+
+_MOST_UNLINKED = 2_000  # of the other infections, a regular sample of this many stands for all
+_CHUNK = 2_000_000  # numbers held at once
+
+
+class Attribution(NamedTuple):
+    """What the histories of one outbreak, or of one group, say of who infected whom.
+
+    The people with names are the recorded cases, and then any other named index cases.
+    """
+
+    history: History  # as (draw, position) arrays, with NaN times as padding
+    named: Integers  # rows of the outbreak's people
+    source: Integers  # (draw, position): a place in `named`, or one past it
+    receivers: Integers  # the positions whose infections were shared out
+    weights: Floats  # how many infections each receiver stands for
+    force: Floats  # (draw, receiver), as are the next two; NaN if it was not infected by anyone
+    infector: Integers  # drawn by the shares: a position, or NO_ONE
+    route: Integers
+    links: Links | None  # of the recorded cases
+    secondary_cases: Floats  # expected, for each of `named`
+
+
+def attribute(histories: Histories, most_links: int, random: np.random.Generator) -> Attribution:
+    """Each recorded case keeps its `most_links` likeliest infectors."""
+    outbreak, form = histories.target.outbreak, histories.target.form
+    history, cases, draws = _stacked(histories), outbreak.cases, len(histories)
+    vectors = np.broadcast_to(vector := form.vector(histories.values), (draws, vector.shape[-1]))
+    named = np.union1d(np.arange(cases), outbreak.index).astype(np.int64)
+    source = np.where(
+        np.isin(history.person, named), np.searchsorted(named, history.person), len(named)
+    )
+    forces = _forces(histories, history, vectors, source)
+
+    size, linked = history.person.shape[1], cases if cases <= MOST_CASES else 0
+    stride = max(1, math.ceil((size - linked) / _MOST_UNLINKED))
+    others = np.arange(linked, size, stride)
+    receivers = np.concatenate([np.arange(linked), others])
+    weights = np.concatenate([np.ones(linked), np.diff(others, append=size)])
+
+    shape, columns = (len(receivers), draws), (len(form.routes), len(named) + 2)
+    force, infector, route = np.full(shape, np.nan), np.full(shape, NO_ONE), np.full(shape, NO_ONE)
+    scratch = np.empty(size, dtype=np.int64), np.empty((len(form.routes), size))
+    tabled = sum(map(_needs_table, form.routes))
+    secondary, found = np.zeros(len(named)), []
+    for rows in chunks(len(receivers), math.prod(columns) + tabled * draws * size):
+        chosen = receivers[rows]
+        shares = Shares(force[rows], infector[rows], route[rows], np.zeros((len(chosen), *columns)))
+        tables = _tables(form.routes, history.person, chosen, vectors)
+        share_out(forces, chosen, *tables, random.random(shares.force.shape), *scratch, shares)
+        secondary += weights[rows] @ shares.links.sum(axis=1)[:, : len(named)] / draws
+        if count := int((chosen < linked).sum()):
+            at_start = history.is_index[:, chosen[:count]].sum(axis=0)
+            found.append(Links.of(chosen[:count], shares.links[:count], at_start, most_links))
+    links = Links.joined(found, len(form.routes)) if linked == cases else None
+    return Attribution(
+        history, named, source, receivers, weights, force.T, infector.T, route.T, links, secondary
+    )
+
+
+def chunks(count: int, numbers_each: int) -> Iterator[slice]:
+    step = max(1, _CHUNK // max(numbers_each, 1))
+    return (slice(first, first + step) for first in range(0, count, step))
+
+
+def pair_weights(reach: Any, sources: Integers, targets: Integers) -> Callable[[Floats], Floats]:
+    """`reach.weights` as a function of the vector, with all that does not depend on it done once.
+
+    A person's weight on themselves is arbitrary.
+    """
+    if reach.kind != "spatial":
+        weights = reach.weights(sources, targets, np.empty(0))
+        return lambda vector: weights
+    places = reach.places
+    distances = places.separation(places.positions[sources], places.positions[targets])
+    return lambda vector: reach.kernel(distances, vector)
+
+
+def _stacked(histories: Histories) -> History:
+    sizes = np.array([len(history.person) for history in histories.draws])
+    is_filled = np.arange(sizes.max()) < sizes[:, None]
+    padding = History(0, np.nan, np.nan, np.nan, np.nan, False, 0.0)  # type: ignore[arg-type]
+    arrays = [np.full(is_filled.shape, value) for value in padding]
+    for array, rows in zip(arrays, zip(*histories.draws, strict=True), strict=True):
+        array[is_filled] = np.concatenate(rows)
+    return History(*arrays)
+
+
+def _needs_table(route: RouteForm) -> bool:
+    return route.reach.kind not in ("outside", "everyone", "blocks")
+
+
+def _forces(histories: Histories, history: History, vectors: Floats, source: Integers) -> Forces:
+    target = histories.target
+    routes, listed = target.form.routes, len(target.outbreak.people)
+    person = np.minimum(history.person, listed)  # one more row stands for all who are not listed
+    is_explained: Flags = np.isfinite(history.infection) & ~history.is_index
+    clock_zero = target.observation.clock_zero
+    times = np.where(is_explained, history.infection, clock_zero)
+
+    def each(factors: tuple[PersonFactor, ...]) -> Floats | float:
+        if not factors:
+            return 1.0
+        values = np.column_stack([product(factors, listed, vectors), np.ones(len(vectors))])
+        return np.take_along_axis(values, person, axis=1)
+
+    shape, counts = (len(routes), *person.shape), np.arange(person.shape[1] + 1.0)
+    giving, taking, block = np.ones(shape), np.ones(shape), np.zeros(shape, dtype=np.int64)
+    response = np.ones((*shape[:2], len(counts)))
+    for number, route in enumerate(routes):
+        if route.reach.kind == "blocks":
+            block[number] = np.append(route.reach.membership, -1)[person]
+        giving[number] = each(route.infectiousness)
+        giving[number] *= history.infectiousness if route.is_superspread else 1.0
+        taking[number] = route.rate(vectors)[:, None] * each(route.susceptibility)
+        taking[number] *= route.time_factor(times, clock_zero, vectors.T[..., None])
+        taking[number] *= block[number] >= 0
+        if route.response is not None:  # no one case does the infecting, so all share it equally
+            response[number] = [route.respond(counts, vector) for vector in vectors]
+            response[number] /= np.maximum(counts, 1)
+    infection = np.where(is_explained, history.infection, np.nan)
+    is_outside = np.array([route.reach.kind == "outside" for route in routes])
+    return Forces(
+        infection, history.start, history.removal, source, giving, taking, block, response,
+        is_outside,
+    )  # fmt: skip
+
+
+def _tables(
+    routes: tuple[RouteForm, ...], person: Integers, receivers: Integers, vectors: Floats
+) -> tuple[Floats, Integers]:
+    """Weights as (table, receiver, position), and the table of each route in each draw."""
+    tables: list[Floats] = []
+    table_of = np.full((len(routes), len(vectors)), BY_BLOCK)
+    for number, route in enumerate(routes):
+        for draw, people in enumerate(person if _needs_table(route) else ()):
+            if draw == 0 or not np.array_equal(people, person[draw - 1]):
+                weigh = pair_weights(route.reach, people, people[receivers, None])
+            table = weigh(vectors[draw])
+            if not tables or table is not tables[-1]:
+                tables.append(table)
+            table_of[number, draw] = len(tables) - 1
+    return np.array(tables, dtype=np.float64) if tables else np.empty((0, 0, 0)), table_of

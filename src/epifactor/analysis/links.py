@@ -1,0 +1,113 @@
+"""Who infected whom, as it is kept in a result. This is plain data, so that it can be saved."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epifactor.analysis.summaries import BULK, Band, Estimate
+from epifactor.arrays import Floats, Integers
+
+# Sources other than a named person. "other cases" pools a case's least likely infectors.
+START, OUTSIDE, UNRECORDED, OTHERS = -1, -2, -3, -4
+SOURCES = {START: "start", OUTSIDE: "outside", UNRECORDED: "unrecorded", OTHERS: "other cases"}
+MOST_CASES = 20_000  # in one outbreak: the work grows with its square
+WHEN_FOUND = (
+    f"They are found for data with times and up to {MOST_CASES:,} cases, by a comparison with its "
+    "checks on."
+)
+
+
+class Links(NamedTuple):
+    """The possible infectors of each case, by case and then from the likeliest down."""
+
+    case: Integers
+    infector: Integers  # a named person, or one of `SOURCES`
+    probability: Floats
+    by_route: Floats  # (link, route), summing to `probability`; the start is by no route
+
+    @staticmethod
+    def of(cases: Integers, shares: Floats, at_start: Integers, most: int) -> "Links":
+        """From shares summed over draws, as (case, route, source), and how often each began it.
+
+        The last two sources are unrecorded cases and the outside.
+        """
+        people, named = shares[:, :, :-2], shares.shape[2] - 2
+        kept = np.tile(np.arange(named), (len(cases), 1))
+        others = np.zeros((*shares.shape[:2], 1))
+        if named > most:
+            ranked = np.argpartition(-people.sum(axis=1), most, axis=1)
+            kept, rest = ranked[:, :most], ranked[:, most:]
+            others = np.take_along_axis(people, rest[:, None], axis=2).sum(axis=2, keepdims=True)
+        blocks = np.take_along_axis(people, kept[:, None], axis=2), shares[:, :, -2:], others
+        by_route = np.concatenate([*blocks, 0 * others], axis=2).transpose(0, 2, 1)
+        totals = by_route.sum(axis=2)
+        totals[:, -1] = at_start
+        totals[~totals.any(axis=1), -2] = 1  # every force on it was too small to represent
+        sources = np.tile([UNRECORDED, OUTSIDE, OTHERS, START], (len(cases), 1))
+        sources = np.column_stack([kept, sources])
+
+        row, column = np.nonzero(totals)
+        is_pooled = sources[row, column] == OTHERS
+        order = np.lexsort((sources[row, column], -totals[row, column], is_pooled, row))
+        at, draws = (row[order], column[order]), totals.sum(axis=1)[row]
+        return Links(cases[row], sources[at], totals[at] / draws, by_route[at] / draws[:, None])
+
+    @staticmethod
+    def joined(parts: Sequence["Links"], routes: int) -> "Links":
+        whole = np.empty(0, dtype=np.int64)
+        empty = whole, whole, np.empty(0), np.empty((0, routes))
+        return Links(*map(np.concatenate, zip(empty, *parts, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Transmission:
+    """What one model infers of who infected whom. The arrays have an entry for each of `ids`.
+
+    Those are the recorded cases and any other named index cases, group by group. Secondary cases
+    include unrecorded ones, and stop where the record does.
+    """
+
+    histories: int  # how many were averaged
+    is_even_mixing: bool  # if so, only timing tells one infector from another
+    expected_right: float | None  # the share of the tree's links from cases that should be true
+    sources: Mapping[str, float]  # the expected number of recorded cases from each kind
+    generation_interval: Estimate | None  # its mean
+    ids: tuple[str, ...] = field(metadata=BULK)
+    groups: tuple[str, ...] = field(metadata=BULK)  # empty without groups
+    routes: tuple[str, ...] = field(metadata=BULK)
+    links: Links = field(metadata=BULK)
+    tree: Integers = field(metadata=BULK)  # one link for each case, with no loops
+    infection: Floats = field(metadata=BULK)  # the median time
+    secondary_cases: Floats = field(metadata=BULK)  # (mean, 2.5%, 97.5%) for each
+    intervals: Floats = field(metadata=BULK)  # evenly spaced quantiles of generation intervals
+    case_reproduction: Band | None = field(metadata=BULK)
+    window: float = field(metadata=BULK)  # the span of infection times behind each of its points
+
+    def label(self, person: int) -> str:
+        return self.ids[person] if person >= 0 else f"({SOURCES[person]})"
+
+    def link_rows(self) -> Iterator[tuple[Any, ...]]:
+        """The group, case, infector, probability, kind of source, likeliest route and its part."""
+        links, groups = self.links, self.groups or (None,) * len(self.ids)
+        best = links.by_route.argmax(axis=1).tolist(), links.by_route.max(axis=1).tolist()
+        columns = links.case.tolist(), links.infector.tolist(), links.probability.tolist(), *best
+        for case, infector, probability, route, part in zip(*columns, strict=True):
+            names = groups[case], self.ids[case], self.label(infector)
+            by = (self.routes[route], part) if part else (None, None)
+            yield *names, probability, SOURCES.get(infector, "case"), *by
+
+    def link_columns(self) -> dict[str, Any]:
+        names = ("group", "case", "infector", "probability", "source", "route")
+        cells = zip(*self.link_rows(), strict=True)
+        columns: dict[str, Any] = dict(zip(names, cells, strict=False))
+        group = columns.pop("group", ())
+        if len(self.routes) > 1:
+            parts = zip(self.routes, self.links.by_route.T, strict=True)
+            columns |= {f"by {route}": part for route, part in parts}
+        return columns | ({"group": group} if self.groups else {})
+
+    def case_columns(self) -> dict[str, Any]:
+        columns = dict(zip(("mean", "low", "high"), self.secondary_cases.T, strict=True))
+        return {"case": self.ids, **columns} | ({"group": self.groups} if self.groups else {})

@@ -1,0 +1,165 @@
+"""Who infected whom, in words, tables and CSV files, for the most probable model."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from epifactor.analysis.links import START, Transmission
+from epifactor.analysis.results import ComparisonRecord
+from epifactor.errors import counted
+from epifactor.present.sections import Plot, Section, Sheet
+from epifactor.present.text import Table, number, probability
+from epifactor.present.units import time_unit
+
+LIKELY = 0.5  # a link is more likely than not
+_ROWS = 5
+_MOST_DRAWN = 600  # cases in a report's tree
+_MOST_COLOURS = 6
+_MARGINS = 0.6, 0.6, 0.15, 0.3
+_SOURCES = {
+    "case": "were infected by a known case",
+    "unrecorded": "by an unrecorded case",
+    "outside": "from outside",
+    "start": "were index cases",
+}
+
+
+def is_guesswork(found: Transmission) -> bool:
+    return found.is_even_mixing and (found.expected_right or 1.0) < LIKELY
+
+
+def tree_size(found: Transmission) -> tuple[float, float]:
+    """Inches. The tree has a row for each case that infects no one in it."""
+    parents = set(found.links.infector[found.tree].tolist())
+    leaves = sum(person not in parents for person in range(len(found.ids)))
+    return 6.5, float(np.clip(1.4 + 0.05 * leaves, 3.4, 10))
+
+
+def section(comparison: ComparisonRecord) -> Section | None:
+    model = comparison.ranked[0]
+    found = model.transmission
+    if found is None or not (found.links.infector != START).any():
+        return None
+    unit, is_running = time_unit(comparison.outbreak), model.outlook is not None
+    paragraphs = [
+        f'These follow from the model "{model.name}", averaged over '
+        f"{counted(found.histories, 'inferred history', 'inferred histories')}. They rest on "
+        "timing and on the model's routes, and are no proof of any one link.",
+        _sources(found),
+    ]
+    plots = []
+    if not is_guesswork(found) and found.expected_right and len(found.ids) <= _MOST_DRAWN:
+        caption = "Each case is joined to its likeliest infector. Dotted links are doubtful."
+        arguments = model.name, _column(comparison, found)
+        plots.append(Plot("tree", caption, arguments, tree_size(found), (0.2, 0.6, 0.2, 0.6)))
+    if found.case_reproduction:
+        caption = (
+            f"How many people the cases infected within {number(found.window / 2, 2)} {unit}s of "
+            "each time went on to infect, on average."
+        )
+        caption += " It stops where some were still infective." * is_running
+        plots.append(Plot("case_reproduction", caption, (model.name,), margins=_MARGINS))
+    if interval := found.generation_interval:
+        paragraphs.append(
+            f"The mean generation interval, from one infection to the next that it caused, was "
+            f"{number(interval.median)} {unit}s ({number(interval.low)} to "
+            f"{number(interval.high)}). That is as realised: running out of susceptibles, or "
+            "stopping the record early, shortens it."
+        )
+        caption = "The time from an infector's infection to the case's."
+        plots.append(Plot("generation_interval", caption, (model.name,), margins=_MARGINS))
+    tables = [_spreaders(found, is_running), _surest(found)]
+    tables = [table for table in tables if table.rows]
+    return Section("Who infected whom", _answer(found), paragraphs, tables, plots, is_folded=True)
+
+
+def _answer(found: Transmission) -> str:
+    if found.expected_right is None:
+        return "No case is best explained by another known case."
+    right = f"{found.expected_right:.0%}" if found.expected_right >= 0.01 else "under 1%"
+    if is_guesswork(found):
+        return f"Under even mixing this is guesswork: the best guess is right for {right} of cases."
+    likely = int((found.links.probability[found.links.infector >= 0] > LIKELY).sum())
+    return (
+        f"{likely:,} of {counted(len(set(found.links.case.tolist())), 'case')} have an infector "
+        f"who is more likely than not; expect {right} of the tree's links to be right."
+    )
+
+
+def _sources(found: Transmission) -> str:
+    parts = [
+        f"{round(found.sources[kind], 1):,g} {words}"
+        for kind, words in _SOURCES.items()
+        if found.sources[kind] >= 0.05 or kind == "case"
+    ]
+    return f"Of the recorded cases, on average {'; '.join(parts)}."
+
+
+def _name(found: Transmission, person: int) -> str:
+    return found.ids[person] + (f" ({found.groups[person]})" if found.groups else "")
+
+
+def _spreaders(found: Transmission, is_running: bool) -> Table:
+    top = np.argsort(-found.secondary_cases[:, 0], kind="stable")[:_ROWS]
+    rows = [
+        [_name(found, person), f"{mean:.1f}", f"{low:.0f} to {high:.0f}"]
+        for person, (mean, low, high) in zip(top, found.secondary_cases[top], strict=True)
+        if mean >= 0.05
+    ]
+    note = f"The cases expected to have infected the most people{' so far' * is_running}."
+    return Table(["Case", "Secondary cases", "95% interval"], rows, "lrr", note)
+
+
+def _surest(found: Transmission) -> Table:
+    links = found.links
+    likely = np.flatnonzero((links.infector >= 0) & (links.probability > LIKELY))
+    rows = [
+        [
+            _name(found, links.case[link]),
+            found.ids[links.infector[link]],
+            probability(min(links.probability[link], 0.9999)),
+            found.routes[links.by_route[link].argmax()],
+        ]
+        for link in likely[np.argsort(-links.probability[likely], kind="stable")[:_ROWS]]
+    ]
+    note = "The surest links. A saved folder has the rest in infectors.csv."
+    table = Table(["Case", "Infector", "Probability", "Route"], rows, "llrl", note)
+    return table if len(found.routes) > 1 else table.without("Route")
+
+
+def _column(comparison: ComparisonRecord, found: Transmission) -> str | None:
+    """That of the route which carried the most cases, among those with few enough levels."""
+    people = comparison.outbreak.people
+    for route in np.argsort(-found.links.by_route.sum(axis=0), kind="stable"):
+        column = found.routes[route].partition("[")[0]
+        if column in people.columns and len(people.groups(column).levels) <= _MOST_COLOURS:
+            return column
+    return None
+
+
+def _link_rows(comparison: ComparisonRecord) -> Iterator[Sequence[object]]:
+    for model in comparison.models:
+        for group, case, infector, chance, source, route, part in (
+            model.transmission.link_rows() if model.transmission else ()
+        ):
+            # Six figures keep the file small, and are more than the histories can vouch for.
+            chance, part = (value and float(f"{value:.6g}") for value in (chance, part))
+            yield model.name, case, infector, chance, source, route, part, group
+
+
+def _case_rows(comparison: ComparisonRecord) -> Iterator[Sequence[object]]:
+    for model in comparison.models:
+        if found := model.transmission:
+            for person, figures in enumerate(found.secondary_cases.round(4).tolist()):
+                group = found.groups[person] if found.groups else None
+                yield model.name, found.ids[person], *figures, group
+
+
+SHEETS = (
+    Sheet(
+        "infectors.csv",
+        ("model", "case", "infector", "probability", "source", "route", "by_that_route", "group"),
+        _link_rows,
+    ),
+    Sheet("secondary-cases.csv", ("model", "case", "mean", "low", "high", "group"), _case_rows),
+)
