@@ -1,6 +1,7 @@
 """A comparison that fills every record with invented numbers, and names things awkwardly."""
 
 import math
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -10,6 +11,7 @@ from epifactor.analysis.settings import Settings
 from epifactor.api import Comparison
 from epifactor.evidence.records import Deviance, Ladder, TemperatureCurve
 from epifactor.model.distributions import Exp
+from epifactor.record.groups import Grouping
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
 
@@ -106,3 +108,35 @@ def _model(name, log_evidence, probability, method):
         prior_conflicts=("The prior of beta conflicts with the data.",),
         seconds=1.5,
     )
+
+
+def awkward_outbreak(**changes):
+    """Three pens, one with no cases, and times that are rounded, ranged, missing or censored."""
+    nan, inf = math.nan, math.inf
+    pens = Grouping("pen", ("<b>1", "=2", "3"), [0, 0, 0, 1], [6, 5, 4], [nan, -1, 0], [nan, 8, 7])
+    fields = {
+        "onset": [0, 1, nan, 2],
+        "ends": {"onset": [1, 4, nan, 3], "removal": [4, inf, 6, 6]},
+        "resolution": 1.0,
+        "until": 10,
+        "index": [0],
+        "grouping": pens,
+        "unit": "day",
+        "sources": {"removal": "min(<u>rash + 3, death)"},
+    }
+    return Outbreak([3, 10, 5, 5], 15, **fields | changes)
+
+
+def grouped():
+    whole, outbreak = comparison(), awkward_outbreak()
+    medians = {"vaccine": 0.5, "control": 4.0}
+    r0 = {arm: results.Estimate(m, 1.0, m, m / 3, m * 3) for arm, m in medians.items()}
+    groups = tuple(
+        results.GroupResult(pen.name, pen.population, pen.cases, {"R0": r0[arm]}, {"arm": arm})
+        for pen, arm in zip(outbreak.groups, ("control", "vaccine", "vaccine"), strict=True)
+    )
+    levels = {f"R0[arm={arm}]": estimate for arm, estimate in r0.items()}
+    levels["R0 ratio[vaccine/control]"] = results.Estimate(0.1, 0.1, 0.125, 0.02, 0.6)
+    model = replace(whole[BEST], groups=groups, parameters=levels, fit=None, infective=None)
+    model = replace(model, priors={}, route_shares={}, temperatures=None)
+    return replace(whole, outbreak=outbreak, models=(model,), sensitivity=())

@@ -48,7 +48,7 @@ def test_hagelloch_is_told_in_its_own_terms():
     [
         ({PLAIN: 1, LATENT: 4e14}, "very strong evidence for a latent period"),
         ({PLAIN: 1, LATENT: 10}, "moderate evidence for a latent period (Bayes factor 10)"),
-        ({PLAIN: 1, LATENT: 2}, "say little either way about a latent period"),
+        ({PLAIN: 1, LATENT: 2}, "no clear sign of a latent period (little evidence either way)"),
         ({PLAIN: 1, LATENT: 1e6, WANING: 1e5}, "moderate evidence for a latent period"),
         ({PLAIN: 1, LATENT: 1e6, WANING: 1e5}, "explained less well by transmission fading"),
         ({PLAIN: 1, LATENT: 60, PEAKED: 50}, "strong evidence for either a latent period or fair"),

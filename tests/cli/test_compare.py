@@ -197,3 +197,21 @@ def test_format_1_still_opens(run):
     )
     run("report old")
     assert "peaked" in Path("old/report.html").read_text(encoding="utf-8")
+
+
+def test_full_prints_the_rest_and_can_wait_until_later(run, undrawn_report):
+    command = f"{FIVE} {TWO_MODELS} --seed 1"
+    screen, full = run(f"{command} --out results").out, run(f"{command} --full").out
+    assert "beta ~ Exp(1)" in full
+    assert "beta ~" not in screen
+    assert run("report results --full").out == full
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="it has no device that is always full")
+def test_output_to_a_full_disk_is_explained():
+    command = [sys.executable, "-m", "epifactor", "--version"]
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert done.stderr.startswith("Error: Cannot write the output: No space left")
+    assert "Traceback" not in done.stderr

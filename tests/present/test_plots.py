@@ -1,7 +1,7 @@
 import io
 import math
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from xml.etree import ElementTree
 
 import made_up_results as made_up
@@ -112,3 +112,35 @@ def test_axes_are_made_when_none_are_given():
 def test_what_cannot_be_plotted_is_explained(draw, message):
     with pytest.raises(SettingsError, match=message):
         draw()
+
+
+@pytest.mark.parametrize(
+    ("starts", "ends", "heights", "label"),
+    [
+        ([0, 0, 14], [7, 7, 21], [2, 0, 1], "Cases per week"),
+        ([0, 0, 0], [1, 4, 4], [1.5, 0.5, 0.5, 0.5], "Cases per day"),
+        ([0, 2, 2], [2, 10, 10], [0.5, 0.25], "Cases per day"),
+        ([0, math.nan, 1], [1, math.nan, 2], [1, 1], "removal (1 not dated)"),
+    ],
+)
+def test_the_epidemic_curve_spreads_a_case_over_its_window(ax, starts, ends, heights, label):
+    ef.plots.epidemic_curve(ef.Outbreak(starts, 9, ends={"removal": ends}, unit="day"), ax=ax)
+    np.testing.assert_allclose(ax.patches[0].get_data()[0], heights)
+    assert label.replace(" ", "") in drawn_text(ax)
+
+
+@pytest.mark.parametrize(
+    ("first", "last"), [(224, 2024), (2024, 9999), (1, 9999), (1, 1), (9999, 9999)]
+)
+def test_a_mistyped_year_can_still_be_drawn(ax, first, last):
+    origin = datetime(first, 1, 1)
+    outbreak = ef.Outbreak([0, 1, (datetime(last, 12, 31) - origin).days], 9, origin=origin)
+    assert "Date" in drawn_text(ef.plots.epidemic_curve(outbreak, ax=ax))
+
+
+def test_the_forest_has_each_group_and_then_each_level(ax):
+    ef.plots.forest(made_up.grouped(), ax=ax)
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    assert labels == ["<b>1 (3/6)", "=2 (1/5)", "3 (0/4)", "all arm=vaccine", "all arm=control"]
+    assert [line.get_xdata()[0] for line in ax.lines[:5]] == [4, 0.5, 0.5, 0.5, 4]
+    np.testing.assert_allclose(ax.collections[0].get_segments(), [[[4 / 3, 0], [12, 0]]])

@@ -2,8 +2,10 @@ import io
 import math
 import sys
 import time
+from dataclasses import replace
 from datetime import datetime
 
+import made_up_results as made_up
 import pytest
 
 from epifactor.present import progress, text
@@ -78,3 +80,18 @@ def test_a_long_run_shows_progress(monkeypatch, is_terminal, ending):
             time.sleep(0.01)
     assert "busy" in stream.getvalue()
     assert stream.getvalue().endswith(ending)
+
+
+def test_each_model_is_shown_as_it_finishes(capsys):
+    result = made_up.comparison()
+    with progress.showing_progress(True) as show:
+        show.finished(replace(result[made_up.FAR], seconds=100.0), 3)
+        shown = "../x: log evidence -5020.00 ± 0.04, R0 0.367 (1 of 4; about 5 min left)\n"
+        assert capsys.readouterr().err.endswith(shown)
+        show.finished(result[made_up.IMPOSSIBLE], 0)
+        assert capsys.readouterr().err.endswith("=1+1: cannot produce the data (2 of 2)\n")
+
+
+def test_the_time_left_grows_when_a_model_overruns():
+    assert progress.time_left([10, 10], running=4, remaining=2) == 16
+    assert progress.time_left([1], running=59, remaining=3) > 60

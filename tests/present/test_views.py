@@ -3,7 +3,10 @@
 import json
 import math
 import re
+import shutil
+import subprocess
 from dataclasses import replace
+from html import escape
 from html.parser import HTMLParser
 
 import made_up_results as made_up
@@ -13,6 +16,7 @@ from epifactor.present.report import report_html
 from epifactor.store.document import as_json
 
 RESULT = made_up.comparison()
+BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
 FULL = RESULT.summary(full=True)
 
 
@@ -31,8 +35,13 @@ class Page(HTMLParser):
 
 
 @pytest.fixture(scope="module")
-def report():
-    return Page(report_html(RESULT))
+def html():
+    return report_html(RESULT)
+
+
+@pytest.fixture(scope="module")
+def report(html):
+    return Page(html)
 
 
 def words(text):
@@ -138,3 +147,46 @@ def test_a_comparison_with_no_possible_model_can_be_shown():
     for text in (hopeless.summary(full=True), hopeless._repr_html_(), report_html(hopeless)):
         assert "impossible" in text
         assert "Nobody can have infected" in text
+
+
+@pytest.mark.parametrize(
+    "phrase",
+    [
+        "4 cases among 15 people in 3 groups, with onset and removal times by day, up to the end "
+        "of day 9",
+        "taken from min(<u>rash + 3, death)",
+        "In days. Each is known only to within one day. 1 missing time was inferred.",
+        "R0 ratio[vaccine/control] 0.125 0.0200 to 0.600",
+        "=2 vaccine 1 of 5 0.500 0.167 to 1.50",
+        "No case was recorded in 1 of the 3 groups",
+    ],
+)
+def test_rounded_unfinished_groups_are_described(phrase):
+    assert phrase in words(made_up.grouped().summary(full=True))
+
+
+def test_the_report_lists_each_kind_of_window():
+    page = Page(report_html(made_up.grouped()))
+    assert not page.tags & {"script", "b", "u"}
+    assert "2from 1 until 4after recording stopped 3unknown5" in words(page.text)
+
+
+@pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
+def test_the_report_is_short_and_never_too_wide_in_a_browser(html, tmp_path):
+    frames = "".join(
+        f'<iframe width="{width}" style="border: 0" srcdoc="{escape(html)}"></iframe>'
+        for width in (360, 1200)
+    )
+    script = """onload = () => { document.title = JSON.stringify([...Array(2).keys()].map(at => {
+        const page = frames[at].document, root = page.documentElement, folded = root.scrollHeight;
+        page.querySelectorAll("details").forEach(each => each.open = true);
+        const broken = [...page.images].filter(image => !image.naturalWidth).length;
+        return [folded, root.scrollWidth - root.clientWidth, broken]; })) }"""
+    file = tmp_path / "frames.html"
+    file.write_text(f"<meta charset=utf-8><script>{script}</script>{frames}", encoding="utf-8")
+    flags = ["--headless", "--no-sandbox", "--disable-background-networking", "--dump-dom"]
+    command = [BROWSER, *flags, f"--user-data-dir={tmp_path / 'profile'}", file.as_uri()]
+    shown = subprocess.run(command, capture_output=True, timeout=120).stdout.decode()
+    for height, overflow, broken in json.loads(re.search(r"<title>(\[.*?)</title>", shown)[1]):
+        assert 1000 < height < 5000
+        assert overflow == broken == 0

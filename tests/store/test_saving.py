@@ -1,6 +1,8 @@
 import csv
+import errno
 import json
 import math
+import os
 from dataclasses import fields, is_dataclass, replace
 
 import made_up_results as made_up
@@ -157,3 +159,39 @@ def test_a_damaged_model_is_run_again(tmp_path, length):
     (file,) = store.folder.glob("*.npz")
     file.write_bytes(file.read_bytes()[:length])
     assert store.get("a") is None
+
+
+def test_windows_and_groups_are_restored(tmp_path):
+    made_up.grouped().save(tmp_path)
+    assert_same(ef.load(tmp_path), made_up.grouped())
+    assert f"{made_up.BEST},'=2,5,1,R0,0.5," in (tmp_path / "groups.csv").read_text()
+    made_up.comparison().save(tmp_path)
+    assert not (tmp_path / "groups.csv").exists()
+
+
+def test_a_model_is_reused_only_if_every_field_of_the_record_is_the_same(tmp_path):
+    outbreak = made_up.awkward_outbreak()
+    Unfinished(tmp_path, outbreak).put("a", made_up.comparison().models[0])
+    assert Unfinished(tmp_path, made_up.awkward_outbreak(name="copy")).get("a")
+    changes = {
+        "ends": {**outbreak.ends, "onset": [1, 3, math.nan, 3]},
+        "until": 11,
+        "start": -2,
+        "index": [1],
+        "is_automatic": True,
+        "grouping": replace(outbreak.grouping, populations=[5, 6, 4]),
+    }
+    for field, value in changes.items():
+        assert not Unfinished(tmp_path, made_up.awkward_outbreak(**{field: value})).get("a"), field
+
+
+def test_a_full_disk_leaves_the_earlier_results_whole(saved, monkeypatch):
+    def refuse(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    before = files_in(saved)
+    monkeypatch.setattr(os, "fsync", refuse)
+    with pytest.raises(SettingsError, match="No space left"):
+        made_up.grouped().save(saved)
+    assert files_in(saved) == before
+    assert_same(ef.load(saved), made_up.comparison())

@@ -61,7 +61,9 @@ def findings(models: Sequence[ModelResult], traits: Mapping[str, Traits]) -> tup
         ]
         sentences.append(f"There is no sign of {', nor of '.join(kinds)}.")
     if undecided:
-        sentences.append(f"The data say little either way about {_listed(undecided, 'or')}.")
+        sentences.append(
+            f"There is no clear sign of {_listed(undecided, 'or')} (little evidence either way)."
+        )
     return sentences, is_whole and bool(found)
 
 

@@ -47,13 +47,15 @@ def verdict(
     if rivals and scenarios:
         upsets, draws = _challenges(first, rivals, scenarios)
         if upsets:
-            sentences.append("The ranking depends on the priors.")
+            close = {model.name for model in _close(first, rivals)}
+            what = "order of the closest models" if upsets.keys() <= close else "ranking"
+            sentences.append(f"The {what} depends on the priors.")
         elif best and not draws and not _unknown(scenarios):
             sentences.append(
                 "The leading model stays ahead when the priors are made ten times wider or "
                 "narrower."
             )
-        if told := upsets + (draws if best else []):
+        if told := list((upsets or (draws if best else {})).values()):
             more = ", among others" * (len(told) > 2)
             cautions.append(f"The priors matter: {joined(told[:2])}{more}.")
         if unknown := _unknown(scenarios):
@@ -82,12 +84,16 @@ def _reproduction(first: ModelResult, rivals: Sequence[ModelResult]) -> list[str
         for place, (name, found) in enumerate(quoted.items())
     ]
     sentence = ("Under the leading model, " if rivals else "") + joined(figures)
-    close = [model for model in rivals if _log_odds(first) - _log_odds(model) < MODERATE]
+    close = _close(first, rivals)
     if own := quoted.get("R0"):
         others = [model.parameters["R0"].median for model in close if "R0" in model.parameters]
         if outside := [median for median in others if not own.low <= median <= own.high]:
             sentence += f", but a close rival puts it at {_rough(outside[0])}"
     return [f"{sentence}."]
+
+
+def _close(first: ModelResult, rivals: Sequence[ModelResult]) -> list[ModelResult]:
+    return [model for model in rivals if _log_odds(first) - _log_odds(model) < MODERATE]
 
 
 def _span(estimate: Estimate) -> str:
@@ -162,9 +168,10 @@ def _outcome(
 
 def _challenges(
     first: ModelResult, rivals: list[ModelResult], scenarios: Sequence[Scenario]
-) -> tuple[list[str], list[str]]:
-    """The changes of prior under which a rival leads, and those under which one draws level."""
-    upsets, draws = [], []
+) -> tuple[dict[str, str], dict[str, str]]:
+    """By rival: a change of prior under which it leads, and one under which it draws level."""
+    upsets: dict[str, str] = {}
+    draws: dict[str, str] = {}
     for scenario in scenarios:
         factors, errors = scenario.log_bayes_factors, scenario.errors
         odds = {
@@ -182,9 +189,9 @@ def _challenges(
         )
         change = f"{subject} ten times {'wider' if scenario.factor > 1 else 'narrower'}"
         if odds[rival] - own > doubt + 1e-9:
-            upsets.append(f"{_named(rival)} leads if {change}")
+            upsets.setdefault(rival, f"{_named(rival)} leads if {change}")
         elif own - odds[rival] <= doubt:
-            draws.append(f"{_named(rival)} draws level if {change}")
+            draws.setdefault(rival, f"{_named(rival)} draws level if {change}")
     return upsets, draws
 
 

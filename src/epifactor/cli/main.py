@@ -31,7 +31,7 @@ app = typer.Typer(
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"epifactor {__version__}")
+        print(f"epifactor {__version__}", flush=True)
         raise typer.Exit
 
 

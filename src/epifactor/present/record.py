@@ -68,9 +68,9 @@ def _times(outbreak: Outbreak) -> str:
             f"Each is known only to within {length_words(outbreak.resolution, outbreak, 'one ')}."
         )
     elif ((widths > 0) & (widths < np.inf)).any():
-        words.append("They are known only as intervals.")
+        words.append("Some or all are known only as intervals.")
     else:
-        words.append("They are taken as exact.")
+        words.append("Each is taken as exact.")
     if missing := sum(int(np.isnan(times).sum()) for times in outbreak.recorded.values()):
         words.append(f"{counted(missing, 'missing time was', 'missing times were')} inferred.")
     return " ".join(words)
