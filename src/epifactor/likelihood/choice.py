@@ -4,10 +4,12 @@ from epifactor.likelihood.augmented.known_times import KnownTimes
 from epifactor.likelihood.augmented.likelihood import LatentTimes
 from epifactor.likelihood.closed_form import ClosedForm
 from epifactor.likelihood.filtering import ForwardFilter
+from epifactor.likelihood.final_size.likelihood import FinalSize
 from epifactor.likelihood.interface import Likelihood
 from epifactor.likelihood.target import Target
 
 LIKELIHOODS: tuple[type[Likelihood], ...] = (
+    FinalSize,
     ClosedForm,
     KnownTimes,
     ForwardFilter,

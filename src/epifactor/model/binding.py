@@ -9,6 +9,7 @@ from epifactor.errors import DataError, ModelError, list_some, suggest
 from epifactor.model.contacts import Contacts
 from epifactor.model.custom import CustomDistribution, CustomPart
 from epifactor.model.distributions import Distribution, Exp, Gamma, LogNormal
+from epifactor.model.final_sizes import SizeScales, without_time
 from epifactor.model.models import Model
 from epifactor.model.modifiers import LevelModifier
 from epifactor.model.part import (
@@ -136,7 +137,11 @@ def bind(
     setting = Setting(
         outbreak.people, outbreak.population, outbreak.origin, outbreak.levels, members
     )
-    return _Binder(setting, prior, Scales(outbreak), means or {})(model)
+    scales = Scales(outbreak)
+    if outbreak.sizes is not None:
+        model = without_time(model, outbreak.sizes, tuple(means or ()))
+        scales = SizeScales(outbreak, model=model)
+    return _Binder(setting, prior, scales, means or {})(model)
 
 
 def bind_without_data(

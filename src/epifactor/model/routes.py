@@ -176,8 +176,7 @@ class Background(Route):
         return self
 
     def default_prior(self, slot: str, scales: Scales) -> Prior:
-        from_outside = 1 + scales.typical.cases / 10
-        return Exp(scales.typical.population * scales.span / from_outside)
+        return Exp(1 / scales.outside_rate)
 
     def reach(self, slot: Slotter, people: People) -> Reach:
         return Outside()

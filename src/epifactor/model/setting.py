@@ -72,6 +72,11 @@ class Scales:
         return self.span / PERIODS_PER_OUTBREAK
 
     @property
+    def outside_rate(self) -> float:
+        """A plausible force from outside: it causes one case, and a tenth of those seen."""
+        return (1 + self.typical.cases / 10) / (self.typical.population * self.span)
+
+    @property
     def extent(self) -> tuple[float, float]:
         """The first and last recorded times of any group."""
         times = self.outbreak.dated

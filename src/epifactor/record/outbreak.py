@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import DataError, list_some
+from epifactor.record.final_sizes import FinalSizes
 from epifactor.record.groups import Grouping
 from epifactor.record.people import Groups, People
 
@@ -57,6 +58,7 @@ class Outbreak:
     start: float | None
     index: tuple[int, ...]
     grouping: Grouping | None
+    sizes: FinalSizes | None  # if so, there are no times, and a table lists no people
     unit: str | None  # of times that are plain numbers, if it is known
     sources: Mapping[str, str]  # the column or formula behind each kind of time
 
@@ -78,6 +80,7 @@ class Outbreak:
         start: float | None = None,
         index: Sequence[int] = (),
         grouping: Grouping | None = None,
+        sizes: FinalSizes | None = None,
         unit: str | None = None,
         sources: Mapping[str, str] | None = None,
     ) -> None:
@@ -102,6 +105,7 @@ class Outbreak:
             "start": None if start is None else float(start),
             "index": tuple(map(int, index)),
             "grouping": grouping,
+            "sizes": sizes,
             "unit": unit,
             "sources": dict(sources or {}),
         }
@@ -109,7 +113,8 @@ class Outbreak:
             object.__setattr__(self, key, value)
         if grouping is not None:
             self.groups  # noqa: B018 - each checks itself
-        self._check_sizes()
+        if sizes is None:
+            self._check_sizes()
         if ends is None:
             for kind, row in times.items():
                 self._refuse(~np.isfinite(row), f"The {kind} time is missing or infinite")
@@ -117,6 +122,8 @@ class Outbreak:
 
     @property
     def cases(self) -> int:
+        if self.sizes is not None:
+            return self.sizes.total_cases
         return max(map(len, self.recorded.values()), default=0)
 
     @property
@@ -197,6 +204,8 @@ class Outbreak:
 
     def levels(self, column: str) -> Groups:
         """Each group's level of a column that is constant within groups."""
+        if self.sizes is not None:
+            return self.sizes.levels(column, self.people)
         if self.grouping is None:
             raise DataError(
                 f"By({column!r}) gives separate values to separate outbreaks, but the data are one "
@@ -205,7 +214,7 @@ class Outbreak:
         return self.grouping.levels(column, self.people)
 
     def __repr__(self) -> str:
-        kinds = " and ".join(self.recorded)
+        kinds = " and ".join(self.recorded) or "no"
         groups = f" in {len(self.grouping)} groups" if self.grouping else ""
         size = f"{self.cases} of {self.population} people{groups}"
         return f"<Outbreak {self.name!r}: {size}, {kinds} times>"

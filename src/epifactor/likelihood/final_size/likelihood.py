@@ -21,6 +21,8 @@ MOST_EFFECTS = 2
 
 
 class FinalSize(Evaluated):
+    calculation = "final sizes"
+
     def __init__(self, target: Target) -> None:
         super().__init__(target)
         assert target.outbreak.sizes is not None
@@ -31,10 +33,11 @@ class FinalSize(Evaluated):
             self._check_sources(stratum)
         conditioned = self.sizes.at_least_one_case
         self._recorded = [Recorded(each, each.makeups, conditioned) for each in self.strata]
+        self.costly = self.shapes
 
     @classmethod
     def obstacle(cls, target: Target) -> str | None:
-        return "it needs final sizes" if target.outbreak.sizes is None else None
+        return "" if target.outbreak.sizes is None else None
 
     def log_likelihood(self, values: Values, run: Run) -> Floats:
         rows = row_count(values)
