@@ -13,6 +13,8 @@ from numba.core import event
 
 from epifactor.arrays import Floats, Integers
 
+FAR_BEHIND = 20.0
+
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
@@ -100,7 +102,12 @@ class Run:
     time_limit: float = 300.0
     report: Callable[[str], None] = lambda status: None
     is_rough: bool = False  # only a rough evidence is wanted, and no posterior
+    best_so_far: float = -math.inf  # the highest log evidence among the models already fitted
     began: float = field(default_factory=working_time)
+
+    def precision_at(self, log_evidence: float) -> float:
+        """The error to aim for. A model that is far behind gains nothing from more digits."""
+        return self.precision * (4 if log_evidence < self.best_so_far - FAR_BEHIND else 1)
 
     def generator(self) -> np.random.Generator:
         """A new stream, independent of all others from this run."""

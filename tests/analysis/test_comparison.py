@@ -207,7 +207,7 @@ def test_drop_one_loses_no_model_to_a_shared_name():
     assert len({model.expression for model in result.models}) == len(result) == 6
 
 
-SHARED = ["saturating", "waning", "by house", "by distance"]
+SHARED = ["saturating", "waning", "by house", "by room", "by distance"]
 
 
 @pytest.mark.parametrize(

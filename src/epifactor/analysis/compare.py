@@ -3,8 +3,7 @@
 import hashlib
 import math
 import secrets
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Protocol
 
@@ -12,16 +11,22 @@ import numpy as np
 
 from epifactor import __version__
 from epifactor.analysis.assess import assess
+from epifactor.analysis.notices import cautions, notices
+from epifactor.analysis.preparation import check_comparable, checked_targets, suited_record
 from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.analysis.sensitivity import scenarios
 from epifactor.analysis.settings import Settings, whole_number
-from epifactor.analysis.standard_models import Models, about, drop_one, named_models
+from epifactor.analysis.standard_models import (
+    Models,
+    about,
+    drop_one,
+    named_models,
+    standard_notices,
+)
 from epifactor.analysis.verdict import verdict
 from epifactor.errors import DataError, ModelError, SettingsError, list_some, suggest
-from epifactor.evidence.estimate import check_method
-from epifactor.likelihood.augmented.packing import check_limits
 from epifactor.likelihood.closed_form import ClosedForm
-from epifactor.likelihood.observation import ImpossibleData, times_explained, times_used
+from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind, fingerprint
 from epifactor.model.distributions import Exp
@@ -29,7 +34,7 @@ from epifactor.model.expression import as_model
 from epifactor.model.models import Model
 from epifactor.model.traits import traits
 from epifactor.record.outbreak import Outbreak
-from epifactor.runtime import Run, Workers
+from epifactor.runtime import FAR_BEHIND, Run, Workers
 
 
 class Store(Protocol):
@@ -57,14 +62,18 @@ def run_comparison(
         replace(settings, seed=secrets.randbelow(10**9)) if settings.seed is None else settings
     )
     weights = _prior_probabilities(named, settings.prior_probabilities)
+    read, outbreak = outbreak, suited_record(outbreak, named, settings)
     targets = checked_targets(outbreak, named, settings)
-    results = []
+    results: list[ModelResult] = []
     with Workers(None if workers is None else whole_number("workers", workers, least=1)) as threads:
         for name, model in named.items():
             identity = fingerprint(model)
             key = _key(identity, settings)
             result = store.get(key) if store else None
-            if result is None:
+            best = max((each.log_evidence for each in results), default=-math.inf)
+            if result is None or (
+                result.details.get("left rough") and not _is_behind(result, best)
+            ):
                 # The stream depends on the model, not on its name or its place in the list.
                 stream = int.from_bytes(hashlib.sha256(identity.encode()).digest()[:8])
                 seeds = np.random.SeedSequence(settings.seed, spawn_key=(stream,))
@@ -74,10 +83,14 @@ def run_comparison(
                     settings.precision,
                     settings.time_limit,
                     _reporter(name, progress),
+                    best_so_far=best,
                 )
                 with about(name):
                     result = assess(name, model, targets[name], settings, run)
                     _check_figures(result)
+                if _is_behind(result, best) and result.error > settings.precision:
+                    reason = {"left rough": f"it is over {FAR_BEHIND:g} log units behind"}
+                    result = replace(result, details={**result.details, **reason})
                 if store:
                     store.put(key, result)
             results.append(replace(result, name=name, prior_probability=weights[name]))
@@ -85,9 +98,11 @@ def run_comparison(
                 finished(results[-1], len(named) - len(results))
     weighed = _weigh(results)
     changes = scenarios(weighed)
-    notices = tuple(_notices(outbreak, named, targets, settings, standard=models is None))
-    found = verdict(weighed, changes, traits={name: traits(named[name]) for name in named})
-    return ComparisonRecord(outbreak, settings, weighed, found, changes, notices, __version__)
+    notes = standard_notices(outbreak) if models is None else []
+    notes += notices(outbreak, targets, settings)
+    doubts = list(cautions(read, outbreak, targets, weighed))
+    found = verdict(weighed, changes, doubts, traits={name: traits(named[name]) for name in named})
+    return ComparisonRecord(outbreak, settings, weighed, found, changes, tuple(notes), __version__)
 
 
 def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Model | str) -> float:
@@ -98,7 +113,8 @@ def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Mod
     """
     _check_outbreak(outbreak)
     named = {"first": as_model(first), "second": as_model(second)}
-    _check_comparable(outbreak, named)
+    outbreak = outbreak.as_exact() if outbreak.is_automatic else outbreak
+    check_comparable(outbreak, named)
     targets = [Target(outbreak, bind(model, outbreak, Exp(1))) for model in named.values()]
     try:
         if any(map(ClosedForm.obstacle, targets)):
@@ -122,6 +138,10 @@ def _check_outbreak(outbreak: object) -> None:
         raise DataError(f"Give an outbreak made by ef.read(...), not a {type(outbreak).__name__}.")
 
 
+def _is_behind(result: ModelResult, best: float) -> bool:
+    return result.log_evidence < best - FAR_BEHIND
+
+
 def _check_figures(result: ModelResult) -> None:
     if not (result.log_evidence < math.inf and result.error >= 0):
         raise ModelError(
@@ -132,42 +152,6 @@ def _check_figures(result: ModelResult) -> None:
 
 def _reporter(name: str, progress: Callable[[str], None] | None) -> Callable[[str], None]:
     return lambda status: progress(f"{name}: {status}") if progress else None
-
-
-def checked_targets(
-    outbreak: Outbreak, models: Mapping[str, Model], settings: Settings
-) -> dict[str, Target]:
-    """Bind every model, so that any mistake shows before the first is sampled."""
-    _check_comparable(outbreak, models)
-    targets = {}
-    for name, model in models.items():
-        with about(name), suppress(ImpossibleData):
-            check_limits(model, outbreak)
-            targets[name] = Target(
-                outbreak, bind(model, outbreak, settings.prior), settings.start_rate
-            )
-            check_method(targets[name], settings.method)
-    return targets
-
-
-def _check_comparable(outbreak: Outbreak, models: Mapping[str, Model]) -> None:
-    explained: dict[tuple[str, ...], str] = {}
-    for name, model in models.items():
-        with about(name), suppress(ImpossibleData):
-            # A model that cannot produce the data loses whatever it set out to explain.
-            if len(models) > 1 and times_explained(model, outbreak) != times_used(model, outbreak):
-                Target(outbreak, bind(model, outbreak, Exp(1))).observation  # noqa: B018
-            explained.setdefault(times_explained(model, outbreak), name)
-    if len(explained) > 1:
-        accounts = [
-            f"{name!r} explains the {' and '.join(kinds)} times"
-            for kinds, name in explained.items()
-        ]
-        raise ModelError(
-            f"These models cannot be compared, because {', but '.join(accounts)}. Give them all "
-            "an incubation or latent period or none, and period=Observed() or a distribution "
-            "alike; or read the data without the times that some of them leave out."
-        )
 
 
 def _prior_probabilities(
@@ -208,22 +192,3 @@ def _weigh(results: list[ModelResult]) -> tuple[ModelResult, ...]:
         )
         for result, share in zip(results, odds, strict=True)
     )
-
-
-def _notices(
-    outbreak: Outbreak,
-    models: Mapping[str, Model],
-    targets: Mapping[str, Target],
-    settings: Settings,
-    standard: bool,
-) -> Iterator[str]:
-    if standard:
-        yield "No models were given, so a standard set that suits these columns was run."
-    used = {kind for model in models.values() for kind in times_used(model, outbreak)}
-    if "onset" in outbreak.recorded and "onset" not in used:
-        yield "The onset times were not used, as no model has an incubation or a latent period."
-    if settings.start_rate and outbreak.infection is not None:
-        yield "The start rate has no effect, as the infection times are recorded."
-    priors = [p.prior for target in targets.values() for p in target.bound.parameters]
-    if settings.prior and not any(prior is settings.prior for prior in priors):
-        yield f"The prior {settings.prior!r} has no effect, as these models leave no rate unset."

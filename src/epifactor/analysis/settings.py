@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
@@ -30,6 +31,8 @@ class Settings:
     checks: bool = True
     time_limit: float = 300.0
     ladder: Ladder = field(default_factory=Ladder)
+    period_mean: tuple[float, float] | None = None
+    latent_mean: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -45,12 +48,23 @@ class Settings:
             if not isinstance(getattr(self, name), bool):
                 raise SettingsError(f"{name} must be true or false, not {getattr(self, name)!r}.")
         self._check_priors()
+        for name in ("period_mean", "latent_mean"):
+            if getattr(self, name) is not None:
+                self._set(name, _plausible_range(name, getattr(self, name)))
         if isinstance(self.ladder, Mapping):
             for key in set(self.ladder) - set(vars(Ladder())):
                 raise SettingsError(f"A ladder has no {key!r}. {suggest(key, vars(Ladder()))}")
             self._set("ladder", Ladder(**self.ladder))
         if not isinstance(self.ladder, Ladder):
             raise SettingsError(f"ladder must be a Ladder(...), not {self.ladder!r}.")
+
+    @property
+    def means(self) -> dict[str, tuple[float, float]]:
+        """The range given for the mean of each stage. That of `latent` serves an incubation too."""
+        latent = dict.fromkeys(["latent", "incubation"], self.latent_mean)
+        return {
+            stage: ends for stage, ends in {"period": self.period_mean, **latent}.items() if ends
+        }
 
     def _check_priors(self) -> None:
         if isinstance(self.prior, str):
@@ -70,6 +84,17 @@ class Settings:
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
+
+
+def _plausible_range(name: str, given: Any) -> tuple[float, float]:
+    with suppress(TypeError, ValueError):
+        low, high = map(float, given.split("..") if isinstance(given, str) else given)
+        if 1e-100 < low < high < 1e100:
+            return low, high
+    raise SettingsError(
+        f"{name} must be a range LOW..HIGH, such as 2..5, with 0 < LOW < HIGH, not {given!r}. "
+        "It holds the mean with 95% probability, in the unit of the times."
+    )
 
 
 def positive_number(name: str, value: Any) -> float:

@@ -8,42 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from epifactor.errors import DataError, ModelError
+from epifactor.errors import DataError, ModelError, list_some
 from epifactor.model.distributions import Exp, Gamma, Uniform
 from epifactor.model.expression import as_model
 from epifactor.model.models import SEIR, SIR, Model, Observed
 from epifactor.model.modifiers import Decay
+from epifactor.model.pooling import By, Varying
 from epifactor.model.routes import Distance, MassAction, Same
-from epifactor.model.transmission import Route, labelled_parts
+from epifactor.model.transmission import Route, Transmission, labelled_parts
 from epifactor.record.outbreak import Outbreak
-from epifactor.record.people import People, label_key
+from epifactor.tables.headers import coordinates, is_group
 
 Models = Mapping[str, Model | str] | Sequence[Model | str] | Model | str | None
 
-_GROUP_WORDS = {
-    "household",
-    "house",
-    "family",
-    "class",
-    "classroom",
-    "ward",
-    "pen",
-    "herd",
-    "compound",
-}
-_MOST_GROUP_MODELS = 3
+_MOST_MODELS_OF_A_KIND = 3
 _MOST_CASES_FOR_ROUTES = 300
-# The names of two coordinates, and whether they are in degrees.
-_COORDINATES = (
-    ("longitude", "latitude", True),
-    ("lon", "lat", True),
-    ("long", "lat", True),
-    ("lng", "lat", True),
-    ("easting", "northing", False),
-    ("x", "y", False),
-    ("x_m", "y_m", False),
-    ("x_km", "y_km", False),
-)
+_MOST_LEVELS = 4
+_LEAST_GROUPS_TO_VARY = 3
 
 
 def named_models(models: Models, outbreak: Outbreak) -> dict[str, Model]:
@@ -81,45 +62,94 @@ def about(name: str) -> Iterator[None]:
 
 def standard_models(outbreak: Outbreak) -> dict[str, Model]:
     """A plain model, and one departure from it for each question that the columns allow."""
-    if outbreak.onset is None:
-        plain: Model = SIR()
-        models = {"plain": plain, "peaked": SIR(period=Gamma(5))}
-        if outbreak.infection is None:
-            models["latent"] = SEIR()
-    else:
-        # The time from onset to removal is recorded, so it says nothing about transmission.
-        plain = SIR(incubation=Gamma(5), period=Observed())
-        models = {"plain": plain, "latent": SEIR(latent=Gamma(5), period=Observed())}
-        if outbreak.infection is not None:  # a recorded length may be 0, which only Exp allows
-            plain = SIR(incubation=Exp(), period=Observed())
-            models = {"plain": plain, "latent": SEIR(latent=Exp(), period=Observed())}
-    models["saturating"] = replace(plain, transmission=MassAction(power=Uniform(0, 1)))
-    models["waning"] = replace(plain, transmission=MassAction() * Decay())
-    people = outbreak.people
-    if len(people) == outbreak.population and outbreak.cases <= _MOST_CASES_FOR_ROUTES:
-        for column in _group_columns(people)[:_MOST_GROUP_MODELS]:
-            models[f"by {column}"] = replace(plain, transmission=MassAction() + Same(column))
-        if distance := _distance_route(people):
-            models["by distance"] = replace(plain, transmission=distance)
-    return models
+    models = _by_stages(outbreak)
+    departures, _ = _by_transmission(outbreak)
+    return models | {n: replace(models["plain"], transmission=t) for n, t in departures.items()}
 
 
-def _distance_route(people: People) -> Distance | None:
-    columns = {label_key(column): column for column in people.columns}
-    for x, y, geographic in _COORDINATES:
-        if x in columns and y in columns:
-            route = Distance(columns[x], columns[y], geographic=geographic)
-            with suppress(DataError):  # not everyone has a place
-                route.positions(people)
-                return route
-    return None
-
-
-def _group_columns(people: People) -> list[str]:
-    named = [
-        c for c in people.columns if label_key(c).removesuffix("id").strip("_ ") in _GROUP_WORDS
+def standard_notices(outbreak: Outbreak) -> list[str]:
+    _, omissions = _by_transmission(outbreak)
+    return [
+        "No models were given, so a standard set that suits these columns was run.",
+        *(f"The standard set leaves out {omission}." for omission in omissions),
     ]
-    return [c for c in named if 1 < len(np.unique(people.groups(c).codes)) < len(people)]
+
+
+def _by_stages(outbreak: Outbreak) -> dict[str, Model]:
+    if outbreak.onset is None:
+        models: dict[str, Model] = {"plain": SIR(), "peaked": SIR(period=Gamma(5))}
+        return models | ({"latent": SEIR()} if outbreak.infection is None else {})
+    if outbreak.removal is None:
+        return {"plain": SEIR(), "peaked": SEIR(latent=Gamma(5), period=Gamma(5))}
+    # The time from onset to removal is recorded, so it says nothing about transmission; unless
+    # some removals are still to come or were missed, and must be foretold by the others.
+    is_open = np.isinf(outbreak.windows("removal").widths).any()
+    period = Exp() if is_open or any(g.until is not None for g in outbreak.groups) else Observed()
+    # A recorded length may be 0, which only Exp allows.
+    first = Gamma(5) if outbreak.infection is None else Exp()
+    return {
+        "plain": SIR(incubation=first, period=period),
+        "latent": SEIR(latent=first, period=period),
+    }
+
+
+def _by_transmission(outbreak: Outbreak) -> tuple[dict[str, Transmission], list[str]]:
+    """The departures from even mixing by name, and what was left out, with the reason."""
+    people, groups = outbreak.people, [g for g in outbreak.groups if g.is_informative]
+    kept: dict[str, Transmission] = {}
+    omissions = []
+
+    def keep_some(departures: dict[str, Transmission]) -> None:
+        kept.update(list(departures.items())[:_MOST_MODELS_OF_A_KIND])
+        if extra := list(departures)[_MOST_MODELS_OF_A_KIND:]:
+            omissions.append(f"{list_some(list(map(repr, extra)))}, to stay short; use --model")
+
+    if len(groups) == 1:
+        kept["saturating"] = MassAction(power=Uniform(0, 1))
+        kept["waning"] = MassAction() * Decay()
+    else:
+        keep_some({f"by {c}": MassAction(By(c)) for c in _treatment_columns(outbreak)})
+        if len({group.population for group in groups}) > 1:
+            kept["density dependent"] = MassAction(scaling=0)
+        if len(groups) >= _LEAST_GROUPS_TO_VARY:
+            kept["varying"] = MassAction(Varying())
+    routes: dict[str, Transmission] = {
+        f"by {column}": MassAction() + Same(column)
+        for column in filter(is_group, people.columns)
+        if any(1 < len(np.unique(g.people.groups(column).codes)) < len(g.people) for g in groups)
+    }
+    places = [Distance(x, y, geographic=degrees) for x, y, degrees in coordinates(people.columns)]
+    reason = None
+    if len(people) < outbreak.population:
+        reason = "which need a row for everyone, the never infected included"
+    elif max(group.cases for group in groups) > _MOST_CASES_FOR_ROUTES:
+        reason = f"which are slow with over {_MOST_CASES_FOR_ROUTES} cases; use --model"
+    if reason:
+        if names := [*routes, *["by distance"] * bool(places)]:
+            omissions.append(f"the models {list_some(list(map(repr, names)))}, {reason}")
+        return kept, omissions
+    keep_some(routes)
+    for route in places[:1]:
+        try:
+            route.places(people)
+            kept["by distance"] = route
+        except DataError as error:
+            omissions.append(f"'by distance'. {str(error).rstrip('.')}")
+    return kept, omissions
+
+
+def _treatment_columns(outbreak: Outbreak) -> list[str]:
+    """Those that sort the groups into a few kinds, such as the arms of a trial."""
+    assert outbreak.grouping is not None
+    columns, grouping = [], outbreak.grouping
+    for column in dict.fromkeys([*grouping.columns, *outbreak.people.columns, grouping.column]):
+        with suppress(DataError):  # it differs within a group
+            kinds = len(outbreak.levels(column).levels)
+            # Two groups cannot show a spread, but can be asked whether they differ.
+            is_own = column == grouping.column and kinds < _LEAST_GROUPS_TO_VARY
+            if 1 < kinds <= _MOST_LEVELS and (kinds < len(grouping) or is_own):
+                columns.append(column)
+    return columns
 
 
 def drop_one(models: Mapping[str, Model]) -> dict[str, Model]:
@@ -131,11 +161,7 @@ def drop_one(models: Mapping[str, Model]) -> dict[str, Model]:
     ((name, full),) = models.items()
     reductions = {name: full}
     for position, (label, part) in enumerate(labelled_parts(full.transmission)):
-        changes: dict[str, Any] = {}
-        if isinstance(part, Distance) and part.decay != 0:
-            changes[f"no {label} decay"] = replace(part, kernel="exponential", decay=0.0)
-        if isinstance(part, MassAction) and not part.is_linear:
-            changes[f"no {label.replace('mass_action', 'saturation')}"] = MassAction(beta=part.beta)
+        changes: dict[str, Any] = part.reductions(label) if isinstance(part, Route) else {}
         changes[f"no {label}"] = None
         for title, substitute in changes.items():
             if (transmission := _with_part(full, position, substitute)) is not None:

@@ -39,18 +39,26 @@ class Target:
 
     @cached_property
     def groups(self) -> tuple["Target", ...]:
-        """A plain target for each of the outbreak's groups."""
+        """A plain target for each group that says anything about the spread."""
         if self.outbreak.grouping is None:
             return (self,)
         columns = {column: self.outbreak.levels(column) for column in self.bound.by_columns}
         narrowed: dict[tuple[str, ...], BoundModel] = {}
         targets = []
         for number, group in enumerate(self.outbreak.groups):
+            if not group.is_informative:
+                continue
             levels = tuple(each.levels[each.codes[number]] for each in columns.values())
             if levels not in narrowed:
                 narrowed[levels] = self.bound.for_group(dict(zip(columns, levels, strict=True)))
             targets.append(Target(group, narrowed[levels], self.start_rate))
         return tuple(targets)
+
+    @property
+    def fitted(self) -> "Target":
+        """Itself or, if that comes to the same, its only group, which every method suits."""
+        first, *others = self.groups
+        return self if others or first.bound.parameters != self.bound.parameters else first
 
     @property
     def index_cases(self) -> int:

@@ -53,6 +53,7 @@ class BoundModel:
     parameters: tuple[Parameter, ...]
     by_columns: tuple[str, ...] = ()
     effects: tuple[RandomEffect, ...] = ()  # only in one group's model
+    ranged: frozenset[str] = frozenset()  # the periods whose prior came from a range for the mean
 
     def at(self, values: Mapping[str, Any]) -> Model:
         """The model with every parameter fixed at the given value."""
@@ -86,7 +87,7 @@ class BoundModel:
                     known = isinstance(typical, float)
                     centre = typical if known else float(typical.prior.quantile(0.5))
                     # The prior only stands in, to give the parameter its range and its scale.
-                    prior = LogNormal(math.log(max(centre, 1e-200)), 1)
+                    prior = LogNormal(math.log(max(centre, 1e-200)), 2)
                     own = Parameter(
                         slot.name, prior, POSITIVE, False, not known and typical.inverted
                     )
@@ -192,10 +193,13 @@ class _Binder:
         self.blanket = checked_slot(blanket, POSITIVE, "every unset rate")
         self.parameters: list[Parameter] = []
         self.by_columns: dict[str, None] = {}
+        self.ranged: set[str] = set()
 
     def __call__(self, model: Model) -> BoundModel:
         bound = model.rebuilt(self._bind_part)
-        return BoundModel(bound, tuple(self.parameters), tuple(self.by_columns))
+        return BoundModel(
+            bound, tuple(self.parameters), tuple(self.by_columns), (), frozenset(self.ranged)
+        )
 
     def _bind_part(self, label: str, part: Part) -> Part:
         part, first = part.placed(self.setting), len(self.parameters)
@@ -238,6 +242,7 @@ class _Binder:
             # Every period has the same prior on its mean, whatever its shape.
             if label not in self.means:
                 return Exp(self.scales.period / (shape or 1.0)), True
+            self.ranged.add(label)
             low, high = map(math.log, self.means[label])
             sigma = (high - low) / (2 * _NORMAL_97_5)
             return LogNormal(math.log(shape or 1.0) - (low + high) / 2, sigma), False

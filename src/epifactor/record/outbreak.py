@@ -144,6 +144,11 @@ class Outbreak:
         return not any(self.windows(kind).widths.any() for kind in self.recorded)
 
     @property
+    def is_informative(self) -> bool:
+        """An absence of cases counts only over a known time at risk."""
+        return self.cases > 0 or (self.start is not None and self.until is not None)
+
+    @property
     def dated(self) -> Floats:
         """The start of every window that is bounded, whatever its kind."""
         windows = [self.windows(kind) for kind in self.recorded]

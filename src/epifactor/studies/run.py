@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from epifactor.analysis.compare import checked_targets
+from epifactor.analysis.preparation import checked_targets
 from epifactor.analysis.settings import whole_number
 from epifactor.errors import EpifactorError, SettingsError, counted
 from epifactor.present.progress import showing_progress

@@ -1,0 +1,120 @@
+"""Set each model against the record, so that any mistake shows before the first is fitted."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from epifactor.analysis.settings import Settings
+from epifactor.analysis.standard_models import about
+from epifactor.errors import ModelError
+from epifactor.evidence.estimate import check_method
+from epifactor.likelihood.augmented.packing import check_limits
+from epifactor.likelihood.observation import ImpossibleData, times_explained, times_used
+from epifactor.likelihood.target import Target
+from epifactor.model.binding import bind
+from epifactor.model.distributions import Exp
+from epifactor.model.models import Model
+from epifactor.record.outbreak import Outbreak
+
+
+def suited_record(outbreak: Outbreak, models: Mapping[str, Model], settings: Settings) -> Outbreak:
+    """The record, with intervals that nobody asked for made exact if the request needs that."""
+    if not outbreak.is_automatic or outbreak.is_exact:
+        return outbreak
+    if settings.dic or settings.method == "power-posterior":
+        return outbreak.as_exact()
+    if settings.method == "exact":
+        try:
+            checked_targets(outbreak, models, settings)
+        except ModelError:
+            return outbreak.as_exact()
+    return outbreak
+
+
+def checked_targets(
+    outbreak: Outbreak, models: Mapping[str, Model], settings: Settings
+) -> dict[str, Target]:
+    check_comparable(outbreak, models)
+    targets = {}
+    for name, model in models.items():
+        with about(name), suppress(ImpossibleData):
+            record = _as_seen_by(model, outbreak)
+            bound = bind(model, record, settings.prior, settings.means)
+            targets[name] = Target(record, bound, settings.start_rate)
+            for group in targets[name].groups:
+                _check_index_cases(group)
+            check_limits(model, outbreak)
+            check_method(targets[name].fitted, settings.method)
+    _check_starts_alike(targets)
+    return targets
+
+
+def _as_seen_by(model: Model, outbreak: Outbreak) -> Outbreak:
+    """To a model with no use for onsets, a case is not recorded until it is removed."""
+    ignores_onsets = outbreak.onset is not None and times_used(model, outbreak) == ("removal",)
+    return outbreak.by_removals() if ignores_onsets and "removal" in outbreak.ends else outbreak
+
+
+def _check_index_cases(target: Target) -> None:
+    outbreak, count = target.outbreak, target.index_cases
+    if outbreak.index and count != len(outbreak.index):
+        raise ModelError(
+            f"index_cases is {count}, but --index names {len(outbreak.index)} in "
+            f"{outbreak.name!r}. Make them agree, or leave one out."
+        )
+    if count == 0 and outbreak.start is None:
+        raise ModelError(
+            "With index_cases=0 the evidence depends on how long people were at risk before the "
+            "first case. Give the time that the risk began as --start."
+        )
+    is_complete = outbreak.until is None and target.bound.model.reporting == 1
+    most, what = (outbreak.cases, "cases") if is_complete else (outbreak.population, "people")
+    if count > most:
+        raise ModelError(
+            f"index_cases is {count}, but {outbreak.name!r} has only {most:,} {what}. "
+            "Lower index_cases."
+        )
+
+
+def _check_starts_alike(targets: Mapping[str, Target]) -> None:
+    """A recorded time that the start fixes has no density, so models must agree on how many."""
+    if len(targets) < 2:
+        return
+    counts = {sum(map(_times_fixed_by_start, t.groups)): name for name, t in targets.items()}
+    if len(counts) > 1:
+        raise ModelError(
+            f"Models {counts[max(counts)]!r} and {counts[min(counts)]!r} cannot be compared on "
+            "exact times: the first fixes more of them at the start, so their Bayes factor would "
+            "depend on the unit of time. Give --resolution, the accuracy of the times."
+        )
+
+
+def _times_fixed_by_start(target: Target) -> int:
+    outbreak, periods = target.outbreak, target.bound.model.periods
+    count = target.index_cases - (outbreak.start is None)
+    if count <= 0 or not outbreak.recorded:
+        return 0
+    first = times_used(target.bound.model, outbreak)[0]
+    before = {"infection": [], "onset": ["incubation"], "removal": ["incubation", "period"]}[first]
+    is_fixed = all(isinstance(periods.get(stage, 0.0), float) for stage in before)
+    return count if is_fixed and not outbreak.windows(first).widths.any() else 0
+
+
+def check_comparable(outbreak: Outbreak, models: Mapping[str, Model]) -> None:
+    explained: dict[tuple[str, ...], str] = {}
+    for name, model in models.items():
+        with about(name), suppress(ImpossibleData):
+            # A model that cannot produce the data loses whatever it set out to explain.
+            if len(models) > 1 and times_explained(model, outbreak) != times_used(model, outbreak):
+                for group in Target(outbreak, bind(model, outbreak, Exp(1))).groups:
+                    group.observation  # noqa: B018
+            explained.setdefault(times_explained(model, outbreak), name)
+    if len(explained) > 1:
+        accounts = [
+            f"{name!r} explains the {' and '.join(kinds)} times"
+            for kinds, name in explained.items()
+        ]
+        raise ModelError(
+            f"These models cannot be compared, because {', but '.join(accounts)}. Give them all "
+            "an incubation or latent period or none, and period=Observed() or a distribution "
+            "alike; or read the data without the times that some of them leave out."
+        )
