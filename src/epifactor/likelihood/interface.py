@@ -53,6 +53,10 @@ class Likelihood(ABC):
         All but an `Augmented` likelihood give exactly `count`, taking the rows in turn.
         """
 
+    def histories_by_group(self, values: Values, count: int, run: Run) -> tuple[Histories, ...]:
+        """As `histories`, for each of `target.groups`."""
+        return (self.histories(values, count, run),)
+
     def cautions(self, values: Values) -> tuple[str, ...]:
         """Any reasons that these posterior draws give to distrust the evidence."""
         return ()

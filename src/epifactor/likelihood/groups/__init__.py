@@ -1,0 +1,1 @@
+"""Separate outbreaks that share parameters: their likelihoods multiply."""
