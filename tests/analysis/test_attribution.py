@@ -88,7 +88,7 @@ def by_hand(histories):
 
 @pytest.mark.parametrize("chunk", [2_000_000, 1])
 def test_every_route_and_modifier_is_shared_out(histories, chunk, monkeypatch):
-    monkeypatch.setattr(attribution, "_CHUNK", chunk)
+    monkeypatch.setattr(attribution, "CHUNK", chunk)
     found, shares, warnings = who_infected_whom([histories], np.random.default_rng(1))
     links, secondary, routes = by_hand(histories)
     for case, infector, chance, by_route in zip(*found.links, strict=True):

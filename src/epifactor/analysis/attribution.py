@@ -6,7 +6,7 @@ posterior chance.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from epifactor.model.reach import PersonFactor, RouteForm, product
 from epifactor.record.history import History
 
 _MOST_UNLINKED = 2_000  # of the other infections, a regular sample of this many stands for all
-_CHUNK = 2_000_000  # numbers held at once
+CHUNK = 2_000_000  # numbers held at once
 
 
 class Attribution(NamedTuple):
@@ -60,13 +60,16 @@ def attribute(histories: Histories, most_links: int, random: np.random.Generator
     shape, columns = (len(receivers), draws), (len(form.routes), len(named) + 2)
     force, infector, route = np.full(shape, np.nan), np.full(shape, NO_ONE), np.full(shape, NO_ONE)
     scratch = np.empty(size, dtype=np.int64), np.empty((len(form.routes), size))
-    tabled = sum(map(_needs_table, form.routes))
-    secondary, found = np.zeros(len(named)), []
-    for rows in chunks(len(receivers), math.prod(columns) + tabled * draws * size):
+    most_tables = sum(map(_needs_table, form.routes)) * draws
+    step = max(1, min(len(receivers), CHUNK // (math.prod(columns) + most_tables * size)))
+    tables, secondary, found = np.empty((most_tables, step, size)), np.zeros(len(named)), []
+    for first in range(0, len(receivers), step):
+        rows = slice(first, first + step)
         chosen = receivers[rows]
         shares = Shares(force[rows], infector[rows], route[rows], np.zeros((len(chosen), *columns)))
-        tables = _tables(form.routes, history.person, chosen, vectors)
-        share_out(forces, chosen, *tables, random.random(shares.force.shape), *scratch, shares)
+        table_of = _fill(tables, form.routes, history.person, chosen, vectors)
+        uniforms = random.random(shares.force.shape)
+        share_out(forces, chosen, tables, table_of, uniforms, *scratch, shares)
         secondary += weights[rows] @ shares.links.sum(axis=1)[:, : len(named)] / draws
         if count := int((chosen < linked).sum()):
             at_start = history.is_index[:, chosen[:count]].sum(axis=0)
@@ -75,11 +78,6 @@ def attribute(histories: Histories, most_links: int, random: np.random.Generator
     return Attribution(
         history, named, source, receivers, weights, force.T, infector.T, route.T, links, secondary
     )
-
-
-def chunks(count: int, numbers_each: int) -> Iterator[slice]:
-    step = max(1, _CHUNK // max(numbers_each, 1))
-    return (slice(first, first + step) for first in range(0, count, step))
 
 
 def pair_weights(reach: Any, sources: Integers, targets: Integers) -> Callable[[Floats], Floats]:
@@ -145,18 +143,22 @@ def _forces(histories: Histories, history: History, vectors: Floats, source: Int
     )  # fmt: skip
 
 
-def _tables(
-    routes: tuple[RouteForm, ...], person: Integers, receivers: Integers, vectors: Floats
-) -> tuple[Floats, Integers]:
-    """Weights as (table, receiver, position), and the table of each route in each draw."""
-    tables: list[Floats] = []
-    table_of = np.full((len(routes), len(vectors)), BY_BLOCK)
+def _fill(
+    tables: Floats,
+    routes: tuple[RouteForm, ...],
+    person: Integers,
+    receivers: Integers,
+    vectors: Floats,
+) -> Integers:
+    """Write weights as (table, receiver, position), and give each route's table in each draw."""
+    table_of, used = np.full((len(routes), len(vectors)), BY_BLOCK), 0
+    is_new = np.append(True, (person[1:] != person[:-1]).any(axis=1))
     for number, route in enumerate(routes):
+        last = None
         for draw, people in enumerate(person if _needs_table(route) else ()):
-            if draw == 0 or not np.array_equal(people, person[draw - 1]):
+            if is_new[draw]:
                 weigh = pair_weights(route.reach, people, people[receivers, None])
-            table = weigh(vectors[draw])
-            if not tables or table is not tables[-1]:
-                tables.append(table)
-            table_of[number, draw] = len(tables) - 1
-    return np.array(tables, dtype=np.float64) if tables else np.empty((0, 0, 0)), table_of
+            if (table := weigh(vectors[draw])) is not last:
+                tables[used, : len(receivers)], used, last = table, used + 1, table
+            table_of[number, draw] = used - 1
+    return table_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epifactor.analysis.attribution import chunks, pair_weights
+from epifactor.analysis.attribution import CHUNK, pair_weights
 from epifactor.arrays import Floats, Integers
 from epifactor.likelihood.interface import Values, row_count
 from epifactor.likelihood.target import Target
@@ -46,11 +46,10 @@ def _reached(
         source, target, weight = reach
         return np.array([np.bincount(source, weight * t[target], listed)[cases] for t in taking])
     reached = np.empty((len(vectors), len(cases)))
-    for rows in chunks(len(cases), listed):
-        own = cases[rows]
+    for own in np.array_split(cases, 1 + len(cases) * listed // CHUNK):
         weigh = pair_weights(reach, own[:, None], np.arange(listed))
         for row, vector in enumerate(vectors):
             weights = weigh(vector)
             weights[np.arange(len(own)), own] = 0
-            reached[row, rows] = weights @ taking[row]
+            reached[row, own] = weights @ taking[row]
     return reached

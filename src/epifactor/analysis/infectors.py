@@ -17,7 +17,7 @@ from epifactor.likelihood.history import Histories
 from epifactor.record.outbreak import Group
 
 _LINKS, _LEAST_LINKS = 6_000, 10  # kept in all, and for each case however many there are
-_PAIRS = 1e7  # of people, over all the histories used, unless that leaves too few
+_PAIRS = 6e6  # of people, over all the histories used, unless that leaves too few
 _LEAST_DRAWS, _LEAST_DRAWS_IF_HUGE, _HUGE = 48, 24, 4_000**2
 _INTERVAL_POINTS = 500
 _UNDERFLOW = (

@@ -17,10 +17,10 @@ _MOST_DRAWN = 600  # cases in a report's tree
 _MOST_COLOURS = 6
 _MARGINS = 0.6, 0.6, 0.15, 0.3
 _SOURCES = {
-    "case": "were infected by a known case",
-    "unrecorded": "by an unrecorded case",
-    "outside": "from outside",
-    "start": "were index cases",
+    "case": "known cases",
+    "unrecorded": "unrecorded cases",
+    "outside": "the outside",
+    "start": "the start (index cases)",
 }
 
 
@@ -88,11 +88,11 @@ def _answer(found: Transmission) -> str:
 
 def _sources(found: Transmission) -> str:
     parts = [
-        f"{round(found.sources[kind], 1):,g} {words}"
+        f"{words} {round(found.sources[kind], 1):,g}"
         for kind, words in _SOURCES.items()
         if found.sources[kind] >= 0.05 or kind == "case"
     ]
-    return f"Of the recorded cases, on average {'; '.join(parts)}."
+    return f"The expected number of recorded cases from each source: {'; '.join(parts)}."
 
 
 def _name(found: Transmission, person: int) -> str:

@@ -37,7 +37,7 @@ _SURE = 0.8
 _LINKS: dict[str, tuple[float, dict[str, Any]]] = {
     "over 80%": (_SURE, {"color": INK, "linewidth": 1.1}),
     "over 50%": (LIKELY, {"color": GREY, "linewidth": 0.9, "linestyle": (0, (4, 1.5))}),
-    "doubtful": (0.0, {"color": "#aab1bb", "linewidth": 0.6, "linestyle": (0, (1, 2))}),
+    "doubtful": (0.0, {"color": "#8d95a1", "linewidth": 0.7, "linestyle": (0, (1, 2))}),
 }
 _ROOTS = {START: ("*", "index case"), OUTSIDE: (">", "outside"), UNRECORDED: ("D", "unrecorded")}
 _MOST_NAMED = 40
