@@ -59,6 +59,8 @@ def compare(
     precision: float = Settings.precision,
     start_rate: float | None = None,
     prior: Distribution | str | None = None,
+    period_mean: tuple[float, float] | str | None = None,
+    latent_mean: tuple[float, float] | str | None = None,
     prior_probabilities: Mapping[str, float] | None = None,
     drop_one: bool = False,
     dic: bool = False,
@@ -84,6 +86,9 @@ def compare(
             the first recorded time. By default that prior is flat.
         prior: The prior for every rate that a model leaves unset, such as `Exp(1)`. By default
             each gets a prior scaled to the outbreak's time span.
+        period_mean: A 95% prior range for the mean infectious period, as `(3, 7)` or "3..7". It
+            replaces the default in every model that leaves that mean unset.
+        latent_mean: The same for the latent period.
         prior_probabilities: A positive weight for every model, by name. They are normalised for
             you, and are equal by default.
         drop_one: Compare the one given model with each of its drop-one reductions.
@@ -112,6 +117,8 @@ def compare(
         precision=precision,
         start_rate=start_rate,
         prior=prior,  # type: ignore[arg-type]  # Settings parses text
+        period_mean=period_mean,  # type: ignore[arg-type]
+        latent_mean=latent_mean,  # type: ignore[arg-type]
         prior_probabilities=prior_probabilities,
         drop_one=drop_one,
         dic=dic,

@@ -100,6 +100,10 @@ def test_notices_go_to_standard_error(run):
         ("--rungs 40", "Add --method power-posterior"),
         ("--method power-posterior --rungs 0", "rungs must be"),
         ("--precision nan", "precision must be"),
+        ("--precision 1e-300", "precision"),
+        ("--period-mean 7..3", "LOW"),
+        ("--method power-posterior --rungs 1000000000", "rungs"),
+        ("--method power-posterior --iterations 100000000000", "iterations"),
         ("--workers 0", "workers must be"),
         ("--out five.csv", "is a file"),
     ],
@@ -215,3 +219,17 @@ def test_output_to_a_full_disk_is_explained():
     assert done.returncode == 2
     assert done.stderr.startswith("Error: Cannot write the output: No space left")
     assert "Traceback" not in done.stderr
+
+
+def test_a_known_range_of_the_period_is_the_same_from_a_flag_a_file_and_python(run):
+    Path("plan.toml").write_text(
+        '[data]\nfile = "five.csv"\npopulation = 50\n[settings]\nperiod_mean = "2..3"\n'
+    )
+    rest = "--model plain=SIR() --no-checks --seed 1 --json"
+    flagged = run(f"compare five.csv --population 50 --period-mean 2..3 {rest}").out
+    assert run(f"compare plan.toml {rest}").out == flagged
+    (model,) = json.loads(flagged)["models"]
+    assert 2 < model["parameters"]["period.mean"]["median"] < 3
+    outbreak = ef.read("five.csv", population=50)
+    result = ef.compare(outbreak, {"plain": "SIR()"}, period_mean=(2, 3), checks=False, seed=1)
+    assert result["plain"].log_evidence == model["log_evidence"]

@@ -31,6 +31,10 @@ _MODEL = _flag(
 )
 _DROP_ONE = _flag("--drop-one/--no-drop-one", "Set one model against its drop-one reductions.")
 _PRIOR = _flag("--prior DISTRIBUTION", "The prior for every rate left unset, like 'Exp(1)'.")
+_PERIOD_MEAN = _flag(
+    "--period-mean LOW..HIGH", "What is known of the mean infectious period: a 95% range, like 3..7."
+)
+_LATENT_MEAN = _flag("--latent-mean LOW..HIGH", "The same for the mean latent period.")
 _WEIGHT = _flag("--prior-probability NAME=WEIGHT", "A model's prior weight. Give one for each.")
 _START_RATE = _flag("--start-rate PSI", "Rate of the prior on the unseen start. Default: flat.")
 _METHOD = _flag("--method NAME", "auto (the default), exact, tempering or power-posterior.")
@@ -62,6 +66,8 @@ def compare(
     seed: Annotated[int | None, _SEED] = None,
     reading: dict[str, Any],
     drop_one: Annotated[bool | None, _DROP_ONE] = None,
+    period_mean: Annotated[str | None, _PERIOD_MEAN] = None,
+    latent_mean: Annotated[str | None, _LATENT_MEAN] = None,
     prior: Annotated[str | None, _PRIOR] = None,
     prior_probability: Annotated[list[str] | None, _WEIGHT] = None,
     start_rate: Annotated[float | None, _START_RATE] = None,
@@ -94,6 +100,8 @@ def compare(
         precision=precision,
         start_rate=start_rate,
         prior=prior,
+        period_mean=period_mean,
+        latent_mean=latent_mean,
         prior_probabilities=_parsed_weights(prior_probability or []) or None,
         drop_one=drop_one,
         dic=dic,

@@ -15,10 +15,10 @@ _REMOVAL = "When a case stopped infecting others, by recovery, isolation, cullin
 def headline(outbreak: Outbreak) -> str:
     people = counted(outbreak.population, "person", "people")
     words = f"{counted(outbreak.cases, 'case')} among {people}"
+    if sizes := outbreak.sizes:
+        return f"{words} in {counted(sizes.groups, sizes.noun)}, with final sizes only"
     if outbreak.grouping:
         words += f" in {counted(len(outbreak.grouping), 'group')}"
-    if not outbreak.recorded:
-        return f"{words}, with final sizes only"
     words += f", with {joined(list(outbreak.recorded))} times"
     if outbreak.resolution:
         words += f" by {_step(outbreak)}"
@@ -26,7 +26,7 @@ def headline(outbreak: Outbreak) -> str:
 
 
 def assumptions(comparison: ComparisonRecord) -> list[tuple[str, str]]:
-    outbreak, models = comparison.outbreak, comparison.models
+    outbreak, models, settings = comparison.outbreak, comparison.models, comparison.settings
     found = [("Population", _population(outbreak))]
     if outbreak.recorded:
         found += [("Removal", _removal(outbreak)), ("Times", _times(outbreak))]
@@ -38,11 +38,16 @@ def assumptions(comparison: ComparisonRecord) -> list[tuple[str, str]]:
     priors = ["The probabilities take one of these models to be right."] * (len(models) > 1)
     if any(prior.is_default for model in models for prior in model.priors.values()):
         priors.insert(0, "Some priors are defaults, which know nothing of this disease.")
+    known = (("infectious", settings.period_mean), ("latent", settings.latent_mean))
+    for stage, (low, high) in ((stage, given) for stage, given in known if given):
+        priors.insert(0, f"The mean {stage} period was given as {low:g} to {high:g} (95% prior).")
     return found + [("Models", " ".join(priors))] * bool(priors)
 
 
 def _population(outbreak: Outbreak) -> str:
     words = f"{outbreak.population:,} at risk, with no one joining, leaving or infected twice."
+    if outbreak.sizes and outbreak.sizes.at_least_one_case:
+        words += f" A {outbreak.sizes.noun} could be in the data only if it had a case."
     if outbreak.grouping:
         words += f" Each {outbreak.grouping.column} had an outbreak of its own."
     return words

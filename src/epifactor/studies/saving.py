@@ -32,7 +32,7 @@ _MARKS = {
 _RATES_CAPTION = "How often the true model had the highest evidence, with 95% intervals."
 _FACTORS_CAPTION = (
     "Each dot is an outbreak, and the bar marks the quartiles and median. Within the shaded "
-    "band neither side is favoured by a factor of 10."
+    "band neither side is favoured by a factor of 20."
 )
 
 
