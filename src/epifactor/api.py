@@ -152,7 +152,7 @@ def run_and_keep(
     with ExitStack() as stack:
         store = None
         if out is not None:
-            store = unfinished.Unfinished(stack.enter_context(saving.claimed(out)), outbreak)
+            store = unfinished.Unfinished(stack.enter_context(saving.claimed(out)))
             stack.callback(store.remove_if_empty)
             if settings.seed is None:
                 settings = replace(settings, seed=store.seed())

@@ -144,10 +144,12 @@ def test_a_stopped_run_is_picked_up_only_if_unchanged(
     with monkeypatch.context() as patch:
         patch.setattr(Unfinished, "put", keep_then_die)
         run(command, code=137)
+    if "--population" in change:
+        command = command.replace("--population 50", "")
     printed = run(f"{command} {change}")
     assert ("reusing its results for plain" in printed.err) == reused
-    seed = json.loads(printed.out)["seed"]
-    assert run(f"{FIVE} {TWO_MODELS} --json --seed {seed} {change}").out == printed.out
+    seed = "" if "--seed" in change else f"--seed {json.loads(printed.out)['seed']}"
+    assert run(f"{command.removesuffix('--out results')} {seed} {change}").out == printed.out
     assert Path("results/epifactor-unfinished").exists() != reused
 
 

@@ -14,8 +14,6 @@ from epifactor.errors import DataError, SettingsError
 from epifactor.store import saving
 from epifactor.store.unfinished import Unfinished
 
-OUTBREAK = made_up.comparison().outbreak
-
 
 @pytest.fixture(autouse=True)
 def undrawn_report(monkeypatch):
@@ -131,11 +129,11 @@ def test_damage_is_explained(saved, name, damage, message):
 
 
 def test_finished_models_and_the_seed_outlast_a_run(tmp_path):
-    first = Unfinished(tmp_path, OUTBREAK)
+    first = Unfinished(tmp_path)
     seed = first.seed()
     for key, model in zip("abcd", made_up.comparison().models, strict=True):
         first.put(key, model)
-    second = Unfinished(tmp_path, OUTBREAK)
+    second = Unfinished(tmp_path)
     assert second.seed() == seed
     assert_same(tuple(map(second.get, "abcd")), made_up.comparison().models)
     assert second.get("e") is None
@@ -144,17 +142,17 @@ def test_finished_models_and_the_seed_outlast_a_run(tmp_path):
 
 
 def test_another_stopped_run_is_left_alone(tmp_path):
-    stopped = Unfinished(tmp_path, OUTBREAK)
+    stopped = Unfinished(tmp_path)
     seed = stopped.seed()
     stopped.put("a", made_up.comparison().models[0])
-    Unfinished(tmp_path, OUTBREAK).clear()
+    Unfinished(tmp_path).clear()
     assert stopped.get("a").name == made_up.CLOSE
     assert stopped.seed() == seed
 
 
 @pytest.mark.parametrize("length", [0, 700])
 def test_a_damaged_model_is_run_again(tmp_path, length):
-    store = Unfinished(tmp_path, OUTBREAK)
+    store = Unfinished(tmp_path)
     store.put("a", made_up.comparison().models[0])
     (file,) = store.folder.glob("*.npz")
     file.write_bytes(file.read_bytes()[:length])
@@ -171,8 +169,8 @@ def test_windows_and_groups_are_restored(tmp_path):
 
 def test_a_model_is_reused_only_if_every_field_of_the_record_is_the_same(tmp_path):
     outbreak = made_up.awkward_outbreak()
-    Unfinished(tmp_path, outbreak).put("a", made_up.comparison().models[0])
-    assert Unfinished(tmp_path, made_up.awkward_outbreak(name="copy")).get("a")
+    Unfinished(tmp_path).put(outbreak, made_up.comparison().models[0])
+    assert Unfinished(tmp_path).get(made_up.awkward_outbreak())
     changes = {
         "ends": {**outbreak.ends, "onset": [1, 3, math.nan, 3]},
         "until": 11,
@@ -182,7 +180,7 @@ def test_a_model_is_reused_only_if_every_field_of_the_record_is_the_same(tmp_pat
         "grouping": replace(outbreak.grouping, populations=[5, 6, 4]),
     }
     for field, value in changes.items():
-        assert not Unfinished(tmp_path, made_up.awkward_outbreak(**{field: value})).get("a"), field
+        assert not Unfinished(tmp_path).get(made_up.awkward_outbreak(**{field: value})), field
 
 
 def test_a_full_disk_leaves_the_earlier_results_whole(saved, monkeypatch):

@@ -38,11 +38,11 @@ from epifactor.runtime import FAR_BEHIND, Run, Workers
 
 
 class Store(Protocol):
-    """Keeps one outbreak's finished models. A key covers all else that a result depends on."""
+    """Keeps finished models. A key holds, as plain records, all that a result depends on."""
 
-    def get(self, key: str) -> ModelResult | None: ...
+    def get(self, key: object) -> ModelResult | None: ...
 
-    def put(self, key: str, result: ModelResult) -> None: ...
+    def put(self, key: object, result: ModelResult) -> None: ...
 
 
 def run_comparison(
@@ -68,7 +68,7 @@ def run_comparison(
     with Workers(None if workers is None else whole_number("workers", workers, least=1)) as threads:
         for name, model in named.items():
             identity = fingerprint(model)
-            key = _key(identity, settings)
+            key = _key(outbreak, identity, settings)
             result = store.get(key) if store else None
             best = max((each.log_evidence for each in results), default=-math.inf)
             if result is None or (
@@ -169,9 +169,9 @@ def _prior_probabilities(
     return {name: weight / sum(scaled.values()) for name, weight in scaled.items()}
 
 
-def _key(identity: str, settings: Settings) -> str:
+def _key(outbreak: Outbreak, identity: str, settings: Settings) -> object:
     relevant = replace(settings, prior_probabilities=None, drop_one=False)
-    return repr((__version__, identity, relevant))
+    return __version__, outbreak, identity, relevant
 
 
 def _weigh(results: list[ModelResult]) -> tuple[ModelResult, ...]:

@@ -14,6 +14,7 @@ from epifactor.model.expression import parse_distribution
 from epifactor.model.part import POSITIVE, checked_slot
 
 METHODS = ("auto", "exact", "tempering", "power-posterior")
+_FINEST_PRECISION = 1e-9
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,11 @@ class Settings:
             self._set("seed", whole_number("seed", self.seed, least=0))
         for name in ("precision", "time_limit"):
             self._set(name, positive_number(name, getattr(self, name)))
+        if self.precision < _FINEST_PRECISION:
+            raise SettingsError(
+                f"A precision of {self.precision:g} cannot be reached; the least is "
+                f"{_FINEST_PRECISION:g}. It is the error of a log evidence, and 0.01 is ample."
+            )
         if self.start_rate is not None:
             self._set("start_rate", positive_number("start_rate", self.start_rate))
         for name in ("drop_one", "dic", "checks"):

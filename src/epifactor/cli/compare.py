@@ -32,7 +32,8 @@ _MODEL = _flag(
 _DROP_ONE = _flag("--drop-one/--no-drop-one", "Set one model against its drop-one reductions.")
 _PRIOR = _flag("--prior DISTRIBUTION", "The prior for every rate left unset, like 'Exp(1)'.")
 _PERIOD_MEAN = _flag(
-    "--period-mean LOW..HIGH", "What is known of the mean infectious period: a 95% range, like 3..7."
+    "--period-mean LOW..HIGH",
+    "What is known of the mean infectious period: a 95% range, like 3..7.",
 )
 _LATENT_MEAN = _flag("--latent-mean LOW..HIGH", "The same for the mean latent period.")
 _WEIGHT = _flag("--prior-probability NAME=WEIGHT", "A model's prior weight. Give one for each.")

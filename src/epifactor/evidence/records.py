@@ -9,6 +9,7 @@ from epifactor.arrays import Flags, Floats, Integers
 from epifactor.errors import SettingsError
 
 DRAWS = 4000  # how many posterior draws an estimator returns, at most
+_LONGEST_LADDER = {"rungs": 1_000, "iterations": 10_000_000, "replicates": 1_000}
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Ladder:
             value, least = getattr(self, name), 0 if name == "burn_in" else 1
             if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
                 raise SettingsError(f"{name} must be a whole number, {least} or more: {value!r}.")
+        for name, most in _LONGEST_LADDER.items():
+            if getattr(self, name) > most:
+                raise SettingsError(f"{name} can be at most {most:,}, not {getattr(self, name):,}.")
         if not isinstance(self.exponent, Real) or not 1 <= self.exponent <= 50:
             raise SettingsError(f"The ladder's exponent must be from 1 to 50: {self.exponent!r}.")
         if (self.iterations - self.burn_in) // self.thin < 40:

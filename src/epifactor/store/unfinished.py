@@ -12,7 +12,6 @@ import numpy as np
 
 from epifactor.analysis.results import ModelResult
 from epifactor.errors import SettingsError
-from epifactor.record.outbreak import Outbreak
 from epifactor.store import arrays
 from epifactor.store.encoding import decode, encode, from_json, to_json
 from epifactor.store.files import prepare_folder, write_atomically
@@ -21,13 +20,10 @@ FOLDER = "epifactor-unfinished"
 
 
 class Unfinished:
-    """A store for `run_comparison`. A model is reused only for the very same outbreak."""
+    """A store for `run_comparison`, whose keys change with the data, model, settings and seed."""
 
-    def __init__(self, results: Path, outbreak: Outbreak) -> None:
+    def __init__(self, results: Path) -> None:
         self.folder = prepare_folder(results / FOLDER)
-        # Every field counts, whatever the record gains, but for those that only describe it.
-        fields = encode(outbreak) | dict.fromkeys(("name", "notices", "sources"))
-        self._outbreak = hashlib.sha256(json.dumps(fields).encode())
         self.reused: list[str] = []
         self._used: set[Path] = set()
 
@@ -40,7 +36,7 @@ class Unfinished:
         write_atomically({file: f"{seed}\n"})
         return seed
 
-    def get(self, key: str) -> ModelResult | None:
+    def get(self, key: object) -> ModelResult | None:
         try:
             *set_aside, text = arrays.unpacked(self._file(key).read_bytes())
             result = decode(ModelResult, from_json(text.tobytes()), set_aside)
@@ -49,7 +45,7 @@ class Unfinished:
         self.reused.append(result.name)
         return result
 
-    def put(self, key: str, result: ModelResult) -> None:
+    def put(self, key: object, result: ModelResult) -> None:
         set_aside: list[Any] = []
         record = encode(result, set_aside) | {"draws": encode(result.draws, set_aside)}
         text = np.frombuffer(to_json(record, exact=True).encode(), np.uint8)
@@ -68,9 +64,9 @@ class Unfinished:
             with suppress(OSError):
                 self.folder.rmdir()
 
-    def _file(self, key: str) -> Path:
-        digest = self._outbreak.copy()
-        digest.update(key.encode(errors="backslashreplace"))
+    def _file(self, key: object) -> Path:
+        # Every field of every record counts, so none that is added later can be forgotten.
+        digest = hashlib.sha256(json.dumps(encode(key)).encode())
         file = self.folder / f"{digest.hexdigest()}.npz"
         self._used.add(file)
         return file
