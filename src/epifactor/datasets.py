@@ -39,11 +39,14 @@ _LATE_CASE = (
     "(--exclude none puts it back)"
 )
 BUILT_IN = {
-    "abakaliki": BuiltIn(_FOLDER / "abakaliki.csv", {"population": 120}, {}),
+    "abakaliki": BuiltIn(
+        _FOLDER / "abakaliki.csv", {"population": 120, "resolution": "exact", "unit": "day"}, {}
+    ),
     "hagelloch": BuiltIn(
         _FOLDER / "hagelloch.csv",
         {
             "population": "listed",
+            "resolution": "exact",
             "onset": "onset_date",
             "removal": "min(rash_date + 3, death_date)",
             "exclude": {"141": _LATE_CASE},
@@ -53,20 +56,24 @@ BUILT_IN = {
 }
 
 
-def abakaliki() -> Outbreak:
-    """Smallpox in Abakaliki, Nigeria, 1967: 30 removal days among 120 people (Bailey 1975)."""
-    file, reading, _ = BUILT_IN["abakaliki"]
-    return read(file, **reading)
+def abakaliki(**reading: Any) -> Outbreak:
+    """Smallpox in Abakaliki, Nigeria, 1967: 30 removal days among 120 people (Bailey 1975).
+
+    The times are exact, as in the paper. Keyword arguments are those of `read`.
+    """
+    file, own, _ = BUILT_IN["abakaliki"]
+    return read(file, **{**own, **reading})
 
 
-def hagelloch(all_cases: bool = False) -> Outbreak:
+def hagelloch(all_cases: bool = False, **reading: Any) -> Outbreak:
     """Measles in Hagelloch, Germany, 1861, with households, classrooms and coordinates.
 
     Removal is the earlier of three days after the rash and death. Case 141 falls 40 days after
-    the rest and is left out, from the population too, unless `all_cases` is true.
+    the rest and is left out, from the population too, unless `all_cases` is true. The times
+    are exact, as in the paper. Keyword arguments are those of `read`.
 
     The data are from Pfeilsticker (1863) and Oesterle (1992), as supplied by Peter Neal to the
     R package `surveillance`.
     """
-    file, reading, _ = BUILT_IN["hagelloch"]
-    return read(file, **{**reading, **({"exclude": ()} if all_cases else {})})
+    file, own, _ = BUILT_IN["hagelloch"]
+    return read(file, **{**own, **({"exclude": ()} if all_cases else {}), **reading})

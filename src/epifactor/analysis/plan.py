@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -69,13 +69,12 @@ def read_data(recipe: Recipe, reading: Mapping[str, Any]) -> Reading:
         for name, value in recipe.reading.items()
         if name not in ("infection", "onset", "count", "id") or str(value).casefold() not in ignored
     }
-    understood = understand(recipe.data, Options.of(kept | given))
     replaced = tuple(
         f"{flag(name)} replaces the analysis's own list, rather than adding to it."
-        for name in ("ignore", "where", "exclude", "missing")
+        for name in ("ignore", "where", "exclude", "missing", "index")
         if name in given and getattr(own, name) and getattr(own, name) != getattr(new, name)
     )
-    return replace(understood, notices=replaced + understood.notices)
+    return understand(recipe.data, Options.of(kept | given), replaced)
 
 
 def parse_models(recipe: Recipe) -> "dict[str, Model]":

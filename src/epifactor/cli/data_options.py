@@ -19,24 +19,32 @@ Source = Annotated[
 
 # Keyword argument of `read`: the placeholder and the help of its flag.
 _FLAGS = {
-    "population": ("N", "People at risk, cases included; 'listed' if the file lists them all."),
-    "removal": ("COLUMN", "Removal times: a column, or a formula like 'min(rash + 3, death)'."),
+    "population": ("N", "People at risk, cases included; 'listed'; or each group's, as a column."),
+    "removal": ("COLUMN", "Removal times: a column, a formula like 'between(a, b)', or none."),
     "infection": ("COLUMN", "Infection times, if they are known."),
     "onset": ("COLUMN", "Onset times, if they are known."),
-    "count": ("COLUMN", "New cases, when each row is a day."),
-    "count_kind": ("KIND", "What doubtful counts are: daily or cumulative."),
+    "count": ("COLUMN", "New cases, when each row is a period. Repeat to add columns up."),
+    "count_kind": ("KIND", "What doubtful counts are: new, daily, cumulative or latest."),
     "id": ("COLUMN", "The column that identifies each person."),
+    "resolution": ("STEP", "How times were rounded: auto, exact, day, week, month or a number."),
+    "unit": ("UNIT", "What plain-number times count: hour, day, week or month."),
+    "until": ("TIME", "When recording stopped, if the outbreak may have gone on; or a column."),
+    "start": ("TIME", "When the index cases became infectious; or a column."),
+    "index": ("ID", "An index case, or a yes-or-no column that marks them. Repeatable."),
+    "group": ("COLUMN", "Divides the rows into separate outbreaks, such as pens or households."),
+    "final_size": (None, "No times: read only who fell ill in each group."),
     "ignore": ("COLUMN", "Read the file as if this column were absent. Repeatable."),
     "where": ("TEST", "Keep only rows that pass, like 'village=A' or 'age<15'. Repeatable."),
     "exclude": ("ID", "Leave this person out. Repeatable; 'none' undoes an analysis's list."),
     "missing": ("CODE", "A further code for no value, like 0, -99 or 'age=99'. Repeatable."),
-    "undated": ("WHAT", "What rows with no time are: escaped (never infected) or drop."),
+    "undated": ("WHAT", "What rows with no time are: escaped, drop, or unknown (cases)."),
     "date_order": ("ORDER", "day-first, month-first or year-first, if the dates do not show it."),
     "decimal": ("MARK", "comma or point, if the numbers do not show it."),
     "sheet": ("NAME", "The sheet of a workbook, by name or by number from 1."),
     "encoding": ("NAME", "The text encoding, if not UTF-8, UTF-16 or cp1252."),
 }
-_REPEATABLE = {"ignore", "where", "exclude", "missing"}
+_REPEATABLE = {"count", "index", "ignore", "where", "exclude", "missing"}
+_UNSET: tuple[object, ...] = (None, False, [], ())
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -48,7 +56,7 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         flags = {name: arguments.pop(name, None) for name in _FLAGS}
-        reading = {name: value for name, value in flags.items() if value not in (None, [], ())}
+        reading = {name: value for name, value in flags.items() if value not in _UNSET}
         command(reading=reading, **arguments)
 
     parameters = []
@@ -65,7 +73,10 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
 def _flag(name: str) -> inspect.Parameter:
     placeholder, help_text = _FLAGS[name]
     option = typer.Option(f"--{name.replace('_', '-')}", metavar=placeholder, help=help_text)
-    kind = list[str] | None if name in _REPEATABLE else str | None
+    kind: Any = list[str] if name in _REPEATABLE else str if placeholder else bool
     return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=None,
+        annotation=Annotated[kind | None, option],
     )

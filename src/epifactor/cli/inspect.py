@@ -15,9 +15,7 @@ def inspect(source: Source, reading: dict[str, Any]) -> None:
 
     recipe = find_recipe(source)
     understood = read_data(recipe, reading)
-    if understood.population is not None:
-        understood.outbreak()  # refuse whatever a comparison would refuse
     models = parse_models(recipe)
-    show_notices(understood.notices)
+    show_notices(understood.draft.notices)
     blocks = "utf" in (sys.stdout.encoding or "").lower()
     show_result(describe_reading(understood, list(models), blocks))

@@ -10,6 +10,7 @@ from epifactor.arrays import Floats
 from epifactor.errors import counted, list_some
 from epifactor.present.text import Table, moment, paragraph, table_text
 from epifactor.reading.steps import Reading
+from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
 from epifactor.tables.cells import plain_number
 
@@ -18,78 +19,156 @@ _HEIGHT = 8
 _BLOCKS = " ▁▂▃▄▅▆▇█"
 _ASCII_BLOCKS = " ...::::#"
 _MOST_COLUMNS = 40
+_MOST_GROUPS = 12
 
 
 def describe_reading(reading: Reading, models: Sequence[str] = (), blocks: bool = True) -> str:
     """`blocks` says whether the terminal can show block characters."""
     facts = _facts(reading) | ({"Models": "; ".join(models)} if models else {})
     lines = [paragraph(text, f"{name:<12}", " " * 12) for name, text in facts.items()]
-    sections = ["\n".join(lines), table_text(_columns(reading)), _curve(reading, blocks)]
+    sections = ["\n".join(lines), table_text(_columns(reading))]
+    outbreak = reading.draft
+    if outbreak.grouping:
+        sections.append(table_text(_groups(reading)))
+    if outbreak.recorded:
+        sections.append(_curve(outbreak, blocks))
     return "\n\n".join(sections)
 
 
 def _facts(reading: Reading) -> dict[str, str]:
-    removal, dated = reading.times["removal"], reading.origin is not None
-    cases, listed = len(removal), len(reading.people)
-    shape = "case" if listed == cases else "person"
+    outbreak = reading.draft
+    cases, listed = outbreak.cases, len(outbreak.people)
+    shape = "one for each case" if listed == cases else "one for each person"
     facts = {
         "Source": f"{reading.table.name} ({reading.table.form})",
         "Rows": f"{len(reading.table):,}, "
-        + ("each a count of new cases" if reading.roles.count else f"one for each {shape}"),
+        + ("each a count of cases" if reading.roles.counts else shape),
         "Cases": f"{cases:,}",
         "Population": "not given; a comparison needs --population",
-        "Times": "numbers, used as they stand",
     }
-    if reading.population:
-        facts["Population"] = (
-            f"{reading.population:,} ({100 * cases / reading.population:.3g}% infected"
+    if reading.has_population:
+        others = f"; {listed - cases:,} others are listed" if listed > cases else ""
+        share = 100 * cases / outbreak.population
+        facts["Population"] = f"{outbreak.population:,} ({share:.3g}% infected{others})"
+    if outbreak.grouping:
+        facts["Groups"] = f"{len(outbreak.grouping):,}, by {outbreak.grouping.column}"
+    if outbreak.index:
+        facts["Index cases"] = list_some([outbreak.people.ids[row] for row in outbreak.index])
+    return facts | _time_facts(outbreak, reading.date_order)
+
+
+def _time_facts(outbreak: Outbreak, date_order: str | None) -> dict[str, str]:
+    origin = outbreak.origin
+    facts = {
+        "Times": "numbers" + (f" of {outbreak.unit}s" if outbreak.unit else ", used as they stand")
+    }
+    if origin:
+        order = f", read {date_order}" if date_order else ""
+        facts["Times"] = f"dates{order}; day 0 is {moment(0, origin)}"
+    widths = np.concatenate([outbreak.windows(kind).widths for kind in outbreak.recorded])
+    least, most = (_length(end(widths[np.isfinite(widths)]), outbreak) for end in (np.min, np.max))
+    facts["Resolution"] = f"intervals of {least}" + (f" to {most}" if most != least else "")
+    if not widths[np.isfinite(widths)].any():
+        facts["Resolution"] = "exact"
+    if outbreak.start is not None:
+        facts["Start"] = moment(outbreak.start, origin)
+    if outbreak.until is not None:
+        facts["Until"] = _until(outbreak)
+    for kind, times in outbreak.recorded.items():
+        known, missing = _known(outbreak, kind), int(np.isnan(times).sum())
+        parts = []
+        if len(known):
+            span = f" ({_length(np.ptp(known), outbreak)})" if origin else ""
+            parts.append(_between(known.min(), known.max(), outbreak) + span)
+        parts += [f"{missing:,} to be inferred"] * bool(missing)
+        pending = len(times) - len(known) - missing
+        facts[f"{kind.capitalize()}s"] = "; ".join(
+            parts + [f"{pending:,} still to come"] * bool(pending)
         )
-        facts["Population"] += (
-            f"; {listed - cases:,} listed as never infected)" if listed > cases else ")"
-        )
-    if dated:
-        order = f", read {reading.date_order}" if reading.date_order else ""
-        facts["Times"] = f"dates{order}; day 0 is {moment(0, reading.origin)}"
-    for kind, times in reading.times.items():
-        span = f" ({_length(np.ptp(times), dated)})" if dated else ""
-        facts[f"{kind.capitalize()}s"] = _between(times.min(), times.max(), reading) + span
-    values, repeats = np.unique(removal, return_counts=True)
+    if outbreak.grouping:
+        return facts
+    kind = _main_kind(outbreak)
+    values, repeats = np.unique(_known(outbreak, kind), return_counts=True)
     facts["Ties"] = "none"
     if repeats.max() > 1:
         facts["Ties"] = (
-            f"{repeats[repeats > 1].sum():,} cases share a removal time, at most "
-            f"{repeats.max():,} (at {moment(values[repeats.argmax()], reading.origin)})"
+            f"{repeats[repeats > 1].sum():,} cases share a{'n' * (kind != 'removal')} {kind} time, "
+            f"at most {repeats.max():,} (at {moment(values[repeats.argmax()], origin)})"
         )
     if len(values) > 1:
         gaps = np.diff(values)
         widest = int(gaps.argmax())
         facts["Gaps"] = (
-            f"the longest between removals is {_length(gaps[widest], dated)} "
-            f"({_between(values[widest], values[widest + 1], reading)})"
+            f"the longest between {kind}s is {_length(gaps[widest], outbreak)} "
+            f"({_between(values[widest], values[widest + 1], outbreak)})"
         )
     return facts
 
 
-def _between(first: float, last: float, reading: Reading) -> str:
-    return f"{moment(first, reading.origin)} to {moment(last, reading.origin)}"
+def _known(outbreak: Outbreak, kind: str) -> Floats:
+    earliest, latest = outbreak.windows(kind)
+    return earliest[np.isfinite(latest)]
 
 
-def _length(time: float, dated: bool) -> str:
-    return f"{time:.6g}" + ("" if not dated else " day" if time == 1 else " days")
+def _main_kind(outbreak: Outbreak) -> str:
+    """The last kind of event among those that are dated for the most cases."""
+    return max(reversed(outbreak.recorded), key=lambda kind: len(_known(outbreak, kind)))
+
+
+def _until(outbreak: Outbreak) -> str:
+    if outbreak.until is None:
+        return ""
+    widths = np.concatenate([outbreak.windows(kind).widths for kind in outbreak.recorded])
+    if outbreak.until % 1 == 0 and (widths >= 1).all() and (outbreak.origin or outbreak.unit):
+        day = moment(outbreak.until - 1, outbreak.origin)
+        return f"the end of {day}" if outbreak.origin else f"the end of {outbreak.unit} {day}"
+    return moment(outbreak.until, outbreak.origin)
+
+
+def _between(first: float, last: float, outbreak: Outbreak) -> str:
+    return f"{moment(first, outbreak.origin)} to {moment(last, outbreak.origin)}"
+
+
+def _length(time: float, outbreak: Outbreak) -> str:
+    unit = "day" if outbreak.origin else outbreak.unit
+    return f"{time:.6g}" + (f" {unit}{'' if time == 1 else 's'}" if unit else "")
+
+
+def _groups(reading: Reading) -> Table:
+    groups, rows = reading.draft.groups, []
+    for group in groups[:_MOST_GROUPS]:
+        dated = group.dated
+        rows.append(
+            [
+                _clipped(group.name, 20),
+                f"{group.population:,}" if reading.has_population else "",
+                f"{group.cases:,}",
+                _between(dated.min(), dated.max(), group) if len(dated) else "",
+                "" if group.start is None else moment(group.start, group.origin),
+                _until(group),
+            ]
+        )
+    note = (
+        f"and {counted(len(groups) - len(rows), 'more group')}" if len(groups) > len(rows) else ""
+    )
+    header = ["Group", "People", "Cases", "Times", "Start", "Until"]
+    return Table(header, rows, "lrrlll", note).without_empty_columns()
 
 
 def _columns(reading: Reading) -> Table:
-    roles = reading.roles
+    roles, people = reading.roles, reading.draft.people
+    parts = {roles.id: "id", roles.group: "group", roles.size: "population", roles.index: "index"}
+    parts |= dict.fromkeys(roles.counts, "count") | {c: name for name, c in roles.bounds.items()}
     rows = []
     for column in reading.table.columns:
         used = {kind: time for kind, time in roles.times.items() if column in time.columns}
         formulas = [str(time) for time in used.values() if str(time) != column]
         if used:
             role, contents = " and ".join(used), "; ".join(formulas)
-        elif column in (roles.id, roles.count):
-            role, contents = "id" if column == roles.id else "count", ""
-        elif column in reading.people.columns:
-            role, contents = "covariate", _contents(reading.people, column)
+        elif column in parts:
+            role, contents = parts[column], ""
+        elif column in people.columns:
+            role, contents = "covariate", _contents(people, column)
         else:
             role, contents = "ignored", ""
         rows.append([_clipped(column, 24), role, contents])
@@ -131,22 +210,28 @@ def _bar_width(times: Floats) -> float:
     return next(step * scale for step in (1, 2, 5, 10) if step * scale >= least)
 
 
-def _curve(reading: Reading, blocks: bool) -> str:
-    removal = reading.times["removal"]
-    width = _bar_width(removal)
-    bins = np.floor(removal / width + 1e-9).astype(np.int64)
+def _curve(outbreak: Outbreak, blocks: bool) -> str:
+    kind = _main_kind(outbreak)
+    times = _known(outbreak, kind)
+    step = outbreak.resolution or 1.0
+    # Bars of whole intervals, so that none holds more of them than another.
+    zero = times.min() % step if outbreak.resolution else 0.0
+    width = step * _bar_width(np.round((times - zero) / step, 9) if outbreak.resolution else times)
+    bins = np.floor((times - zero) / width + 1e-9).astype(np.int64)
     counts = np.bincount(bins - bins.min())
     peak = int(counts.max())
     height = min(_HEIGHT, peak)
     eighths = np.ceil(counts * 8 * height / peak).astype(int)
     marks, repeat = _BLOCKS if blocks else _ASCII_BLOCKS, 2 if 2 * len(counts) <= _MOST_BARS else 1
     margin = len(f"{peak:,}")
-    lines = [f"Removals, in bars of width {_length(width, reading.origin is not None)}"]
+    lines = [f"{kind.capitalize()}s, in bars of width {_length(width, outbreak)}"]
     for level in reversed(range(height)):
         bars = "".join(marks[part] * repeat for part in np.clip(eighths - 8 * level, 0, 8))
         label = f"{peak:,}" if level == height - 1 else ""
         lines.append(f"{label:>{margin}} |{bars}".rstrip())
     length = repeat * len(counts)
-    first, last = (moment(edge * width, reading.origin) for edge in (bins.min(), bins.max()))
+    first, last = (
+        moment(zero + edge * width, outbreak.origin) for edge in (bins.min(), bins.max())
+    )
     ends = first if len(counts) == 1 else f"{first}  {last:>{max(0, length - len(first) - 2)}}"
     return "\n".join([*lines, f"{0:>{margin}} +{'-' * length}", f"{'':>{margin}}  {ends}"])

@@ -5,19 +5,28 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any, Literal
+from typing import Any
+
+import numpy as np
 
 from epifactor.errors import DataError, SettingsError, suggest
-from epifactor.tables.cells import cell_text, quote
-from epifactor.tables.limits import MOST_PEOPLE
+from epifactor.tables.cells import cell_text, plain_number, quote
+from epifactor.tables.limits import LARGEST_TIME, MOST_PEOPLE
 from epifactor.tables.sources import Hints
 
 _CHOICES = {
-    "count_kind": ("daily", "cumulative"),
-    "undated": ("escaped", "drop"),
+    "count_kind": ("new", "daily", "cumulative", "latest"),
+    "undated": ("escaped", "drop", "unknown"),
     "date_order": ("day-first", "month-first", "year-first"),
+    "unit": ("hour", "day", "week", "month"),
     "decimal": ("comma", "point"),
 }
+RESOLUTIONS = (
+    *("auto", "exact", "day", "week", "month"),
+    *("iso-week", "mmwr-week", "until-next", "since-last"),
+)
+_ADVERBS = {"daily": "day", "weekly": "week", "monthly": "month", "uneven": "until-next"}
+_LISTS = ("count", "index", "ignore", "where", "missing")
 _GROUPED_DIGITS = re.compile(r"[0-9]{1,3}([,_ ][0-9]{3})+")
 
 
@@ -25,13 +34,20 @@ _GROUPED_DIGITS = re.compile(r"[0-9]{1,3}([,_ ][0-9]{3})+")
 class Options:
     """The keyword arguments of `read`, each in one form."""
 
-    population: int | Literal["listed"] | None = None
+    population: int | str | None = None  # a number, "listed" or a column
     removal: str | None = None
     infection: str | None = None
     onset: str | None = None
-    count: str | None = None
+    count: tuple[str, ...] = ()
     count_kind: str | None = None
     id: str | None = None
+    resolution: str | float = "auto"
+    unit: str | None = None
+    until: str | None = None
+    start: str | None = None
+    index: tuple[str, ...] = ()
+    group: str | None = None
+    final_size: bool = False
     ignore: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
     exclude: tuple[tuple[str, str], ...] = ()  # each id, with the reason or ""
@@ -54,7 +70,7 @@ class Options:
 
     @property
     def hints(self) -> Hints:
-        chosen = (self.removal, self.infection, self.onset, self.count, self.id)
+        chosen = (self.removal, self.infection, self.onset, *self.count, self.id, self.group)
         return Hints(self.sheet, self.encoding, tuple(filter(None, chosen)))
 
 
@@ -67,7 +83,13 @@ def _tidy(name: str, value: object) -> Any:
     if name == "exclude":
         reasons = value if isinstance(value, Mapping) else dict.fromkeys(_texts(name, value), "")
         return tuple((_text(name, who), _text(name, why)) for who, why in reasons.items())
-    if name in ("ignore", "where", "missing"):
+    if name == "resolution":
+        return _resolution(_text(name, value))
+    if name == "final_size":
+        if not isinstance(value, bool):
+            raise SettingsError(f"final_size must be true or false, not {quote(str(value))}.")
+        return value
+    if name in _LISTS:
         return _texts(name, value)
     text = _text(name, value)
     if name in _CHOICES:
@@ -90,9 +112,8 @@ def flag(name: str) -> str:
 
 
 def _text(name: str, value: object) -> str:
-    if isinstance(value, bool) or (
-        not isinstance(value, str | Real) and not hasattr(value, "year")
-    ):
+    is_moment = hasattr(value, "year") or isinstance(value, np.datetime64)
+    if isinstance(value, bool) or not (isinstance(value, str | Real) or is_moment):
         raise SettingsError(f"{flag(name)} takes text or a number, not {quote(str(value))}.")
     return cell_text(value).strip()
 
@@ -103,10 +124,26 @@ def _texts(name: str, value: object) -> tuple[str, ...]:
     return (_text(name, value),)
 
 
-def _population(value: object) -> int | Literal["listed"]:
+def _resolution(text: str) -> str | float:
+    word = text.lower().replace("_", "-")
+    word = _ADVERBS.get(word, word.removesuffix("s"))
+    if word in RESOLUTIONS:
+        return word
+    number = plain_number(text)
+    if number is None or not 1 / LARGEST_TIME <= number <= LARGEST_TIME:
+        raise SettingsError(
+            f"--resolution must be a positive number or one of {', '.join(RESOLUTIONS)}, not "
+            f"{quote(text)}."
+        )
+    return number
+
+
+def _population(value: object) -> int | str:
     text = cell_text(value).strip()
     if text.lower() == "listed":
         return "listed"
+    if isinstance(value, str) and any(map(str.isalpha, text)) and plain_number(text) is None:
+        return text
     if _GROUPED_DIGITS.fullmatch(text):
         text = re.sub(r"\D", "", text)
     try:
@@ -115,9 +152,13 @@ def _population(value: object) -> int | Literal["listed"]:
     except ValueError:
         number = float("nan")
     if not (1 <= number <= MOST_PEOPLE and number.is_integer()):
-        raise DataError(
-            f"The population must be a whole number of people from 1 to {MOST_PEOPLE:,}, not "
-            f"{quote(text)}. Give the number at risk at the start, cases included, or 'listed' "
-            "if the file lists them all."
-        )
+        raise population_error(text)
     return int(number)
+
+
+def population_error(text: str, advice: str = "") -> DataError:
+    return DataError(
+        f"The population must be a whole number of people from 1 to {MOST_PEOPLE:,}, not "
+        f"{quote(text)}. Give the number at risk at the start, cases included, 'listed' if the "
+        f"file lists them all, or the column of each group's size. {advice}".rstrip()
+    )

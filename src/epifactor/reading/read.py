@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Any
 
 from epifactor.reading.options import Options
@@ -20,9 +21,16 @@ def read(
     removal: str | None = None,
     infection: str | None = None,
     onset: str | None = None,
-    count: str | None = None,
+    count: Texts | None = None,
     count_kind: str | None = None,
     id: str | None = None,
+    resolution: str | float = "auto",
+    unit: str | None = None,
+    until: str | float | date | None = None,
+    start: str | float | date | None = None,
+    index: Values = (),
+    group: str | None = None,
+    final_size: bool = False,
     ignore: Texts = (),
     where: Texts = (),
     exclude: Values | Mapping[Any, str] = (),
@@ -33,27 +41,40 @@ def read(
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> Outbreak:
-    """Read a line list, a list of everyone at risk, daily counts or a bare column of times.
+    """Read a line list, a list of everyone at risk, counts, final sizes or a column of times.
 
     Whatever was assumed on the way is in the outbreak's `notices`. Input that could be read in
     two ways raises an error that names the option which settles it.
 
     Args:
         source: The path of a CSV, TSV or Excel file, "-" for standard input, an open file, a
-            DataFrame, a dict of columns, or a list of removal times.
+            DataFrame or Series, a dict of columns, or a list of removal times.
         population: The number at risk at the start, cases included, or "listed" for everyone
             in the file. It is not needed if the file lists people who were never infected.
-        removal: The column of removal times, or a formula such as "min(rash + 3, death)".
+            With `group` it is each group's size, and may name a column.
+        removal: The column of removal times, a formula such as "min(rash + 3, death)" or
+            "between(last_positive, first_negative)", or "none" if they were not recorded.
         infection: The same for infection times.
         onset: The same for onset times.
-        count: The column of new cases, when each row is a day.
-        count_kind: "daily" to take doubtful counts as they stand, or "cumulative".
+        count: The column of new cases, or several to add up, when each row is a period.
+        count_kind: "new" to take doubtful counts as they stand, "daily" if each is also for
+            one day, "cumulative" for running totals, or "latest" for each day's last report.
         id: The column that identifies each person.
+        resolution: A time t stands for the interval from t to t + this: a number, "day", "week"
+            or "month". "exact" takes times as they stand, and "auto" decides from the data.
+            Uneven counts run "until-next" or "since-last".
+        unit: "hour", "day", "week" or "month": what plain numbers count, if no header says.
+        until: When recording stopped, if the outbreak may have gone on; or a column of these.
+        start: When the index cases became infectious; or a column of these.
+        index: The ids of the index cases, or a yes-or-no column that marks them.
+        group: The column that divides the rows into separate outbreaks.
+        final_size: Read only who fell ill in each group, with no times.
         ignore: Columns to give no part, even if their names suggest one.
         where: Tests that a row must pass to be kept, such as "village=A" or "age<15".
         exclude: Ids to leave out, or a dict from each id to the reason.
         missing: Further codes for no value, such as 0, -99 or "age=99".
-        undated: "escaped" or "drop", for rows with no time.
+        undated: "escaped", "drop" or "unknown" (cases, with the time inferred), for rows with no
+            time.
         date_order: "day-first", "month-first" or "year-first".
         decimal: "comma" or "point", for numbers such as 1,234.
         sheet: A workbook's sheet, by name or by number from 1.

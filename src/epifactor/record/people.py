@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import DataError, list_some, suggest
@@ -41,6 +42,7 @@ class People:
 
     ids: tuple[str, ...]
     columns: Mapping[str, tuple[str | None, ...]] = field(default_factory=dict)
+    rows: tuple[int, ...] = field(default=(), compare=False, repr=False)  # in the file, if any
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -48,7 +50,15 @@ class People:
     def among(self, rows: Integers) -> "People":
         chosen = rows.tolist()
         columns = {name: tuple(row[n] for n in chosen) for name, row in self.columns.items()}
-        return People(tuple(self.ids[n] for n in chosen), columns)
+        in_file = tuple(self.rows[n] for n in chosen) if self.rows else ()
+        return People(tuple(self.ids[n] for n in chosen), columns, in_file)
+
+    def name(self, chosen: ArrayLike) -> str:
+        """The people who are flagged, by their ids and the rows that they came from."""
+        places = np.flatnonzero(chosen).tolist()
+        if not self.rows:
+            return list_some([self.ids[n] for n in places])
+        return list_some([f"id {self.ids[n]} in row {self.rows[n]}" for n in places], 6)
 
     def column(self, name: str) -> tuple[str | None, ...]:
         if name in self.columns:
@@ -71,11 +81,13 @@ class People:
     def numbers(self, name: str) -> Floats:
         """A column that must hold a finite number for everyone."""
         values = np.array([_number(text) for text in self.column(name)])
-        lacking = [self.ids[row] for row in np.flatnonzero(~np.isfinite(values))]
-        if lacking:
+        lacking = ~np.isfinite(values)
+        if lacking.any():
+            text = self.column(name)[int(lacking.argmax())]
             raise DataError(
                 f"Column {name!r} needs a number for everyone, but has none for "
-                f"{list_some(lacking)}. Fill these in, or exclude these people."
+                f"{self.name(lacking)}: the first is {repr(text[:60]) if text else 'blank'}. Fill "
+                "these in, or exclude these people."
             )
         return values
 

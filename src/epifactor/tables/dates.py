@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -45,6 +46,11 @@ _TIMESTAMP = re.compile(
     re.ASCII | re.IGNORECASE,
 )
 _LONGEST = 64
+
+
+def midnight(ordinal: int) -> Moment:
+    day = date.fromordinal(ordinal)
+    return Moment(Day((day.year, day.month, day.day), True, False), None, None)
 
 
 def read_moment(text: str) -> Moment | None:

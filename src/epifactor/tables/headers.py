@@ -41,10 +41,22 @@ _COUNT = re.compile(
 )
 _VAGUE_COUNT = {"n", "number", "obs", "observed", "total", "cumulative", "new"}
 _TALLY = re.compile(
-    "confirm(ed)?|values?|deaths|positives|admissions|infections|notifications|recoveries|"
-    "reports|patients|dead|deceased|mortality|tally|sum|amount|freq(uency)?|counts?|incidence|"
-    "cases|casos|casi|cas|falle|faelle|anzahl|aantal|nombre|local|imported|n|num|new|total"
+    "confirm(ed)?|deaths|positives|admissions|infections|notifications|recoveries|onsets|removals|"
+    "reports|patients|mortality|tally|freq(uency)?|incidence|cases|casos|casi|cas|falle|faelle|"
+    "anzahl|aantal"
 )
+_TALLY_ALONE = re.compile(
+    "(?:number|num|n|of|new|daily|weekly|total|sum|counts?|values?|amount|nombre|local|imported|"
+    "ill|sick|dead|deceased|positive|reported|people|persons){1,5}"
+)
+_PERIOD = (
+    "(?:year|yr|epi|epidemiological|iso|mmwr|cdc|calendar|study|outbreak|report|reporting){0,3}"
+    "(?:week|wk|month|semana|semaine|woche|kw)"
+    "(?:end|ending|ended|start|starting|begin|beginning|commencing|number|no|num|nr|year|of){0,2}"
+)
+_PERIOD_ALONE = re.compile(f"(?:date)?{_PERIOD}(?:date|saturday|sunday|monday)?|period(?:ending)")
+_WEEK = re.compile("week(?!day)|^wk|wk$|^w[ec]$|semana|semaine|woche|^kw$")
+_YEAR = re.compile("(?:epi|iso|mmwr|cdc)?(?:year|yr)|ano|annee|jahr")
 _PLACE = (
     "house(hold)?|hh|home|family|class(room)?|school|ward|room|unit|floor|pen|herd|farm|flock|barn|"
     "cage|tank|ship|cabin|compound|village|town|city|district|county|region|province|state|country|"
@@ -54,7 +66,7 @@ _GROUP = re.compile(f"(?:{_PLACE})(?:id|no|nr|num|number|code|name)?")
 _ATTRIBUTE = re.compile(
     f"{_PLACE}|id|code|zip|postcode|fips|age|sex|gender|grade|weight|height|temp|temperature|size|"
     "population|pop|doses?|score|x|y|lat|lon|long|latitude|longitude|easting|northing|year|month|"
-    "week|day|days|delay|duration|period|generation|infector|vaccinated|bed|index"
+    "week|day|days|agegroup|delay|duration|period|generation|infector|vaccinated|bed|index"
 )
 _VISIT = re.compile("visit|instance|instrument|followup|timepoint|encounter|redcap|^round|^wave")
 _PREVALENCE = re.compile(
@@ -107,6 +119,8 @@ def time_kind(header: str) -> str | None:
     for kind, pattern in _KIND_ALONE.items():
         if _matches(pattern, header) or _matches(_SHORTENED[kind], header):
             return kind
+    if period_unit(header) and (rest := re.sub(f"{_PERIOD}(?!s)", "", squash(header))):
+        return next((kind for kind in _KINDS if _KIND_ALONE[kind].fullmatch(rest)), None)
     outside_brackets = set(words(header.partition("(")[0]))
     if names_a_time(header) and not outside_brackets & _LENGTH_WORDS:
         for kind, stems in _KINDS.items():
@@ -121,7 +135,29 @@ def names_a_time(header: str) -> bool:
 
 def is_bare_time(header: str) -> bool:
     """Whether the header is like `date` or `day`, which do not say what happened then."""
-    return _matches(_TIME_ALONE, header)
+    if words(header) in (("w", "e"), ("w", "c")):
+        return True
+    return _matches(_TIME_ALONE, header) or (
+        _matches(_PERIOD_ALONE, header) and words(header) != ("weekend",)
+    )
+
+
+def period_unit(header: str) -> str | None:
+    """Week or month, if the header says that its times are these."""
+    if len(header) > _LONGEST or {"day", "days"} & set(words(header)):
+        return None
+    return (
+        "week" if _WEEK.search(squash(header)) else "month" if "month" in squash(header) else None
+    )
+
+
+def marks_the_end(header: str) -> bool:
+    """Whether a date under this header is the last day of its period, as in `week ending`."""
+    return bool(re.search("(week|wk|month|period)end|^endof(week|month)|^we$", squash(header)))
+
+
+def is_year(header: str) -> bool:
+    return _has_word(_YEAR, header) and not {"birth", "born", "age"} & set(words(header))
 
 
 def is_count(header: str) -> bool:
@@ -133,13 +169,16 @@ def may_be_count(header: str) -> bool:
 
 
 def is_tally(header: str) -> bool:
-    """Whether a word of the header suggests a number of people, as in `confirm` or `n_ill`."""
-    return is_count(header) or may_be_count(header) or _has_word(_TALLY, header)
+    """Whether the header suggests a number of people, as `confirm` and `n_ill` do."""
+    named = is_count(header) or may_be_count(header) or _matches(_TALLY_ALONE, header)
+    return named or _has_word(_TALLY, header)
 
 
 def is_attribute(header: str) -> bool:
     """Whether the header names something about a person, a place or a time, and so no count."""
-    return not is_tally(header) and (_has_word(_ATTRIBUTE, header) or may_be_id(header))
+    return not is_tally(header) and (
+        _has_word(_ATTRIBUTE, header) or is_group(header) or is_id(header) or may_be_id(header)
+    )
 
 
 def is_group(header: str) -> bool:

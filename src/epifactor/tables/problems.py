@@ -19,6 +19,9 @@ class Problems:
         self._found.append((row, column, value, fault))
         self._advice[advice] = None
 
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
     def raise_any(self) -> None:
         if not self._found:
             return
@@ -45,3 +48,8 @@ def name_all(texts: Iterable[str]) -> str:
 def as_argument(text: str) -> str:
     """Text as it would be typed after a flag."""
     return text if text.replace("_", "").replace("-", "").isalnum() else quote(text)
+
+
+def choice(what: str, flag: str, columns: Sequence[str]) -> DataError:
+    flags = " or ".join(f"{flag} {as_argument(column)}" for column in columns[:6])
+    return DataError(f"The columns {name_all(columns)} could each be {what}. Choose: {flags}.")

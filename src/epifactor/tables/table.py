@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from epifactor.errors import DataError, suggest
 from epifactor.tables.cells import MISSING, looks_numeric, one_line, quote, unguarded
 from epifactor.tables.dates import read_moment
+from epifactor.tables.periods import read_period
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,9 @@ def is_blank(cell: str) -> bool:
 
 
 def looks_like_time(cell: str) -> bool:
-    return looks_numeric(cell) or read_moment(cell) is not None
+    if looks_numeric(cell) or read_moment(cell):
+        return True
+    return cell[:4].isdigit() and read_period(cell) is not None  # `March 2020` may be a title
 
 
 def tidy(cells: Sequence[str]) -> list[str]:

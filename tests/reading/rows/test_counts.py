@@ -31,24 +31,18 @@ def test_counts_with_an_unfamiliar_name_do_not_pass_for_cases(read, refusal):
     text = counts([1, 4, 2, 0, 1], header="onset_day,kranke")
     assert "--count kranke" in refusal(text)
     assert read(text, count="kranke").cases == 8
-    assert "read as one case" in read(text, removal="onset_day").notices[-1]
+    assert "read as one case" in read(text, removal="onset_day").notices[0]
 
 
 @pytest.mark.parametrize(
     ("text", "name"),
     [
-        (counts([1, 5, 2], ["2020-01-06", "2020-01-13", "2020-01-27"]), "weekly"),
-        (counts([1, 5, 2], header="week,cases"), "weekly"),
-        (counts([1, 5, 2], ["2020-01-01", "2020-02-01", "2020-03-01"]), "monthly"),
-        (counts([1, 5, 2, 1], [0, 3, 6, 9]), "3 days apart"),
-        (counts([2, 9, 14, 6, 1], [0, 3, 7, 12, 14]), "unevenly spaced"),
-        (counts([1, 0, 2, 1], [0, 1, 4, 5]), "unevenly spaced"),
         (counts([1, 3, 7, 9, 9]), "cumulative"),
         (counts([1, 2], header="day,cumulative_cases"), "cumulative"),
         (counts([1, 2, 1], [0, 1, 1]), "repeats the day"),
     ],
 )
-def test_counts_that_are_not_daily_are_named(read, refusal, text, name):
+def test_counts_that_may_not_be_new_cases_are_named(read, refusal, text, name):
     assert name in refusal(text)
     given = sum(int(line.split(",")[1]) for line in text.splitlines()[1:])
     assert read(text, count_kind="daily").cases == given
@@ -85,7 +79,7 @@ def test_thousands_in_counts(read):
 
 
 def test_a_busy_last_day_is_warned_of(read):
-    assert "may not be over" in read(counts([1, 9, 4, 7])).notices[-1]
+    assert "may not be over" in read(counts([1, 9, 4, 7])).notices[-2]
     for finished in ([1, 9, 4, 1], [1, 9, 4, 7, 0]):
         assert not any("not be over" in notice for notice in read(counts(finished)).notices)
 

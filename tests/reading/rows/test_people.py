@@ -55,7 +55,7 @@ def test_signs_of_a_case_with_a_missing_date(refusal, text, options):
     "text", ["id,removal\na,2\nb,?\nc,\nd,\n", "id,death_day,removal\na,,2\nb,5,\nc,,\n"]
 )
 def test_weaker_signs_are_noticed(read, text):
-    assert "row 3" in read(text, population=None).notices[-1]
+    assert "row 3" in read(text, population=None).notices[-2]
 
 
 def test_a_status_column_settles_who_escaped(read):
@@ -73,7 +73,7 @@ def test_codes_are_warned_of_and_can_be_named(read, code, rows):
 
 
 def test_an_index_case_on_day_0_is_no_code(read):
-    assert read("removal\n0\n13\n14\n15\n").notices == ()
+    assert read("removal\n0\n13\n14\n15\n", resolution="day").notices == ()
 
 
 def test_codes_in_covariates(read):

@@ -98,7 +98,7 @@ def test_dates_half_converted_by_a_spreadsheet(read, refusal):
     [
         ("2021-02-29", "not a day of the calendar"),
         ("5 Jan", "not a whole date"),
-        ("2021-W05", "is a week"),
+        ("W05", "is a week with no year"),
         ("17", "plain number among dates"),
         ("2021-01-05 25:00", "not a date"),
     ],

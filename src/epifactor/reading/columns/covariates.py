@@ -1,6 +1,6 @@
 """The columns that describe people, tidied for the models."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from epifactor.errors import list_some
 from epifactor.reading.options import Options
@@ -13,6 +13,19 @@ from epifactor.tables.cells import (
     read_numbers,
 )
 from epifactor.tables.table import Table
+
+
+def ignored_columns(table: Table, options: Options) -> set[str]:
+    return {table.find(name, "--ignore") for name in options.ignore}
+
+
+def covariate_columns(
+    table: Table, options: Options, spoken_for: Collection[str | None]
+) -> list[str]:
+    ignored = ignored_columns(table, options)
+    return [
+        column for column in table.columns if column not in spoken_for and column not in ignored
+    ]
 
 
 def gather_people(
@@ -28,7 +41,7 @@ def gather_people(
     for column in columns:
         meanings, cells = _meanings(table, column, options, notices), table.columns[column]
         covariates[column] = tuple([meanings.get(cells[at], cells[at]) for at in order])
-    return People(tuple(ids), covariates)
+    return People(tuple(ids), covariates, tuple([table.rows[at] for at in order]))
 
 
 def _meanings(

@@ -1,20 +1,22 @@
-"""Tables of counts, which must be new cases by day before they can become cases."""
+"""Tables of counts, which must be new cases before they can become cases."""
 
 import math
 
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
-from epifactor.errors import DataError, counted
-from epifactor.reading.columns.roles import Roles, prevalence_error
+from epifactor.errors import DataError
+from epifactor.reading.columns.count_column import prevalence_error
+from epifactor.reading.columns.roles import Roles
 from epifactor.reading.options import Options
+from epifactor.reading.rows.groups import Division
+from epifactor.reading.rows.series import combined, find_series
+from epifactor.reading.times.axis import is_absent
 from epifactor.tables import headers
 from epifactor.tables.cells import quote, read_numbers
 from epifactor.tables.limits import MOST_CASES, check_cells
-from epifactor.tables.problems import Problems, as_argument, name_rows
+from epifactor.tables.problems import Problems, as_argument
 from epifactor.tables.table import Table, is_blank, places
-
-_AS_THEY_STAND = "If they truly are new cases on just those days, give --count-kind daily."
 
 
 def read_counts(table: Table, column: str, options: Options, problems: Problems) -> Integers:
@@ -27,10 +29,16 @@ def read_counts(table: Table, column: str, options: Options, problems: Problems)
     for at, cell in enumerate(table.columns[column]):
         number = numbers.get(cell, math.nan)
         advice = "Each count must be a whole number of new cases, with 0 for none."
-        if 0 <= number <= MOST_CASES and number.is_integer():
+        if (
+            (table.rows[at], column) in table.merged
+            and number
+            and options.count_kind != "cumulative"
+        ):
+            fault, advice = "is merged with another cell", "Give each row a count of its own."
+        elif 0 <= number <= MOST_CASES and number.is_integer():
             counts[at] = number
             continue
-        if cell in torn:
+        elif cell in torn:
             fault, advice = "could be a decimal or thousands", "Give --decimal comma or point."
         elif number > MOST_CASES:
             fault = f"is above the limit of {MOST_CASES:,} cases"
@@ -43,132 +51,107 @@ def read_counts(table: Table, column: str, options: Options, problems: Problems)
 def new_cases(
     table: Table,
     roles: Roles,
-    counts: Integers,
     times: dict[str, Floats],
+    division: Division,
     options: Options,
+    problems: Problems,
     notices: list[str],
-) -> Integers:
-    """The number of cases that each row stands for."""
-    column, time = roles.count or "", times["removal"]
-    days, day_of_row = np.unique(time, return_inverse=True)
-    if options.count_kind == "cumulative":
-        counts = _differences(table, column, counts, time, notices)
-    totals = np.bincount(day_of_row, weights=counts, minlength=len(days)).astype(float)
-    if options.count_kind != "daily" and len(times) == 1 and len(days):
-        _refuse_repeated_days(table, roles, time)
-        if options.count_kind is None:
-            _refuse_cumulative(column, totals)
-        _check_spacing(table, roles, days, totals, time, notices)
-    total = int(counts.sum())
-    if isinstance(options.population, int) and total > options.population:
-        raise DataError(
-            f"The counts in {quote(column)} sum to {total:,} cases, more than the population of "
-            f"{options.population:,}. The models let each person be infected once, so they "
-            "cannot describe reinfection. If nobody was infected twice, check the population, "
-            "and that these are new cases rather than running totals or numbers ill on each day "
-            "(prevalence)."
-        )
-    if total > MOST_CASES:
+) -> tuple[Integers, Integers]:
+    """The number of cases that each row stands for, and the series that it belongs to."""
+    counts = np.sum([read_counts(table, c, options, problems) for c in roles.counts], axis=0)
+    _require_times(table, roles, times, counts, options, problems)
+    problems.raise_any()
+    series = division.codes.copy()
+    time, *others = times.values()
+    if others and options.count_kind in ("cumulative", "latest"):
+        raise DataError(f"--count-kind {options.count_kind} needs just one column of times.")
+    if not others and (dated := ~np.isnan(time)).any():
+        part = table.keep(dated.tolist())
+        within = Division(division.column, division.names, division.codes[dated])
+        time, own = time[dated], counts[dated]
+        series[dated], kept = find_series(part, roles, time, own, within, options, notices)
+        own = own * kept
+        if options.count_kind == "cumulative":
+            own = _differences(part, roles, own, time, series[dated], within)
+            notices.append(
+                f"Took the rise in {quote(roles.count)} from row to row as the new cases."
+            )
+        elif options.count_kind is None:
+            _refuse_cumulative(roles.count, own, time, within.codes, options, notices)
+        counts[dated] = own
+    if (total := int(counts.sum())) > MOST_CASES:
         raise DataError(f"The counts sum to {total:,}, above the limit of {MOST_CASES:,} cases.")
     check_cells(total * len(table.columns))
-    return counts
+    return counts, series
+
+
+def _require_times(
+    table: Table,
+    roles: Roles,
+    times: dict[str, Floats],
+    counts: Integers,
+    options: Options,
+    problems: Problems,
+) -> None:
+    may_lack = options.undated in ("unknown", "drop") and options.count_kind != "cumulative"
+    for position, (kind, values) in enumerate(times.items()):
+        if may_lack or (position and options.until is not None):
+            continue
+        for at in places(np.isnan(values) & ((counts > 0) | (roles.group is None))):
+            for column in roles.times[kind].columns:
+                if is_absent(cell := table.columns[column][at]):
+                    fault = f"gives no day for the count of {counts[at]:,}"
+                    advice = (
+                        "Delete any row of totals. For cases with no date, give --undated unknown."
+                    )
+                    problems.add(table.rows[at], column, cell, fault, advice)
 
 
 def _differences(
-    table: Table, column: str, totals: Integers, time: Floats, notices: list[str]
+    table: Table, roles: Roles, totals: Integers, time: Floats, series: Integers, division: Division
 ) -> Integers:
-    order = np.argsort(time, kind="stable")
+    order = np.lexsort((time, series))
+    is_first = np.diff(series[order], prepend=-1) != 0
     counts = np.empty_like(totals)
-    counts[order] = np.diff(totals[order], prepend=0)
-    problems = Problems()
+    counts[order] = np.where(is_first, totals[order], np.diff(totals[order], prepend=0))
+    problems, column = Problems(), roles.counts[0]
     for at in places(counts < 0):
-        fault, advice = "is below the total before it", "A running total cannot fall; correct it."
+        fault = f"is below the total before it{division.place(division.codes[at])}"
+        advice = "A running total cannot fall; correct it."
         problems.add(table.rows[at], column, table.columns[column][at], fault, advice)
     problems.raise_any()
-    if len(np.unique(time)) < len(time):
-        raise DataError("Running totals need one row a day. Keep one series with --where.")
-    notices.append(f"Took the rise in {quote(column)} from row to row as the new cases.")
     return counts
 
 
-def _refuse_repeated_days(table: Table, roles: Roles, time: Floats) -> None:
-    """A day may recur only for different groups."""
-    spoken_for = {roles.count, *roles.time_columns}
-    groups = [cells for name, cells in table.columns.items() if name not in spoken_for]
-    column = roles.time_columns[0]
-    first_rows: dict[tuple[object, ...], int] = {}
-    problems = Problems()
-    for at, key in enumerate(zip(time.tolist(), *groups, strict=True)):
-        if (first := first_rows.setdefault(key, at)) != at:
-            problems.add(
-                table.rows[at],
-                column,
-                table.columns[column][at],
-                f"repeats the day in row {table.rows[first]}",
-                "Delete any duplicate row, or give --count-kind daily to add them up.",
-            )
-    problems.raise_any()
-
-
-def _refuse_cumulative(column: str, totals: Floats) -> None:
+def _refuse_cumulative(
+    column: str,
+    counts: Integers,
+    time: Floats,
+    groups: Integers,
+    options: Options,
+    notices: list[str],
+) -> None:
+    slots = combined(groups, np.unique(time, return_inverse=True)[1])
+    owner = groups[np.unique(slots, return_index=True)[1]]
+    each = np.split(np.bincount(slots, weights=counts), np.flatnonzero(np.diff(owner)) + 1)
     # Running totals are sometimes revised a little downwards.
-    never_fall = (totals >= 0.9 * np.maximum.accumulate(totals)).all()
-    rises = int((np.diff(totals) > 0).sum())
-    if headers.squash(column).startswith("cum") or "cumulative" in headers.squash(column):
+    never_fall = all((totals >= 0.9 * np.maximum.accumulate(totals)).all() for totals in each)
+    rising = any(len(t) >= 4 and (np.diff(t) > 0).sum() >= 2 and t[-1] >= 2 * t[0] for t in each)
+    name = headers.squash(column)
+    if name.startswith("cum") or any(word in name for word in ("cumul", "runningtotal", "todate")):
         sign = "is named as cumulative"
-    elif never_fall and len(totals) >= 4 and rises >= 2 and totals[-1] >= 2 * totals[0]:
-        sign = "looks cumulative, as its counts keep rising"
-    else:
+    elif not (never_fall and rising) or {"new", "incidence"} & set(headers.words(column)):
         return
+    elif options.until is not None and "total" not in name and max(map(len, each)) < 10:
+        notices.append(
+            f"The counts in {quote(column)} keep rising, and were read as new cases. If they are "
+            "running totals, give --count-kind cumulative."
+        )
+        return
+    else:
+        sign = "looks cumulative, as its counts keep rising"
     raise DataError(
         f"Column {quote(column)} {sign}. For running totals, give --count-kind cumulative. For "
-        "new cases, give --count-kind daily, but note that rising counts suggest the outbreak is "
-        f"not over, and the models assume it is. If it is no count, give --ignore "
-        f"{as_argument(column)}."
+        "new cases, give --count-kind new, with --until if the outbreak was not over. If it is no "
+        f"count, give --ignore {as_argument(column)}."
     )
-
-
-def _check_spacing(
-    table: Table, roles: Roles, days: Floats, totals: Floats, time: Floats, notices: list[str]
-) -> None:
-    gaps = np.diff(days)
-    if period := _period(gaps, f"{roles.count} {roles.time_columns[0]}"):
-        raise DataError(
-            f"The counts in {quote(roles.count or '')} are {period}, not daily. The models need "
-            f"the day of each case, and would take each count as one day's. {_AS_THEY_STAND}"
-        )
-    skipped = np.round(gaps) - 1
-    if not np.allclose(gaps, np.round(gaps)) or not (skipped > 0).any():
-        return
-    # Days may be left out for being empty, but not in a file that lists other empty days, nor
-    # between two busy days.
-    busy = np.minimum(totals[:-1], totals[1:])
-    lists_empty_days = (totals[1:-1] == 0).any()
-    suspect = (skipped > 0) & (lists_empty_days | ((busy >= 5) & (busy * skipped >= 10)))
-    if suspect.any():
-        after = table.rows_where(np.isin(time, days[1:][suspect]))
-        why = "other empty days are listed" if lists_empty_days else "the days around are busy"
-        raise DataError(
-            f"The counts are unevenly spaced: days are missing before {name_rows(after)}, and "
-            f"are unlikely to have been empty, since {why}. Each count may cover several days, "
-            f"but the models need the day of each case. {_AS_THEY_STAND}"
-        )
-    notices.append(f"Took the {counted(int(skipped.sum()), 'day')} not listed to have no cases.")
-
-
-def _period(gaps: Floats, names: str) -> str | None:
-    """How often the counts were made, if less often than daily."""
-    for unit in ("week", "month"):
-        if unit in headers.squash(names) and not ("day" in names.lower() and unit == "week"):
-            return f"{unit}ly"
-    if len(gaps) < 2 or not np.allclose(gaps, np.round(gaps)):
-        return None
-    if ((gaps >= 28) & (gaps <= 31)).all():
-        return "monthly"
-    step = math.gcd(*(round(gap) for gap in gaps))
-    # Days with cases share a step by chance about once in step ** gaps.
-    if step > 1 and (
-        len(gaps) * math.log(step) >= math.log(45) or (len(gaps) > 2 and (gaps == step).all())
-    ):
-        return "weekly" if step == 7 else f"{step} days apart"
-    return None

@@ -3,6 +3,7 @@
 import operator
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,32 +29,6 @@ _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     ">=": operator.ge,
 }
 _QUOTED_OR_BARE = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^,]*))\s*(?:,|$)""")
-
-
-def identify(table: Table, column: str | None) -> dict[int, str]:
-    """The id for each row number. Without a column of ids, rows are counted from 1."""
-    if column is None:
-        return {row: str(number) for number, row in enumerate(table.rows, start=1)}
-    cells = zip(table.rows, table.columns[column], strict=True)
-    return {row: f"row {row}" if is_blank(cell) else cell for row, cell in cells}
-
-
-def check_ids(table: Table, column: str | None, problems: Problems) -> None:
-    if column is None:
-        return
-    first_rows: dict[str, int] = {}
-    for row, cell in zip(table.rows, table.columns[column], strict=True):
-        first = first_rows.setdefault(label_key(cell), row)
-        if first != row and not is_blank(cell):
-            problems.add(
-                row,
-                column,
-                cell,
-                f"repeats the id in row {first}",
-                "Each person can be infected once, so delete any duplicate row. If these are "
-                "different people, give --id with another column, or "
-                f"--ignore {as_argument(column)}.",
-            )
 
 
 def filter_rows(table: Table, options: Options, notices: list[str]) -> Table:
@@ -84,6 +59,11 @@ def filter_rows(table: Table, options: Options, notices: list[str]) -> Table:
     return table.keep(kept.tolist()) if options.where else table
 
 
+def filtered_columns(table: Table, options: Options) -> set[str]:
+    tests = filter(None, map(_TEST.fullmatch, options.where))
+    return {table.find(test[1].strip().strip("\"'"), "--where") for test in tests}
+
+
 def _among(table: Table, column: str, listed: str, options: Options) -> Flags:
     cells = table.columns[column]
     numbers, _ = read_numbers(table.filled(column), options.decimal, table.semicolons)
@@ -107,20 +87,14 @@ def _compare(
     table: Table, kept: Flags, column: str, sign: str, value: str, options: Options
 ) -> tuple[Flags, int]:
     """Which rows pass a test of numbers or dates, and how many more it drops for being blank."""
-    axis = TimeAxis(table, [column], options, [])
+    axis = TimeAxis(table, [column], replace(options, resolution="auto"), [])
     problems = Problems()
     values = np.full(len(table), np.nan)
     values[kept] = axis.read(table.keep(kept.tolist()), column, problems)
     problems.raise_any()
-    bound = plain_number(value)
-    if axis.dated:
-        moment = read_moment(value)
-        bound = axis.time_of(moment) if moment and moment.day.settled else None
-        if moment and moment.seconds is None:
-            values = np.floor(values)  # a bare date stands for the whole of its day
-    if bound is None:
-        needed = "a date like 2020-01-31" if axis.dated else "a number"
-        raise SettingsError(f"Compare column {quote(column)} with {needed}, not {quote(value)}.")
+    bound, width = axis.locate(value, f"Compare column {quote(column)}")
+    # A date or a week stands for the whole of it.
+    values = np.where((values >= bound) & (values < bound + width), bound, values)
     passes = _COMPARISONS[sign](values, bound)
     return passes, int((np.isnan(values) & kept & ~passes).sum())
 

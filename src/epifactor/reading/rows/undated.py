@@ -1,116 +1,119 @@
-"""Rows with no times: people who escaped infection, or cases whose dates are missing?"""
+"""Rows that lack times: people who escaped infection, or cases whose dates are missing?"""
 
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
-from epifactor.arrays import Flags, Floats
+from epifactor.arrays import Flags
 from epifactor.errors import DataError, counted
-from epifactor.reading.columns.roles import Roles, holds_times
+from epifactor.reading.columns.contents import holds_times
+from epifactor.reading.columns.roles import Roles
 from epifactor.reading.options import Options
+from epifactor.reading.rows.statuses import ILL, holding, status_columns, statuses
 from epifactor.reading.times.axis import is_absent
+from epifactor.record.outbreak import Windows
 from epifactor.tables import headers
 from epifactor.tables.cells import NEVER, UNKNOWN, quote
 from epifactor.tables.problems import Problems, name_all, name_rows
 from epifactor.tables.table import Table, places
 
-_ILL = {"y", "yes", "true", "1", "case", "ill", "sick", "infected", "positive", "symptomatic"}
-_ILL |= {"confirmed", "probable", "suspected", "recovered", "died", "dead", "death", "removed"}
-_WELL = {"n", "no", "false", "0", "well", "healthy", "control", "negative", "susceptible"}
-_WELL |= {"not ill", "not a case", "non-case", "noncase", "uninfected", "not infected", "escaped"}
 _SETTLE = (
-    "Fill in the missing times, or give --undated drop to leave such cases out. If people with "
-    "no time were never infected, give --undated escaped."
+    "Give --undated unknown to keep such cases and infer their times, or --undated drop to leave "
+    "them out. If people with no time were never infected, give --undated escaped."
+)
+_PARTIAL = (
+    "Give --undated unknown to infer the missing times, --until if they had not yet happened, or "
+    "--undated drop to leave such cases out."
 )
 
 
 def sort_rows(
     table: Table,
     roles: Roles,
-    times: dict[str, Floats],
+    windows: Mapping[str, Windows],
     options: Options,
-    unlisted: bool,
+    unlisted: Flags,
+    later: Flags,
     notices: list[str],
 ) -> tuple[Flags, Flags]:
-    """Which rows are cases, and which are people who escaped. Any others are dropped.
+    """Which rows are cases, and which are other people. The rest are dropped.
 
-    `unlisted` says that the population is larger than the file, as with a list of cases alone.
+    `unlisted` marks the rows whose population is larger than the file shows, as with a list of
+    cases alone. Those marked `later` became cases only after recording stopped.
     """
-    recorded = np.array([np.isfinite(values) for values in times.values()])
-    cases, undated = np.asarray(recorded.all(axis=0)), ~np.asarray(recorded.any(axis=0))
-    ill, well = _statuses(table, roles)
+    recorded = np.array([~np.isnan(each.earliest) for each in windows.values()])
+    cases, undated = recorded.all(axis=0) & ~later, ~recorded.any(axis=0)
+    partial = ~cases & ~undated & ~later
+    ill, well = statuses(table, roles)
     if contrary := table.rows_where(cases & well):
         notices.append(
             f"Counted {name_rows(contrary)} as cases because they have times, though they are "
             "marked as not ill. Blank their times if they escaped."
         )
-    if cases.all():
-        return cases, undated
-    never = _holding(table, roles.time_columns, NEVER)
+    if (cases | later).all():
+        return cases, later
+    never = holding(table, roles.time_columns, NEVER)
     surely_escaped = undated & (never | well)
     doubtful = undated & ~surely_escaped
     if options.undated == "drop":
-        if dropped := table.rows_where(~cases & ~surely_escaped):
+        if dropped := table.rows_where(partial | doubtful):
             notices.append(f"Left out {name_rows(dropped)} for lack of a time.")
-        return cases, surely_escaped
+        return cases, surely_escaped | later
 
-    problems = Problems()
-    for kind, values in times.items():
-        column = roles.times[kind].columns[0]
-        for at in places(np.isnan(values) & ~undated):
-            fault = f"is no {kind} time, but this case has other times"
-            problems.add(table.rows[at], column, table.columns[column][at], fault, _PARTIAL)
-    if options.undated is None:
-        _find_hidden_cases(table, roles, undated, ill, problems)
-        _find_strays(table, roles, undated, problems)
-    problems.raise_any()
-    if options.undated is None and unlisted and (marked := table.rows_where(undated & never)):
-        notices.append(f"Read the infinite time in {name_rows(marked)} as never infected.")
-    if options.undated is None and doubtful.any() and cases.any():
-        rows = table.rows_where(doubtful)
-        if unlisted:
-            column = roles.times["removal"].columns[0]
-            raise DataError(
-                f"Column {quote(column)} has a missing time in {name_rows(rows)}. The file does "
-                "not list the whole population, so these may be cases with missing dates rather "
-                f"than people who escaped. {_SETTLE}"
+    signs = _signs_of_illness(table, roles, undated, ill)
+    if options.undated == "unknown":
+        shown = partial | np.isin(np.arange(len(table)), list(signs))
+        # In a list of everyone, a blank is an escape once the undated cases show themselves.
+        unknown = shown | (doubtful & (unlisted | ~shown.any()))
+        if rows := table.rows_where(unknown):
+            notices.append(
+                f"Kept {counted(len(rows), 'case')} with a missing time, which is inferred "
+                f"({name_rows(rows)})."
             )
+        cases, undated, doubtful = cases | unknown, undated & ~unknown, doubtful & ~unknown
+    else:
+        problems = Problems()
+        for kind, each in windows.items():
+            for at in places(np.isnan(each.earliest) & partial):
+                column = _blank_column(table, roles.times[kind].columns, at)
+                fault = f"is no {kind} time, but this case has other times"
+                problems.add(table.rows[at], column, table.columns[column][at], fault, _PARTIAL)
+        if options.undated is None:
+            for at, column in signs.items():
+                fault = f"suggests a case, but there is no time in {name_all(roles.time_columns)}"
+                problems.add(table.rows[at], column, table.columns[column][at], fault, _SETTLE)
+            _find_strays(table, roles, undated, problems)
+        problems.raise_any()
+    if options.undated != "escaped" and (cases | later).any():
+        if marked := table.rows_where(undated & never & unlisted):
+            notices.append(f"Read the infinite time in {name_rows(marked)} as never infected.")
+        _settle_blanks(table, roles, undated, doubtful, unlisted, notices)
+    return cases, undated | later
+
+
+def _blank_column(table: Table, columns: list[str], at: int) -> str:
+    return next((column for column in columns if is_absent(table.columns[column][at])), columns[0])
+
+
+def _settle_blanks(
+    table: Table, roles: Roles, undated: Flags, doubtful: Flags, unlisted: Flags, notices: list[str]
+) -> None:
+    if torn := places(doubtful & unlisted):
+        column = _blank_column(table, roles.time_columns, torn[0])
+        raise DataError(
+            f"Column {quote(column)} has a missing time in "
+            f"{name_rows([table.rows[at] for at in torn])}. "
+            "The file does not list the whole population, so these may be cases with missing "
+            f"dates rather than people who escaped. {_SETTLE}"
+        )
+    if rows := table.rows_where(doubtful):
         notices.append(
             f"Read {counted(len(rows), 'person', 'people')} with no time as never infected "
-            f"({name_rows(rows)}). If any is a case with a missing date, fill it in or exclude it."
+            f"({name_rows(rows)}). If any is a case, write 'unknown' as its time and give "
+            "--undated unknown."
         )
         _note_doubts(table, roles, undated, doubtful, notices)
-    return cases, undated
-
-
-_PARTIAL = (
-    "Fill in the missing times, set a partly filled column aside with --ignore, or give "
-    "--undated drop to leave such cases out."
-)
-
-
-def _holding(table: Table, columns: list[str], values: set[str] | frozenset[str]) -> Flags:
-    found = np.zeros(len(table), dtype=bool)
-    for column in columns:
-        found |= np.array([cell.lower() in values for cell in table.columns[column]], dtype=bool)
-    return found
-
-
-def _status_columns(table: Table, roles: Roles) -> list[str]:
-    spoken_for = {roles.id, *roles.time_columns}
-    return [
-        column
-        for column in table.columns
-        if headers.is_status(column) and column not in spoken_for and not holds_times(table, column)
-    ]
-
-
-def _statuses(table: Table, roles: Roles) -> tuple[Flags, Flags]:
-    columns = _status_columns(table, roles)
-    ill = _holding(table, columns, _ILL)
-    # An outcome of "well" describes a case who got better.
-    columns = [column for column in columns if "outcome" not in headers.squash(column)]
-    return ill, _holding(table, columns, _WELL) & ~ill
 
 
 def _other_times(table: Table, roles: Roles) -> list[str]:
@@ -118,26 +121,27 @@ def _other_times(table: Table, roles: Roles) -> list[str]:
         column
         for column in table.columns
         if (headers.time_kind(column) or headers.names_a_time(column))
-        and column not in roles.time_columns
+        and column not in (*roles.time_columns, *roles.bounds.values())
         and holds_times(table, column)
     ]
 
 
-def _find_hidden_cases(
-    table: Table, roles: Roles, undated: Flags, ill: Flags, problems: Problems
-) -> None:
-    """Note each row with no time that shows, in some other way, that it is a case."""
-    statuses = _status_columns(table, roles)
+def _signs_of_illness(table: Table, roles: Roles, undated: Flags, ill: Flags) -> dict[int, str]:
+    """For each row with no time that shows in some other way that it is a case, the column."""
+    marks = status_columns(table, roles)
     telling = list(filter(headers.time_kind, _other_times(table, roles)))
+    # Someone who escaped has a last negative test, but no first positive one.
+    ranges = [each for formula in roles.times.values() for each in formula.ranges]
+    telling += [column for each in ranges for column in each.arguments[1].columns]
+    found = {}
     for at in places(undated):
         signs = [c for c in roles.time_columns if table.columns[c][at].lower() in UNKNOWN]
         signs += [c for c in telling if not is_absent(table.columns[c][at])]
         if ill[at]:
-            signs += [c for c in statuses if table.columns[c][at].lower() in _ILL]
+            signs += [c for c in marks if table.columns[c][at].lower() in ILL]
         if signs:
-            cell = table.columns[signs[0]][at]
-            fault = f"suggests a case, but there is no time in {name_all(roles.time_columns)}"
-            problems.add(table.rows[at], signs[0], cell, fault, _SETTLE)
+            found[at] = signs[0]
+    return found
 
 
 def _find_strays(table: Table, roles: Roles, undated: Flags, problems: Problems) -> None:
@@ -154,7 +158,7 @@ def _find_strays(table: Table, roles: Roles, undated: Flags, problems: Problems)
 def _note_doubts(
     table: Table, roles: Roles, undated: Flags, doubtful: Flags, notices: list[str]
 ) -> None:
-    cells = table.columns[roles.times["removal"].columns[0]]
+    cells = table.columns[roles.time_columns[-1]]
     usual, _ = Counter(cells[at] for at in places(undated)).most_common(1)[0]
     if odd := [at for at in places(doubtful) if cells[at] != usual]:
         marks = name_all(dict.fromkeys(cells[at] for at in odd))

@@ -1,26 +1,29 @@
 """Columns of day numbers or dates, as numbers on one time axis."""
 
 import math
-import re
 from collections.abc import Sequence
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
 from epifactor.arrays import Floats
-from epifactor.errors import DataError
+from epifactor.errors import DataError, SettingsError
 from epifactor.reading.options import Options
-from epifactor.reading.times.calendar import choose_calendar
+from epifactor.reading.times.calendar import Calendar, choose_calendar
+from epifactor.reading.times.weeks import Periods
+from epifactor.reading.times.zones import local_dates
 from epifactor.tables import headers
-from epifactor.tables.cells import MISSING, NEVER, quote, read_numbers
-from epifactor.tables.dates import Day, Moment, read_moment
+from epifactor.tables.cells import MISSING, NEVER, plain_number, quote, read_numbers
+from epifactor.tables.dates import Day, Moment, midnight, read_moment
 from epifactor.tables.limits import LARGEST_TIME
+from epifactor.tables.periods import read_period, split_range, week_number
 from epifactor.tables.problems import Problems, as_argument
 from epifactor.tables.table import Table, places
 
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 _SERIALS = (10_000, 80_000)  # the years 1927 to 2119
-_WEEK = re.compile(r"(\d{4}[-/ ]?)?(w|wk|week) ?\d\d?([-/ ,]+\d{4})?", re.IGNORECASE)
+_FURTHEST = 50 * 365  # days from the other dates, past which a year is surely mistyped
 _ABSENT = MISSING | NEVER | {"none"}
 _CORRECT = (
     "Correct these, leave the rows out with --exclude or --where, or name a code that means "
@@ -31,6 +34,13 @@ _CORRECT = (
 def is_absent(cell: str) -> bool:
     """Whether a cell of a time column records no time."""
     return cell.lower() in _ABSENT
+
+
+class Instant(NamedTuple):
+    """A time given in an option. `width` is that of the day, week or month that it names."""
+
+    time: float
+    width: float = 0.0
 
 
 class TimeAxis:
@@ -45,8 +55,11 @@ class TimeAxis:
         self._numbers: dict[str, dict[str, float]] = {}
         self._moments: dict[str, dict[str, Moment]] = {}
         self._torn: set[str] = set()
+        self._periods: dict[str, Periods] = {}
+        self._lengths: dict[str, int] = {}  # of each cell that is a week or a month
+        self._last_days: dict[str, Moment] = {}  # of each cell that is a range of dates
         for column in columns:
-            self._sort_cells(table, column, options)
+            self._sort_cells(table, column, options, notices)
         written_as_dates = any(self._moments.values())
         serials = [column for column in columns if self._has_serials(column, written_as_dates)]
         for column in serials:
@@ -61,10 +74,16 @@ class TimeAxis:
                 f"aside with --ignore {as_argument(numbered[0])}."
             )
         self.dated = bool(dated)
+        for column in dated:
+            if midnights := local_dates(self._moments[column], options.resolution != "exact"):
+                self._moments[column] = midnights
+                notices.append(f"Read the local midnights in {quote(column)} as dates.")
         days: dict[Day, tuple[str, str]] = {}
         for column in dated:
             for cell, moment in self._moments[column].items():
                 days.setdefault(moment.day, (column, cell))
+                if cell in self._last_days:
+                    days.setdefault(self._last_days[cell].day, (column, cell))
         self.calendar = choose_calendar(table, days, options.date_order)
         self._ordinals = {day: self.calendar.ordinal(day) for day in days}
         self.epoch = min(filter(None, self._ordinals.values()), default=1)
@@ -77,8 +96,11 @@ class TimeAxis:
             meaning = date.fromordinal(self._ordinals[short] or 1)
             notices.append(f"Years have two digits: {quote(days[short][1])} is read as {meaning}.")
 
-    def _sort_cells(self, table: Table, column: str, options: Options) -> None:
+    def _sort_cells(self, table: Table, column: str, options: Options, notices: list[str]) -> None:
         cells = [cell for cell in table.filled(column) if cell.lower() not in _ABSENT]
+        self._periods[column] = periods = Periods(column, cells, options.resolution, notices)
+        if periods.labels:
+            cells = [cell for cell in cells if cell not in periods.labels]
         numbers, torn = read_numbers(cells, options.decimal, table.semicolons)
         compact = [
             cell for cell in numbers if len(cell) == 8 and cell.isdigit() and read_moment(cell)
@@ -87,9 +109,17 @@ class TimeAxis:
             numbers = {cell: numbers[cell] for cell in numbers.keys() - set(compact)}
         self._numbers[column] = numbers
         self._torn |= torn
-        self._moments[column] = {
-            cell: moment for cell in cells if cell not in numbers and (moment := read_moment(cell))
-        }
+        self._moments[column] = moments = {}
+        for cell in cells:
+            if cell in numbers:
+                continue
+            if moment := read_moment(cell):
+                moments[cell] = moment
+            elif ends := split_range(cell):
+                moments[cell], self._last_days[cell] = ends
+        for cell, period in periods.labels.items():
+            if span := periods.span(period):
+                moments[cell], self._lengths[cell] = midnight(span[0]), span[1]
 
     def _has_serials(self, column: str, written_as_dates: bool) -> bool:
         if not written_as_dates and "date" not in headers.squash(column):
@@ -101,10 +131,9 @@ class TimeAxis:
     def _convert_serials(self, column: str) -> None:
         for cell, number in list(self._numbers[column].items()):
             if _SERIALS[0] <= number <= _SERIALS[1]:
-                day = date.fromordinal(_EXCEL_EPOCH + int(number))
                 seconds = round(number % 1 * 86_400, 3) or None
-                written = Day((day.year, day.month, day.day), True, False)
-                self._moments[column][cell] = Moment(written, seconds, None)
+                moment = midnight(_EXCEL_EPOCH + int(number))
+                self._moments[column][cell] = moment._replace(seconds=seconds)
                 del self._numbers[column][cell]
 
     def _is_dated(self, column: str) -> bool:
@@ -133,6 +162,57 @@ class TimeAxis:
                 problems.add(table.rows[at], column, cells[at], *self._fault(column, cells[at]))
         return times
 
+    def widths(self, table: Table, column: str) -> Floats:
+        """The days that each cell covers if it is a week, a month or a range, and otherwise NaN."""
+        lengths: dict[str, float] = dict(self._lengths)
+        for cell, moment in self._last_days.items():
+            if cell in self._moments[column]:
+                first, last = self.time_of(self._moments[column][cell]), self.time_of(moment)
+                lengths[cell] = math.nan if first is None or last is None else last + 1 - first
+        if not lengths:
+            return np.full(len(table), np.nan)
+        return np.array([lengths.get(cell) for cell in table.columns[column]], dtype=np.float64)
+
+    def locate(self, text: str, flag: str) -> Instant:
+        """The time that an option gives, which must be written as the file's times are."""
+        if not self.dated:
+            number = plain_number(week_number(text))
+            if number is None or abs(number) > LARGEST_TIME:
+                raise SettingsError(f"{flag} with a number, as the times are, not {quote(text)}.")
+            return Instant(number)
+        if (moment := read_moment(text)) and (time := self._time_in_option(moment)) is not None:
+            return Instant(time, float(moment.seconds is None))
+        if period := read_period(text):
+            periods = max(self._periods.values(), key=lambda each: len(each.labels))
+            if (period.unit or periods.unit) and (span := periods.span(period)):
+                return Instant(span[0] - self.epoch, span[1])
+        raise SettingsError(f"{flag} with a date like 2020-01-31, not {quote(text)}.")
+
+    def _time_in_option(self, moment: Moment) -> float | None:
+        if not moment.day.settled and self.calendar.order is None:
+            readings = [
+                Calendar(order, self.calendar.near_year) for order in ("day-first", "month-first")
+            ]
+            ordinals = {calendar.ordinal(moment.day) for calendar in readings} - {None}
+            if len(ordinals) != 1:
+                return None
+            moment = moment._replace(day=midnight(ordinals.pop() or 1).day)
+        if self._zoned and moment.offset is None:
+            moment = moment._replace(offset=self._offset)
+        return self.time_of(moment if self._zoned else moment._replace(offset=None))
+
+    def check_years(self, table: Table, columns: dict[str, Floats], problems: Problems) -> None:
+        known = np.concatenate([times[~np.isnan(times)] for times in columns.values()])
+        if not self.dated or not len(known) or np.ptp(known) <= _FURTHEST:
+            return
+        middles = np.quantile(known, 0.5, method="lower"), np.quantile(known, 0.5, method="higher")
+        usual = min(middles, key=lambda time: abs(self.epoch + time - date(2000, 1, 1).toordinal()))
+        year = date.fromordinal(int(np.clip(self.epoch + usual, 1, date.max.toordinal()))).year
+        for column, times in columns.items():
+            for at in places(np.abs(times - usual) > _FURTHEST):
+                fault = f"is over 50 years from the other dates, which are around {year}"
+                problems.add(table.rows[at], column, table.columns[column][at], fault, _CORRECT)
+
     def _fault(self, column: str, cell: str) -> tuple[str, str]:
         if cell in self._torn:
             return "could be a decimal or thousands", "Give --decimal comma or --decimal point."
@@ -147,8 +227,11 @@ class TimeAxis:
                 return "has no time zone, though others do", "Give every timestamp a zone, or none."
             order = "" if moment.day.settled else f" when read {self.calendar.order}"
             return f"is not a day of the calendar{order}", _CORRECT
-        if _WEEK.fullmatch(cell):
-            return "is a week", "The models need the day of each case; weekly data are too coarse."
+        if period := self._periods[column].labels.get(cell):
+            unit = period.unit or self._periods[column].unit
+            return f"is not a {unit} of {period.year}", _CORRECT
+        if week_number(cell) != cell:
+            return "is a week with no year", "Write each week like 2020-W05."
         if read_moment(f"{cell} 2000") or read_moment(f"{cell}/2000"):
             return "is not a whole date", "Write each date with its day, month and year."
         return "is not a date or a number", _CORRECT

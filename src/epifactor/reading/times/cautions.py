@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epifactor.arrays import Floats
+from epifactor.arrays import Floats, Integers
 from epifactor.errors import counted
 from epifactor.tables.cells import quote
 from epifactor.tables.problems import name_rows
@@ -12,7 +12,9 @@ from epifactor.tables.problems import name_rows
 _CODES = (-9999, -999, -99, -88, -9, -1, 88, 99, 888, 999, 9999, 99999)
 
 
-def suspect_values(column: str, times: Floats, rows: Sequence[int], dated: bool) -> list[str]:
+def suspect_values(
+    column: str, times: Floats, rows: Sequence[int], dated: bool, groups: Integers
+) -> list[str]:
     """Warn of values that look like codes for no time, or like mistyped years."""
     values = np.unique(times[np.isfinite(times)])
     if len(values) < 2:
@@ -29,6 +31,14 @@ def suspect_values(column: str, times: Floats, rows: Sequence[int], dated: bool)
             f"The numbers in {quote(column)} look like Unix times. They are used as they stand, so "
             "rates are not per day."
         ]
+    if groups.any():  # separate outbreaks may be years apart
+        counts = np.bincount(groups[np.isfinite(times)], minlength=groups.max() + 1)
+        ranked = times[np.lexsort((times, groups))]
+        sizes = np.bincount(groups)
+        times = times - ranked[np.cumsum(sizes) - sizes + counts // 2][groups]
+        values = np.unique(times[np.isfinite(times)])
+        if len(values) < 2:
+            return []
     widest = int(np.argmax(np.diff(values)))
     gap = values[widest + 1] - values[widest]
     if gap < max(300 if len(values) > 3 else 3650, 3 * (np.ptp(values) - gap)):
@@ -61,15 +71,19 @@ def _codes(times: Floats, values: Floats) -> list[int]:
     return found
 
 
-def unfinished(removal: Floats, last_day_listed: float) -> list[str]:
-    """Warn when the record stops on a busy day."""
-    days, counts = np.unique(np.floor(removal), return_counts=True)
+def unfinished(times: Floats, cases: Integers) -> list[str]:
+    """Warn when the record stops at a busy time. `cases` has the number in each row."""
+    known = ~np.isnan(times)
+    counts = np.bincount(np.unique(np.floor(times[known]), return_inverse=True)[1], cases[known])
+    if np.count_nonzero(counts) < 3:
+        return []
     last, peak = int(counts[-1]), int(counts.max())
-    if len(days) < 3 or days[-1] < np.floor(last_day_listed) or last < 3:
+    if last < 3:
         return []
     if 3 * last < peak and last < 10:
         return []
     return [
-        f"The last day still has {last:,} cases, against {peak:,} at the peak, so the outbreak "
-        "may not be over. The models assume that it is, and mislead if it is not."
+        f"The last time listed still has {last:,} cases, against {peak:,} at the peak, so "
+        "the outbreak "
+        "may not be over. If it is not, give --until with the last day that was recorded."
     ]

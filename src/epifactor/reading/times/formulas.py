@@ -25,9 +25,10 @@ _FUNCTIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "max": np.fmax,
     "first": _first_recorded,
 }
+_BETWEEN = "between"
 _GRAMMAR = (
     "A formula holds columns (in quotes if their names have spaces), plus or minus a number of "
-    "days, and min(...), max(...) or first(...) of these."
+    "days, and min(...), max(...), first(...) or between(a, b) of these."
 )
 
 
@@ -45,10 +46,19 @@ class Formula:
             return [self.head]
         return list(dict.fromkeys(name for part in self.arguments for name in part.columns))
 
-    def evaluate(self, times: Mapping[str, Floats]) -> Floats:
+    @property
+    def ranges(self) -> list["Formula"]:
+        """Each `between` that the formula holds."""
+        own = [self] if self.arguments and self.head == _BETWEEN else []
+        return own + [inner for part in self.arguments for inner in part.ranges]
+
+    def evaluate(self, times: Mapping[str, Floats], is_latest: bool = False) -> Floats:
+        """The earliest times from the columns' earliest, or the latest from their latest."""
         if not self.arguments:
             return times[self.head] + self.shift
-        parts = [part.evaluate(times) for part in self.arguments]
+        parts = [part.evaluate(times, is_latest) for part in self.arguments]
+        if self.head == _BETWEEN:
+            return np.where(np.isnan(parts[0] + parts[1]), np.nan, parts[is_latest]) + self.shift
         return reduce(_FUNCTIONS[self.head], parts) + self.shift
 
     def __str__(self) -> str:
@@ -77,7 +87,7 @@ def parse_formula(text: str, table: Table, flag: str) -> Formula:
             case ast.Name(id=name) | ast.Constant(value=str(name)):
                 return Formula(table.find(name, flag))
             case ast.Call(func=ast.Name(id=name), args=[_, *_] as parts, keywords=[]):
-                if name in _FUNCTIONS:
+                if name in _FUNCTIONS or (name == _BETWEEN and len(parts) == 2):
                     return Formula(name, tuple(build(part, depth + 1) for part in parts))
             case ast.BinOp(
                 moved, ast.Add() | ast.Sub() as sign, ast.Constant(int() | float() as days)

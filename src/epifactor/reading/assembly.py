@@ -1,0 +1,147 @@
+"""An outbreak put together from the cases that were found in a table."""
+
+from datetime import datetime
+
+import numpy as np
+
+from epifactor.errors import DataError, counted
+from epifactor.reading.cases import Cases
+from epifactor.reading.columns.covariates import covariate_columns, gather_people
+from epifactor.reading.columns.roles import Roles
+from epifactor.reading.columns.stand_ins import suspect_covariates, unfilled_labels
+from epifactor.reading.options import Options
+from epifactor.reading.rows.groups import shared_columns
+from epifactor.reading.rows.people import find_index_rows
+from epifactor.record.groups import Grouping
+from epifactor.record.outbreak import Outbreak, Windows
+from epifactor.tables.cells import quote
+from epifactor.tables.table import Table, is_blank, places
+
+
+def assemble(
+    table: Table, roles: Roles, cases: Cases, options: Options, notices: list[str]
+) -> Outbreak:
+    division = cases.division
+    case_rows = np.repeat(np.arange(len(table)), cases.counts)
+    order = [*case_rows.tolist(), *places(cases.others)]
+    names = (
+        [str(n + 1) for n in range(len(order))] if roles.counts else [cases.ids[at] for at in order]
+    )
+    columns = covariate_columns(
+        table, options, {roles.id, *roles.counts, *roles.time_columns} - {roles.group}
+    )
+    people = gather_people(table, columns, names, order, options, notices)
+    notices += suspect_covariates(people) + unfilled_labels(table, columns)
+    index = _index(table, roles, cases, names, order, options, notices)
+
+    windows = {
+        kind: Windows(*(ends[case_rows] for ends in each)) for kind, each in cases.windows.items()
+    }
+    zero, origin = _first_day(windows, cases)
+    starts, untils = cases.starts - zero, cases.untils - zero
+    members = division.codes[order]
+    sizes = cases.populations
+    if sizes is None:
+        sizes = np.maximum(np.bincount(members, minlength=len(division)), 1)
+    grouping = None
+    if division.column:
+        shared = _shared(table, cases, columns, options) if roles.counts else {}
+        grouping = Grouping(division.column, division.names, members, sizes, starts, untils, shared)
+        if empty := places(division.total(cases.counts) == 0):
+            notices.append(
+                f"There are no cases in {counted(len(empty), 'group')}: {division.listed(empty)}."
+            )
+    widths = np.concatenate([each.widths for each in windows.values()])
+    widths = widths[np.isfinite(widths)]
+    is_even = (
+        len(widths) > 0 and widths[0] > 0 and np.allclose(widths, widths[0], rtol=1e-6, atol=0)
+    )
+    times = {kind: each.earliest - zero for kind, each in windows.items()}
+    return Outbreak(
+        times.get("removal"),
+        int(sizes.sum()),
+        infection=times.get("infection"),
+        onset=times.get("onset"),
+        people=people,
+        origin=origin,
+        name=table.name,
+        notices=(*notices, *cases.rounding),
+        ends={
+            kind: each.latest - zero for kind, each in windows.items() if (each.widths > 0).any()
+        },
+        resolution=float(f"{widths[0]:.10g}") if is_even else None,
+        is_automatic=cases.is_automatic and bool(widths.any()),
+        until=None
+        if options.until is None or (grouping and np.ptp(untils) != 0) or np.isnan(untils[0])
+        else untils[0],
+        start=None
+        if options.start is None or (grouping and np.ptp(starts) != 0) or np.isnan(starts[0])
+        else starts[0],
+        index=index,
+        grouping=grouping,
+        unit=None if origin else cases.clock.unit,
+        sources={kind: str(formula) for kind, formula in roles.times.items()},
+    )
+
+
+def _index(
+    table: Table,
+    roles: Roles,
+    cases: Cases,
+    names: list[str],
+    order: list[int],
+    options: Options,
+    notices: list[str],
+) -> list[int]:
+    """The index cases' places among the people."""
+    if not options.index:
+        return []
+    if roles.counts and not roles.index:
+        return find_index_rows(table, names, options.index, roles, notices)
+    rows = find_index_rows(table, cases.ids, options.index, roles, notices)
+    if lost := set(rows) - set(order):
+        raise DataError(
+            f"The index case in row {table.rows[min(lost)]} is not among the people who are kept. "
+            "Give it a time, or give --undated unknown."
+        )
+    index = places(np.isin(order, rows))
+    if unrecorded := [cases.ids[at] for at in rows if not cases.counts[at]]:
+        notices.append(
+            f"Index case {quote(unrecorded[0])}"
+            + (f" and {len(unrecorded) - 1:,} more have" if unrecorded[1:] else " has")
+            + " no recorded time, and so count as infected but not recorded."
+        )
+    return index
+
+
+def _shared(
+    table: Table, cases: Cases, columns: list[str], options: Options
+) -> dict[str, tuple[str | None, ...]]:
+    """What is known of each group as a whole, since one with no cases lists nobody."""
+    shared = {}
+    codes = cases.division.codes
+    for column in shared_columns(table, cases.division, columns):
+        rows = np.unique(codes, return_index=True)[1]
+        filled = np.flatnonzero([not is_blank(cell) for cell in table.columns[column]])
+        rows[codes[filled]] = filled
+        each = gather_people(table, [column], cases.division.names, rows.tolist(), options, [])
+        shared[column] = each.columns[column]
+    return shared
+
+
+def _first_day(windows: dict[str, Windows], cases: Cases) -> tuple[int, datetime | None]:
+    """Count dates from the midnight before the first case. Day numbers stay as they are."""
+    known = np.concatenate([each.earliest[np.isfinite(each.latest)] for each in windows.values()])
+    if not len(known):
+        raise DataError("No case has a time. If only who fell ill is known, give --final-size.")
+    axis = cases.clock.axis
+    if not axis.dated:
+        return 0, None
+    every = np.concatenate([known, cases.starts, cases.untils])
+    if (
+        axis.epoch + np.nanmin(every) < 366
+        or axis.epoch + np.nanmax(every) > datetime(9990, 1, 1).toordinal()
+    ):
+        raise DataError("Some times fall outside the years 2 to 9989. Check dates and formulas.")
+    first = int(np.floor(known.min()))
+    return first, datetime.fromordinal(axis.epoch + first)

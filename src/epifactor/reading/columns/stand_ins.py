@@ -1,0 +1,89 @@
+"""Cells that hold something other than a true value: errors, codes and places that are nowhere."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from epifactor.errors import DataError
+from epifactor.record.people import People
+from epifactor.tables import headers
+from epifactor.tables.cells import SHEET_ERRORS, UNSAVED, plain_number, quote
+from epifactor.tables.problems import as_argument, name_rows
+from epifactor.tables.table import Table
+
+_CODES = {"-9999", "-999", "-99", "-88", "-9", "-1", "888", "999", "9999", "99999"}
+
+
+def check_formulas(
+    table: Table, ignored: Collection[str], needed: Collection[str | None], notices: list[str]
+) -> Table:
+    """Refuse formulas with no value. Errors like #REF! become blanks, unless `needed`."""
+    columns = dict(table.columns)
+    for column in table.columns.keys() - set(ignored):
+        cells, distinct = table.columns[column], set(table.filled(column))
+        if UNSAVED in distinct or UNSAVED in column:
+            rows = table.rows_where([cell == UNSAVED for cell in cells])
+            raise DataError(
+                (
+                    f"Column {quote(column)} has formulas in {name_rows(rows)}"
+                    if rows
+                    else "The header has formulas"
+                )
+                + " whose values are not stored in the workbook. Open it in a spreadsheet and save "
+                "it again" + (f", or give --ignore {as_argument(column)}." if rows else ".")
+            )
+    for column, cells in table.columns.items():
+        if column not in (*ignored, *needed) and (
+            errors := SHEET_ERRORS.intersection(table.filled(column))
+        ):
+            rows = table.rows_where([cell in errors for cell in cells])
+            notices.append(f"Read {min(errors)} in {quote(column)} as blank ({name_rows(rows)}).")
+            columns[column] = ["" if cell in errors else cell for cell in cells]
+    return table if columns == table.columns else replace(table, columns=columns)
+
+
+def suspect_covariates(people: People) -> list[str]:
+    """Warn of values that are allowed, but more often stand for one that is not known."""
+    notices = []
+    for x, y, _ in headers.coordinates(people.columns):
+        places = np.array(
+            [[plain_number(cell or "") for cell in people.columns[c]] for c in (x, y)], dtype=float
+        )
+        is_zero = (places == 0).all(axis=0)
+        rest = places[:, ~is_zero & ~np.isnan(places).any(axis=0)]
+        if is_zero.any() and rest.size:
+            size = np.hypot(*np.ptp(rest, axis=1))
+            if np.hypot(*rest).min() > size * (1 if rest.shape[1] > 2 else 100) > 0:
+                notices.append(
+                    f"The place 0, 0 in {quote(x)} and {quote(y)} ({people.name(is_zero)}) is far "
+                    "from all the others, and is suspect: it often stands for an unknown "
+                    "place, and "
+                    "would distort any model of distance. Correct it, or give --exclude."
+                )
+    for column, cells in people.columns.items():
+        distinct = set(cells)
+        for code in sorted(_CODES & distinct):
+            rest = np.array([plain_number(cell) for cell in distinct - _CODES if cell], dtype=float)
+            distance = np.abs(rest - float(code)).min(initial=np.inf)
+            if len(rest) > 2 and (distance > np.ptp(rest) or (float(code) < 0 <= rest.min())):
+                notices.append(
+                    f"In {quote(column)}, {code} ({people.name([cell == code for cell in cells])}) "
+                    "looks like a code for no value. If it is, give --missing "
+                    f"{quote(f'{column}={code}')}."
+                )
+    return notices
+
+
+def unfilled_labels(table: Table, columns: Collection[str]) -> list[str]:
+    """Merged cells leave their label in the first row alone when they are saved as text."""
+    notices = []
+    for column in filter(headers.is_group, columns):
+        cells = table.columns[column]
+        written = [cell for cell in cells if cell]
+        if cells[0] and 1 < len(set(written)) == len(written) < len(cells):
+            notices.append(
+                f"Each label in {quote(column)} appears once, with blanks below it. The blanks "
+                f"were read as in no {column}; if they continue the label above, fill them in."
+            )
+    return notices

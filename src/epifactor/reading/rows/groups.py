@@ -1,0 +1,132 @@
+"""Rows divided into separate outbreaks, and what each of these has one value of."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from epifactor.arrays import Floats, Integers
+from epifactor.errors import DataError, list_some, suggest
+from epifactor.reading.options import Options, population_error
+from epifactor.record.people import label_key
+from epifactor.tables.cells import quote, read_numbers
+from epifactor.tables.limits import MOST_PEOPLE
+from epifactor.tables.problems import Problems, as_argument
+from epifactor.tables.table import Table, is_blank, places
+
+
+@dataclass(frozen=True)
+class Division:
+    """Without a column, all the rows are one group."""
+
+    column: str | None
+    names: tuple[str, ...]
+    codes: Integers  # of each row
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def place(self, group: int) -> str:
+        """Words to end a clause that is about one group."""
+        return f" in {self.column} {as_argument(self.names[group])}" if self.column else ""
+
+    def listed(self, groups: list[int]) -> str:
+        return f"{self.column} {list_some([as_argument(self.names[group]) for group in groups])}"
+
+    def total(self, values: Integers) -> Integers:
+        return np.bincount(self.codes, weights=values, minlength=len(self)).astype(np.int64)
+
+    def constant(self, table: Table, column: str, values: Floats, flag: str) -> Floats:
+        """Each group's one value, which may be written in any of its rows; NaN if in none."""
+        known = np.flatnonzero(~np.isnan(values))[::-1]
+        first = np.full(len(self), -1)
+        first[self.codes[known]] = known
+        each = np.where(first >= 0, values[first], np.nan)
+        problems, cells = Problems(), table.columns[column]
+        for at in places(~np.isnan(values) & (values != each[self.codes])):
+            other = first[self.codes[at]]
+            fault = f"differs from {quote(cells[other])} in row {table.rows[other]}"
+            advice = f"{flag} needs one value for each " + (self.column or "outbreak; see --group")
+            problems.add(
+                table.rows[at],
+                column,
+                cells[at],
+                f"{fault}{self.place(self.codes[at])}",
+                f"{advice}.",
+            )
+        problems.raise_any()
+        return each
+
+
+def label_codes(table: Table, column: str) -> tuple[list[str], Integers]:
+    """A column's distinct labels in natural order, and each row's place among them, or -1."""
+    spelling: dict[str, str] = {}
+    for label in sorted(table.filled(column)):
+        spelling.setdefault(label_key(label), label)
+    keys = sorted(spelling, key=lambda key: re.sub(r"\d+", lambda n: n[0].zfill(20), key))
+    place = {key: at for at, key in enumerate(keys)}
+    code = {label: place[label_key(label)] for label in table.filled(column)}
+    codes = np.array([code.get(cell, -1) for cell in table.columns[column]], dtype=np.int64)
+    return [spelling[key] for key in keys], codes
+
+
+def divide(table: Table, column: str | None) -> Division:
+    if column is None:
+        return Division(None, ("",), np.zeros(len(table), dtype=np.int64))
+    names, codes = label_codes(table, column)
+    problems = Problems()
+    for at in places(codes < 0):
+        advice = (
+            f"Give every row its {column}, or keep only those that have one with --where "
+            f"'{column}!='."
+        )
+        problems.add(table.rows[at], column, table.columns[column][at], "names no group", advice)
+    problems.raise_any()
+    return Division(column, tuple(names), codes)
+
+
+def size_column(table: Table, options: Options) -> str | None:
+    if not isinstance(options.population, str) or options.population == "listed":
+        return None
+    if column := table.match(options.population):
+        return column
+    raise population_error(options.population, suggest(options.population, table.columns))
+
+
+def given_sizes(
+    table: Table, division: Division, options: Options, notices: list[str]
+) -> Integers | None:
+    """Each group's population, if it was given as a number or a column."""
+    if isinstance(options.population, int):
+        if len(division) > 1:
+            notices.append(f"Took {options.population:,} as the size of each {division.column}.")
+        return np.full(len(division), options.population)
+    if not (column := size_column(table, options)):
+        return None
+    numbers, _ = read_numbers(table.filled(column), options.decimal, table.semicolons, whole=True)
+    cells, problems = table.columns[column], Problems()
+    values = np.array([numbers.get(cell) for cell in cells], dtype=np.float64)
+    advice = "Give the number at risk at the start, cases included."
+    for at in places(~((values >= 1) & (values <= MOST_PEOPLE) & (np.floor(values) == values))):
+        if not is_blank(cells[at]):
+            fault = f"is not a whole number of people{division.place(division.codes[at])}"
+            problems.add(table.rows[at], column, cells[at], fault, advice)
+    problems.raise_any()
+    sizes = division.constant(table, column, values, "--population")
+    if lacking := places(np.isnan(sizes)):
+        raise DataError(
+            f"Column {quote(column)} gives no size{division.place(lacking[0])}. {advice}"
+        )
+    return sizes.astype(np.int64)
+
+
+def shared_columns(table: Table, division: Division, columns: list[str]) -> list[str]:
+    """The columns that describe whole groups, having at most one value in each."""
+
+    def is_shared(column: str) -> bool:
+        codes = label_codes(table, column)[1]
+        highest = np.full(len(division), -1)
+        np.maximum.at(highest, division.codes, codes)
+        return bool(((codes < 0) | (codes == highest[division.codes])).all())
+
+    return list(filter(is_shared, columns))

@@ -1,0 +1,161 @@
+"""When each outbreak began and when recording stopped: `--start` and `--until`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from epifactor.arrays import Flags, Floats
+from epifactor.errors import DataError, SettingsError, suggest
+from epifactor.reading.columns.roles import Roles
+from epifactor.reading.options import Options
+from epifactor.reading.rows.groups import Division
+from epifactor.reading.rows.statuses import holding
+from epifactor.reading.times.clock import Clock
+from epifactor.reading.times.rounding import MONTH, Rounding
+from epifactor.reading.times.weeks import month_after
+from epifactor.record.outbreak import Windows
+from epifactor.tables.cells import UNKNOWN
+from epifactor.tables.problems import Problems
+from epifactor.tables.table import Table, places
+
+_JUST_UNDER = 1 - 1e-9
+
+
+def read_bound(
+    name: str, table: Table, roles: Roles, clock: Clock, division: Division, options: Options
+) -> tuple[Floats, Floats]:
+    """Each group's time as written, or NaN, and the width of the day or week that it names."""
+    if column := roles.bounds.get(name):
+        times = division.constant(table, column, clock.times[column], f"--{name}")
+        own = division.constant(table, column, clock.widths[column], f"--{name}")
+        return times, np.where(np.isnan(own), clock.axis.dated & (times % 1 == 0), own)
+    time, width = np.nan, 0.0
+    if (text := getattr(options, name)) is not None:
+        try:
+            time, width = clock.locate(text, f"--{name}")
+        except SettingsError as error:
+            hint = f" It may also name a column. {suggest(text, table.columns)}"
+            raise SettingsError(f"{error}{hint * text[:1].isalpha()}") from None
+    return np.full(len(division), time), np.full(len(division), width)
+
+
+def end_of_record(
+    given: tuple[Floats, Floats],
+    roles: Roles,
+    clock: Clock,
+    rounding: Rounding,
+    first: Windows,
+    division: Division,
+) -> Floats:
+    """The moment that each group's record stops: the end of the interval that holds `--until`."""
+    times, widths = given
+    step, column = max((step, column) for column, step in rounding.steps.items())
+    grid = rounding.windows[column]
+    if roles.counts:
+        grid = first  # its periods may be uneven
+    lengths = grid.widths[grid.widths > 0]
+    if np.isnan(times).all() or not len(lengths):
+        known = grid.earliest[~np.isnan(grid.earliest)]
+        return times + widths if (known % 1).any() else times + np.maximum(widths - 1, 0)
+    step = (
+        step
+        if step == MONTH or (np.ptp(lengths) > 1e-6 * step and lengths.max() < 28)
+        else float(lengths.max())
+    )
+    step = MONTH if clock.axis.dated and 28 <= lengths.min() <= lengths.max() <= 31 else step
+    last = times + _JUST_UNDER * widths  # a date means the whole of its day
+    holds = (grid.earliest <= last[division.codes]) & (last[division.codes] < grid.latest)
+    ends = np.full(len(division), -np.inf)
+    np.maximum.at(ends, division.codes[holds], grid.latest[holds])
+    anchors = np.full(len(division), np.nanmax(grid.latest))
+    np.put(anchors, division.codes[grid.widths > 0], grid.latest[grid.widths > 0])
+    on_grid = anchors + step * (np.floor((last - anchors) / step + 1e-10) + 1)
+    if step == MONTH:
+        on_grid = np.array([_next_month(time, clock.axis.epoch) for time in last])
+    phases = ((grid.latest - anchors[division.codes]) / step)[grid.widths > 0]
+    if step != MONTH and np.abs(phases - np.round(phases)).max() > 1e-6:
+        own = times + np.maximum(widths, rounding.tick if roles.counts else step)
+        return np.where(np.isfinite(ends) & bool(roles.counts), ends, own)
+    return np.where(np.isfinite(ends), ends, on_grid)
+
+
+def _next_month(time: float, epoch: int) -> float:
+    if np.isnan(time):
+        return time
+    day = np.datetime64("0001-01-01") + (epoch - 1 + int(np.floor(time)))
+    first = epoch + int(np.floor(time)) - int((day - day.astype("datetime64[M]")).astype(int))
+    return month_after(first) - epoch
+
+
+def cut_short(
+    table: Table,
+    roles: Roles,
+    windows: Mapping[str, Windows],
+    until: Floats,
+    has_cases: Flags,
+    clock: Clock,
+) -> tuple[dict[str, Windows], Flags]:
+    """Censor what had not happened by each row's `until`, and mark those not yet cases."""
+    if np.isnan(until).all():
+        return dict(windows), np.zeros(len(table), dtype=bool)
+    slack = 1e-12 * np.abs(until)
+    by = {kind: each.latest <= until + slack for kind, each in windows.items()}
+    after = {kind: (each.earliest >= until - slack) & ~by[kind] for kind, each in windows.items()}
+    kinds, problems = list(windows), Problems()
+    later, is_case = after[kinds[0]], np.any(list(by.values()), axis=0)
+
+    def refuse(rows: Flags, kind: str, fault: str, advice: str) -> None:
+        for at in places(rows):
+            formula = roles.times[kind]
+            cells = ", ".join(filter(None, (table.columns[c][at] for c in formula.columns)))
+            problems.add(table.rows[at], str(formula), cells, fault, advice)
+
+    for kind, each in windows.items():
+        spans = ~np.isnan(each.earliest + until) & ~by[kind] & ~after[kind] & ~later & has_cases
+        if spans.any():
+            advice = (
+                "Give an --until that no interval spans, such as one that ends at "
+                f"{clock.show(each.latest[spans].max() - (clock.unit == 'day') * clock.scale)}."
+            )
+            refuse(spans, kind, f"spans --until, so the {kind} may be on either side", advice)
+    unplaced = (
+        np.isnan(windows[kinds[0]].earliest) & ~is_case & np.any(list(after.values()), axis=0)
+    )
+    advice = "Fill in these times, or leave the rows out with --exclude."
+    refuse(unplaced, kinds[0], "leaves it unknown whether this was a case by --until", advice)
+    problems.raise_any()
+    cut = dict(windows)
+    for position, kind in enumerate(kinds[1:], start=1):
+        is_pending = np.isnan(windows[kind].earliest) & ~np.isnan(until)
+        is_pending &= ~holding(table, roles.times[kind].columns, UNKNOWN)
+        is_pending &= ~np.any([by[each] for each in kinds[position:]], axis=0)
+        censored = is_case & (after[kind] | is_pending)
+        cut[kind] = Windows(
+            np.where(censored, until, windows[kind].earliest),
+            np.where(censored, np.inf, windows[kind].latest),
+        )
+    return cut, later
+
+
+def check_bounds(
+    first: Windows, is_case: Flags, starts: Floats, untils: Floats, clock: Clock, division: Division
+) -> None:
+    """`is_case` marks the rows with cases, whether before `--until` or after it."""
+    if late := places(starts >= untils):
+        raise DataError(f"--start must come before --until{division.place(late[0])}.")
+    start = starts[division.codes]
+    too_soon = is_case & ((first.latest < start) | ((first.latest == start) & (first.widths > 0)))
+    if too_soon.any():
+        at = int(np.argmin(np.where(too_soon, first.earliest, np.inf)))
+        raise DataError(
+            f"--start, {clock.show(start[at])}, is after the first case"
+            f"{division.place(division.codes[at])}, at {clock.show(first.earliest[at])}. Give the "
+            "time at which the index cases became infectious."
+        )
+    until = untils[division.codes]
+    dated = is_case & ~np.isnan(first.earliest)
+    if dated.any() and (first.latest > until + 1e-12 * np.abs(until))[dated].all():
+        raise DataError(
+            f"--until is before the first case, at {clock.show(first.earliest[dated].min())}, so "
+            "there is nothing to fit. Give a later --until."
+        )
