@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 HELD, PARTLY, FAILED = "held", "partly held", "did not hold"
 UNRESOLVED, NOT_RUN = "unresolved", "not run"
-STRONG, DECISIVE = math.log(10), math.log(100)  # log Bayes factors
+STRONG, DECISIVE = math.log(10), math.log(100)  # our reading of the paper's words
 _STANDARD_ERRORS = 2.0
 _RESAMPLES = 400
 HUGE = 1e7  # shown with an exponent
