@@ -6,29 +6,32 @@ from scipy import stats
 
 import epifactor as ef
 from epifactor.analysis.fit_check import check_fit
-from epifactor.evidence.records import Histories
+from epifactor.likelihood.history import Histories
+from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
+from epifactor.model.expression import as_model
+from epifactor.record.history import History
 
 DRAWS = 400
 TRUE = "SIR(transmission=MassAction(beta=2), period=Exp(1))"
 
 
-def histories(outbreak, values, start=0.0, clock_zero=0.0):
-    began = np.full(outbreak.cases, start) if outbreak.infection is None else outbreak.infection
-    return Histories(
-        values={name: np.broadcast_to(value, DRAWS) for name, value in values.items()},
-        index_case=np.full(DRAWS, began.argmin()),
-        index_time=np.full(DRAWS, start),
-        clock_zero=clock_zero,
-        infectious_from=np.broadcast_to(began, (DRAWS, outbreak.cases)),
-        route_shares={},
-        contact_rate=np.ones(DRAWS),
-    )
+def history_of(outbreak, start=0.0):
+    """The truth, or for made-up removals a history in which everyone began together."""
+    if hasattr(outbreak, "truth"):
+        return outbreak.truth[0].history
+    rows, began = np.arange(outbreak.cases), np.full(outbreak.cases, start)
+    return History(rows, began, began, began, outbreak.removal, rows == 0, np.ones(len(rows)))
 
 
-def check(outbreak, model, values=None, seed=0, **clock):
-    drawn = histories(outbreak, values or {}, **clock)
-    return check_fit(outbreak, bind(model, outbreak), drawn, np.random.default_rng(seed))
+def check(outbreak, model, values=None, seed=0, start=0.0, truths=None):
+    targets = Target(outbreak, bind(model, outbreak)).groups
+    truths = truths or [history_of(outbreak, start)]
+    drawn = [
+        Histories(target, values or {}, (truth,) * DRAWS)
+        for target, truth in zip(targets, truths, strict=True)
+    ]
+    return check_fit(drawn, np.random.default_rng(seed))
 
 
 def conjugate_posterior(outbreak, random):
@@ -114,11 +117,12 @@ def test_outbreaks_that_die_out_are_counted_and_left_out():
 
 
 def test_decay_and_step_are_moved_onto_the_simulations_clock():
-    outbreak = ef.simulate(TRUE, 100, seed=7, least_size=20, observe="removals")
+    removals = ef.simulate(TRUE, 100, seed=7, least_size=20).removal
+    removals = removals - removals.min()
     from_zero = ef.MassAction(beta=3) * ef.Decay(0.2) * ef.Step(2, factor=0.5)
     later = ef.MassAction(beta=3 * np.exp(-0.2 * 1.5)) * ef.Decay(0.2) * ef.Step(-2, factor=0.5)
-    first = check(outbreak, ef.SIR(from_zero, ef.Exp(1)))
-    second = check(outbreak, ef.SIR(later, ef.Exp(1)), start=-4.0, clock_zero=-2.5)
+    first = check(ef.Outbreak(removals, 100), ef.SIR(from_zero, ef.Exp(1)))
+    second = check(ef.Outbreak(removals - 2.5, 100), ef.SIR(later, ef.Exp(1)), start=-4.0)
     assert first.statistics["final size"] == second.statistics["final size"]
 
 
@@ -147,7 +151,7 @@ def test_background_bridges_lulls_as_the_likelihood_does():
 def test_work_is_bounded_in_a_huge_population():
     outbreak = ef.simulate(fixed(beta=1.0), 10**9, seed=10, size=30)
     result = check(outbreak, fixed(beta=1.2))
-    assert max(result.statistics["final size"].simulated) == 2000
+    assert max(result.statistics["final size"].simulated) == 2001
     assert result.warnings == ()
 
 
@@ -155,3 +159,51 @@ def test_a_single_case_can_be_checked():
     result = check(ef.Outbreak([3.0], 50), fixed(beta=0.3))
     assert (result.died_out, result.warnings) == (0, ())
     assert "curve shape" not in result.statistics
+
+
+SEIR = "SEIR(MassAction(beta={}), Gamma(3, 3), Gamma(3, 3), {})"
+RECORDS = {
+    "weeks": ("", {"resolution": 2, "observe": "removals"}),
+    "onsets alone": ("", {"resolution": 1, "observe": "onsets-alone"}),
+    "unfinished": ("", {"until": 9, "start": 0, "observe": "onsets"}),
+    "under-reported": ("reporting=0.4", {"observe": "removals"}),
+    "three index cases": ("index_cases=3", {"observe": "removals", "until": 6, "resolution": 1}),
+}
+
+
+@pytest.mark.parametrize(("words", "options"), RECORDS.values(), ids=RECORDS)
+def test_every_kind_of_record_is_simulated_as_it_was_made(words, options):
+    model = as_model(SEIR.format(2.5, words))
+    outbreak = ef.simulate(model, 150, seed=11, least_size=12, **options)
+    result = check(outbreak, model)
+    least = result.least_size
+    others = list(ef.simulate_many(model, 300, 150, seed=12, least_size=least, **options))
+    sizes = result.statistics["cases so far" if "until" in options else "final size"]
+    durations = [np.ptp(each.recorded[result.event]) for each in others]
+    assert sizes.observed == outbreak.cases == len(result.recorded)
+    assert stats.ks_2samp(sizes.simulated, [each.cases for each in others]).pvalue > 0.001
+    assert stats.ks_2samp(result.statistics["duration"].simulated, durations).pvalue > 0.001
+    assert check(outbreak, as_model(SEIR.format(12, words))).warnings
+
+
+def test_missing_times_and_ranges_are_taken_from_a_history():
+    exact = ef.simulate(TRUE, 200, seed=13, least_size=50, observe="removals")
+    random = np.random.default_rng(0)
+    earliest = exact.removal - random.random(exact.cases)
+    earliest[::5] = np.nan
+    vague = ef.Outbreak(earliest, 200, ends={"removal": earliest + 1 + random.random(exact.cases)})
+    result = check(vague, fixed(), truths=[exact.truth[0].history])
+    assert result.recorded == pytest.approx(exact.removal)
+    assert result.warnings == ()
+
+
+def test_groups_are_checked_together_and_unequal_ones_are_noticed():
+    def check_pens(model):
+        pens = ef.simulate(model, 30, groups=40, seed=14, observe="removals", resolution=1)
+        return pens, check(pens, same, truths=[each.history for each in pens.truth])
+
+    same = ef.SIR(ef.MassAction(beta=1.5), 1, index_cases=4)
+    pens, result = check_pens(same)
+    assert (result.warnings, result.statistics["final size"].observed) == ((), pens.cases)
+    _, result = check_pens(ef.SIR(ef.MassAction(beta=ef.Varying(1.5, 1.0)), 1, index_cases=4))
+    assert any("groups differ in size" in words for words in result.warnings)

@@ -115,7 +115,7 @@ def test_bad_input_is_explained(model, options, words):
 
 
 def test_a_rare_size_gives_up_by_itself(monkeypatch):
-    monkeypatch.setattr("epifactor.simulation.simulate._WORK_PER_OUTBREAK", 1e5)
+    monkeypatch.setattr("epifactor.simulation.simulator._WORK_PER_OUTBREAK", 1e5)
     with pytest.raises(ef.EpifactorError, match=r"at least 90 cases, so that is too rare"):
         ef.simulate("SIR(MassAction(beta=0.2), 1)", 100, least_size=90)
 

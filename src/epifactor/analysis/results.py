@@ -24,10 +24,14 @@ class FitCheck:
     simulations: int  # how many were kept
     least_size: int  # the final size that an outbreak needed to be kept
     died_out: float  # the share that fell short of it
-    # Cumulative removals, aligned at the first; None if none was kept.
+    # Cumulative cases, aligned at the first; None if none was kept.
     removal_curve: Band | None = field(metadata=BULK)
-    statistics: Mapping[str, Statistic]  # "final size", "duration", "curve shape"
+    # "final size" or "cases so far", "duration", "curve shape", and for groups "spread of sizes"
+    statistics: Mapping[str, Statistic]
     warnings: tuple[str, ...] = ()
+    event: str = "removal"  # the kind of time in the curve
+    recorded: tuple[float, ...] = field(default=(), metadata=BULK)  # its times, on the band's axis
+    abrupt: tuple[str, ...] = ()  # the outbreaks whose records stop too suddenly to be finished
 
     @property
     def was_made(self) -> bool:

@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 from epifactor.errors import SettingsError, suggest
+from epifactor.errors import whole_number as whole_number
 from epifactor.evidence.records import Ladder
 from epifactor.model.distributions import Distribution
 from epifactor.model.expression import parse_distribution
@@ -107,9 +108,3 @@ def positive_number(name: str, value: Any) -> float:
     if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf:
         return float(value)
     raise SettingsError(f"{name} must be a positive finite number, not {value!r}.")
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
-        return int(value)
-    raise SettingsError(f"{name} must be a whole number, {least} or more, not {value!r}.")

@@ -1,6 +1,7 @@
 """`epifactor simulate`: one outbreak from a model, as a line list."""
 
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,7 +20,10 @@ def simulate(
         str,
         option("EXPRESSION", "Such as 'SIR(transmission=MassAction(beta=2), period=Exp(1))'."),
     ],
-    population: Annotated[int | None, option("N", "People at risk, cases included.")] = None,
+    population: Annotated[
+        str | None,
+        option("N", "People at risk, cases included. For groups: in each, N,N,... or a column."),
+    ] = None,
     people: Annotated[
         str | None, option("FILE", "Everyone at risk with their covariates, or hagelloch.")
     ] = None,
@@ -28,7 +32,8 @@ def simulate(
         str | None, option("DISTRIBUTION", "Draw every rate left unset from this prior.")
     ] = None,
     observe: Annotated[
-        str, option("SCHEME", "The times written: complete, removals, onsets or infections.")
+        str,
+        option("SCHEME", "The times: complete, removals, onsets, infections or onsets-alone."),
     ] = "complete",
     least_size: Annotated[
         int | None, option("M", "Keep the first outbreak with at least this many cases.")
@@ -37,7 +42,28 @@ def simulate(
         int | None, option("M", "Keep the first outbreak with exactly this many cases.")
     ] = None,
     index_case: Annotated[
-        str | None, option("ID", "The first case, if not a person drawn at random.")
+        list[str] | None, option("ID", "A first case, if not a person drawn at random. Repeat it.")
+    ] = None,
+    index: Annotated[
+        list[str] | None, option("ID", "The same, to be named when the file is read. Repeat it.")
+    ] = None,
+    name_index: Annotated[
+        bool, typer.Option("--name-index", help="Say who the index cases drawn at random were.")
+    ] = False,
+    resolution: Annotated[
+        str | None, option("day|week|NUMBER", "Round the times down to this.")
+    ] = None,
+    start: Annotated[
+        str | None, option("TIME", "When it starts: a time, date, column or distribution.")
+    ] = None,
+    until: Annotated[
+        str | None, option("TIME", "When recording stops: a time, a date or a column.")
+    ] = None,
+    group: Annotated[
+        str | None, option("COLUMN", "Divide the people into separate outbreaks.")
+    ] = None,
+    groups: Annotated[
+        int | None, option("COUNT", "Without --people, this many separate outbreaks.")
     ] = None,
     attempts: Annotated[
         int | None, option("COUNT", "Outbreaks to try for the size before giving up.")
@@ -48,7 +74,7 @@ def simulate(
 ) -> None:
     """Draw an outbreak from a model, and write a CSV line list that `compare` reads."""
     from epifactor.errors import counted
-    from epifactor.present.line_list import line_list, stale_columns
+    from epifactor.present.line_list import line_list, reading_options, stale_columns
     from epifactor.present.progress import showing_progress
     from epifactor.present.text import show_notices
     from epifactor.simulation.simulate import simulate as draw
@@ -63,14 +89,20 @@ def simulate(
         progress("simulating")
         outbreak = draw(
             expression,
-            population,
+            _sizes(population),
             people=people,
             seed=seed,
             prior=prior,
             observe=observe,
             least_size=least_size,
             size=size,
-            index_case=index_case,
+            index_case=index_case or None,
+            index=index or name_index,
+            resolution=resolution,
+            start=start,
+            until=until,
+            group=group,
+            groups=groups,
             attempts=attempts,
         )
         stale = stale_columns(outbreak, expression)
@@ -86,13 +118,31 @@ def simulate(
     notices = [
         f"{counted(outbreak.cases, 'case')} in a population of {outbreak.population:,}, from seed "
         f"{outbreak.seed} in {counted(outbreak.attempts, 'attempt')}. "
-        f"Read it with --population {outbreak.population}."
+        f"Read it with {reading_options(outbreak)}"
     ]
     if stale:
         notices.append(f"Left out the people's own {list_some(stale)}, as not of this outbreak.")
     if outbreak.parameters:
-        drawn = ", ".join(f"{name} = {value:.6g}" for name, value in outbreak.parameters.items())
-        notices.append(f"Drawn from the priors: {drawn}.")
-    if size is None and least_size is None and outbreak.cases**2 < min(outbreak.population, 100):
+        drawn = [f"{name} = {value:.6g}" for name, value in outbreak.parameters.items()]
+        notices.append(f"Drawn from the priors: {list_some(drawn, 60)}.")
+    is_free = (size, least_size, until, outbreak.grouping) == (None,) * 4
+    if is_free and outbreak.cases**2 < min(outbreak.population, 100):
         notices.append("It died out early. --least-size asks for one that takes off.")
     show_notices([*outbreak.notices, *notices])
+
+
+def _sizes(text: str | None) -> Any:
+    """A number, a list of them, or else the name of a column."""
+    if text is None or not re.fullmatch(r"[\d\s,._eE+-]*\d", text):
+        return text
+    if re.fullmatch(r"\d{1,3}(,\d{3})+", text):
+        raise SettingsError(
+            f"--population {text} could be one number or several. Write one without commas, or "
+            "put a space after each comma of a list."
+        )
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        return text
+    sizes = [int(number) if number.is_integer() else number for number in numbers]
+    return sizes if len(sizes) > 1 else sizes[0]

@@ -57,22 +57,25 @@ class BoundModel:
 
     def at(self, values: Mapping[str, Any]) -> Model:
         """The model with every parameter fixed at the given value."""
-        return self.model.rebuilt(lambda label, part: part_at(part, values))
+        return self._filled(lambda p: float(1 / values[p.name] if p.inverted else values[p.name]))
 
     def with_priors(self, priors: Mapping[str, Prior]) -> "BoundModel":
         changed = {p.name: replace(p, prior=priors.get(p.name, p.prior)) for p in self.parameters}
+        model = self._filled(lambda parameter: changed[parameter.name])
+        return replace(self, model=model, parameters=tuple(changed.values()))
 
+    def _filled(self, content: Callable[[Parameter], Any]) -> Model:
         def change(slot: Any) -> Any:
             match slot:
                 case Parameter():
-                    return changed[slot.name]
+                    return content(slot)
                 case By(prior=Mapping() as levels):
                     return replace(slot, prior={k: change(each) for k, each in levels.items()})
                 case Varying():
                     return replace(slot, prior=change(slot.prior), spread=change(slot.spread))
             return slot
 
-        return replace(self, model=self._mapped(change), parameters=tuple(changed.values()))
+        return self._mapped(change)
 
     def for_group(self, levels: Mapping[str, str]) -> "BoundModel":
         """The plain model of a group that has these levels of `by_columns`."""

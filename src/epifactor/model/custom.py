@@ -97,6 +97,10 @@ class CustomDistribution(CustomPart, Distribution):
     def sample(self, random: np.random.Generator, size: int) -> Floats:
         return self.sampler(random, size, self.values)
 
+    def sample_rows(self, random: np.random.Generator, shape: Any, slots: dict[str, Any]) -> Floats:
+        rows = np.hstack([np.broadcast_to(slot, (shape[0], 1)) for slot in slots.values()])
+        return np.reshape([self.sampler(random, shape[1], row) for row in rows], shape)
+
     @cached_property
     def _sorted_sample(self) -> Floats:
         return np.sort(self.sample(np.random.default_rng(0), 4000))

@@ -1,5 +1,6 @@
 """Distributions, which serve both as priors and as the lengths of periods."""
 
+import copy
 import math
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -55,6 +56,12 @@ class Distribution(Prior):
 
     def _log_density(self, x: Floats) -> Floats:
         raise NotImplementedError
+
+    def sample_rows(self, random: np.random.Generator, shape: Any, slots: dict[str, Any]) -> Floats:
+        """A table of draws. Each slot holds a number, or a column with one for each row."""
+        columns = copy.copy(self)
+        vars(columns).update(slots)
+        return columns.sample(random, shape)
 
     def describe(self, stage: str) -> str:
         return f"{type(self).__name__} {stage}"

@@ -1,19 +1,27 @@
-"""An outbreak as a CSV line list that reads back exactly."""
+"""An outbreak as a CSV line list that reads back exactly, and the options that read it."""
 
 import csv
 import io
+import math
 import re
+import shlex
 from collections.abc import Collection
+from datetime import timedelta
 
+from epifactor.arrays import Floats
+from epifactor.errors import SettingsError
 from epifactor.record.outbreak import Outbreak
 from epifactor.tables import headers
+from epifactor.tables.cells import guarded
+
+_MOMENTS = ("start", "until")
 
 
 def stale_columns(outbreak: Outbreak, expression: str) -> list[str]:
     """Covariates that tell of the outbreak the people were listed for, and not of this one.
 
     Written out, they would be taken for its times or would contradict them. One that the
-    model's expression names is kept if it can be.
+    model's expression names is kept if it can be, and so is that of the groups.
     """
 
     def is_stale(name: str) -> bool:
@@ -23,20 +31,84 @@ def stale_columns(outbreak: Outbreak, expression: str) -> list[str]:
         return telling and name.casefold() not in quoted
 
     quoted = re.split("[\"']", expression.casefold())
+    quoted += [outbreak.grouping.column.casefold()] if outbreak.grouping else []
+    quoted += _group_moments(outbreak)
     return list(filter(is_stale, outbreak.people.columns))
 
 
 def line_list(outbreak: Outbreak, without: Collection[str] = ()) -> str:
-    """A row for each case and, when there is more to say of them, each person who escaped.
+    """A row for each case and, when there is more to say of them, each other person.
 
-    Ids and covariates are data for a program to read, so they are written just as they came.
+    An event that had not happened when recording stopped is left blank.
     """
-    people, recorded = outbreak.people, outbreak.recorded
-    columns = {name: cells for name, cells in people.columns.items() if name not in without}
+    people = outbreak.people
     blanks = [None] * (len(people) - outbreak.cases)
-    times = [values.tolist() + blanks for values in recorded.values()]
+    columns: dict[str, list[object]] = {"id": list(map(guarded, people.ids))}
+    for kind, times in outbreak.recorded.items():
+        is_pending = (outbreak.windows(kind).latest == math.inf).tolist()
+        cells = _cells(times, outbreak)
+        columns[kind] = [None if p else c for c, p in zip(cells, is_pending, strict=True)] + blanks
+    for name, texts in people.columns.items():
+        if name not in without:
+            columns[guarded(name)] = [text and guarded(text) for text in texts]
+    for name, moments in _group_moments(outbreak).items():
+        columns[name] = _cells(moments, outbreak)
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(["id", *recorded, *columns])
-    writer.writerows(zip(people.ids, *times, *columns.values(), strict=True))
+    writer.writerow(columns)
+    writer.writerows(zip(*columns.values(), strict=True))
     return buffer.getvalue()
+
+
+def reading_options(outbreak: Outbreak) -> str:
+    """What `compare` needs to be told, besides the file."""
+    grouping = outbreak.grouping
+    options: list[object] = ["--population", outbreak.population]
+    if grouping:
+        options = ["--group", grouping.column, "--population", "listed"]
+    elif outbreak.cases < len(outbreak.people) < outbreak.population:
+        options += ["--undated", "escaped"]
+    if outbreak.removal is None:
+        options += ["--removal", "none"]
+    if outbreak.resolution:
+        options += ["--resolution", f"{outbreak.resolution:.12g}"]
+    for name in _MOMENTS:
+        if (moment := getattr(outbreak, name)) is not None:
+            options += [f"--{name}", _cell(_as_given(name, moment, outbreak), outbreak)]
+        elif name in _group_moments(outbreak):
+            options += [f"--{name}", name]
+    for row in outbreak.index:
+        options += ["--index", outbreak.people.ids[row]]
+    return shlex.join(map(str, options))
+
+
+def _group_moments(outbreak: Outbreak) -> dict[str, Floats]:
+    """Each person's start or end of recording, where it differs between the groups."""
+    if not (grouping := outbreak.grouping):
+        return {}
+    return {
+        name: _as_given(name, moments[grouping.members], outbreak)
+        for name, moments in zip(_MOMENTS, (grouping.starts, grouping.untils), strict=True)
+        if getattr(outbreak, name) is None and not math.isnan(moments[0])
+    }
+
+
+def _as_given(name: str, moments: Floats, outbreak: Outbreak) -> Floats:
+    """A rounded record's `until` is written as the start of its last interval."""
+    return moments - (outbreak.resolution or 0.0) * (name == "until")
+
+
+def _cells(times: Floats, outbreak: Outbreak) -> list[object]:
+    if outbreak.origin is None and not outbreak.resolution:
+        return times.tolist()
+    return [_cell(time, outbreak) for time in times.tolist()]
+
+
+def _cell(time: float, outbreak: Outbreak) -> object:
+    if outbreak.origin is None:
+        return f"{time:.15g}" if outbreak.resolution else float(time)
+    try:
+        text = (outbreak.origin + timedelta(days=time)).isoformat(" ")
+    except OverflowError:
+        raise SettingsError("The outbreak runs off the calendar. Give start as a number.") from None
+    return text.removesuffix(" 00:00:00") if outbreak.resolution else text

@@ -1,163 +1,202 @@
-"""Draw single outbreaks from a model whose slots are all known."""
+"""Run batches of outbreaks, each from its own draw of the parameters."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from epifactor.arrays import Floats, Integers
+from epifactor.arrays import Flags, Floats, Integers
 from epifactor.errors import ModelError
 from epifactor.kernels.simulation.agenda import Agenda
-from epifactor.kernels.simulation.spread import BAD_KERNEL, TOO_MANY, Queues, spread
-from epifactor.model.form import Law
-from epifactor.simulation.layout import Clock, Layout, formula_of
+from epifactor.kernels.simulation.spread import Queues, Runs, spread
+from epifactor.simulation import lengths
+from epifactor.simulation.layout import Layout, formula_of
 
-_FIRST_ROOM = 256
+NO_CHANGE = math.inf, 1.0
+FIRST_ROOM = 256
 _GROWTH = 16
-_ORIGIN = Clock()
+_MOST_CELLS = 2**18  # of runs times people, in one batch
 
 
-@dataclass(frozen=True)
-class Resampled:
-    """A period drawn with replacement from recorded lengths."""
-
-    lengths: Floats
-
-    def sample(self, random: np.random.Generator, size: int) -> Floats:
-        return self.lengths[(random.random(size) * len(self.lengths)).astype(np.int64)]
+def batches(runs: Integers, size: int) -> list[Integers]:
+    """Split runs that each hold this many people, so that memory stays bounded."""
+    step = max(_MOST_CELLS // size, 1)
+    return [runs[first : first + step] for first in range(0, len(runs), step)]
 
 
-class Run(NamedTuple):
-    """One outbreak. The arrays are by person, and hold nothing useful for those who escaped."""
-
-    cases: int
-    stopped: bool  # it would have passed the most cases allowed
-    index_case: int
-    infection: Floats
-    lengths: Mapping[str, Floats]
-    work: float  # roughly the cost, in units of one case of even mixing
-
-    def times(self) -> tuple[Integers, dict[str, Floats]]:
-        """Who was infected, and their times by kind. The index case starts infectious."""
-        who = np.flatnonzero(self.infection < math.inf)
-        infection, incubation = self.infection[who], self.lengths["incubation"][who]
-        start = infection + np.where(who == self.index_case, 0.0, self.lengths["latent"][who])
-        removal = start + (incubation + self.lengths["period"][who])  # summed as the kernel does
-        return who, {"infection": infection, "onset": start + incubation, "removal": removal}
+def event_times(runs: Runs, kind: str) -> Floats:
+    """By run and person, on each run's own clock. They are infinite for those who escaped."""
+    if kind == "infection":
+        return runs.infection
+    start = runs.infection + runs.latent
+    if kind == "removal":
+        return start + (runs.incubation + runs.period)  # summed as the kernel does
+    return start if kind == "start" else start + runs.incubation
 
 
 class Engine:
-    """Simulates from one set of parameter values.
+    """Simulates from some draws of the parameters. Each draw's clock starts at its origin.
 
-    `periods` stand in for the model's own. Infection from outside keeps the outbreak going
-    until `open_until` at least, even when nobody is infected.
+    `change` is the time and the factor of a further step on every route. `stages` stand in for
+    the model's own, and `is_closed` shuts out infection from outside.
     """
 
     def __init__(
         self,
         layout: Layout,
-        values: Mapping[str, float],
-        clock: Clock = _ORIGIN,
-        periods: Mapping[str, Resampled | float] | None = None,
-        open_until: float = 0.0,
+        values: Mapping[str, Floats],
+        origins: Floats,
+        decay_zero: Floats | float,
+        *,
+        change: tuple[float, float] = NO_CHANGE,
+        stages: Mapping[str, lengths.Stage] | None = None,
+        is_closed: bool = False,
     ) -> None:
-        form, self._layout, self._vector = layout.form, layout, layout.form.vector(values)
-        self._schedule = layout.schedule(self._vector, clock)
-        self._pairs = layout.pairs(self._vector) if layout.paired else None
-        stages = {"latent": form.latent, "incubation": form.incubation, "period": form.period}
-        stages |= periods or {}
-        self._periods = {n: s.at(values) if isinstance(s, Law) else s for n, s in stages.items()}
-        self._open_until = float(open_until)
-        self._responses: dict[int, Floats] = {}
+        form, self.layout, self.origins = layout.form, layout, origins
+        self._values = {each.name: values[each.name] for each in form.parameters}
+        vectors = form.vector(self._values)
+        self._vectors = vectors = np.broadcast_to(vectors, (len(origins), vectors.shape[-1]))
+        self._stages = {"latent": form.latent, "incubation": form.incubation, "period": form.period}
+        self._stages |= stages or {}  # type: ignore[arg-type]
+        self._schedules = layout.schedules(vectors, origins, decay_zero, change)
+        if is_closed:
+            self._schedules[:, [each.reach.kind == "outside" for each in layout.routes], :, 1] = 0
+        self._formulas, self._pairs = layout.formulas(vectors), layout.pairs(vectors)
 
-    def run(self, random: np.random.Generator, most: int, index: int = 0) -> Run:
-        """One outbreak, stopped if it would pass `most` cases.
+    def reported(self, draws: Integers, size: int, random: np.random.Generator) -> Flags:
+        """Whether each of so many cases in each run would be recorded."""
+        if (slot := self.layout.form.reporting) is None:
+            return np.ones((len(draws), size), dtype=bool)
+        return random.random((len(draws), size)) < self._vectors[draws, slot, None]
 
-        When people are all alike they are numbered as they are infected, and `index` is unused.
-        """
-        layout = self._layout
-        if not layout.all_alike:
-            lengths = self._draw_lengths(random, layout.population)
-            run = self._spread(random, most, index, lengths, self._draw_queues(random))
-            weighed = run.cases * layout.distance_routes / 30 + 0.3 * len(layout.shared)
-            return run._replace(work=run.work + layout.links / 20 + layout.population * weighed)
-        # Most outbreaks in a large population stay small, so begin with little room. One that
-        # outgrows it is replayed from the same random numbers: starting afresh would favour
-        # small outbreaks.
-        room = min(most, _FIRST_ROOM)
-        lengths = self._draw_lengths(random, room + 1)
-        if room == most:
-            return self._spread(random, most, 0, lengths, None)
-        seed = int(random.random() * 2**53)
-        while True:
-            run = self._spread(np.random.default_rng(seed), room, 0, lengths, None)
-            if not run.stopped or room == most:
-                return run
-            extra = min(most, room * _GROWTH) - room
-            more = self._draw_lengths(random, extra)
-            lengths = {name: np.concatenate([lengths[name], more[name]]) for name in lengths}
-            room += extra
-
-    def _draw_lengths(self, random: np.random.Generator, size: int) -> dict[str, Floats]:
-        return {
-            name: np.full(size, period)
-            if isinstance(period, float)
-            else period.sample(random, size)
-            for name, period in self._periods.items()
-        }
-
-    def _draw_queues(self, random: np.random.Generator) -> Queues:
-        susceptibility = self._layout.factors(self._layout.shared, "susceptibility", self._vector)
-        routes, people = susceptibility.shape
-        gaps = np.full((routes, people + 1), math.inf)
-        order = np.empty((routes, people), dtype=np.int64)
-        for route, factors in enumerate(susceptibility):
-            at_risk = np.flatnonzero(factors)
-            thresholds = random.standard_exponential(len(at_risk)) / factors[at_risk]
-            ranks = thresholds.argsort()
-            order[route, : len(at_risk)] = at_risk[ranks]
-            gaps[route, : len(at_risk)] = thresholds[ranks]
-            gaps[route, 1 : len(at_risk)] -= thresholds[ranks[:-1]]
-        return Queues(order, gaps, np.zeros(routes, dtype=np.int64))
-
-    def _response(self, most: int) -> Floats:
-        if most not in self._responses:
-            rows = [r.respond(np.arange(most + 1.0), self._vector) for r in self._layout.shared]
-            self._responses[most] = np.reshape(rows, (len(rows), most + 1))
-        return self._responses[most]
-
-    def _spread(
+    def outbreaks(
         self,
         random: np.random.Generator,
+        draws: Integers,
+        index: Integers,
         most: int,
-        index: int,
-        lengths: Mapping[str, Floats],
-        queues: Queues | None,
-    ) -> Run:
-        size, shared = len(lengths["period"]), len(self._layout.shared)
-        needed = queues.gap[:, 0].copy() if queues else random.standard_exponential(shared)
-        infection = np.full(size, math.inf)
-        ending, cases, distance = spread(
-            self._schedule,
-            self._response(most),
-            lengths["latent"],
-            lengths["incubation"] + lengths["period"],
-            self._layout.population,
-            index,
-            most,
-            self._open_until,
+        stop: ArrayLike = math.inf,
+        open_until: ArrayLike = 0.0,
+    ) -> Iterator[tuple[Integers, Runs]]:
+        """Outbreaks from their index cases, in batches, each with its positions in `draws`.
+
+        `index` has a row of people for each. If people are all alike they are numbered as they are
+        infected, and only its width matters. `stop` and `open_until` are on the runs' own clocks.
+        """
+        layout, (count, seeds) = self.layout, index.shape
+        # Most outbreaks in a large population stay small, so begin with little room.
+        room = min(most, max(FIRST_ROOM, seeds)) if layout.all_alike else most
+        size = max(room, seeds) + 1 if layout.all_alike else layout.population
+        for chosen in batches(np.arange(count), size):
+            runs = self.blank(random, draws[chosen], size)
+            first = np.arange(seeds) if layout.all_alike else index[chosen]
+            seeded = np.arange(len(chosen))[:, None], first
+            runs.infection[seeded] = runs.latent[seeded] = 0.0
+            runs.cases[:], runs.most[:], runs.susceptible[:] = (
+                seeds,
+                room,
+                layout.population - seeds,
+            )
+            runs.stop[:] = stop[chosen] if np.ndim(stop) else stop  # type: ignore[index]
+            runs.open_until[:] = open_until[chosen] if np.ndim(open_until) else open_until  # type: ignore[index]
+            # A stream of its own, so that the events do not depend on how the room grows.
+            events = random if room == most else np.random.default_rng(int(random.random() * 2**53))
+            self.advance(runs, events)
+            yield from self._grown(chosen, runs, most, random, events)
+
+    def _grown(
+        self,
+        chosen: Integers,
+        runs: Runs,
+        most: int,
+        random: np.random.Generator,
+        events: np.random.Generator,
+    ) -> Iterator[tuple[Integers, Runs]]:
+        room, is_halted = int(runs.most[0]), runs.cases > runs.most
+        if room == most or not is_halted.any():
+            yield chosen, runs
+            return
+        if not is_halted.all():
+            yield chosen[~is_halted], Runs(*(each[~is_halted] for each in runs))
+        wider = min(most, room * _GROWTH)
+        for rows in batches(np.flatnonzero(is_halted), wider):
+            extra = self.blank(random, runs.draw[rows], wider - room)
+            grown = Runs(*(each[rows] for each in runs))
+            grown = grown._replace(
+                **{
+                    name: np.hstack([getattr(grown, name), getattr(extra, name)])
+                    for name in Runs._fields[Runs._fields.index("infection") :]
+                }
+            )
+            del extra
+            grown.most[:] = wider
+            self._spread(grown, None, events)
+            yield from self._grown(chosen[rows], grown, most, random, events)
+
+    def blank(self, random: np.random.Generator, draws: Integers, size: int) -> Runs:
+        """Runs with room for so many people, of whom no one is infected yet."""
+        count, shape, slot = len(draws), (len(draws), size), self.layout.form.dispersion
+        drawn = {
+            name: lengths.whole(stage, self._values, draws, size, random)  # type: ignore[arg-type]
+            for name, stage in self._stages.items()
+        }
+        if slot is None:
+            infectiousness = np.ones(shape)
+        else:
+            dispersion = self._vectors[draws, slot, None]
+            infectiousness = random.standard_gamma(dispersion, shape) / dispersion
+        return Runs(
+            draw=draws,
+            now=np.zeros(count),
+            stop=np.empty(count),
+            open_until=np.empty(count),
+            cases=np.empty(count, np.int64),
+            most=np.empty(count, np.int64),
+            susceptible=np.empty(count),
+            scale=np.ones(count),
+            needed=np.empty((count, len(self.layout.shared))),
+            infection=np.full(shape, math.inf),
+            infectiousness=infectiousness,
+            route=np.full(shape, -1, np.int32),
+            infector=np.full(shape, -1, np.int32),
+            **drawn,
+        )
+
+    def advance(self, runs: Runs, random: np.random.Generator) -> None:
+        """Run each to its end, to its `stop`, or until it has more than its `most` cases."""
+        if self.layout.all_alike:
+            random.standard_exponential(out=runs.needed)
+            return self._spread(runs, None, random)
+        factors = self.layout.factors(
+            self.layout.shared, "susceptibility", self._vectors[runs.draw]
+        )
+        thresholds, at_risk = np.full(factors.shape, math.inf), factors > 0
+        thresholds[at_risk] = random.standard_exponential(at_risk.sum()) / factors[at_risk]
+        order = thresholds.argsort()
+        with np.errstate(invalid="ignore"):
+            gaps = np.diff(np.take_along_axis(thresholds, order, -1), prepend=0, append=math.inf)
+        gaps[np.isnan(gaps)] = math.inf
+        runs.needed[:] = gaps[..., 0]
+        return self._spread(
+            runs, Queues(order, gaps, np.zeros(runs.needed.shape, np.int64)), random
+        )
+
+    def _spread(self, runs: Runs, queues: Queues | None, random: np.random.Generator) -> None:
+        size = runs.infection.shape[1] + 1
+        draw, route, argument = spread(
+            self._schedules,
+            self._formulas,
+            runs,
             queues,
             self._pairs,
             Agenda(np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)),
-            np.zeros(size, np.int64),
-            needed,
-            infection,
+            np.empty(size - 1, np.int8),
+            np.empty(len(self.layout.shared)),
             random,
         )
-        if ending == BAD_KERNEL:
-            for kernel in filter(None, map(formula_of, self._layout.paired)):
-                kernel(np.array([distance]), self._vector)  # raises, naming a user's kernel
-            raise ModelError(f"A kernel is not a finite rate at distance {distance:g}.")
-        return Run(cases, ending == TOO_MANY, index, infection, lengths, 150.0 + cases)
+        if route >= 0 and (formula := formula_of(self.layout.routes[route])):
+            with np.errstate(over="ignore"):
+                formula(np.array([argument]), self._vectors[draw])  # a user's own names itself
+            label = self.layout.routes[route].label
+            raise ModelError(f"The route {label} has no finite rate at {argument:g}.")

@@ -16,7 +16,9 @@ from epifactor.errors import EpifactorError, ModelError, SettingsError, suggest
 from epifactor.model.binding import fingerprint
 from epifactor.model.expression import as_model, parse_model
 from epifactor.model.models import Model
-from epifactor.simulation.simulate import Simulator, checked_scheme, people_at_risk
+from epifactor.simulation.population import people_at_risk
+from epifactor.simulation.recording import checked_scheme
+from epifactor.simulation.simulator import Simulator
 
 SIMULATION_KEYS = ("population", "people", "least_size", "size", "index_case", "attempts")
 ANALYSIS_KEYS = ("method", "precision", "start_rate", "prior", "dic", "time_limit", "ladder")

@@ -8,7 +8,7 @@ import numpy as np
 
 from epifactor.analysis.compare import run_comparison
 from epifactor.errors import EpifactorError
-from epifactor.simulation.simulate import SimulatedOutbreak
+from epifactor.simulation.recording import SimulatedOutbreak
 from epifactor.studies.design import Cell
 
 

@@ -6,35 +6,47 @@ from typing import NamedTuple
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
-from epifactor.kernels.densities import call_address
 from epifactor.kernels.jit import inlined, routine
-
-LISTED, EXPONENTIAL, POWER, CUSTOM = range(4)
+from epifactor.kernels.simulation.formulas import Formulas, evaluate
 
 
 class Pairs(NamedTuple):
     """Each route gives each person a stretch of `target`, from `first` up to `stop`.
 
-    A distance route has one stretch of everyone, which is weighed afresh for each infective.
+    A spatial route has one stretch of everyone, which is weighed afresh for each infective.
     """
 
     first: Integers  # (route, person)
     stop: Integers  # (route, person)
     target: Integers
-    weight: Floats  # of each target, with their susceptibility
-    running: Floats  # the running total of the weights, within a route
-    infectiousness: Floats  # (route, person)
-    susceptibility: Floats  # (route, person)
-    kind: Integers  # (route, 2): one of the four above, and a custom kernel's address
+    link: Floats  # the weight of the link to each target
+    ends: Integers  # where each route's targets end
     place: Floats  # (route, person, 3)
-    shape: Floats  # (route, 6): unit, the Earth's diameter or 0, and the kernel's parameters
+    ruler: Floats  # (route, 2): the unit of distance or else 0, and the Earth's diameter or 0
+    is_superspread: Integers  # by route
+    infectiousness: Floats  # (draw, route, person)
+    susceptibility: Floats  # (draw, route, person)
+    weight: Floats  # working space: each link times its target's susceptibility
+    running: Floats  # working space: the running total of the weights, within a route
 
 
 @routine
-def weigh_by_distance(pairs: Pairs, route: int, source: int, infection: Floats) -> float:
+def weigh_links(pairs: Pairs, draw: int) -> None:
+    for route in range(len(pairs.ends)):
+        total = 0.0
+        for link in range(pairs.ends[route - 1] if route else 0, pairs.ends[route]):
+            weight = pairs.link[link] * pairs.susceptibility[draw, route, pairs.target[link]]
+            total += weight
+            pairs.weight[link], pairs.running[link] = weight, total
+
+
+@routine
+def weigh_by_distance(
+    pairs: Pairs, formulas: Formulas, draw: int, route: int, source: int, infection: Floats
+) -> float:
     """Fill the route's stretch. Returns a distance where the kernel is not a rate, or else -1."""
-    place, shape, kind = pairs.place, pairs.shape, pairs.kind[route, 0]
-    unit, diameter, decay = shape[route, 0], shape[route, 1], shape[route, 2]
+    place, unit, diameter = pairs.place, pairs.ruler[route, 0], pairs.ruler[route, 1]
+    row = len(formulas.kind) - len(pairs.ends) + route
     first, total = pairs.first[route, source], 0.0
     for person in range(len(infection)):
         weight = 0.0
@@ -45,15 +57,10 @@ def weigh_by_distance(pairs: Pairs, route: int, source: int, infection: Floats) 
             distance = math.sqrt(x * x + y * y + z * z)
             if diameter > 0:
                 distance = diameter * math.asin(distance / 2 if distance < 2 else 1.0)
-            distance /= unit
-            if kind == CUSTOM:
-                b, c, d = shape[route, 3], shape[route, 4], shape[route, 5]
-                weight = call_address(pairs.kind[route, 1], distance, decay, b, c, d)
-                if not 0 <= weight < math.inf:
-                    return distance
-            else:
-                weight = math.exp(-decay * (math.log1p(distance) if kind == POWER else distance))
-            weight *= pairs.susceptibility[route, person]
+            weight = evaluate(formulas, draw, row, distance / unit)
+            if not 0 <= weight < math.inf:
+                return distance / unit
+            weight *= pairs.susceptibility[draw, route, person]
         total += weight
         pairs.weight[first + person], pairs.running[first + person] = weight, total
     return -1.0

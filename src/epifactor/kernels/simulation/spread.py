@@ -1,9 +1,8 @@
-"""Run one outbreak from the index infection, at time 0, until nobody is infected.
+"""Carry outbreaks forward from whoever is infected already, one event at a time.
 
-Routes come in two sorts. A shared route presses equally on everyone, by an amount that depends
-only on the number infective; a person is infected when its accumulated pressure passes their
-threshold (Sellke's construction). A pair route books each new infective's contacts in advance.
-Shared routes come first in the schedule.
+Routes come in two sorts. A shared route presses on everyone at once, and a person is infected
+when its accumulated pressure passes their threshold (Sellke's construction). A pair route books
+each new infective's contacts in advance. Shared routes come first in every table.
 """
 
 import math
@@ -14,145 +13,193 @@ import numpy as np
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels.jit import kernel, routine
 from epifactor.kernels.simulation.agenda import Agenda, bring_forward, drop_first
-from epifactor.kernels.simulation.pairs import LISTED, Pairs, next_reached, weigh_by_distance
+from epifactor.kernels.simulation.formulas import CONSTANT, LINEAR, WEIGHTED, Formulas, evaluate
+from epifactor.kernels.simulation.pairs import Pairs, next_reached, weigh_by_distance, weigh_links
 from epifactor.kernels.simulation.schedule import exposure, time_of_exposure
 
-FINISHED, TOO_MANY, BAD_KERNEL = range(3)
 SUSCEPTIBLE, BOOKED, LATENT, INFECTIVE, REMOVED = range(5)
+
+
+class Runs(NamedTuple):
+    """A batch of outbreaks, each on a clock of its own. Every array is by run first."""
+
+    draw: Integers  # its row of parameter values
+    now: Floats
+    stop: Floats  # no one is infected after this
+    open_until: Floats  # up to this, it goes on even when no one is infected
+    cases: Integers
+    most: Integers  # it is halted as soon as it has more cases than this
+    susceptible: Floats  # used only if people are all alike
+    scale: Floats  # how many real people each of these stands for
+    needed: Floats  # by shared route: the pressure to its next infection
+    # The rest are by person. Everyone's lengths are drawn beforehand.
+    infection: Floats  # infinite until it happens
+    latent: Floats
+    incubation: Floats
+    period: Floats
+    infectiousness: Floats
+    route: Integers
+    infector: Integers  # known only on a pair route
 
 
 class Queues(NamedTuple):
     """The order in which each shared route would infect the people."""
 
-    person: Integers  # (route, turn)
-    gap: Floats  # (route, turn): the pressure since the turn before; one more, infinite, ends it
-    turn: Integers  # by route
+    person: Integers  # (run, route, turn)
+    gap: Floats  # likewise: the pressure since the turn before; one more, infinite, ends it
+    turn: Integers  # (run, route)
 
 
 @routine
 def _book_contacts(
     schedule: Floats,
+    formulas: Formulas,
     pairs: Pairs,
+    runs: Runs,
+    run: int,
     agenda: Agenda,
     entries: int,
     stage: Integers,
-    infection: Floats,
     source: int,
     start: float,
     end: float,
     random: np.random.Generator,
-) -> tuple[int, float]:
-    """Returns the new number of entries, and a distance at which a kernel failed or else -1."""
-    routes = len(pairs.first)
+) -> tuple[int, int, float]:
+    """Returns the new number of entries, and a route and distance at which a kernel failed."""
+    routes, draw = len(pairs.first), runs.draw[run]
     for route in range(routes):
         row = len(schedule) - routes + route
         whole = exposure(schedule, row, start, end)
-        dose = whole * pairs.infectiousness[route, source]
-        if pairs.kind[route, 0] != LISTED:
-            faulty = weigh_by_distance(pairs, route, source, infection)
+        dose = whole * pairs.infectiousness[draw, route, source]
+        if pairs.is_superspread[route]:
+            dose *= runs.infectiousness[run, source]
+        if pairs.ruler[route, 0] > 0:
+            faulty = weigh_by_distance(pairs, formulas, draw, route, source, runs.infection[run])
             if faulty >= 0:
-                return entries, faulty
+                return entries, row, faulty
         first, stop = pairs.first[route, source], pairs.stop[route, source]
         while first < stop and dose > 0:
             reached, share = next_reached(pairs, first, stop, dose, random)
             first = reached + 1
             if reached == stop or stage[pairs.target[reached]] > BOOKED:
                 continue
-            person, time = (
-                pairs.target[reached],
-                time_of_exposure(schedule, row, start, share * whole),
-            )
+            person = pairs.target[reached]
+            time = time_of_exposure(schedule, row, start, share * whole)
             time = time if time < end else end
             if stage[person] == SUSCEPTIBLE:
                 stage[person], agenda.position[person], agenda.time[entries] = BOOKED, entries, end
                 entries += 1
             if time <= agenda.time[agenda.position[person]]:
                 bring_forward(agenda, agenda.position[person], time, person)
-    return entries, -1.0
+                runs.route[run, person], runs.infector[run, person] = row, source
+    return entries, -1, 0.0
 
 
 @kernel
 def spread(
-    schedule: Floats,
-    response: Floats,
-    latent: Floats,
-    infectious: Floats,
-    population: int,
-    index: int,
-    most: int,
-    open_until: float,
+    schedules: Floats,
+    formulas: Formulas,
+    runs: Runs,
     queues: Queues | None,
     pairs: Pairs | None,
     agenda: Agenda,
     stage: Integers,
-    needed: Floats,
-    infection: Floats,
+    rate: Floats,
     random: np.random.Generator,
 ) -> tuple[int, int, float]:
-    """Fill in `infection`. Returns how it ended, the number of cases, and any faulty distance.
+    """Fill in each run's infections. A run that was halted can be passed in again to go on.
 
-    Without `queues` people are all alike, and are numbered as they are infected. `response` is
-    by shared route and number infective; `needed` is the pressure to each one's next infection.
-    The outbreak is stopped if it would pass `most` cases, and does not end before `open_until`.
+    Without `queues` people are all alike, and are numbered as they are infected. Returns the draw,
+    the route and the argument at which a formula was not a rate, or else a route of -1.
     """
-    now, person = 0.0, index
-    entries = cases = infective = index - index  # a literal 0 would compile each callee twice
-    while True:
-        # Move `person`, who is off the agenda, to their next stage.
-        due = now
-        if stage[person] <= BOOKED:
-            if cases == most:
-                return TOO_MANY, cases, 0.0
-            if cases > 0:
-                due += latent[person]
-            cases += 1
-            stage[person], infection[person] = LATENT, now
-        if stage[person] == INFECTIVE:
-            stage[person] = REMOVED
-            infective -= 1
-        elif due == now:
-            stage[person] = INFECTIVE
-            infective += 1
-            due += infectious[person]
-            if pairs is not None:
-                entries, faulty = _book_contacts(
-                    schedule, pairs, agenda, entries, stage, infection, person, now, due, random
-                )
-                if faulty >= 0:
-                    return BAD_KERNEL, cases, faulty
-        if stage[person] != REMOVED:
-            bring_forward(agenda, entries, due, person)
-            entries += 1
+    for run in range(len(runs.draw)):
+        draw, now, stop, scale = runs.draw[run], runs.now[run], runs.stop[run], runs.scale[run]
+        schedule, needed, infection = schedules[draw], runs.needed[run], runs.infection[run]
+        if pairs is not None:
+            weigh_links(pairs, draw)
+        entries = infective = run - run  # a literal 0 would compile each callee twice
+        weighted = 0.0
+        for person in range(runs.cases[run] if queues is None else len(stage)):
+            start = infection[person] + runs.latent[run, person]
+            stage[person] = SUSCEPTIBLE if infection[person] == math.inf else REMOVED
+            end = start + (runs.incubation[run, person] + runs.period[run, person])
+            if stage[person] == REMOVED and end > now:
+                stage[person] = LATENT
+                bring_forward(agenda, entries, start if start > now else now, person)
+                entries += 1
 
-        exposed = population - cases if queues is None else 1
-        person = -1
-        while person < 0:
-            soonest, winner = agenda.time[0] if entries > 0 else open_until, -1
+        while True:
+            soonest, winner = agenda.time[0] if entries > 0 else runs.open_until[run], -1
+            is_last = entries == 0 or soonest > stop
+            soonest = stop if soonest > stop else soonest
+            exposed = runs.susceptible[run] if queues is None else 1.0
             for route in range(len(needed)):
-                rate = response[route, infective] * exposed
-                if rate > 0:
-                    time = time_of_exposure(schedule, route, now, needed[route] / rate)
+                kind, drive = formulas.kind[route], 1.0
+                if kind != CONSTANT:
+                    drive = scale * (weighted if kind == WEIGHTED else infective)
+                    if kind != LINEAR and kind != WEIGHTED and infective > 0:
+                        drive = evaluate(formulas, draw, route, drive)
+                        if not 0 <= drive < math.inf:
+                            return draw, route, scale * infective
+                rate[route] = drive * exposed
+                if rate[route] > 0:
+                    time = time_of_exposure(schedule, route, now, needed[route] / rate[route])
                     if time < soonest:
                         soonest, winner = time, route
-            if winner < 0 and entries == 0:
-                return FINISHED, cases, 0.0
+            if winner < 0 and is_last:
+                break
             for route in range(len(needed)):
-                used = (
-                    response[route, infective] * exposed * exposure(schedule, route, now, soonest)
-                )
-                needed[route] = needed[route] - used if used < needed[route] else 0.0
+                if rate[route] > 0:
+                    used = rate[route] * exposure(schedule, route, now, soonest)
+                    needed[route] = needed[route] - used if used < needed[route] else 0.0
             now = soonest
+
             if winner < 0:
                 person = agenda.person[0]
                 entries -= 1
                 drop_first(agenda, entries)
-            elif queues is None:
-                person, needed[winner] = cases, -math.log1p(-random.random())
             else:
-                next_up = queues.person[winner, queues.turn[winner]]
-                queues.turn[winner] += 1
-                needed[winner] = queues.gap[winner, queues.turn[winner]]
-                if stage[next_up] == SUSCEPTIBLE:
-                    person = next_up
-                elif stage[next_up] == BOOKED:
-                    bring_forward(agenda, agenda.position[next_up], now, next_up)
+                if queues is None:
+                    person, needed[winner] = runs.cases[run], -math.log1p(-random.random())
+                    stage[person] = SUSCEPTIBLE
+                else:
+                    person = queues.person[run, winner, queues.turn[run, winner]]
+                    queues.turn[run, winner] += 1
+                    needed[winner] = queues.gap[run, winner, queues.turn[run, winner]]
+                if stage[person] > BOOKED:
+                    continue
+                runs.route[run, person], runs.infector[run, person] = winner, -1
+                if stage[person] == BOOKED:
+                    bring_forward(agenda, agenda.position[person], now, person)
+                    continue
+
+            # Move `person`, who is off the agenda, to their next stage.
+            if stage[person] == INFECTIVE:
+                stage[person] = REMOVED
+                infective -= 1
+                weighted = weighted - runs.infectiousness[run, person] if infective > 0 else 0.0
+                continue
+            is_new = stage[person] <= BOOKED
+            if is_new:
+                stage[person], infection[person] = LATENT, now
+                runs.cases[run] += 1
+                runs.susceptible[run] -= 1
+                if runs.cases[run] > runs.most[run]:
+                    break
+            due = infection[person] + runs.latent[run, person]
+            if due <= now:
+                stage[person] = INFECTIVE
+                infective += 1
+                weighted += runs.infectiousness[run, person]
+                due += runs.incubation[run, person] + runs.period[run, person]
+                if pairs is not None:
+                    entries, route, faulty = _book_contacts(
+                        schedule, formulas, pairs, runs, run, agenda, entries, stage, person,
+                        now, due, random,
+                    )  # fmt: skip
+                    if route >= 0:
+                        return draw, route, faulty
+            bring_forward(agenda, entries, due, person)
+            entries += 1
+        runs.now[run] = now
+    return 0, -1, 0.0

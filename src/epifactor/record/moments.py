@@ -1,0 +1,52 @@
+"""A moment that a user names, as a time on an outbreak's axis."""
+
+import math
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+
+from epifactor.errors import SettingsError
+
+
+def as_number(value: Any) -> float | None:
+    """A finite number, given as one or as text; None for anything else."""
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return number if math.isfinite(number) else None
+
+
+def as_date(value: Any) -> datetime | None:
+    """A date or a timestamp, given as one or as ISO text; None for anything else."""
+    if not isinstance(value, str | date) or as_number(value) is not None:
+        return None
+    try:
+        return datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        return None
+
+
+def is_whole_day(value: Any) -> bool:
+    """Whether it is a date with no time of day."""
+    return as_date(value) is not None and ":" not in str(value)
+
+
+def on_axis(name: str, value: Any, origin: datetime | None) -> float:
+    """A number as it stands, or a date as days from the origin."""
+    if (number := as_number(value)) is not None:
+        return number
+    if (moment := as_date(value)) is None:
+        raise SettingsError(f"{name} must be a number or a date like 2024-03-01, not {value!r}.")
+    if origin is None:
+        raise SettingsError(f"{name} is a date, but the times are plain numbers. Give a number.")
+    if moment.tzinfo:
+        moment = moment.astimezone(origin.tzinfo or UTC)
+    return (moment.replace(tzinfo=None) - origin.replace(tzinfo=None)) / timedelta(days=1)
+
+
+def interval(name: str, value: Any) -> float:
+    """The length of a "day", a "week" or a positive number."""
+    length = {"day": 1.0, "week": 7.0}.get(str(value).strip().lower()) or as_number(value)
+    if length is None or length <= 0:
+        raise SettingsError(f"{name} must be day, week or a positive number, not {value!r}.")
+    return length

@@ -1,0 +1,133 @@
+"""Groups that can be simulated in one batch, since they differ only in their random effects."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epifactor.arrays import Floats, Integers
+from epifactor.errors import ModelError
+from epifactor.kernels.simulation.spread import Runs
+from epifactor.model.binding import BoundModel
+from epifactor.model.form import form_of
+from epifactor.model.part import Parameter
+from epifactor.record.history import History
+from epifactor.simulation.engine import Engine, event_times
+from epifactor.simulation.layout import Layout
+from epifactor.simulation.population import AtRisk
+
+
+class Batch(NamedTuple):
+    bound: BoundModel
+    layout: Layout
+    groups: Integers
+    members: Integers | None  # (group, person): rows of the list of everyone, if there is one
+    named: Integers | None  # (group, index case): places among the members
+    index_cases: int
+
+    def values(self, shared: Mapping[str, float], random: np.random.Generator) -> dict[str, Floats]:
+        """Each group's parameters, with its own draw of those that vary."""
+
+        def value(slot: float | Parameter) -> float:
+            return shared[slot.name] if isinstance(slot, Parameter) else slot
+
+        values = {name: np.full(len(self.groups), each) for name, each in shared.items()}
+        for own, typical, spread in self.bound.effects:
+            scores = random.standard_normal(len(self.groups))
+            values[own.name] = value(typical) * np.exp(value(spread) * scores)
+        return values
+
+    def index(self, random: np.random.Generator) -> Integers:
+        if self.named is not None:
+            return self.named
+        size, shape = self.layout.population, (len(self.groups), self.index_cases)
+        if self.index_cases <= 1:
+            return (random.random(shape) * size).astype(np.int64)
+        return np.array([random.choice(size, shape[1], replace=False) for _ in self.groups])
+
+    def infections(
+        self,
+        engine: Engine,
+        positions: Integers,
+        runs: Runs,
+        index: Integers,
+        random: np.random.Generator,
+    ) -> list[Any]:
+        """The arrays of a `History`, and then the other arrays of `Infections`."""
+        run, seat = np.nonzero(runs.infection < math.inf)
+        position, route = positions[run], runs.route[run, seat]
+        person, infector = seat, runs.infector[run, seat].astype(np.int64)
+        if self.members is not None:
+            if self.layout.all_alike:
+                person = np.concatenate(
+                    [
+                        self._anyone(index[p], n, random)
+                        for p, n in zip(positions, runs.cases, strict=True)
+                    ]
+                )
+            person = self.members[position, person]
+            infector = np.where(infector < 0, -1, self.members[position, infector])
+        times = (
+            engine.origins[position] + event_times(runs, kind)[run, seat]
+            for kind in History._fields[1:5]
+        )
+        is_reported = engine.reported(position, 1, random)[:, 0]
+        multiplier = runs.infectiousness[run, seat]
+        group = self.groups[position]
+        return [person, *times, route < 0, multiplier, group, is_reported, route, infector]
+
+    def _anyone(self, index: Integers, cases: int, random: np.random.Generator) -> Integers:
+        """People who are all alike were numbered as they were infected, so now choose who."""
+        others = np.delete(np.arange(self.layout.population), index)
+        chosen = random.choice(len(others), cases - len(index), replace=False)
+        return np.concatenate([index, others[chosen]])
+
+
+def batches_of(bound: BoundModel, at_risk: AtRisk, named: Integers) -> list[Batch]:
+    """`named` has the rows of the people who are to be index cases."""
+    grouping, people = at_risk.grouping, at_risk.listed
+    if grouping is None:
+        layout = Layout(form_of(bound, people, at_risk.population), at_risk.population)
+        members = None if at_risk.everyone is None else np.arange(len(people))[None]
+        count = _index_cases(bound, len(named), at_risk.population, "")
+        return [
+            Batch(bound, layout, np.arange(1), members, named[None] if len(named) else None, count)
+        ]
+    columns = {column: grouping.levels(column, people) for column in bound.by_columns}
+    is_named = np.isin(np.arange(len(people)), named)
+    found: dict[tuple[Any, ...], tuple[BoundModel, Layout, int]] = {}
+    entries: dict[tuple[Any, ...], list[tuple[int, Integers, Integers]]] = {}
+    for group, rows in enumerate(grouping.rows()):
+        levels = {column: each.levels[each.codes[group]] for column, each in columns.items()}
+        places = np.flatnonzero(is_named[rows])
+        key: tuple[Any, ...] = (len(rows), len(places), *levels.values())
+        if key in found and not found[key][1].all_alike:
+            key += (group,)
+        if key not in found:
+            plain = bound.for_group(levels)
+            layout = Layout(form_of(plain, people.among(rows), len(rows)), len(rows))
+            where = f" in {grouping.column} {grouping.names[group]}"
+            found[key] = plain, layout, _index_cases(bound, len(places), len(rows), where)
+        entries.setdefault(key, []).append((group, rows, places))
+    batches = []
+    for key, (plain, layout, count) in found.items():
+        groups, members, places = map(np.array, zip(*entries[key], strict=True))
+        batches.append(
+            Batch(plain, layout, groups, members, places if places.size else None, count)
+        )
+    return batches
+
+
+def _index_cases(bound: BoundModel, named: int, population: int, where: str) -> int:
+    count = (named or 1) if bound.model.index_cases is None else bound.model.index_cases
+    if named and named != count:
+        raise ModelError(
+            f"The model has index_cases={count}, but {named} are named{where}. Name them all, or "
+            "leave index_cases out."
+        )
+    if count > population:
+        raise ModelError(
+            f"The model has index_cases={count:,}, but there are only {population:,} people{where}."
+        )
+    return count

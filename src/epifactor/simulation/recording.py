@@ -1,0 +1,197 @@
+"""From what truly happened in a simulation to what would have been recorded."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epifactor.arrays import Flags, Floats, Integers
+from epifactor.errors import SettingsError, suggest
+from epifactor.model.models import Model
+from epifactor.record.moments import as_date, as_number, interval, is_whole_day, on_axis
+from epifactor.record.outbreak import Outbreak
+from epifactor.record.people import People
+from epifactor.simulation.population import AtRisk
+from epifactor.simulation.truth import Infections, Truth, truth_of
+
+# The times that each observation scheme records.
+SCHEMES = {
+    "complete": ("infection", "onset", "removal"),
+    "removals": ("removal",),
+    "onsets": ("onset", "removal"),
+    "infections": ("infection", "removal"),
+    "onsets-alone": ("onset",),
+}
+_UNCHANGED: Any = object()
+
+
+def checked_scheme(scheme: Any) -> str:
+    if not isinstance(scheme, str) or scheme not in SCHEMES:
+        raise SettingsError(f"Cannot observe {scheme!r}. {suggest(str(scheme), SCHEMES)}")
+    return scheme
+
+
+@dataclass(frozen=True)
+class Recorder:
+    """What gets written down. `starts` and `last_times` have a time for each group, if given."""
+
+    at_risk: AtRisk
+    scheme: str
+    origin: datetime | None = None
+    starts: Floats | None = None
+    names_index: bool = False
+    resolution: float | None = None
+    last_times: Floats | None = None
+    is_last_a_day: bool = False  # a date takes in its whole day, as when a file is read
+
+    def changed(self, resolution: Any = _UNCHANGED, until: Any = _UNCHANGED) -> "Recorder":
+        """With these arguments of `simulate`."""
+        changes: dict[str, Any] = {}
+        if resolution is not _UNCHANGED:
+            is_exact = resolution is None or resolution == "exact"
+            changes["resolution"] = None if is_exact else interval("resolution", resolution)
+        if until is not _UNCHANGED:
+            changes["last_times"] = None if until is None else self.by_group("until", until)
+            changes["is_last_a_day"] = is_whole_day(until)
+        recorder = replace(self, **changes)
+        if (recorder.untils <= (0.0 if self.starts is None else self.starts)).any():
+            raise SettingsError("until must come after the start, which is time 0 by default.")
+        return recorder
+
+    def by_group(self, name: str, moment: Any) -> Floats:
+        is_column = isinstance(moment, str) and as_number(moment) is None and not as_date(moment)
+        if is_column and self.at_risk.grouping:
+            return self.at_risk.by_group(moment)
+        return np.full(len(self.at_risk.sizes), on_axis(name, moment, self.origin))
+
+    @cached_property
+    def untils(self) -> Floats:
+        """When recording stops: with rounding, at the end of the last time's own interval."""
+        if self.last_times is None:
+            return np.full(len(self.at_risk.sizes), math.inf)
+        if step := self.resolution:
+            return self._rounded(self.last_times + 1e-9 * step) + step
+        return self.last_times + self.is_last_a_day
+
+    def _rounded(self, times: Floats) -> Floats:
+        if not (step := self.resolution):
+            return times
+        # Three steps of 0.1 are written as 0.3.
+        return np.round(np.floor(times / step) * step, 9 - math.floor(math.log10(step)))
+
+    def is_recorded(self, truth: Infections) -> Flags:
+        first = getattr(truth.history, SCHEMES[self.scheme][0])
+        return truth.is_reported & self._in_time(first, truth)
+
+    def _in_time(self, times: Floats, truth: Infections) -> Flags:
+        return times < (math.inf if self.last_times is None else self.untils[truth.group])
+
+    def record(self, truth: Infections, made: dict[str, Any]) -> "SimulatedOutbreak":
+        kinds = SCHEMES[self.scheme]
+        if self.scheme == "complete" and len(made["model"].periods) == 1:
+            kinds = "infection", "removal"  # the onset would only repeat the infection
+        exact = {kind: getattr(truth.history, kind) for kind in kinds}
+        # Rows in order of infection would give away what the scheme hides.
+        keys = [exact[kinds[-1]]]
+        if self.last_times is not None:
+            exact = {k: np.where(self._in_time(t, truth), t, math.inf) for k, t in exact.items()}
+            keys = list(exact.values())
+        order = np.lexsort([*keys, truth.group] if self.at_risk.grouping else keys)
+        cases = order[self.is_recorded(truth)[order]]
+        times, ends = {kind: self._rounded(row[cases]) for kind, row in exact.items()}, None
+        if self.last_times is not None:
+            ends = {kind: row + (self.resolution or 0.0) for kind, row in times.items()}
+            stops = self.untils[truth.group[cases]]
+            times = {kind: np.minimum(row, stops) for kind, row in times.items()}
+        named = np.flatnonzero(truth.history.is_index & self.names_index)
+        people, rows, grouping = self._people(truth, cases, named)
+        moments: dict[str, Any] = {"start": self.starts, "until": self.untils}
+        moments = {
+            name: row for name, row in moments.items() if row is not None and row[0] < np.inf
+        }
+        common = {name: row[0] for name, row in moments.items() if (row == row[0]).all()}
+        if grouping is not None:
+            grouping = replace(grouping, **{f"{name}s": row for name, row in moments.items()})
+        outbreak = SimulatedOutbreak(
+            **{"removal": None} | times | common,
+            population=self.at_risk.population,
+            people=people,
+            origin=self.origin,
+            name="simulated",
+            notices=self.at_risk.notices,
+            ends=ends,
+            resolution=self.resolution,
+            index=np.sort(rows[named]).tolist(),
+            grouping=grouping,
+        )
+        vars(outbreak).update(made, _recorder=self, _infections=truth, _rows=rows)
+        return outbreak
+
+    def _people(
+        self, truth: Infections, cases: Integers, named: Integers
+    ) -> tuple[People, Integers, Any]:
+        """The list with the cases first, the row in it of everyone infected, and its grouping."""
+        everyone, person, grouping = self.at_risk.everyone, truth.history.person, None
+        if everyone is None:
+            first = np.concatenate([cases, named[~np.isin(named, cases)]]) if len(named) else cases
+            order = _first_then_the_rest(first, len(person))
+            people = People(tuple(map(str, range(1, len(first) + 1))))
+        else:
+            order = _first_then_the_rest(person[cases], len(everyone))
+            people, grouping = everyone.among(order), self.at_risk.grouping
+        rows = np.empty_like(order)
+        rows[order] = np.arange(len(order))
+        return people, rows[person], grouping and replace(grouping, members=grouping.members[order])
+
+
+def _first_then_the_rest(first: Integers, count: int) -> Integers:
+    is_rest = np.ones(count, dtype=bool)
+    is_rest[first] = False
+    return np.concatenate([first, np.flatnonzero(is_rest)])
+
+
+class SimulatedOutbreak(Outbreak):
+    """An outbreak that knows how it was made.
+
+    `parameters` holds the value drawn for each parameter that had a prior, under the name that
+    `compare` gives it. `model` has those values filled in. `attempts` counts the outbreaks
+    drawn to meet the condition on size, this one included.
+    """
+
+    model: Model
+    parameters: Mapping[str, float]
+    attempts: int
+    seed: int | None
+    _recorder: Recorder
+    _infections: Infections
+    _rows: Integers
+
+    def _check_times(self) -> None:
+        """They are in order by construction, and checking them would slow many small outbreaks."""
+
+    def observed(
+        self, scheme: str | None = None, *, resolution: Any = _UNCHANGED, until: Any = _UNCHANGED
+    ) -> "SimulatedOutbreak":
+        """The same outbreak under another scheme, rounding or end of recording; see `simulate`."""
+        recorder = self._recorder.changed(resolution, until)
+        if scheme is not None:
+            recorder = replace(recorder, scheme=checked_scheme(scheme))
+        if (recorder.untils > self._infections.stops).any():
+            raise SettingsError(
+                "The outbreak was not simulated that far. Simulate it with a later until, or none."
+            )
+        made = {name: getattr(self, name) for name in ("model", "parameters", "attempts", "seed")}
+        return recorder.record(self._infections, made)
+
+    @cached_property
+    def truth(self) -> tuple[Truth, ...]:
+        """For each of `groups`, what really happened up to `until`, unrecorded cases included."""
+        members = self.grouping.rows() if self.grouping else [None]
+        return tuple(
+            truth_of(self._infections, group, self._rows, rows, self._recorder.untils[group])
+            for group, rows in enumerate(members)
+        )
