@@ -6,6 +6,7 @@ from functools import cached_property
 from epifactor.errors import ModelError
 from epifactor.evidence import direct
 from epifactor.evidence.power_posterior import power_posterior
+from epifactor.evidence.pseudo_marginal import pseudo_marginal
 from epifactor.evidence.records import Evidence, Ladder
 from epifactor.evidence.tempering import tempering
 from epifactor.likelihood.augmented.sampler import Sampler
@@ -70,6 +71,8 @@ class Estimation:
             return direct.closed_form(likelihood, run)
         if isinstance(likelihood, Evaluated):
             return direct.integrate(likelihood, run)
+        if isinstance(likelihood, Estimated):
+            return pseudo_marginal(likelihood, run)
         if method == "power-posterior":
             return power_posterior(self.sampler, ladder)
         return tempering(self.sampler)

@@ -7,6 +7,7 @@ from epifactor.likelihood.filtering import ForwardFilter
 from epifactor.likelihood.final_size.likelihood import FinalSize
 from epifactor.likelihood.groups.product import EstimatedProduct, EvaluatedProduct, Product
 from epifactor.likelihood.interface import Likelihood
+from epifactor.likelihood.particles.likelihood import Particles
 from epifactor.likelihood.target import Target
 
 LIKELIHOODS: tuple[type[Likelihood], ...] = (
@@ -15,6 +16,7 @@ LIKELIHOODS: tuple[type[Likelihood], ...] = (
     KnownTimes,
     ForwardFilter,
     LatentTimes,
+    Particles,
 )
 
 GROUPED: tuple[type[Likelihood], ...] = (EvaluatedProduct, EstimatedProduct)

@@ -126,6 +126,13 @@ class Conjugate(Evaluated):
 class Estimated(Likelihood):
     """One that has an unbiased estimate."""
 
+    too_costly = "its likelihood costs too much to estimate"  # why a row would be NaN
+
+    @property
+    def seconds(self) -> float:
+        """Roughly, for one row at unit effort. It is not timed, so that results repeat."""
+        return 1e-6
+
     @abstractmethod
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
         """The log of an independent estimate for each row, drawing on `run.generator()`.

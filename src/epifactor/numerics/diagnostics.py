@@ -65,6 +65,21 @@ def mixing_warnings(draws: Floats) -> tuple[str, ...]:
     )
 
 
+def tail_index(log_weights: Floats) -> float:
+    """The shape of a generalised Pareto fitted to the largest weights, by its profile likelihood.
+
+    Their variance is infinite above 1/2, and their mean above 1.
+    """
+    count = int(min(len(log_weights) / 5, 3 * len(log_weights) ** 0.5))
+    largest = np.exp(np.sort(log_weights)[-count - 1 :] - log_weights.max())
+    excess = largest[1:] - largest[0]
+    if count < 5 or excess[count // 2] <= 0:
+        return np.inf if excess.any() else 0.0
+    ratios = np.geomspace(1e-3, 1e3, 100) / excess[count // 2]  # of the shape to the scale
+    shapes = np.log1p(np.outer(ratios, excess)).mean(axis=1)
+    return float(shapes[np.argmax(np.log(ratios / shapes) - shapes)])
+
+
 def precision_warnings(error: float, precision: float, mend: str) -> tuple[str, ...]:
     if error <= precision:
         return ()

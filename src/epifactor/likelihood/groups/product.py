@@ -144,6 +144,10 @@ class EstimatedProduct(Product, Estimated):
         can = all(type(self).candidates(group, (Estimated,)) for group, *_ in _alike(target))
         return (Estimated,) if is_second and can else self.kinds
 
+    @property
+    def seconds(self) -> float:
+        return sum(len(factor.members) * factor.part.seconds for factor in self.factors)
+
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
         rows = row_count(values)
         total = np.zeros(rows)

@@ -1,0 +1,225 @@
+"""Importance sampling over the parameters, with an unbiased estimate in the likelihood's place.
+
+Each weight is then still unbiased for the evidence, and their spread gives an error that includes
+the estimates' own noise (Touloupou et al., arXiv 1512.04743).
+"""
+
+import math
+
+import numpy as np
+from scipy.special import logsumexp
+
+from epifactor.arrays import Floats
+from epifactor.evidence.importance import effective_count
+from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
+from epifactor.likelihood.interface import Estimated
+from epifactor.numerics.diagnostics import precision_warnings, tail_index
+from epifactor.numerics.mixture import Mixture
+from epifactor.numerics.mode import OutOfReach
+from epifactor.numerics.quadrature import resample
+from epifactor.runtime import Run
+
+_LEAST_EFFORT = 16
+_VARIANCE = 0.6  # of a log estimate. Near 1 is cheapest, and a little less has lighter tails
+_FLATTENING = 0.8  # fit to a little more than the posterior, so that its tails are covered
+_REPLICATES = 16
+_LEAST_EFFECTIVE, _CHEAP_SECONDS = 150, 1.5  # draws; there are more if they cost only this
+_HEAVY_TAIL = 0.7
+
+
+def pseudo_marginal(likelihood: Estimated, run: Run) -> Evidence:
+    sampler, space = _Sampler(likelihood, run), likelihood.space
+    sampler.adapt()
+    positions, log_weights, batch = np.zeros((0, len(space))), np.zeros(0), 20 * _REPLICATES
+    batch //= 2 if run.is_rough else 1
+    while batch >= _REPLICATES:
+        new, weights = sampler.draw(batch)
+        positions, log_weights = np.concatenate([positions, new]), np.append(log_weights, weights)
+        found = np.where(np.isnan(log_weights), -np.inf, log_weights)
+        if found.max() == -math.inf:
+            raise _no_match(log_weights, likelihood)
+        count, effective = len(found), effective_count(found)
+        total = float(logsumexp(found) - math.log(count))
+        error = math.sqrt(max(1 / effective - 1 / count, 0.0))
+        run.report(f"particle filter, ± {error:.2g} so far")
+        lost = _lost_share(positions, log_weights)
+        if lost > 0.25:
+            raise OutOfReach(f"for much of its posterior, {likelihood.too_costly}")
+        affordable = _CHEAP_SECONDS / sampler.seconds * effective / count
+        least = 50 if run.is_rough else min(max(affordable, _LEAST_EFFECTIVE), DRAWS / 2)
+        shortfall = max((error / run.precision_at(total)) ** 2, least / effective)
+        if shortfall <= 1:
+            break
+        batch = int(min(max(1.1 * shortfall - 1, 0.2), 2) * count) + _REPLICATES
+        if effective < 0.2 * count and effective > 10 * len(space):
+            sampler.refit(positions, _FLATTENING * found)
+        if effective < 0.1 * count:
+            sampler.tune(positions, _FLATTENING * found, _VARIANCE, pairs=32, least=sampler.effort)
+        batch = min(batch, int(run.seconds_left / sampler.measured_seconds))
+    error = math.hypot(error, lost)
+    chosen = positions[resample(found, DRAWS, sampler.random)]
+    groups = found[: count // _REPLICATES * _REPLICATES].reshape(-1, _REPLICATES)
+    replicates = logsumexp(groups, axis=0) - math.log(len(groups))
+    warnings = precision_warnings(error, run.precision_at(total), "Raise the time limit.")
+    if effective < 40 or (error > 0.02 and tail_index(found) > _HEAVY_TAIL):
+        warnings += (
+            "A few draws carry much of the weight, so the evidence may be too low by more than its "
+            "error. Raise the time limit, or use tighter priors.",
+        )
+    if lost > 0.02:
+        warnings += (
+            f"About {lost:.0%} of the posterior was left out, because {likelihood.too_costly}. "
+            "Use tighter priors, such as --period-mean gives.",
+        )
+    return Evidence(
+        log_evidence=total,
+        error=error,
+        method="particles",
+        draws=space.values(chosen.reshape(4, DRAWS // 4, len(space))),
+        independent_draws=True,
+        warnings=warnings,
+        replicates=tuple(replicates.tolist()) if np.isfinite(replicates).all() else (),
+        details={
+            "importance draws": count,
+            "effective draws": round(effective),
+            "particles": sampler.effort,
+        },
+        points=WeightedPoints(space.values(positions), found - math.log(count)),
+    )
+
+
+class _Sampler:
+    """A proposal for the parameters, and the effort to spend on each of its draws."""
+
+    def __init__(self, likelihood: Estimated, run: Run) -> None:
+        self.likelihood, self.space, self.run = likelihood, likelihood.space, run
+        self.random, self.effort = run.generator(), _LEAST_EFFORT
+        self.proposal: Mixture | None = None  # the prior
+        self._pace = 1e-9  # measured seconds for one row at unit effort
+
+    @property
+    def seconds(self) -> float:
+        """For one row, by the likelihood's own reckoning, so that results repeat."""
+        return self.likelihood.seconds * (self.effort + _LEAST_EFFORT)
+
+    @property
+    def measured_seconds(self) -> float:
+        return self._pace * (self.effort + _LEAST_EFFORT)
+
+    def estimates(self, positions: Floats) -> Floats:
+        """For as many of the rows as there is time for, and for a few at least."""
+        found, began = np.zeros(0), self.run.elapsed
+        while len(found) < len(positions) and (len(found) < 32 or self.run.seconds_left > 0):
+            size = int(
+                np.clip(1 / self.seconds, _REPLICATES, 32 + 3 * len(found) + 0.1 / self.seconds)
+            )
+            rows = positions[len(found) : len(found) + size]
+            values = self.space.values(rows) or {"": np.ones(len(rows))}
+            found = np.append(found, self.likelihood.log_estimates(values, self.effort, self.run))
+        spent = max(self.run.elapsed - began, 1e-9)
+        self._pace = spent / len(found) / (self.effort + _LEAST_EFFORT)
+        return found
+
+    def draw(self, count: int) -> tuple[Floats, Floats]:
+        """Positions and their log weights, which are NaN where the likelihood gave up."""
+        if self.proposal is None:
+            positions, log_ratios = self.space.draw(self.random, count), np.zeros(count)
+        else:
+            positions, log_proposal = self.proposal.draw(self.random, count)
+            log_ratios = self.space.log_prior(positions) - log_proposal
+        found = self.estimates(positions)
+        return positions[: len(found)], found + log_ratios[: len(found)]
+
+    def refit(self, positions: Floats, log_weights: Floats) -> None:
+        if len(self.space):
+            self.proposal = Mixture.fitted(positions, log_weights, self.likelihood.shapes)
+
+    def tune(
+        self, positions: Floats, log_weights: Floats, wanted: float, pairs: int, least: int = 0
+    ) -> float:
+        """Set the effort that would give this variance at typical points, if time allows.
+
+        Returns the variance as it was measured, over the one wanted.
+        """
+        chosen = positions[resample(log_weights, pairs, self.random)]
+        found = self.estimates(np.repeat(chosen, 2, axis=0))
+        first, second = found[: len(found) // 2 * 2].reshape(-1, 2).T
+        with np.errstate(invalid="ignore"):
+            squares = np.fmin((first - second) ** 2, 25 * wanted)[~np.isnan(first + second)]
+        excess = float(squares.mean()) / 2 / wanted if len(squares) else 1.0
+        # The variance often falls faster than the effort rises.
+        effort = self.effort * min(max(excess, 0.4) ** 0.8, 4)
+        affordable = self.run.seconds_left / 600 / self._pace
+        self.effort = int(max(min(effort, max(affordable, self.effort / 2)), least, _LEAST_EFFORT))
+        return excess
+
+    def adapt(self) -> None:
+        """Refit the proposal to its own weighted draws, with the weights flattened as far as
+        needed. Flattening shrinks the noise too, so the early rounds take little effort."""
+        size, run = len(self.space), self.run
+        positions, log_weights = self._first_draws(40 * (size + 1))
+        settled = 0
+        for _ in range(12 + 3 * size):
+            run.report("fitting a proposal")
+            finite, power = int(np.isfinite(log_weights).sum()), _FLATTENING
+            enough = min(8 * (size + 1), finite / 2)
+            while effective_count(power * log_weights) < enough:
+                power *= 0.8
+            self.refit(positions, power * log_weights)
+            wanted = _VARIANCE / min(2 * power, 1) ** 2
+            excess = self.tune(positions, power * log_weights, wanted, pairs=16)
+            settled += power > 0.45 and excess < 2.5
+            if settled >= (1 if run.is_rough else 2) or run.seconds_left < 0.6 * run.time_limit:
+                return
+            count = int(np.clip(0.05 / self.seconds, 40, 400)) * (size + 1)
+            new, weights = self.draw(count)
+            weights = np.where(np.isnan(weights), -np.inf, weights)
+            if power > 0.45 or np.isfinite(weights).sum() < 4 * (size + 1):
+                new, weights = np.concatenate([positions, new]), np.append(log_weights, weights)
+            positions, log_weights = new, weights
+
+    def _first_draws(self, count: int) -> tuple[Floats, Floats]:
+        """From the prior, and from near the likelihood's own guess, until enough match the data."""
+        size = len(self.space)
+        guess = self.likelihood.starting_points().mean(axis=0)
+        positions, log_weights = np.zeros((0, size)), np.zeros(0)
+        for _ in range(7):
+            for self.proposal in (Mixture.around(guess, np.eye(size)) if size else None, None):
+                new, weights = self.draw(count // 2)
+                positions, log_weights = (
+                    np.concatenate([positions, new]),
+                    np.append(log_weights, weights),
+                )
+            matched = int(np.isfinite(log_weights).sum())
+            if matched >= 6 * (size + 1) or self.run.seconds_left < 0.6 * self.run.time_limit:
+                break
+            if matched:
+                guess = positions[np.nanargmax(log_weights + self.space.log_prior(positions))]
+            self.effort *= 2 if matched else 3
+        if matched <= size + 1:
+            raise _no_match(log_weights, self.likelihood)
+        return positions, np.where(np.isnan(log_weights), -np.inf, log_weights)
+
+
+def _no_match(log_weights: Floats, likelihood: Estimated) -> OutOfReach:
+    if np.isnan(log_weights).mean() > 0.3:
+        return OutOfReach(likelihood.too_costly)
+    return OutOfReach(
+        "the particle filter found too few histories that match the record, which this model "
+        "may make impossible"
+    )
+
+
+def _lost_share(positions: Floats, log_weights: Floats) -> float:
+    """Of the evidence, in the rows that were given up, if each is like its nearest neighbours."""
+    lost = np.isnan(log_weights)
+    if not lost.any():
+        return 0.0
+    weights = np.exp(log_weights[~lost] - log_weights[~lost].max())
+    scaled = positions / (positions.std(axis=0) + 1e-300)
+    guesses = [
+        weights[np.argsort(((scaled[~lost] - point) ** 2).sum(axis=1))[:8]].mean()
+        for point in scaled[lost][:200]
+    ]
+    missing = float(np.mean(guesses)) * lost.sum()
+    return float(missing / (missing + weights.sum()))

@@ -1,0 +1,197 @@
+"""The filter: stages of time, with resampling between them.
+
+Resampling goes by each particle's weight times its `twist`, the pilot's guess at what its state
+is worth to the rest of the record. The twist is divided out again, so it cannot cause a bias.
+"""
+
+import math
+from typing import Any
+
+from epifactor.arrays import Floats, Integers
+from epifactor.kernels.densities import prepare_density
+from epifactor.kernels.jit import kernel, routine
+from epifactor.kernels.particles.courses import tabulate_lateness
+from epifactor.kernels.particles.layout import RANDOM, Pilot, Plan, Problem, Records, Swarm
+from epifactor.kernels.particles.lengths import tabulate
+from epifactor.kernels.particles.pilot import fit_pilot
+from epifactor.kernels.particles.pools import fill_pools, first_after
+from epifactor.kernels.particles.randomness import restart, uniform
+from epifactor.kernels.particles.routes import prepare_routes
+from epifactor.kernels.particles.spread import advance, begin
+from epifactor.kernels.particles.start import FIRST_CASE, credit_at, plan_starts
+
+_LEAST_EFFECTIVE_SHARE = 0.7
+
+
+@kernel
+def estimate(
+    problem: Problem, plan: Plan, pilot: Pilot, swarm: Swarm, rows: Floats, seeds: Any,
+    wanted: Integers, estimates: Floats, ends: Integers, stop: Integers,
+) -> int:  # fmt: skip
+    """Fill in each row's log estimate, which is NaN if a particle outgrew the limit.
+
+    Each row with a positive estimate also traces as many histories as are `wanted` of it, and
+    `ends` has where each finishes. Returns how many rows were done before the trace filled up.
+    """
+    settings, used, histories = problem.settings[0], 0, 0
+    longest = settings.cases + min(settings.others, settings.limit + 1)
+    for row in range(len(rows)):
+        if stop[0] or used + wanted[row] * longest > len(swarm.trace):
+            return row
+        swarm.traced[0], estimates[row], side = -1, -math.inf, 0
+        if _prepare(problem, plan, pilot, swarm, rows[row], seeds[row]):
+            estimates[row], side = _filter(problem, plan, swarm, rows[row], seeds[row], stop)
+        for number in range(wanted[row] if estimates[row] > -math.inf else 0):
+            swarm.traced[0] = used
+            _replay(problem, plan, swarm, rows[row], seeds[row], side, number, wanted[row])
+            ends[histories] = used = swarm.traced[0]
+            histories += 1
+    return len(rows)
+
+
+@routine
+def _prepare(
+    problem: Problem, plan: Plan, pilot: Pilot, swarm: Swarm, values: Floats, seed: Any
+) -> bool:
+    for number in range(len(plan.tables)):
+        table = plan.tables[number]
+        table.form, table.median = int(problem.lengths[number, 0]), problem.lengths[number, 1]
+        if table.form == RANDOM:
+            prepare_density(problem.laws[number], values, table)
+            if not tabulate(table):
+                return False
+    for number in range(len(problem.routes)):
+        swarm.forces[number].decay = values[problem.routes[number].decay]
+    plan.grid[0].reporting = values[problem.settings[0].reporting]
+    tabulate_lateness(plan, problem.settings[0])
+    prepare_routes(problem, plan, values)
+    restart(swarm.random, seed, 0, 0)
+    fill_pools(problem, plan, pilot, swarm.strides, swarm.random)
+    fit_pilot(problem, plan, pilot, values)
+    plan_starts(problem, plan, swarm)
+    return True
+
+
+@routine
+def _open_stage(
+    problem: Problem, plan: Plan, swarm: Swarm, seed: Any, stage: int
+) -> tuple[float, float, float]:
+    """When the stage begins and ends, and the part of the twist that all who have started share."""
+    settings, grid = problem.settings[0], plan.grid[0]
+    is_last, edge = stage == grid.stages - 1, min((stage + 1) * grid.stride, grid.cells)
+    time = grid.left + stage * grid.stride * grid.width if stage else -math.inf
+    stop = settings.until if is_last else grid.left + edge * grid.width
+    time, stop = min(time, settings.until), min(stop, settings.until)
+    restart(swarm.random, seed, stage + 1, 0)
+    for place in range(len(swarm.shifts)):
+        if stage == 0 or (place - FIRST_CASE) % 3 == 0:
+            swarm.shifts[place] = uniform(swarm.random)
+    shared = 0.0 if is_last else credit_at(plan, stop)
+    for number in range(settings.cases):
+        pool, members = plan.pools[number], plan.members[number]
+        pool.first = pool.last if stage else 0
+        pool.last = (
+            len(members) - 1 if is_last else first_after(members, stop + settings.tolerance / 2)
+        )
+        pool.credit = 0.0 if is_last else -math.log(plan.survival[number, edge])
+        shared -= pool.credit
+    return time, stop, shared
+
+
+@routine
+def _filter(
+    problem: Problem, plan: Plan, swarm: Swarm, values: Floats, seed: Any, halt: Integers
+) -> tuple[float, int]:
+    """The log estimate, and which side of the swarm holds the particles at the end."""
+    settings, grid, count, side = problem.settings[0], plan.grid[0], swarm.particles.shape[1], 0
+    for stage in range(grid.stages):
+        time, stop, shared = _open_stage(problem, plan, swarm, seed, stage)
+        side, used = 1 - side, 0
+        for point in range(count):
+            particle, is_infected = swarm.particles[side, point], swarm.is_infected[side, point]
+            agenda = swarm.events[side, used:]
+            if halt[0] or len(agenda) < settings.cases + settings.index_cases + 2:
+                return math.nan, side
+            restart(swarm.random, seed, stage + 1, point + 1)
+            if stage == 0:
+                begin(problem, plan, swarm, particle, is_infected, agenda, point)
+            else:
+                parent = swarm.ancestors[stage, point]
+                swarm.particles[side, point] = swarm.particles[1 - side, parent]
+                if not particle.log_weight > -math.inf:
+                    continue
+                if len(agenda) < particle.pending + settings.cases + 2:
+                    return math.nan, side
+                for person in range(len(is_infected)):
+                    is_infected[person] = swarm.is_infected[1 - side, parent, person]
+                for place in range(particle.pending):
+                    agenda[place] = swarm.events[1 - side, particle.offset + place]
+            if particle.log_weight > -math.inf and particle.start < stop:
+                if not advance(
+                    problem, plan, swarm, values, particle, is_infected, agenda, time, stop, point
+                ):
+                    return math.nan, side
+                particle.twist += shared
+            if stage == grid.stages - 1:
+                particle.twist = 0.0
+                particle.log_weight += -math.inf if particle.awaited else 0.0
+            particle.offset, used = used, used + particle.pending * (stage < grid.stages - 1)
+        restart(swarm.random, seed, stage + 1, count + 1)
+        share = 0.0 if stage == grid.stages - 1 else _LEAST_EFFECTIVE_SHARE
+        parents, u = swarm.ancestors[stage + 1], uniform(swarm.random)
+        log_mean = _resample(swarm.particles[side], parents, swarm.weights, share, u)
+        if log_mean == -math.inf:
+            return log_mean, side
+    reported = settings.cases * math.log(grid.reporting) if settings.cases else 0.0
+    return log_mean + grid.log_scale + reported, side
+
+
+@routine
+def _resample(
+    particles: Records, parents: Integers, weights: Floats, share: float, u: float
+) -> float:
+    """Systematically, if under this share are effective. Returns the log of the mean weight."""
+    count, top, total, squares = len(particles), -math.inf, 0.0, 0.0
+    for point in range(count):
+        height = particles[point].log_weight + particles[point].twist
+        weights[point] = height = height if height < math.inf else -math.inf
+        top, parents[point] = max(top, height), point
+    if top == -math.inf:
+        return top
+    for point in range(count):
+        weight = math.exp(weights[point] - top)
+        weights[point] = total = total + weight
+        squares += weight * weight
+    log_mean = top + math.log(total / count)
+    if total * total < share * count * squares:
+        parent = 0
+        for point in range(count):
+            while parent < count - 1 and weights[parent] < (point + u) / count * total:
+                parent += 1
+            parents[point] = parent
+            particles[parent].log_weight = log_mean - particles[parent].twist
+    return log_mean
+
+
+@routine
+def _replay(
+    problem: Problem, plan: Plan, swarm: Swarm, values: Floats, seed: Any, side: int, number: int,
+    wanted: int,
+) -> None:  # fmt: skip
+    """Draw a final particle, and move it again along its ancestors' random numbers."""
+    stages, count, weights = plan.grid[0].stages, swarm.particles.shape[1], swarm.weights
+    restart(swarm.random, seed, stages + 1, 0)
+    mark, point = (number + uniform(swarm.random)) / wanted * weights[count - 1], 0
+    while point < count - 1 and weights[point] < mark:
+        point += 1
+    for stage in range(stages - 1, -1, -1):
+        swarm.lineage[stage], point = point, swarm.ancestors[stage, point] if stage else 0
+    particle, is_infected = swarm.particles[1 - side, 0], swarm.is_infected[1 - side, 0]
+    for stage in range(stages):
+        time, stop, _ = _open_stage(problem, plan, swarm, seed, stage)
+        point, agenda = swarm.lineage[stage], swarm.events[1 - side]
+        restart(swarm.random, seed, stage + 1, point + 1)
+        if stage == 0:
+            begin(problem, plan, swarm, particle, is_infected, agenda, point)
+        if particle.start < stop:
+            advance(problem, plan, swarm, values, particle, is_infected, agenda, time, stop, point)

@@ -1,0 +1,149 @@
+"""The arrays that the particle filter works on.
+
+Times are measured from the clock's zero. People are numbered with the recorded cases first; the
+*others* are everyone else. If the model tells no people apart, the others are only counted. A
+case's *course* is its infection, onset and removal, and a *slot* is a position in `values`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epifactor.arrays import Flags, Floats, Integers
+from epifactor.kernels.sampler.layout import DENSITY
+
+Records = Any  # a structured array, or one of its rows
+
+INFECTION, ONSET, REMOVAL = range(3)
+DELAY, PERIOD, MULTIPLIER = range(3)  # laws; the first two join one time of a course to the next
+RANDOM, FIXED, GIVEN = range(3)  # a length has a distribution, is a number, or is not explained
+INFECTED, INDEX = range(2)  # the roles that a case can have
+OUTSIDE, EVERYONE, PAIRS = range(3)  # whom a route reaches
+LINEAR, POWER, EXPONENTIAL, INVERSE_POWER, COMPILED = range(5)  # a route's response or kernel
+LATENT, INFECTIVE = -1, -2  # phases on the agenda; any other is a pool's member, not yet infected
+ANONYMOUS = -1
+
+KNOTS = 32  # on each side of a tabulated density's mode
+MOST_CELLS = 256  # of the pilot's grid
+START_CELLS = 24
+MOST_LATE_CELLS, MOST_LATE_BINS = 64, 32
+
+
+def _record(integers: str, floats: str, *more: Any) -> np.dtype:
+    fields = [(name, np.int64) for name in integers.split()]
+    return np.dtype([*fields, *((name, np.float64) for name in floats.split()), *more], align=True)
+
+
+_SIDES = (2, KNOTS + 1)
+TABLE = _record(
+    "form",
+    "median mode",  # a fixed length is its own median
+    ("reach", np.float64, (2,)),
+    *((name, np.float64, _SIDES) for name in ("offset", "height", "value", "fall", "beyond")),
+    *((name, DENSITY[name]) for name in DENSITY.names or ()),
+)
+SETTINGS = _record(
+    "cases others index_cases named_others first_kind is_seir is_anonymous has_outside "
+    "is_counted has_atom reporting limit",
+    "earliest_start latest_start lead_rate lead_zero until late_from span clock_zero tolerance",
+)
+CASE = _record(
+    "is_named",
+    "",
+    ("anchor", np.int64, (2,)),  # by role: the time with the narrowest window, or -1
+    ("is_possible", np.int64, (2,)),
+    ("has_delay", np.int64, (2,)),
+    ("earliest", np.float64, (2, 3)),
+    ("latest", np.float64, (2, 3)),
+)
+ROUTE = _record("reach kind address first second third fourth rate decay is_superspread", "")
+STEP = _record("route at factor", "")
+FACTOR = _record("route is_susceptibility", "")
+NEIGHBOURS = _record("first count offset", "")  # into `targets`, and into the pairs' values
+
+MEMBER = _record("cell", "infection onset removal weight tilt tail begins ends")
+POOL = _record("first last", "scale credit odds onset removal")  # what else goes with each case
+GRID = _record(
+    "cells stride stages epochs late_cells late_bins start_cells",
+    "left width generation lead_scale lead_limit atom_share log_scale reporting",
+)
+EPOCH = _record("late_cell", "end unrecorded")
+FORCE = _record("", "decay load recorded other rate")
+EVENT = _record("", "time removal level", ("person", np.int32), ("phase", np.int32))
+PARTICLE = _record(
+    "others unrecorded awaited pending offset infective",
+    "log_weight twist start last_removal expected",
+)
+CASE_HISTORY = _record("person is_index", "infection onset removal level")
+
+
+class Problem(NamedTuple):
+    """A model and a record. Shared between threads and never written to."""
+
+    settings: Records  # one row
+    cases: Records
+    named_others: Integers
+    laws: Records
+    lengths: Floats  # (law, 2): its form, and its length if that is fixed
+    routes: Records
+    steps: Records
+    factors: Records
+    factor_slots: Integers  # (factor, person)
+    factor_exponents: Floats
+    neighbours: Records  # (route, person)
+    targets: Integers
+    pair_values: Floats  # weights, or distances for a kernel to turn into weights
+
+
+class Plan(NamedTuple):
+    """What is worked out once for each row of values, and then guides every particle."""
+
+    grid: Records  # one row
+    tables: Records
+    susceptibility: Floats  # (route, person)
+    infectiousness: Floats
+    pair_weights: Floats
+    is_weighed: Flags  # (route, person): whose pair weights have been worked out
+    late_edges: Floats  # how long before `until` each cell ends
+    late_chances: Floats  # (cell, bin), cumulative
+    epochs: Records
+    coefficients: Floats  # (epoch, route)
+    members: Records  # (case, member), by time of infection, with one to spare
+    pools: Records
+    survival: Floats  # (case, edge of a cell): the pilot's chance of having escaped so far
+    credit: Floats  # (edge): the pilot's total exposure so far
+    start_chances: Floats  # cumulative
+
+
+class Pilot(NamedTuple):
+    """Scratch space for the pilot. Curves run over the cells of its grid."""
+
+    infective: Floats  # (case, cell)
+    waiting: Floats  # (case, cell): the chance of not having been infected
+    tilt: Floats  # (case, cell)
+    incoming: Floats  # (route, case, or last the others): the pull of a typical infective
+    timing: Floats  # (route, cell)
+    curves: Floats  # (curve, cell)
+    unsorted: Records
+    counts: Integers
+
+
+class Swarm(NamedTuple):
+    """The particles, before and after a stage, and the one that is being moved."""
+
+    particles: Records  # (2, particle)
+    is_infected: Flags  # (2, particle, person)
+    events: Records  # (2, entry): each particle's agenda, end to end
+    ancestors: Integers  # (stage, particle)
+    lineage: Integers  # (stage): the ancestors of one particle
+    weights: Floats  # cumulative
+    shifts: Floats  # of the lattice that the particles draw from
+    strides: Floats
+    ways: Floats  # (case, number of index cases), with two rows to spare
+    forces: Records
+    receptive: Floats  # (route, person)
+    sources: Integers  # (route, person): how many infectives reach them
+    random: Any  # one unsigned integer
+    trace: Records  # where a replayed particle writes its history
+    births: Integers  # one number: how many unrecorded cases have been drawn
+    traced: Integers  # one number: how much of it is used, or -1 when nothing is replayed

@@ -1,0 +1,159 @@
+"""When the outbreak started, and who the index cases were.
+
+Given a start, every recorded case has odds of being an index case rather than infected later.
+Elementary symmetric polynomials sum these over all sets of the right size, and draw one set.
+"""
+
+import math
+
+from epifactor.arrays import Floats
+from epifactor.kernels.densities import bounded_exp
+from epifactor.kernels.jit import inlined, routine
+from epifactor.kernels.particles.courses import next_time
+from epifactor.kernels.particles.layout import (
+    DELAY,
+    INDEX,
+    INFECTION,
+    ONSET,
+    PERIOD,
+    REMOVAL,
+    START_CELLS,
+    Plan,
+    Problem,
+    Records,
+    Swarm,
+)
+from epifactor.kernels.particles.lengths import survival
+from epifactor.kernels.particles.pools import first_after
+from epifactor.kernels.particles.randomness import lattice
+
+START, CHOICE, FIRST_CASE = range(3)  # dimensions of the lattice; each case then has three
+
+
+@inlined
+def index_lateness(tables: Records, settings: Records, start: float) -> float:
+    """The table's chance that an index case has not been recorded by `until`."""
+    if settings.until == math.inf or settings.first_kind == INFECTION:
+        return 0.0
+    if settings.first_kind == REMOVAL:
+        return survival(tables[PERIOD], settings.late_from - start)
+    return 0.0 if settings.is_seir else survival(tables[DELAY], settings.late_from - start)
+
+
+@inlined
+def credit_at(plan: Plan, time: float) -> float:
+    grid = plan.grid[0]
+    position = (time - grid.left) / grid.width
+    cell = int(min(max(position, 0.0), grid.cells - 1))
+    return plan.credit[cell] + (position - cell) * (plan.credit[cell + 1] - plan.credit[cell])
+
+
+@routine
+def weigh_start(
+    problem: Problem, plan: Plan, swarm: Swarm, start: float, point: int
+) -> tuple[float, int]:
+    """The log weight of a start, and how many index cases are left to choose.
+
+    It leaves each case's odds, infinite if it must be one, and the sums in `ways`.
+    """
+    settings, ways, tolerance = problem.settings[0], swarm.ways, problem.settings[0].tolerance
+    cases, free = settings.cases, settings.index_cases - settings.named_others
+    reporting, unnamed = plan.grid[0].reporting, free
+    for number in range(cases):
+        unnamed -= problem.cases[number].is_named
+    hidden = 1 - reporting + reporting * index_lateness(plan.tables, settings, start)
+    others = settings.others - settings.named_others
+    log_weight = settings.named_others * math.log(hidden) if settings.named_others else 0.0
+    product, total = 1.0, others * hidden
+    for number in range(cases):
+        case, pool, members = problem.cases[number], plan.pools[number], plan.members[number]
+        later = 0.0 if case.is_named else members[first_after(members, start + tolerance)].tail
+        earliest, latest = case.earliest[INDEX, INFECTION], case.latest[INDEX, INFECTION]
+        end, own = latest + tolerance if earliest == latest else latest - tolerance, 0.0
+        may_be_index = case.is_possible[INDEX] and (unnamed > 0 or case.is_named > 0)
+        if may_be_index and earliest - tolerance <= start <= end:
+            origin, weight = start, -pool.scale
+            for kind in (ONSET, REMOVAL):
+                place = FIRST_CASE + 3 * number + kind
+                u = lattice(swarm.shifts[place], swarm.strides[place], point)
+                table = plan.tables[kind - 1]
+                pool.onset = origin
+                origin, part = next_time(table, case, INDEX, kind, origin, 1, u, tolerance, False)
+                weight += part
+            pool.removal = origin
+            own = bounded_exp(weight) if -math.inf < weight < math.inf else 0.0
+        if later > 0:
+            pool.odds = own / later
+            total += pool.odds
+        elif own > 0 and free:
+            pool.odds, later, free = math.inf, own, free - 1
+        else:
+            return -math.inf, 0
+        product *= later
+        if not 1e-60 < product < 1e60:
+            log_weight, product = log_weight + math.log(product), 1.0
+    if free and not 0 < total < math.inf:
+        return -math.inf, 0
+    scale = free / total if free else 1.0  # keeps the sums in range
+    ways[cases, 0] = 1.0
+    for count in range(1, free + 1):
+        ways[cases, count] = ways[cases, count - 1] * max(others - count + 1, 0) / count
+        ways[cases, count] *= hidden * scale
+    for number in range(cases - 1, -1, -1):
+        odds = plan.pools[number].odds
+        odds, ways[number, 0] = odds * scale if odds < math.inf else 0.0, 1.0
+        for count in range(1, free + 1):
+            ways[number, count] = ways[number + 1, count] + odds * ways[number + 1, count - 1]
+    log_weight += math.log(product * ways[0, free]) - free * math.log(scale)
+    return log_weight - settings.lead_rate * (settings.lead_zero - start), free
+
+
+@routine
+def plan_starts(problem: Problem, plan: Plan, swarm: Swarm) -> None:
+    """A proposal for the start's lead on the latest possible one: scale x v / (1 - v), with a
+    piecewise constant density for v. That latest start may also have a mass of its own."""
+    settings, grid, chances = problem.settings[0], plan.grid[0], plan.start_chances
+    longest = settings.latest_start - settings.earliest_start
+    grid.lead_scale = scale = 2 * grid.generation + max(settings.latest_start - grid.left, 0.0) / 4
+    grid.lead_limit = limit = longest / (scale + longest) if longest < math.inf else 1.0
+    grid.atom_share = 1.0
+    if longest <= 0:
+        return
+    cells = grid.start_cells = int(
+        min(4 + 2 * START_CELLS * limit, START_CELLS, 6 + 2 * settings.cases)
+    )
+    swarm.shifts[:] = 0.5
+    top = -math.inf
+    for cell in range(-settings.has_atom, cells):
+        v = limit * (cell + 0.5) / cells if cell >= 0 else 0.0
+        start = settings.latest_start - scale * v / (1 - v)
+        height = weigh_start(problem, plan, swarm, start, 0)[0] + credit_at(plan, start)
+        # The Jacobian is left out: the pilot is too kind to very early starts.
+        height += math.log(scale * limit / cells) if cell >= 0 else 0.0
+        chances[cell + 1] = height = height if height < math.inf else -math.inf
+        top = max(top, height)
+    top = top if top > -math.inf else 0.0
+    atom = math.exp(chances[0] - top) if settings.has_atom else 0.0
+    chances[0] = before = total = 0.0
+    for cell in range(cells):
+        own = math.exp(chances[cell + 1] - top)
+        after = math.exp(chances[min(cell + 2, cells)] - top)
+        chances[cell + 1] = total = total + own + 0.15 * max(before, after) + 0.05 / cells
+        before = own
+    for cell in range(cells):
+        chances[cell + 1] /= total
+    grid.atom_share = min(max(atom / (atom + total), 0.1), 0.9) if settings.has_atom else 0.0
+
+
+@inlined
+def draw_start(settings: Records, grid: Records, chances: Floats, u: float) -> tuple[float, float]:
+    """A start and its log weight."""
+    if u <= grid.atom_share:
+        return settings.latest_start, -math.log(grid.atom_share)
+    u, cell = (u - grid.atom_share) / (1 - grid.atom_share), 0
+    while cell < grid.start_cells - 1 and chances[cell + 1] < u:
+        cell += 1
+    share, width = chances[cell + 1] - chances[cell], grid.lead_limit / grid.start_cells
+    v = min((cell + (u - chances[cell]) / share) * width, 1 - 1e-12)
+    weight = grid.lead_scale * width / (share * (1 - grid.atom_share) * (1 - v) ** 2)
+    return settings.latest_start - grid.lead_scale * v / (1 - v), math.log(weight)

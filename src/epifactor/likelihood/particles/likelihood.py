@@ -1,0 +1,208 @@
+"""The particle filter as a likelihood, and the histories that it draws."""
+
+import math
+from collections.abc import Iterator
+from itertools import count as counting
+
+import numpy as np
+from scipy.special import logsumexp
+
+from epifactor.arrays import Floats, Integers
+from epifactor.errors import ModelError
+from epifactor.kernels.particles import layout
+from epifactor.kernels.particles.estimate import estimate
+from epifactor.kernels.particles.layout import Records
+from epifactor.likelihood.history import Histories
+from epifactor.likelihood.interface import Estimated, Values, row_count, rows_in_turn
+from epifactor.likelihood.particles.packing import (
+    MOST_UNRECORDED,
+    pack,
+    person_rows,
+    value_rows,
+    workspace,
+)
+from epifactor.likelihood.target import Target
+from epifactor.record.history import History
+from epifactor.runtime import Run
+
+MOST_PLACES = 5_000  # people on a spatial route, whose every pair has a weight
+_MOST_PARTICLES, _MOST_MEMBERS = 4_000, 1_500_000  # in one run; more effort means more runs
+_TRACED = 200_000  # cases, between one return to Python and the next
+_HISTORY_VARIANCE = 0.25
+
+
+class Particles(Estimated):
+    too_costly = f"its histories have more than {MOST_UNRECORDED:,} unrecorded cases"
+
+    def __init__(self, target: Target) -> None:
+        super().__init__(target)
+        self.problem = pack(target)
+        self._unrecorded = 0.0  # that a particle has lately had
+
+    @property
+    def seconds(self) -> float:
+        return 1e-7 * (2 + 5 * self.target.outbreak.cases + 2 * self._unrecorded)
+
+    @classmethod
+    def obstacle(cls, target: Target) -> str | None:
+        outbreak = target.outbreak
+        if outbreak.grouping is not None or not outbreak.recorded:
+            return ""
+        form, seen = target.form, target.observation
+        if seen.start is None and (target.index_cases == 0 or seen.latest_start == math.inf):
+            return "with no index case or no recorded time, the start must be given with --start"
+        if form.period is None:
+            if form.reporting is not None:
+                return (
+                    "period=Observed() gives unrecorded cases no period, so it rules out reporting="
+                )
+            if (seen.windows["removal"].earliest == -np.inf).any():
+                return "period=Observed() needs every removal, and some are missing"
+        if outbreak.population > MOST_PLACES and any(
+            r.reach.kind == "spatial" for r in form.routes
+        ):
+            return f"with these data, a spatial route takes at most {MOST_PLACES:,} people"
+        if form.reporting is not None:
+            highest = form.known(form.reporting)
+            if highest is None:
+                highest = float(form.parameters[form.reporting].prior.quantile(0.99))
+            expected = outbreak.cases * (1 - highest) / max(highest, 1e-300)
+            if min(expected, outbreak.population - outbreak.cases) > MOST_UNRECORDED:
+                return (
+                    f"reporting={highest:.2g} implies about {expected:,.0f} unrecorded cases, and "
+                    f"the limit is {MOST_UNRECORDED:,}. Raise reporting, or analyse a part"
+                )
+        return None
+
+    def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
+        runs = math.ceil(effort / self._most_particles)
+        rows = np.repeat(value_rows(self.target, values), runs, axis=0)
+        found = self._run(rows, math.ceil(effort / runs), np.zeros(len(rows), np.int64), run)[0]
+        if runs > 1:
+            found = logsumexp(found.reshape(-1, runs), axis=1) - math.log(runs)
+        return found + self.target.log_constant
+
+    def histories(self, values: Values, count: int, run: Run) -> Histories:
+        """Rows that are equal share runs of the filter, each of which gives several histories."""
+        values = rows_in_turn(values, count)
+        rows = np.broadcast_to(
+            vectors := value_rows(self.target, values), (count, vectors.shape[1])
+        )
+        effort, variance = self._effort_for_histories(rows[: row_count(values)], run)
+        draws: dict[int, History] = {}
+        for attempt in range(12):
+            missing = np.array([draw for draw in range(count) if draw not in draws])
+            if not len(missing):
+                break
+            kinds = np.unique(rows[missing], axis=0, return_inverse=True)[1].ravel()
+            order = np.argsort(kinds, kind="stable")
+            place = np.arange(len(order)) - np.searchsorted(kinds[order], kinds[order])
+            batches = np.split(missing[order], np.flatnonzero(place % max(effort // 8, 8) == 0)[1:])
+            wanted = np.array([len(batch) for batch in batches])
+            size = min(effort * 2**attempt, self._most_particles)
+            found, traces = self._run(rows[[batch[0] for batch in batches]], size, wanted, run)
+            served = np.concatenate(
+                [[], *(b for b, f in zip(batches, found, strict=True) if f > -np.inf)]
+            )
+            draws.update(zip(served.astype(int).tolist(), self._unpacked(traces), strict=True))
+        if len(draws) < count:
+            raise ModelError(
+                "No history that matches the record was found for some values of the parameters. "
+                "Give the periods more plausible priors."
+            )
+        warnings = (
+            "The particle filter was noisy, so what is read from its histories is rough.",
+        ) * (variance > 2)
+        return Histories(self.target, values, tuple(draws[draw] for draw in range(count)), warnings)
+
+    @property
+    def _most_particles(self) -> int:
+        return max(min(_MOST_PARTICLES, _MOST_MEMBERS // (self.target.outbreak.cases + 1)), 16)
+
+    def _effort_for_histories(self, rows: Floats, run: Run) -> tuple[int, float]:
+        """A particle's bias as a posterior draw is of the order of the estimate's variance."""
+        trials, effort = np.repeat(np.resize(rows, (12, rows.shape[1])), 2, axis=0), 32
+        while True:
+            found = self._run(trials, effort, np.zeros(len(trials), np.int64), run)[0]
+            with np.errstate(invalid="ignore"):
+                variance = float(np.fmin(np.diff(found)[::2] ** 2, 16).mean() / 2)
+            most = min(self._most_particles, int(0.02 / self.seconds))
+            if variance <= _HISTORY_VARIANCE or effort >= most:
+                return effort, variance
+            effort = min(int(effort * min(1.3 * variance / _HISTORY_VARIANCE, 6)), most)
+
+    def _run(
+        self, rows: Floats, effort: int, wanted: Integers, run: Run
+    ) -> tuple[Floats, list[tuple[Records, Integers]]]:
+        """Estimates without the constant, and runs of traced cases with where each history ends."""
+        seeds = run.generator().integers(2**64, size=len(rows), dtype=np.uint64)
+        size, found = _next_prime(max(effort, 5)), np.full(len(rows), np.nan)
+        cases, others = self.problem.settings[0][["cases", "others"]].tolist()
+        room = int(wanted.max(initial=0)) * (cases + min(others, MOST_UNRECORDED + 1))
+
+        births: list[int] = []
+
+        def work(block: Integers) -> list[tuple[Records, Integers]]:
+            plan, pilot, swarm = workspace(self.problem, size, room and room + _TRACED)
+            first, last, traces = block[0], block[-1] + 1, []
+            while first < last and not run.workers.stop[0]:
+                rest, ends = slice(first, last), np.zeros(wanted[first:last].sum(), np.int64)
+                first += estimate(
+                    self.problem, plan, pilot, swarm, rows[rest], seeds[rest], wanted[rest],
+                    found[rest], ends, run.workers.stop,
+                )  # fmt: skip
+                if room:
+                    ends = ends[
+                        : wanted[rest.start : first] @ (found[rest.start : first] > -np.inf)
+                    ]
+                    traces.append((swarm.trace[: ends.max(initial=0)].copy(), ends))
+            births.append(int(swarm.births[0]))
+            return traces
+
+        work_seconds = len(rows) * size * self.seconds
+        blocks = run.workers.count * math.ceil(work_seconds / 0.2) if work_seconds > 2e-3 else 1
+        done = run.workers.map(work, np.array_split(np.arange(len(rows)), min(blocks, len(rows))))
+        self._unrecorded = sum(births) / len(rows) / size
+        return found, [trace for traces in done for trace in traces]
+
+    def _unpacked(self, traces: list[tuple[Records, Integers]]) -> Iterator[History]:
+        """On the outbreak's own axis and rows, with the recorded cases first."""
+        settings, outbreak = self.problem.settings[0], self.target.outbreak
+        named, known = self.problem.named_others, person_rows(self.target)
+        for trace, ends in traces:
+            person, sizes = trace["person"].copy(), np.diff(ends, prepend=0)
+            is_known = (person >= 0) & (person < len(known))
+            person[is_known] = known[person[is_known]]
+            rank = np.where(person == layout.ANONYMOUS, outbreak.population, person)
+            order = np.lexsort([rank, np.repeat(np.arange(len(ends)), sizes)])
+            trace, person = trace[order], person[order]
+            # Those who were only counted take the first numbers that nobody has.
+            place = (
+                np.arange(len(person))
+                - np.repeat(ends - sizes, sizes)
+                - outbreak.cases
+                - len(named)
+            )
+            spare = np.setdiff1d(outbreak.cases + np.arange(sizes.max(initial=0)), named)
+            person[person == layout.ANONYMOUS] = spare[place[person == layout.ANONYMOUS]]
+            infection, onset, removal = (
+                np.where(trace[kind] >= settings["late_from"], np.inf, trace[kind])
+                + settings["clock_zero"]
+                for kind in ("infection", "onset", "removal")
+            )
+            start = onset if settings["is_seir"] else infection
+            columns = (
+                person,
+                infection,
+                start,
+                onset,
+                removal,
+                trace["is_index"] > 0,
+                trace["level"].copy(),
+            )
+            for first, last in zip((ends - sizes).tolist(), ends.tolist(), strict=True):
+                yield History(*(column[first:last] for column in columns))
+
+
+def _next_prime(least: int) -> int:
+    return next(n for n in counting(least) if all(n % d for d in range(2, math.isqrt(n) + 1)))

@@ -1,0 +1,254 @@
+"""A target as the arrays that the particle filter reads, and the space that it works in."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from epifactor.arrays import Floats, Integers
+from epifactor.kernels.particles import layout
+from epifactor.kernels.particles.layout import Pilot, Plan, Problem, Records, Swarm
+from epifactor.kernels.sampler import layout as old
+from epifactor.likelihood.particles.windows import case_records, stages, start_range
+from epifactor.likelihood.target import Target
+from epifactor.model.form import Law
+from epifactor.model.formula import Formula
+from epifactor.record.outbreak import KINDS
+
+MOST_UNRECORDED = 100_000  # cases in one history
+_MOST_EVENTS = 6_000_000  # pending in all the particles together; untouched memory costs nothing
+_SHAPES = {
+    "power": layout.POWER,
+    "exponential": layout.EXPONENTIAL,
+    "inverse power": layout.INVERSE_POWER,
+}
+_REACHES = {"outside": layout.OUTSIDE, "everyone": layout.EVERYONE}
+
+
+def value_rows(target: Target, values: Any) -> Floats:
+    """The form's slots, followed by each route's rate and its total decay."""
+    vector = np.atleast_2d(target.form.vector(values))
+    extra = [
+        column
+        for route in target.form.routes
+        for column in (route.rate(vector), vector[:, list(route.decays)].sum(axis=1))
+    ]
+    return np.column_stack([vector, *extra])
+
+
+def _is_anonymous(target: Target) -> bool:
+    routes = target.form.routes
+    return all(r.reach.kind in _REACHES and not r.susceptibility + r.infectiousness for r in routes)
+
+
+def person_rows(target: Target) -> Integers:
+    """The outbreak's row for each person whom the filter tells apart."""
+    rows = target.observation.rows
+    if _is_anonymous(target):
+        return rows
+    return np.concatenate([rows, np.arange(len(rows), target.outbreak.population)])
+
+
+def pack(target: Target) -> Problem:
+    form, rows = target.form, person_rows(target)
+    slots = len(form.parameters) + len(form.slots.constants)
+    routes = np.zeros(len(form.routes), layout.ROUTE)
+    steps, factors, people = [], [], []
+    for number, (record, route) in enumerate(zip(routes, form.routes, strict=True)):
+        record["reach"] = _REACHES.get(route.reach.kind, layout.PAIRS)
+        record["rate"], record["decay"] = slots + 2 * number, slots + 2 * number + 1
+        record["is_superspread"] = route.is_superspread
+        if formula := route.response or getattr(route.reach, "kernel", None):
+            record["kind"] = _SHAPES.get(formula.family, layout.COMPILED)
+            _fill_formula(record, formula, formula.family not in _SHAPES)
+        steps += [(number, *step) for step in route.steps]
+        for is_susceptibility, own in enumerate((route.infectiousness, route.susceptibility)):
+            factors += [(number, is_susceptibility)] * len(own)
+            people += own
+    settings, cases = _settings(target)
+    named = [row for row in target.outbreak.index if row >= len(cases)]
+    return Problem(
+        settings,
+        cases,
+        np.array(named, dtype=np.int64),
+        *_laws(target),
+        routes,
+        np.array(steps, layout.STEP),
+        np.array(factors, layout.FACTOR),
+        np.array([each.slots[rows] for each in people], np.int64).reshape(len(people), len(rows)),
+        np.array([each.exponents[rows] for each in people], float).reshape(len(people), len(rows)),
+        *_neighbours(target, rows),
+    )
+
+
+def _settings(target: Target) -> tuple[Records, Records]:
+    form, seen, outbreak = target.form, target.observation, target.outbreak
+    tolerance = 1e-10 * seen.span + 8 * float(np.spacing(abs(seen.clock_zero)))
+    cases, first = case_records(target, tolerance), next(iter(seen.windows))
+    until = math.inf if seen.until is None else seen.until
+    is_delayed = first == "removal" or (first == "onset" and not form.is_seir)
+    may_hide = form.reporting is not None or (until < math.inf and is_delayed)
+    earliest, latest, has_atom = start_range(target, cases, may_hide, tolerance)
+    fields = {
+        "cases": seen.cases,
+        "others": outbreak.population - seen.cases,
+        "index_cases": target.index_cases,
+        "named_others": sum(row >= seen.cases for row in outbreak.index),
+        "first_kind": KINDS.index(first),
+        "is_seir": form.is_seir,
+        "is_anonymous": _is_anonymous(target),
+        "has_outside": form.has_outside,
+        "is_counted": all(route.is_homogeneous for route in form.routes),
+        "has_atom": has_atom,
+        "reporting": form.slots.place(1.0) if form.reporting is None else form.reporting,
+        "limit": MOST_UNRECORDED,
+        "earliest_start": earliest,
+        "latest_start": latest,
+        "lead_rate": target.lead_rate,
+        "lead_zero": seen.latest_start if target.lead_rate else 0.0,
+        "until": until,
+        # An event at the very end of an interval belongs to the next.
+        "late_from": until + (-tolerance if outbreak.resolution else tolerance),
+        "span": seen.span,
+        "clock_zero": seen.clock_zero,
+        "tolerance": tolerance,
+    }
+    return np.array([tuple(map(fields.get, layout.SETTINGS.names or ()))], layout.SETTINGS), cases
+
+
+def _fill_formula(record: Records, formula: Formula, is_compiled: bool) -> None:
+    record["address"] = formula.address if is_compiled else 0
+    for name, slot in zip(("first", "second", "third", "fourth"), formula.slots, strict=False):
+        record[name] = slot
+
+
+def _laws(target: Target) -> tuple[Records, Floats]:
+    laws, lengths = np.zeros(3, old.LAW), np.zeros((3, 2))
+    families = {
+        "gamma": old.GAMMA,
+        "weibull": old.WEIBULL,
+        "log normal": old.LOG_NORMAL,
+        "uniform": old.UNIFORM,
+    }
+    for number, stage in enumerate(stages(target.form)):
+        if isinstance(stage, Law):
+            law = laws[number]
+            law["kind"] = families.get(stage.formula.family, old.CUSTOM)
+            law["scale"] = ("scale", "mean", "inverse mean").index(stage.scale)
+            law["low"], law["high"] = stage.distribution.support
+            _fill_formula(law, stage.formula, law["kind"] == old.CUSTOM)
+        else:
+            lengths[number] = (
+                (layout.GIVEN, target.observation.span / 10)
+                if stage is None
+                else (layout.FIXED, stage)
+            )
+    if (slot := target.form.dispersion) is None:
+        lengths[layout.MULTIPLIER] = layout.FIXED, 1.0
+    else:
+        law = laws[layout.MULTIPLIER]
+        law["kind"], law["first"], law["second"], law["high"] = old.GAMMA, slot, slot, math.inf
+    return laws, lengths
+
+
+def _neighbours(target: Target, rows: Integers) -> tuple[Records, Integers, Floats]:
+    """For each pair route, whom each person reaches: a run of targets, and one of their values."""
+    neighbours = np.zeros((len(target.form.routes), len(rows)), layout.NEIGHBOURS)
+    targets, values = [np.zeros(0, np.int64)], [np.zeros(0)]
+    for near, route in zip(neighbours, target.form.routes, strict=True):
+        reach: Any = route.reach
+        if reach.kind in _REACHES:
+            continue
+        everyone = np.arange(len(rows))
+        if reach.kind == "spatial":
+            positions = reach.places.positions[rows]
+            reached, own = everyone, reach.places.separation(positions[:, None], positions).ravel()
+            near["count"], near["offset"] = len(rows), everyone * len(rows)
+        elif reach.kind == "blocks":
+            blocks = reach.membership[rows]
+            reached, own = np.argsort(blocks, kind="stable"), np.ones(len(rows))
+            near["first"] = np.searchsorted(blocks[reached], blocks)
+            near["count"] = np.where(blocks < 0, 0, np.bincount(blocks + 1)[blocks + 1])
+        else:
+            numbers = np.argsort(rows)
+            order = np.argsort(sources := numbers[reach.source], kind="stable")
+            reached, own = numbers[reach.target[order]], reach.weight[order]
+            near["first"] = near["offset"] = np.searchsorted(sources[order], everyone)
+            near["count"] = np.bincount(sources, minlength=len(rows))
+        near["first"] += sum(map(len, targets))
+        near["offset"] += sum(map(len, values))
+        targets.append(reached)
+        values.append(own)
+    return neighbours, np.concatenate(targets), np.concatenate(values)
+
+
+@cache
+def _generator(size: int) -> int:
+    """Of a Korobov lattice, by the mean of a product of Bernoulli polynomials over its points."""
+    trials = np.unique(np.linspace(1, size // 2, 200).astype(np.int64))[:, None]
+    points, merit = np.tile(np.arange(size), (len(trials), 1)), 1.0
+    for importance in (1.0, 1.0, 0.5, 0.3, 0.2, 0.2):
+        merit = merit * (1 + 3 * importance * ((points / size - 0.5) ** 2 - 1 / 12))
+        points = points * trials % size
+    return int(trials[np.mean(merit, axis=1).argmin(), 0])
+
+
+@cache
+def _strides(size: int, dimensions: int) -> Floats:
+    return np.array([pow(_generator(size), power, size) / size for power in range(dimensions)])
+
+
+def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, Swarm]:
+    """For one thread with this many particles, which must be prime, and room to trace histories."""
+    settings = problem.settings[0]
+    cases, (routes, people) = int(settings["cases"]), problem.neighbours.shape
+    width = min(layout.MOST_CELLS, 16 + 8 * cases) + 2
+    epochs, dimensions = layout.MOST_LATE_CELLS + len(problem.steps) + 1, 3 * cases + 3
+    agenda = (
+        2 * cases + min(int(settings["others"]), MOST_UNRECORDED) + int(settings["index_cases"]) + 4
+    )
+    plan = Plan(
+        grid=np.zeros(1, layout.GRID),
+        tables=np.zeros(3, layout.TABLE),
+        susceptibility=np.empty((routes, people)),
+        infectiousness=np.empty((routes, people)),
+        pair_weights=np.empty(len(problem.pair_values)),
+        is_weighed=np.empty((routes, people), bool),
+        late_edges=np.empty(layout.MOST_LATE_CELLS + 1),
+        late_chances=np.empty((layout.MOST_LATE_CELLS, layout.MOST_LATE_BINS + 1)),
+        epochs=np.empty(epochs, layout.EPOCH),
+        coefficients=np.empty((epochs, routes)),
+        members=np.empty((cases, count + 1), layout.MEMBER),
+        pools=np.empty(cases, layout.POOL),
+        survival=np.empty((cases, width)),
+        credit=np.empty(width),
+        start_chances=np.empty(layout.START_CELLS + 1),
+    )
+    pilot = Pilot(
+        *np.empty((3, cases, width)),
+        incoming=np.empty((routes, cases + 1)),
+        timing=np.empty((routes, width)),
+        curves=np.empty((8 + routes, width)),
+        unsorted=np.empty(count, layout.MEMBER),
+        counts=np.empty(2 * count + 1, np.int64),
+    )
+    swarm = Swarm(
+        particles=np.zeros((2, count), layout.PARTICLE),
+        is_infected=np.empty((2, count, people), bool),
+        events=np.empty((2, min(count * agenda, _MOST_EVENTS)), layout.EVENT),
+        ancestors=np.empty((width, count), np.int64),
+        lineage=np.empty(width, np.int64),
+        weights=np.empty(count),
+        shifts=np.empty(dimensions),
+        strides=_strides(count, dimensions),
+        ways=np.empty((cases + 2, int(settings["index_cases"]) + 2)),
+        forces=np.zeros(routes, layout.FORCE),
+        receptive=np.empty((routes, people)),
+        sources=np.empty((routes, people), np.int64),
+        random=np.zeros(1, np.uint64),
+        trace=np.empty(traced, layout.CASE_HISTORY),
+        births=np.zeros(1, np.int64),
+        traced=np.zeros(1, np.int64),
+    )
+    return plan, pilot, swarm

@@ -1,0 +1,124 @@
+"""When each recorded case can have been infected, as an index case and otherwise."""
+
+import math
+
+import numpy as np
+
+from epifactor.arrays import Flags, Floats
+from epifactor.errors import list_some
+from epifactor.kernels.particles import layout
+from epifactor.kernels.particles.layout import INDEX, INFECTED, INFECTION, ONSET, REMOVAL, Records
+from epifactor.likelihood.observation import ImpossibleData
+from epifactor.likelihood.target import Target
+from epifactor.model.form import Form, Law
+from epifactor.record.outbreak import KINDS
+
+
+def stages(form: Form) -> tuple[Law | float, Law | float | None]:
+    """From infection to onset, and from onset to removal."""
+    return form.latent if form.is_seir else form.incubation, form.period
+
+
+def case_records(target: Target, tolerance: float) -> Records:
+    """Each case's windows in each role, narrowed by their order and by the fixed lengths."""
+    seen, (delay, period) = target.observation, stages(target.form)
+    earliest, latest = np.full((seen.cases, 3), -np.inf), np.full((seen.cases, 3), np.inf)
+    for kind, windows in seen.windows.items():
+        earliest[:, KINDS.index(kind)], latest[:, KINDS.index(kind)] = windows
+    cases = np.zeros(seen.cases, layout.CASE)
+    cases["is_named"] = np.isin(seen.rows, target.outbreak.index)
+    cases["has_delay"] = 1
+    # An index case has no latent period, unless exact times say so. Nor has one an incubation
+    # whose exact times say that it had none.
+    is_timed = (earliest == latest)[:, :REMOVAL].all(axis=1)
+    is_instant = is_timed & (latest[:, INFECTION] == latest[:, ONSET])
+    if target.form.is_seir:
+        cases["has_delay"][:, INDEX] = is_timed & ~is_instant
+    elif isinstance(delay, Law):
+        cases["has_delay"][:, INDEX] = ~is_instant
+    for role in (INFECTED, INDEX):
+        low, high, possible = earliest.copy(), latest.copy(), np.ones(seen.cases, dtype=bool)
+        if seen.start is not None and role == INDEX:
+            possible = _holds(low[:, INFECTION], high[:, INFECTION], seen.start, tolerance)
+            low[:, INFECTION] = high[:, INFECTION] = seen.start
+        elif seen.start is not None:
+            possible = high[:, INFECTION] >= seen.start
+            low[:, INFECTION] = np.maximum(low[:, INFECTION], seen.start)
+        fixed = np.full(
+            (seen.cases, 2), [s if isinstance(s, float) else np.nan for s in (delay, period)]
+        )
+        fixed[cases["has_delay"][:, role] == 0, 0] = 0.0
+        possible &= _narrow(low, high, fixed, tolerance)
+        low[~possible] = high[~possible] = 0.0
+        widths = (high - low)[:, : REMOVAL if period is None else None]
+        cases["anchor"][:, role] = np.where(widths.min(axis=1) < np.inf, widths.argmin(axis=1), -1)
+        cases["earliest"][:, role], cases["latest"][:, role] = low, high
+        cases["is_possible"][:, role] = possible
+    cases["is_possible"][:, INFECTED] &= 1 - cases["is_named"]
+    if target.index_cases == len(target.outbreak.index):
+        cases["is_possible"][:, INDEX] &= cases["is_named"]
+    if (faulty := ~cases["is_possible"].any(axis=1)).any():
+        raise ImpossibleData(
+            f"the recorded times of case {_names(target, faulty)} do not fit its periods, the "
+            "start and the index cases."
+        )
+    return cases
+
+
+def _holds(low: Floats, high: Floats, time: Floats | float, tolerance: float) -> Flags:
+    """An interval does not hold its own end, though a point holds itself."""
+    return (time >= low - tolerance) & (time <= high + np.where(low == high, tolerance, -tolerance))
+
+
+def _narrow(low: Floats, high: Floats, fixed: Floats, tolerance: float) -> Flags:
+    """Narrow the windows in place, and say which cases still have room. NaN is not fixed."""
+    possible, passes = np.ones(len(low), dtype=bool), ((0, 1), (1, 2), (2, 1), (1, 0))
+    for origin, end in passes:
+        time = low[:, origin] + (end - origin) * fixed[:, min(origin, end)]
+        pinned = (low[:, origin] == high[:, origin]) & ~np.isnan(time)
+        possible &= ~pinned | _holds(low[:, end], high[:, end], time, tolerance)
+        pinned &= low[:, end] != high[:, end]
+        low[pinned, end] = high[pinned, end] = time[pinned]
+    is_point = low == high
+    for origin, end in passes * 2:
+        shift = (end - origin) * fixed[:, min(origin, end)]
+        lowest = low[:, origin] + (np.nan_to_num(shift) if end > origin else shift)
+        highest = high[:, origin] + (np.nan_to_num(shift) if end < origin else shift)
+        possible &= ~(low[:, end] > highest + tolerance) & ~(high[:, end] < lowest - tolerance)
+        free = ~is_point[:, end]
+        low[free, end] = np.fmax(low[:, end], lowest)[free]
+        high[free, end] = np.fmin(high[:, end], highest)[free]
+    return possible & (is_point | (high - low > tolerance)).all(axis=1)
+
+
+def start_range(
+    target: Target, cases: Records, may_hide: bool, tolerance: float
+) -> tuple[float, float, bool]:
+    """The earliest and latest start, and whether the latest has a chance of its own.
+
+    It has if it is given, or if some case's exact times pin it down. `may_hide` says whether an
+    index case can go unrecorded.
+    """
+    seen, possible = target.observation, cases["is_possible"] > 0
+    if target.index_cases > possible[:, INDEX].sum() + may_hide * (
+        target.outbreak.population - seen.cases
+    ):
+        raise ImpossibleData(
+            f"too few of the cases can have been its {target.index_cases} index cases."
+        )
+    if seen.start is not None:
+        start = seen.start - 2 * tolerance * (target.index_cases == 0)
+        return start, start, True
+    low, high = cases["earliest"][..., INFECTION], cases["latest"][..., INFECTION]
+    latest = float(np.where(possible, high, -np.inf).max(axis=1).min())
+    low, high = low[possible[:, INDEX], INDEX], high[possible[:, INDEX], INDEX]
+    earliest = -math.inf if may_hide else float(low.min())
+    earliest = low[cases["is_named"][possible[:, INDEX]] > 0].max(initial=earliest)
+    has_atom = bool(((low == high) & (abs(high - latest) <= tolerance)).any())
+    if earliest > latest + (tolerance if has_atom else -tolerance):
+        raise ImpossibleData("some case must have been infected before the index cases were.")
+    return (earliest if earliest < latest - tolerance else latest), latest, has_atom
+
+
+def _names(target: Target, chosen: Flags) -> str:
+    return list_some([target.observation.names[case] for case in np.flatnonzero(chosen)])
