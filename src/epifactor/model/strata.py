@@ -64,6 +64,23 @@ class Stratum:
     def is_linear(self) -> bool:
         return all(route.response is None for route in self.form.routes)
 
+    @cached_property
+    def law_slots(self) -> list[int]:
+        """The parameters that change the law of a case's infectiousness by more than a scale."""
+        form, names = self.form, self.form.slots.names
+        slots = [] if self._unit_period is None else self._unit_period.slots().values()
+        found = [names.index(slot.name) for slot in slots if isinstance(slot, Parameter)]
+        is_unknown = form.dispersion is not None and form.known(form.dispersion) is None
+        return found + [form.dispersion] * is_unknown  # type: ignore[operator]
+
+    @cached_property
+    def _unit_period(self) -> Distribution | None:
+        """The period's law, with mean 1 if it has a scale."""
+        if not isinstance(self.form.period, Law):
+            return None
+        law = self.form.period.distribution
+        return replace(law, **{law.scale_slot: None, "mean": 1.0}) if law.scale_slot else law  # type: ignore[arg-type]
+
     def with_effects(self, values: Mapping[str, Any], normals: Any) -> dict[str, Any]:
         """The values, and a group's own for each `Varying` slot given its standard normal."""
         own = dict(values)
@@ -107,17 +124,15 @@ class Stratum:
 
     def periods(self, vector: Floats) -> tuple[Floats, list[Distribution | float], Integers]:
         """For each [row, slot], the period is a scale times a draw from one of a few laws."""
-        law, rows = self.form.period, len(vector)
-        if not isinstance(law, Law):
+        law, unit, rows = self.form.period, self._unit_period, len(vector)
+        if unit is None or not isinstance(law, Law):
             return np.full(rows, law), [1.0], np.zeros(rows, np.int64)
-        values = dict(zip(self.form.slots.names, vector.T, strict=False))
-        shape, scales = law.distribution, np.ones(rows)
-        if shape.scale_slot:
-            shape = replace(shape, **{shape.scale_slot: None, "mean": 1.0})  # type: ignore[arg-type]
-            scales = scales * law.mean(values)
-        names = [slot.name for slot in shape.slots().values() if isinstance(slot, Parameter)]
-        first, places = distinct_rows(vector[:, [self.form.slots.names.index(n) for n in names]])
-        return scales, [part_at(shape, {n: values[n][row] for n in names}) for row in first], places
+        names = self.form.slots.names
+        values = dict(zip(names, vector.T, strict=False))
+        scales = np.ones(rows) * (law.mean(values) if unit.scale_slot else 1.0)
+        first, places = distinct_rows(vector[:, self.law_slots])
+        points = (dict(zip(names, vector[row], strict=False)) for row in first)
+        return scales, [part_at(unit, point) for point in points], places
 
 
 def value_of(slot: float | Parameter, values: Mapping[str, Any]) -> Any:

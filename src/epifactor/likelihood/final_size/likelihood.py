@@ -9,7 +9,6 @@ from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Evaluated, Values, row_count
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
-from epifactor.model.form import Law
 from epifactor.model.strata import Stratum, strata_of
 from epifactor.record.final_sizes import ESCAPED, INFECTED, INTRODUCED, FinalSizes
 from epifactor.runtime import Run
@@ -55,10 +54,7 @@ class FinalSize(Evaluated):
     @property
     def shapes(self) -> Flags:
         """The parameters of a case's infectiousness, each value of which needs its own points."""
-        names = set()
-        for form in (stratum.form for stratum in self.strata):
-            slots = form.period.formula.slots if isinstance(form.period, Law) else ()
-            names |= {n for at, n in enumerate(form.slots.names) if at in (*slots, form.dispersion)}
+        names = {each.form.slots.names[slot] for each in self.strata for slot in each.law_slots}
         return np.array([parameter.name in names for parameter in self.space.parameters], bool)
 
     def starting_points(self) -> Floats:
