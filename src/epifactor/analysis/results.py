@@ -89,6 +89,21 @@ class GroupResult:
     levels: Mapping[str, str] = field(default_factory=dict)  # by the columns that `By` names
 
 
+@dataclass(frozen=True)
+class SizeCount:
+    """How many groups of a size had so many cases: seen, expected, and a 95% predictive range.
+
+    Large groups are pooled, so `size` and `cases` may be ranges.
+    """
+
+    size: str
+    cases: str
+    observed: int
+    expected: float
+    low: float
+    high: float
+
+
 @dataclass(frozen=True, eq=False)
 class ModelResult:
     """One model's evidence and posterior.
@@ -125,6 +140,7 @@ class ModelResult:
     seconds: float = field(default=0.0, metadata=BULK)
     outlook: Outlook | None = None  # if recording stopped before the outbreak surely had
     groups: tuple[GroupResult, ...] = field(default=(), repr=False)
+    final_sizes: tuple[SizeCount, ...] = field(default=(), repr=False)
     transmission: Transmission | None = field(default=None, repr=False)
 
     @property

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from epifactor.analysis.final_sizes.standard import size_models
 from epifactor.errors import DataError, ModelError, list_some
 from epifactor.model.distributions import Exp, Gamma, Uniform
 from epifactor.model.expression import as_model
@@ -62,13 +63,15 @@ def about(name: str) -> Iterator[None]:
 
 def standard_models(outbreak: Outbreak) -> dict[str, Model]:
     """A plain model, and one departure from it for each question that the columns allow."""
+    if outbreak.sizes is not None:
+        return size_models(outbreak)[0]
     models = _by_stages(outbreak)
     departures, _ = _by_transmission(outbreak)
     return models | {n: replace(models["plain"], transmission=t) for n, t in departures.items()}
 
 
 def standard_notices(outbreak: Outbreak) -> list[str]:
-    _, omissions = _by_transmission(outbreak)
+    _, omissions = (_by_transmission if outbreak.sizes is None else size_models)(outbreak)
     return [
         "No models were given, so a standard set that suits these columns was run.",
         *(f"The standard set leaves out {omission}." for omission in omissions),

@@ -33,6 +33,8 @@ _FLAGS = {
     "index": ("ID", "An index case, or a yes-or-no column that marks them. Repeatable."),
     "group": ("COLUMN", "Divides the rows into separate outbreaks, such as pens or households."),
     "final_size": (None, "No times: read only who fell ill in each group."),
+    "introduced": ("N", "With --final-size: the cases that each group began with; or a column."),
+    "at_least_one_case": (None, "With --final-size: groups were found through a case."),
     "ignore": ("COLUMN", "Read the file as if this column were absent. Repeatable."),
     "where": ("TEST", "Keep only rows that pass, like 'village=A' or 'age<15'. Repeatable."),
     "exclude": ("ID", "Leave this person out. Repeatable; 'none' undoes an analysis's list."),

@@ -1,17 +1,21 @@
 """Final sizes: the risks within a group and from outside, and how well the sizes are fitted."""
 
+import numpy as np
+
 from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.analysis.summaries import Estimate
 from epifactor.errors import joined
 from epifactor.present.sections import Plot, Section, Sheet
 from epifactor.present.tables import estimate_cells
 from epifactor.present.text import Table
+from epifactor.record.final_sizes import FinalSizes
 
 _RISKS = {
     "secondary_attack_rate": "secondary attack rate",
     "outside_risk": "risk from outside",
 }
 _MOST_QUOTED = 4
+_MOST_SIZES = 24
 
 
 def section(comparison: ComparisonRecord) -> Section | None:
@@ -71,6 +75,41 @@ def _counts(model: ModelResult, noun: str) -> Table:
         "About one count in twenty falls outside its range by chance.",
         frozenset((row, 2) for row in outside),
     )
+
+
+def size_facts(sizes: FinalSizes) -> dict[str, str]:
+    span = " to ".join(f"{end:,}" for end in dict.fromkeys([sizes.size.min(), sizes.size.max()]))
+    found = {"Groups": f"{sizes.groups:,}, of {span} people"}
+    if sizes.at_least_one_case:
+        found["Groups"] += ", each found through a case"
+    introduced = int(sizes.households @ sizes.introduced)
+    return found | {"Introduced": f"{introduced:,} of the cases" if introduced else "nobody"}
+
+
+def observed_sizes(sizes: FinalSizes) -> Table:
+    """The usual triangle if the groups are small, and otherwise a summary of each size."""
+    kinds = np.unique(sizes.size)[:_MOST_SIZES].tolist()
+    each = [
+        (size, sizes.cases[own], sizes.households[own])
+        for size in kinds
+        for own in [sizes.size == size]
+    ]
+    note = "Larger groups are not shown." * bool(sizes.size.max() > kinds[-1])
+    if (most := int(sizes.cases.max())) > _MOST_SIZES / 2:
+        rows = [
+            [f"{number:,}" for number in (size, counts.sum(), cases.min(), cases.max())]
+            for size, cases, counts in each
+        ]
+        return Table(("Size", "Groups", "Fewest ill", "Most ill"), rows, "rrrr", note)
+    rows = [
+        [
+            f"{size:,}",
+            *(f"{counts[cases == ill].sum():,}" * (ill <= size) for ill in range(most + 1)),
+        ]
+        for size, cases, counts in each
+    ]
+    headings = ("Size", "0 ill", *map(str, range(1, most + 1)))
+    return Table(headings, rows, "r" * len(headings), note)
 
 
 def _rows(comparison: ComparisonRecord) -> list[list[object]]:

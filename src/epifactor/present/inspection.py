@@ -8,6 +8,7 @@ import numpy as np
 
 from epifactor.arrays import Floats
 from epifactor.errors import counted, list_some
+from epifactor.present.final_sizes import observed_sizes, size_facts
 from epifactor.present.text import Table, moment, paragraph, table_text
 from epifactor.reading.steps import Reading
 from epifactor.record.outbreak import Outbreak
@@ -30,6 +31,8 @@ def describe_reading(reading: Reading, models: Sequence[str] = (), blocks: bool 
     outbreak = reading.draft
     if outbreak.grouping:
         sections.append(table_text(_groups(reading)))
+    if outbreak.sizes is not None:
+        sections.append(table_text(observed_sizes(outbreak.sizes)))
     if outbreak.recorded:
         sections.append(_curve(outbreak, blocks))
     return "\n\n".join(sections)
@@ -50,6 +53,9 @@ def _facts(reading: Reading) -> dict[str, str]:
         others = f"; {listed - cases:,} others are listed" if listed > cases else ""
         share = 100 * cases / outbreak.population
         facts["Population"] = f"{outbreak.population:,} ({share:.3g}% infected{others})"
+    if outbreak.sizes is not None:
+        shape = "one for each person" if not reading.roles.counts else "each of whole groups"
+        return facts | {"Rows": f"{len(reading.table):,}, {shape}"} | size_facts(outbreak.sizes)
     if outbreak.grouping:
         facts["Groups"] = f"{len(outbreak.grouping):,}, by {outbreak.grouping.column}"
     if outbreak.index:
@@ -156,7 +162,8 @@ def _groups(reading: Reading) -> Table:
 
 
 def _columns(reading: Reading) -> Table:
-    roles, people = reading.roles, reading.draft.people
+    roles, people, sizes = reading.roles, reading.draft.people, reading.draft.sizes
+    people = People(sizes.names, sizes.columns) if sizes and sizes.columns else people
     parts = {roles.id: "id", roles.group: "group", roles.size: "population", roles.index: "index"}
     parts |= dict.fromkeys(roles.counts, "count") | {c: name for name, c in roles.bounds.items()}
     rows = []

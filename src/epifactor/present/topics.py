@@ -3,11 +3,12 @@
 from collections.abc import Callable
 
 from epifactor.analysis.results import ComparisonRecord
-from epifactor.present import frames, groups, infectors
+from epifactor.present import final_sizes, frames, groups, infectors
 from epifactor.present.sections import Section, Sheet
 
 # In the order shown. Each gives None when it has nothing to say of a comparison.
 TOPICS: tuple[Callable[[ComparisonRecord], Section | None], ...] = (
+    final_sizes.section,
     groups.section,
     infectors.section,
 )
@@ -15,6 +16,7 @@ TOPICS: tuple[Callable[[ComparisonRecord], Section | None], ...] = (
 SHEETS = (
     Sheet("summary.csv", frames.COLUMNS, frames.summary_rows),
     Sheet("groups.csv", groups.COLUMNS, groups.rows),
+    final_sizes.SHEET,
     *infectors.SHEETS,
 )
 

@@ -48,6 +48,8 @@ class Options:
     index: tuple[str, ...] = ()
     group: str | None = None
     final_size: bool = False
+    introduced: int | str | None = None  # a number for every group, or a column
+    at_least_one_case: bool = False
     ignore: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
     exclude: tuple[tuple[str, str], ...] = ()  # each id, with the reason or ""
@@ -85,13 +87,15 @@ def _tidy(name: str, value: object) -> Any:
         return tuple((_text(name, who), _text(name, why)) for who, why in reasons.items())
     if name == "resolution":
         return _resolution(_text(name, value))
-    if name == "final_size":
+    if name in ("final_size", "at_least_one_case"):
         if not isinstance(value, bool):
-            raise SettingsError(f"final_size must be true or false, not {quote(str(value))}.")
+            raise SettingsError(f"{name} must be true or false, not {quote(str(value))}.")
         return value
     if name in _LISTS:
         return _texts(name, value)
     text = _text(name, value)
+    if name == "introduced" and re.fullmatch("[0-9]{1,9}", text):
+        return int(text)
     if name in _CHOICES:
         text = text.lower().replace("_", "-")
         if text not in _CHOICES[name]:

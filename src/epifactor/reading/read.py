@@ -31,6 +31,8 @@ def read(
     index: Values = (),
     group: str | None = None,
     final_size: bool = False,
+    introduced: int | str | None = None,
+    at_least_one_case: bool = False,
     ignore: Texts = (),
     where: Texts = (),
     exclude: Values | Mapping[Any, str] = (),
@@ -69,6 +71,8 @@ def read(
         index: The ids of the index cases, or a yes-or-no column that marks them.
         group: The column that divides the rows into separate outbreaks.
         final_size: Read only who fell ill in each group, with no times.
+        introduced: With final sizes, how many were infectious at each group's start, or a column.
+        at_least_one_case: With final sizes, groups were found through a case, so each has one.
         ignore: Columns to give no part, even if their names suggest one.
         where: Tests that a row must pass to be kept, such as "village=A" or "age<15".
         exclude: Ids to leave out, or a dict from each id to the reason.

@@ -12,6 +12,7 @@ from epifactor.reading.columns.covariates import covariate_columns, gather_peopl
 from epifactor.reading.columns.identity import find_id
 from epifactor.reading.columns.roles import Roles, assign_roles
 from epifactor.reading.columns.stand_ins import check_formulas, suspect_covariates
+from epifactor.reading.final_sizes.read import read_final_sizes
 from epifactor.reading.options import Options
 from epifactor.reading.rows.people import identify, one_row_each
 from epifactor.reading.rows.selection import exclude_rows, filter_rows
@@ -54,6 +55,10 @@ def understand(source: Any, options: Options, earlier: Sequence[str] = ()) -> Re
         raise DataError("There are no cases: the table has no rows below its header.")
     if options.final_size:
         return _understand_sizes(whole, options, notices)
+    if options.introduced is not None or options.at_least_one_case:
+        raise DataError(
+            "--introduced and --at-least-one-case describe final sizes. Add --final-size."
+        )
     ignored = ignored_columns(whole, options)
     whole = join_dates(check_formulas(whole, ignored, whole.columns, notices), notices)
     roles = assign_roles(whole, options, notices)
@@ -82,7 +87,9 @@ def understand(source: Any, options: Options, earlier: Sequence[str] = ()) -> Re
 
 
 def _understand_sizes(whole: Table, options: Options, notices: list[str]) -> Reading:
-    raise DataError("--final-size is not available yet.")
+    table, identity, ids = _select(whole, options, notices)
+    roles, outbreak = read_final_sizes(whole, table, identity, ids, options, notices)
+    return Reading(table, roles, outbreak)
 
 
 def understand_people(source: Any, options: Options) -> tuple[People, list[str]]:
@@ -105,7 +112,8 @@ def _select(
     """The rows that are kept of a table whose times play no part, its id column and the ids."""
     table = check_formulas(table, ignored_columns(table, options), (), notices)
     identity = find_id(table, options, covariate_columns(table, options, ()), notices)
-    table = blank_codes(table, options.missing, (), (identity,), notices)
+    timed = list(filter(headers.time_kind, table.columns)) * options.final_size
+    table = blank_codes(table, options.missing, timed, (identity,), notices)
     ids = identify(table, identity, options.group and table.find(options.group, "--group"))
     table = exclude_rows(filter_rows(table, options, notices), ids, options.exclude, notices)
     return table, identity, ids

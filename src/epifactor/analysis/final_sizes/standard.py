@@ -21,7 +21,7 @@ _MOST_COLUMNS = 3
 
 
 def size_models(outbreak: Outbreak) -> tuple[dict[str, Model], list[str]]:
-    """A plain model and one departure for each question, and a note on any that is left out."""
+    """A plain model and one departure for each question, and what is left out."""
     sizes = outbreak.sizes
     assert sizes is not None
     # Where every outbreak has an introduced case, the outside is a question and not a need.
@@ -55,7 +55,7 @@ def size_models(outbreak: Outbreak) -> tuple[dict[str, Model], list[str]]:
             models[f"infectiousness by {column}"] = SIR(
                 whole(MassAction() * Infectiousness(column))
             )
-    return models, [f"The standard set has no model for {list_some(notes)}."] * bool(notes)
+    return models, [f"models for {list_some(notes)}"] * bool(notes)
 
 
 def _columns(outbreak: Outbreak, sizes: FinalSizes) -> Iterator[tuple[str, bool, str | None]]:

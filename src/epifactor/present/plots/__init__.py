@@ -12,12 +12,14 @@ from epifactor.present.plots.outbreak_plots import (
     predictive,
 )
 from epifactor.present.plots.posterior_plots import posterior, route_shares, trace
+from epifactor.present.plots.size_plots import final_sizes
 from epifactor.present.plots.tree_plots import case_reproduction, generation_interval, tree
 
 __all__ = [
     "case_reproduction",
     "epidemic_curve",
     "evidence",
+    "final_sizes",
     "fit_statistic",
     "forest",
     "generation_interval",

@@ -8,7 +8,7 @@ import numpy as np
 from epifactor.arrays import Flags
 from epifactor.errors import DataError
 from epifactor.reading.columns.covariates import gather_people
-from epifactor.reading.columns.roles import find_id
+from epifactor.reading.columns.roles import Roles
 from epifactor.reading.final_sizes import columns
 from epifactor.reading.final_sizes.table import introduced_column
 from epifactor.reading.options import Options
@@ -28,18 +28,23 @@ _INDEX_WORDS = {"index", "index case", "primary", "introduced", "inoculated"}
 
 def read_line_list(
     table: Table,
-    ill: str | None,
-    size: str | None,
+    known: Roles,
+    ids: dict[int, str],
     free: list[str],
     options: Options,
     notices: list[str],
-) -> tuple[FinalSizes, People]:
-    group = _group_column(table, options, free, notices)
-    identity = find_id(table, options, free, notices)
-    ids = identify(table, identity and columns.taken(identity, free), group)
+) -> tuple[Roles, FinalSizes, People]:
+    """`known` has any columns already found for who fell ill, the ids and the groups' sizes."""
+    group, size = _group_column(table, options, free, notices), known.size
+    identity = columns.taken(known.id, free) if known.id not in (None, group) else None
+    if group != options.group or identity != known.id:
+        ids = identify(table, identity, group)
     timed = _time_columns(table, options, free)
-    ill = ill or columns.named(table, _STATUS, free, "who fell ill")
-    table = one_row_each(table, ids, identity, [ill] if ill else timed, notices)
+    ill = known.count or columns.named(table, _STATUS, free, "who fell ill")
+    problems, marking = Problems(), [ill] if ill else timed
+    table = one_row_each(table, ids, identity, marking, problems, notices)
+    problems.raise_any()
+    before = list(free)
     division, names = divide(table, group), [ids[row] for row in table.rows]
     is_ill = _who_fell_ill(table, ill, timed, notices)
     is_introduced = _who_was_introduced(table, ill, names, free, options)
@@ -89,7 +94,9 @@ def read_line_list(
         options.at_least_one_case,
         "household" if group and columns.is_household(group) else "group",
     )
-    return sizes, people
+    index = next((column for column in before if column not in free), None)
+    bounds = {f"who fell ill{' ' * at}": column for at, column in enumerate(marking)}
+    return Roles({}, (), identity, group, bounds, size, index), sizes, people
 
 
 def _group_column(

@@ -2,7 +2,8 @@
 
 from collections import Counter
 
-from epifactor.errors import DataError, SettingsError
+from epifactor.errors import DataError, SettingsError, list_some
+from epifactor.reading.columns.roles import Roles
 from epifactor.reading.final_sizes import columns
 from epifactor.reading.final_sizes.line_list import read_line_list
 from epifactor.reading.final_sizes.table import read_table
@@ -13,10 +14,20 @@ from epifactor.tables.cells import plain_number
 from epifactor.tables.limits import MOST_PEOPLE
 from epifactor.tables.table import Table
 
-_ABOUT_TIMES = ("until", "start", "resolution", "undated", "count_kind")
+_ABOUT_TIMES = ("until", "start", "resolution", "undated", "count_kind", "unit")
 
 
-def read_final_sizes(table: Table, options: Options, notices: list[str]) -> Outbreak:
+def read_final_sizes(
+    whole: Table,
+    table: Table,
+    identity: str | None,
+    ids: dict[int, str],
+    options: Options,
+    notices: list[str],
+) -> tuple[Roles, Outbreak]:
+    """`table` has the rows of the `whole` that are kept, and `ids` names them by number."""
+    if not len(table):
+        raise DataError("There are no cases: every row is left out.")
     for name in _ABOUT_TIMES:
         if getattr(options, name) != getattr(Options, name):
             raise SettingsError(f"{flag(name)} is about times, which --final-size has none of.")
@@ -31,9 +42,11 @@ def read_final_sizes(table: Table, options: Options, notices: list[str]) -> Outb
         cases = cases or columns.named(table, columns.ILLNESS, free, "who fell ill")
     size = columns.size_column(table, options, free)
     if cases and _counts_cases(table, cases, size, options, free):
-        sizes, people = read_table(table, cases, size, free, options, notices)
+        roles, sizes, people = read_table(table, cases, size, free, options, notices)
     else:
-        sizes, people = read_line_list(table, cases, size, free, options, notices)
+        given = Roles(counts=(cases,) if cases else (), id=identity, size=size)
+        roles, sizes, people = read_line_list(table, given, ids, free, options, notices)
+        notices += _split_groups(whole, table, roles.group)
     if float(sizes.households @ sizes.size.astype(float)) > MOST_PEOPLE:
         raise DataError(f"The groups may hold {MOST_PEOPLE:,} people in all. Check the counts.")
     if not sizes.total_cases:
@@ -44,9 +57,20 @@ def read_final_sizes(table: Table, options: Options, notices: list[str]) -> Outb
             "--at-least-one-case; if each began with one, give --introduced 1. Otherwise the risk "
             "from outside will be overstated, and the spread within understated."
         )
-    return Outbreak(
+    return roles, Outbreak(
         None, sizes.population, people=people, sizes=sizes, name=table.name, notices=tuple(notices)
     )
+
+
+def _split_groups(whole: Table, kept: Table, group: str | None) -> list[str]:
+    if group is None or len(kept) == len(whole):
+        return []
+    before, after = Counter(whole.columns[group]), Counter(kept.columns[group])
+    split = [name for name, rows in after.items() if rows < before[name]]
+    return [
+        f"Only some people were left out of {group} {list_some(split)}. The rest are fitted as if "
+        "those had infected nobody, so it is safer to leave out whole groups."
+    ] * bool(split)
 
 
 def _counts_cases(

@@ -7,6 +7,7 @@ import numpy as np
 from epifactor.arrays import Integers
 from epifactor.errors import DataError
 from epifactor.reading.columns.covariates import gather_people
+from epifactor.reading.columns.roles import Roles
 from epifactor.reading.final_sizes import columns
 from epifactor.reading.options import Options
 from epifactor.reading.rows.groups import divide
@@ -27,7 +28,7 @@ def read_table(
     free: list[str],
     options: Options,
     notices: list[str],
-) -> tuple[FinalSizes, People]:
+) -> tuple[Roles, FinalSizes, People]:
     if options.index:
         raise DataError(
             "--index names people, but each row of this table is a group. Give --introduced a "
@@ -41,10 +42,11 @@ def read_table(
             )
     households = columns.named(table, columns.HOUSEHOLDS, free, "how many groups are alike")
     households = households or columns.named(table, _BARE_NUMBER, free, "how many are alike")
-    roles = {
+    introduced = introduced_column(table, options, free)
+    sources = {
         "size": size or options.population,
         "cases": cases,
-        "introduced": introduced_column(table, options, free) or options.introduced or 0,
+        "introduced": introduced or options.introduced or 0,
         "households": households or 1,
     }
     problems = Problems()
@@ -52,7 +54,7 @@ def read_table(
         role: columns.whole_numbers(table, source, options, problems)
         if isinstance(source, str)
         else np.full(len(table), source)
-        for role, source in roles.items()
+        for role, source in sources.items()
     }
     problems.raise_any()
     column, names = _names(table, households, free, options)
@@ -73,7 +75,11 @@ def read_table(
         at_least_one_case=options.at_least_one_case,
         noun=noun,
     )
-    return sizes if column != "row" else _collapsed(sizes), People(())
+    bounds = {"how many are alike": households} if households else {}
+    roles = Roles(
+        {}, (cases,), None, column if column in table.columns else None, bounds, size, introduced
+    )
+    return roles, sizes if column != "row" else _collapsed(sizes), People(())
 
 
 def introduced_column(table: Table, options: Options, free: list[str]) -> str | None:

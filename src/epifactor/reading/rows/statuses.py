@@ -26,7 +26,7 @@ _NO_CASE = {
     "not infected",
     "escaped",
 }
-_WELL = _NO | _NO_CASE | {"well", "healthy"}
+WELL = _NO | _NO_CASE | {"well", "healthy"}
 _STRUCK = (
     "discard(ed)?|exclu(de|ded|e|ido)|ruledout|rejected|duplicated?|deleted|cancell?ed|invalid|"
     "omit(ted)?|descartad[oa]|denotified|withdrawn|falsepositive"
@@ -59,7 +59,7 @@ def statuses(table: Table, roles: Roles) -> tuple[Flags, Flags]:
     columns = status_columns(table, roles)
     ill = holding(table, columns, ILL)
     # An outcome of "well" describes a case who got better.
-    well = holding(table, [c for c in columns if "outcome" not in headers.squash(c)], _WELL)
+    well = holding(table, [c for c in columns if "outcome" not in headers.squash(c)], WELL)
     for column in columns:
         well |= holding(table, [column], [cell.lower() for cell in _denials(table, column)])
     return ill, well & ~ill
