@@ -20,7 +20,7 @@ def uniform_transform(low, high):
 
 def log_chance_alike(size, cases, introduced, rate, outside, transform):
     """That `cases` given people, the introduced among them, are just those who fall ill."""
-    with mpmath.workdps(60 + 4 * cases + int(cases * max(0, -mpmath.log10(rate)))):
+    with mpmath.workdps(60 + int(cases * (1 + max(0, -mpmath.log10(rate * cases))))):
         rate, at_risk, chances = mpmath.mpf(rate), size - introduced, []
         for ill in range(cases - introduced + 1):
             spares = transform(rate * (at_risk - ill))

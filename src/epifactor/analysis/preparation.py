@@ -8,6 +8,7 @@ from epifactor.analysis.standard_models import about
 from epifactor.errors import ModelError
 from epifactor.evidence.estimate import check_method
 from epifactor.likelihood.augmented.packing import check_limits
+from epifactor.likelihood.final_size.likelihood import FinalSize
 from epifactor.likelihood.observation import ImpossibleData, times_explained, times_used
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
@@ -33,6 +34,8 @@ def suited_record(outbreak: Outbreak, models: Mapping[str, Model], settings: Set
 def checked_targets(
     outbreak: Outbreak, models: Mapping[str, Model], settings: Settings
 ) -> dict[str, Target]:
+    if outbreak.sizes is not None:
+        return _size_targets(outbreak, models, settings)
     check_comparable(outbreak, models)
     targets = {}
     for name, model in models.items():
@@ -45,6 +48,20 @@ def checked_targets(
             check_limits(model, outbreak)
             check_method(targets[name].fitted, settings.method)
     _check_starts_alike(targets)
+    return targets
+
+
+def _size_targets(
+    outbreak: Outbreak, models: Mapping[str, Model], settings: Settings
+) -> dict[str, Target]:
+    if settings.dic or settings.start_rate or settings.method not in ("auto", "exact"):
+        flag = "--dic" if settings.dic else "--start-rate" if settings.start_rate else "--method"
+        raise ModelError(f"Final sizes have no times, and are computed exactly. Leave out {flag}.")
+    targets = {}
+    for name, model in models.items():
+        with about(name), suppress(ImpossibleData):
+            targets[name] = Target(outbreak, bind(model, outbreak, settings.prior, settings.means))
+            FinalSize(targets[name])  # it checks its own limits
     return targets
 
 

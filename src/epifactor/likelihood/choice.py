@@ -11,7 +11,6 @@ from epifactor.likelihood.particles.likelihood import Particles
 from epifactor.likelihood.target import Target
 
 LIKELIHOODS: tuple[type[Likelihood], ...] = (
-    FinalSize,
     ClosedForm,
     KnownTimes,
     ForwardFilter,
@@ -38,6 +37,7 @@ def obstacles(target: Target, kinds: Kinds = (Likelihood,)) -> list[str]:
 
 def _registered(target: Target, kinds: Kinds) -> list[type[Likelihood]]:
     every = GROUPED if target.outbreak.grouping else LIKELIHOODS
+    every = (FinalSize,) if target.outbreak.sizes is not None else every
     return [each for each in every if issubclass(each, kinds)]
 
 

@@ -13,6 +13,7 @@ from epifactor.model.binding import BoundModel
 from epifactor.model.form import Form, form_of
 from epifactor.model.modifiers import Step
 from epifactor.model.part import Parameter
+from epifactor.model.strata import Stratum, strata_of
 from epifactor.model.transmission import Term
 from epifactor.record.outbreak import Outbreak
 
@@ -32,6 +33,12 @@ class Target:
     @cached_property
     def form(self) -> Form:
         return form_of(self.bound, self.outbreak.people, self.outbreak.population)
+
+    @cached_property
+    def strata(self) -> tuple[Stratum, ...]:
+        """What stands for `form` and `groups` when the record is of final sizes."""
+        assert self.outbreak.sizes is not None
+        return strata_of(self.bound, self.outbreak.sizes, self.outbreak.people)
 
     @cached_property
     def space(self) -> Space:

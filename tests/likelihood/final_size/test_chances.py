@@ -113,7 +113,7 @@ def test_types_of_people():
     law = exact.gamma_transform(2, 2)
     expected = exact.log_chance(ill, introduced, rates, [0.1 * takes[a] for a in ages], law)
     expected += exact.log_chance_alike(2, 1, 0, 3.2, 0.1, law)
-    found = log_likelihood(ef.read(listed, final_size=True), model)
+    found = log_likelihood(ef.read(listed, final_size=True, group="home"), model)
     assert found == pytest.approx(expected, abs=1e-8)
 
 
@@ -223,7 +223,7 @@ def test_default_priors_hold_no_time_scale():
         ("SIR(index_cases=2)", "--introduced"),
         ("SIR(MassAction(power=0.5) + Background())", "power or a response"),
         ("SIR(MassAction() * Susceptibility('season'))", "needs a line list"),
-        ("SIR()", r"nobody can have infected the cases in row 3.*Add Background"),
+        ("SIR()", r"nobody can have infected the cases in row 2, 4.*Add Background"),
     ],
 )
 def test_refusals(model, words):
@@ -233,5 +233,5 @@ def test_refusals(model, words):
 
 def test_limits_name_the_group():
     outbreak = table([("big", 3000, 1500, 1), ("small", 4, 2, 1)], "herd size cases introduced")
-    with pytest.raises(ef.ModelError, match=r"up to 1,000 cases.*herd big\."):
+    with pytest.raises(ef.EpifactorError, match=r"up to 1,000 cases.*herd big\."):
         evidence(outbreak, "SIR()")

@@ -1,6 +1,6 @@
 """Could the fitted model have given as many groups of each final size as were seen?"""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.special import comb
@@ -10,6 +10,7 @@ from epifactor.analysis.summaries import Statistic
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError, counted
 from epifactor.likelihood.final_size.recorded import Recorded
+from epifactor.likelihood.target import Target
 from epifactor.model.strata import Makeups, Stratum, distinct_rows
 from epifactor.record.final_sizes import ESCAPED, INFECTED, INTRODUCED, FinalSizes
 from epifactor.simulation.final_sizes import draw_infected
@@ -22,12 +23,13 @@ _ALARM = 0.01
 
 
 def check_sizes(
-    sizes: FinalSizes,
-    strata: Sequence[Stratum],
+    target: Target,
     draws: Mapping[str, Floats],
     random: np.random.Generator,
 ) -> tuple[FitCheck, tuple[SizeCount, ...]]:
     """Draw the same groups afresh from the posterior, and compare the tables of final sizes."""
+    sizes, strata = target.outbreak.sizes, target.strata
+    assert sizes is not None
     simulated = sum(int((s.households * s.makeups.size) @ ~_is_tabulated(s)) for s in strata)
     count = int(np.clip(_MOST_SIMULATED / (simulated + 1), _FEWEST_REPLICATES, _MOST_REPLICATES))
     chosen = random.integers(next(iter(draws.values())).size if draws else 1, size=count)

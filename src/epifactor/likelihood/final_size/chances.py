@@ -60,6 +60,7 @@ class Chances:
             places = np.flatnonzero(self.makeups.size == size)
             most = int(counts[places, INFECTED:].sum(axis=1).max())
             forces = self.stratum.forces(size, most, vector) * means[:, None]
+            forces[:, 1:] /= np.arange(1, most + 1)
             for place in places:
                 chances[:, place] = log_chances_markov(np.array(counts[place]), forces)
         return chances

@@ -9,7 +9,7 @@ from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Evaluated, Values, row_count
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
-from epifactor.model.strata import Stratum, strata_of
+from epifactor.model.strata import Stratum
 from epifactor.record.final_sizes import ESCAPED, INFECTED, INTRODUCED, FinalSizes
 from epifactor.runtime import Run
 
@@ -26,7 +26,7 @@ class FinalSize(Evaluated):
         super().__init__(target)
         assert target.outbreak.sizes is not None
         self.sizes: FinalSizes = target.outbreak.sizes
-        self.strata = strata_of(target.bound, self.sizes, target.outbreak.people)
+        self.strata = target.strata
         for stratum in self.strata:
             self._check_limits(stratum)
             self._check_sources(stratum)

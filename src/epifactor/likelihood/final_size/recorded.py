@@ -94,7 +94,7 @@ class Recorded:
         grids = []
         for effect in self.stratum.effects:
             spread = np.clip(np.broadcast_to(value_of(effect.spread, values), rows), 1e-12, 30)
-            spacing = 2 ** (np.floor(-np.log2(spread**-2 + self._information)) / 2) * 1.3
+            spacing = 2 ** (np.floor(-np.log2(spread**-2 + self._information)) / 2)
             centre = np.log(np.maximum(value_of(effect.typical, values), 1e-300)) / spacing
             grids.append((np.round(centre) - centre, spacing / spread))
         reaches = np.array([np.ceil(_WIDEST_EFFECT / step / 4) * 4 for _, step in grids])

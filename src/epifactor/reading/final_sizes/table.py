@@ -35,7 +35,8 @@ def read_table(
             "number or a column instead."
         )
     if size is None and not isinstance(options.population, int):
-        if not (size := columns.named(table, _BARE_NUMBER, free, "each group's size")):
+        size = columns.named(table, _BARE_NUMBER, free, "each group's size")
+        if size is None:
             raise DataError(
                 f"Column {quote(cases)} counts cases, but no column gives each group's size. Name "
                 "it with --population COLUMN, or give one size for all with --population N."
