@@ -12,9 +12,9 @@ from epifactor.arrays import Floats
 from epifactor.evidence.records import Deviance
 from epifactor.evidence.tempering import REPLICATES
 from epifactor.kernels.sampler.layout import FORBIDDEN, LEAD, LIKELIHOOD, VIOLATIONS, Trace
-from epifactor.likelihood import filtering
 from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_chains, rung_weights
 from epifactor.likelihood.augmented.warm_up import monitored, warm_up
+from epifactor.likelihood.markov.filtering import ForwardFilter
 from epifactor.likelihood.target import Target
 from epifactor.numerics.diagnostics import mixing_warnings
 
@@ -51,7 +51,8 @@ def dic6(sampler: Sampler) -> tuple[Deviance, dict[str, float]]:
         warnings += ("The data are impossible at the posterior mean, so DIC6 has no meaning here.",)
     values = -4 * log_likelihood.mean(axis=1) + 2 * second.terms[:, :, 0, LIKELIHOOD].mean(axis=1)
     deviance, target = Deviance(*_mean_and_error(values), warnings), sampler.target
-    if not filtering.applies(target) or len(target.observation.latent_stages) > 1:
+    is_markov = target.is_textbook and ForwardFilter.obstacle(target) is None
+    if not is_markov or len(target.observation.latent_stages) > 1:
         return deviance, {}
     values += -4 * _log_labellings(target, first) + 2 * _log_labellings(target, second)
     value, error = _mean_and_error(values)
@@ -68,7 +69,7 @@ def _log_labellings(target: Target, trace: Trace) -> Floats:
     infections = np.sort(seen.known_time - np.exp(trace.log_lengths[:, :, 0]))
     infected = np.apply_along_axis(np.searchsorted, -1, infections, np.sort(seen.removal), "right")
     who_is_removed = np.log(infected - earlier).sum(axis=-1).mean(axis=1)
-    return filtering.log_infection_labellings(target) + who_is_removed
+    return np.log(target.outbreak.population - earlier[1:]).sum() + who_is_removed
 
 
 def _pin_the_index(sampler: Sampler, first: Trace) -> tuple[int, Floats]:

@@ -3,10 +3,10 @@
 from epifactor.likelihood.augmented.known_times import KnownTimes
 from epifactor.likelihood.augmented.likelihood import LatentTimes
 from epifactor.likelihood.closed_form import ClosedForm
-from epifactor.likelihood.filtering import ForwardFilter
 from epifactor.likelihood.final_size.likelihood import FinalSize
 from epifactor.likelihood.groups.product import EstimatedProduct, EvaluatedProduct, Product
 from epifactor.likelihood.interface import Likelihood
+from epifactor.likelihood.markov.filtering import ForwardFilter
 from epifactor.likelihood.particles.likelihood import Particles
 from epifactor.likelihood.target import Target
 

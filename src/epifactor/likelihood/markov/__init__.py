@@ -1,0 +1,1 @@
+"""The exact likelihood of a model whose counts form a Markov chain."""

@@ -1,0 +1,204 @@
+"""The forward filter as a likelihood: when it applies, what it costs, and how exact it is."""
+
+import math
+import threading
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epifactor.arrays import Floats, Integers
+from epifactor.kernels.filter import layout
+from epifactor.kernels.filter.forward import run_forward
+from epifactor.kernels.filter.lanes import LANES
+from epifactor.kernels.filter.layout import Chain, Points
+from epifactor.likelihood.history import Histories
+from epifactor.likelihood.interface import Evaluated, Values, row_count, rows_in_turn
+from epifactor.likelihood.markov import scope
+from epifactor.likelihood.markov.histories import draw_histories
+from epifactor.likelihood.markov.stages import response_table, route_table
+from epifactor.likelihood.target import Target
+from epifactor.numerics.mode import OutOfReach
+from epifactor.record.outbreak import Group
+from epifactor.runtime import Run
+
+_TOLERANCES = (1e-8, 1e-12, 1e-18, 1e-30, 1e-80, 1e-280)
+_FINEST = 16.0
+_LEAST_WORK = 3e7
+_FASTEST_RATE = 1e100
+_LARGEST_TABLE = 2_000_000  # of responses, for one call of the kernel
+_HISTORY_SECONDS = 0.5
+_QUICK = 2e-3  # seconds a row, below which accuracy is not worth saving on
+
+_LOCAL = threading.local()
+
+
+def _workspace() -> layout.Workspace:
+    """The calling thread's, which all filters share."""
+    if not hasattr(_LOCAL, "workspace"):
+        _LOCAL.workspace = layout.workspace()
+    return _LOCAL.workspace
+
+
+class ForwardFilter(Evaluated):
+    calculation = "forward filter"
+
+    @classmethod
+    def obstacle(cls, target: Target) -> str | None:
+        return scope.obstacle(target)
+
+    @classmethod
+    def is_quick(cls, target: Target) -> bool:
+        return scope.is_quick(target)
+
+    def __init__(self, target: Target) -> None:
+        super().__init__(target)
+        self.layout = scope.layout_of(target)
+        scope.refuse_impossible(self.layout)
+        work = scope.usual_work(self.layout)
+        self.seconds = work * scope.SECONDS_PER_UNIT
+        self.chain = self.layout.chain(target.lead_rate)._replace(
+            tolerance=_TOLERANCES[self.seconds < _QUICK],
+            fineness=1.0 if self.seconds < _QUICK / 10 else 0.25,
+            most_work=_LEAST_WORK + min(100 * work, 10 * work + 1e9),
+        )
+        # The filter gives the chance of the counts, whoever the index cases were.
+        self.constant = target.log_constant + self.layout.record.log_labelling
+        if not target.outbreak.index:
+            self.constant += math.log(math.comb(target.outbreak.population, target.index_cases))
+        self.shares = np.array([move[3:] for move in self.layout.moves], float).T[:, :, None]
+
+    def log_likelihood(self, values: Values, run: Run) -> Floats:
+        heights = self._evaluate(self.chain, values, run)
+        # A zero is more often a state that was dropped than a record that cannot happen.
+        if (lost := heights == -np.inf).any():
+            rows = {name: row[lost] for name, row in values.items()}
+            heights[lost] = self._evaluate(
+                self.chain._replace(tolerance=_TOLERANCES[-1]), rows, run
+            )
+        return heights
+
+    def refine(self, values: Values, allowed: float, run: Run) -> bool:
+        """A state of tiny mass can matter later, as before many ties, so try keeping more."""
+        first, routes = self.chain, self.target.form.routes
+        while True:
+            chain = self.chain
+            tighter = next((t for t in _TOLERANCES if t < chain.tolerance), None)
+            finer: dict[str, Any] = {"tolerance": tighter} if tighter else {}
+            if any(route.decays or route.steps for route in routes):
+                finer["fineness"] = 2 * chain.fineness
+            used, patient = self.log_likelihood(values, run), 20 * chain.most_work
+            gaps = {}
+            for name, value in finer.items():
+                better = self._evaluate(
+                    chain._replace(most_work=patient, **{name: value}), values, run
+                )
+                gaps[name] = _mean_gap(used, better)
+            self.error = sum(gaps.values())
+            if self.error <= allowed:
+                return chain is not first
+            if chain.fineness >= _FINEST or math.isnan(self.error):
+                raise OutOfReach("the filter could not reach the accuracy needed")
+            changes = {name: finer[name] for name, gap in gaps.items() if gap > allowed / 2}
+            self.chain = chain._replace(most_work=2 * chain.most_work, **changes)
+
+    def histories(self, values: Values, count: int, run: Run) -> Histories:
+        """Each row takes a filter of its own, so a dear one draws many histories from few rows.
+        The groups of one fit must all use the same rows."""
+        rows, random = min(row_count(values), count), run.generator()
+        if not isinstance(self.target.outbreak, Group):
+            rows = min(rows, max(int(_HISTORY_SECONDS / self.seconds / LANES), 3) * LANES)
+        values = {name: row[:rows] for name, row in values.items()}
+        points, order = self._points(values)
+        chain = self.chain._replace(most_work=20 * self.patience * self.chain.most_work)
+
+        def draw(_: object) -> Any:
+            work, stop = _workspace(), run.workers.stop
+            blocks = self._blocks(points)
+            return draw_histories(
+                self.target, self.layout, chain, blocks, order, count, work, random, stop
+            )
+
+        (draws,) = run.workers.map(draw, [None])
+        return Histories(self.target, rows_in_turn(values, count), draws)
+
+    def _evaluate(self, chain: Chain, values: Values, run: Run) -> Floats:
+        points, order = self._points(values)
+        chain = chain._replace(most_work=self.patience * chain.most_work)
+
+        def evaluate(blocks: Any) -> Floats:
+            results = np.empty((len(blocks), LANES))
+            for done, part in self._blocks(points, blocks[0], blocks[-1] + 1):
+                own = results[done - blocks[0] :][: len(part.rates)]
+                run_forward(chain, part, 0, _workspace(), own, False, run.workers.stop)
+            return results
+
+        blocks: Any = np.arange(len(points.rates))
+        if len(blocks) * LANES * self.seconds < 4e-4:
+            results = evaluate(blocks)
+        else:
+            results = run.workers.map_rows(evaluate, blocks, LANES * self.seconds)
+        results -= np.log(points.rates[:, layout.START])
+        heights = np.empty(len(order))
+        heights[order] = results.ravel()[: len(order)]
+        return heights + self.constant
+
+    def _points(self, values: Values) -> tuple[Points, Integers]:
+        """The rows in blocks, with the slots in place of the responses; and where each row went.
+
+        Rows with like rates visit like states, so they go together.
+        """
+        form, count, stages = self.target.form, row_count(values), self.layout.stages
+        vectors = form.vector(values).reshape(count, -1)
+        stage_rates = np.clip(self.layout.course.rates(values, count), 1e-100, _FASTEST_RATE)
+        reporting = 1.0 if form.reporting is None else vectors[:, form.reporting]
+        rates = np.empty((layout.FIRST_STAGE + len(stages), count))
+        rates[layout.FIRST_STAGE :] = stage_rates[[stage for _, stage in stages]]
+        rates[layout.START] = 1 / (1 / stage_rates).sum(axis=0)  # any rate of this size would do
+        rates[layout.FORGETTING] = np.sqrt(reporting) * rates[layout.START]
+        ways, recorded, unrecorded = self.shares
+        shares = ways * reporting**recorded * (1 - reporting) ** unrecorded * np.ones(count)
+        routes = route_table(form, vectors, self.target.observation.clock_zero)
+        np.minimum(routes[:, layout.STRENGTH], _FASTEST_RATE, out=routes[:, layout.STRENGTH])
+        order = np.argsort(rates[layout.START] * reporting, kind="stable")
+        lanes = np.append(order, [order[-1]] * (-count % LANES)).astype(np.int64).reshape(-1, LANES)
+        tables = rates, shares, routes, vectors.T
+        return Points(*(np.moveaxis(t[..., lanes], -2, 0).copy() for t in tables)), order
+
+    def _blocks(self, points: Points, first: int = 0, last: int | None = None) -> Any:
+        """Runs of blocks with their responses filled in, each after its first block's number."""
+        last = len(points.rates) if last is None else last
+        size = (self.layout.most_infected + 1) * len(self.target.form.routes) * LANES
+        length = last if self._known_response is not None else max(_LARGEST_TABLE // size, 1)
+        for begin in range(first, last, length):
+            part = Points(*(table[begin : min(begin + length, last)] for table in points))
+            response = self._known_response
+            if response is None:
+                response = self._response(part.response.transpose(0, 2, 1))
+            yield begin, part._replace(response=response)
+
+    @cached_property
+    def _known_response(self) -> Floats | None:
+        form = self.target.form
+        slots = [slot for route in form.routes if route.response for slot in route.response.slots]
+        if any(form.known(slot) is None for slot in slots):
+            return None
+        vector = form.vector({parameter.name: 1.0 for parameter in form.parameters})
+        return self._response(vector[None, None]).repeat(LANES, axis=-1)
+
+    def _response(self, vectors: Floats) -> Floats:
+        """From slots as (block, lane, slot)."""
+        flat = vectors.reshape(-1, vectors.shape[-1])
+        table = response_table(self.target.form, flat, self.layout.most_infected)
+        return table.reshape(len(table), len(vectors), -1).transpose(1, 0, 2).copy()
+
+
+def _mean_gap(used: Floats, better: Floats) -> float:
+    """Over the rows that could be computed both ways; NaN if there are none."""
+    known = ~np.isnan(used) & ~np.isnan(better)
+    differ = known & (used != better)
+    return (
+        float(np.abs(used[differ] - better[differ]).sum() / known.sum())
+        if known.any()
+        else math.nan
+    )
