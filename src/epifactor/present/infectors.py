@@ -96,7 +96,8 @@ def _sources(found: Transmission) -> str:
 
 
 def _name(found: Transmission, person: int) -> str:
-    return found.ids[person] + (f" ({found.groups[person]})" if found.groups else "")
+    name, group = found.ids[person], found.groups[person] if found.groups else ""
+    return f"{name} ({group})" if group and not name.startswith(f"{group}/") else name
 
 
 def _spreaders(found: Transmission, is_running: bool) -> Table:

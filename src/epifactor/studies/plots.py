@@ -45,6 +45,7 @@ def _rows(summaries: Sequence[Summary], ax: Axes | None, xlabel: str) -> Axes:
 def rates(summaries: Sequence[Summary], ax: Axes | None = None) -> Axes:
     ax = _rows(summaries, ax, "Chose the true model")
     kinds = {"Bayes factor": [summary.rate for summary in summaries]}
+    kinds["Strongly"] = [summary.strong_rate for summary in summaries]
     if any(summary.dic_rate for summary in summaries):
         kinds["DIC6"] = [summary.dic_rate for summary in summaries]
     entries: list[tuple[object, str]] = []
@@ -55,13 +56,13 @@ def rates(summaries: Sequence[Summary], ax: Axes | None = None) -> Axes:
         style["linestyle"] = "none"
         drawn = ax.errorbar(
             value,
-            rows + 0.24 * (position - (len(kinds) - 1) / 2),
+            rows + 0.22 * (position - (len(kinds) - 1) / 2),
             xerr=[value - low, high - value],
             **style,
         )
         entries.append((drawn, name))
     guess = ax.axvline(1 / len(summaries[0].chosen), color=GREY, linestyle=":", linewidth=1)
-    legend(ax, [*entries, (guess, "Guessing")], columns=2)
+    legend(ax, [*entries, (guess, "Guessing")], columns=4)
     ax.set_xlim(-0.03, 1.03)
     ax.set_xticks([0, 0.25, 0.5, 0.75, 1])
     ax.xaxis.set_major_formatter(PercentFormatter(1))

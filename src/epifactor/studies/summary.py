@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epifactor.analysis.strength import STRONG
 from epifactor.studies.design import Cell
 from epifactor.studies.replicate import Outcome, Score
 
@@ -50,6 +51,8 @@ class Summary:
     dic_rate: Rate | None
     close_calls: int  # choices within two standard errors of going the other way
     warned: int  # replicates in which an estimator gave a warning
+    strong_rate: Rate | None  # of strong evidence for the true model against every rival
+    misled: int  # replicates with strong evidence for a rival
 
     @property
     def failed(self) -> int:
@@ -118,9 +121,11 @@ def summarise(cell: Cell, outcomes: Sequence[Outcome]) -> Summary:
         margins.append(_against(outcome.scores[reference], best_rival))
     choices = Counter(map(_choice, finished))
     sizes = [outcome.cases for outcome in outcomes if outcome.cases is not None]
-    rate = dic_rate = None
+    rate = dic_rate = strong_rate = None
     if finished and cell.true_candidate is not None:
         rate = _rate(choices[reference], len(finished), len(outcomes))
+        strong = sum(factor >= STRONG for factor, _ in margins)
+        strong_rate = _rate(strong, len(finished), len(outcomes))
         if cell.settings.dic:
             hits = sum(_dic_choice(outcome) == reference for outcome in finished)
             dic_rate = _rate(hits, len(finished), len(outcomes))
@@ -140,6 +145,8 @@ def summarise(cell: Cell, outcomes: Sequence[Outcome]) -> Summary:
             any(score.warnings and score.log_evidence > -math.inf for score in each.scores.values())
             for each in finished
         ),
+        strong_rate=strong_rate,
+        misled=sum(factor <= -STRONG for factor, _ in margins) if rate else 0,
     )
 
 

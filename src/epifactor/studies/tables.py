@@ -66,13 +66,15 @@ def rates_table(summaries: Sequence[Summary]) -> Table:
             BLANK if summary.median_cases is None else f"{summary.median_cases:,.0f}",
             _spread(summary),
             _rate(summary.rate),
+            _rate(summary.strong_rate),
             _rate(summary.dic_rate),
             f"{summary.failed or ''}",
         ]
         for summary in summaries
     ]
-    headings = ["Setting", "Cases", "Log Bayes factor", "Chose truth", "DIC6 did", "Failed"]
-    return Table(headings, rows, "lrrrrr").without_empty_columns()
+    rates = ["Chose truth", "Strongly", "DIC6 did"]
+    headings = ["Setting", "Cases", "Log Bayes factor", *rates, "Failed"]
+    return Table(headings, rows, "lrrrrrr").without_empty_columns()
 
 
 def choices_table(summaries: Sequence[Summary]) -> Table:
@@ -91,9 +93,9 @@ def shows_choices(summaries: Sequence[Summary]) -> bool:
 
 
 KEY = (
-    "Cases is the median final size. The log Bayes factor is for the true model against its best "
-    "rival: its median, and the range of 95% of the outbreaks. Above 3 it is strong evidence "
-    "(a factor of 20). Rates have 95% intervals, widened to allow for any failed replicates."
+    "Cases is the median number recorded. The log Bayes factor is for the true model against its "
+    "best rival: its median, and the range of 95% of the outbreaks. Above 3 (a factor of 20) it "
+    "chose strongly. Rates have 95% intervals, widened to allow for any failed replicates."
 )
 
 
@@ -117,6 +119,10 @@ def cautions(summaries: Sequence[Summary]) -> list[str]:
             f"In {close:,} of {finished:,} replicates the log Bayes factor was within two "
             "standard errors of 0, so computing noise could have made the choice. A smaller "
             "precision settles these, unless the models fit equally well."
+        )
+    if misled := sum(summary.misled for summary in summaries):
+        texts.append(
+            f"In {misled:,} of {finished:,} replicates there was strong evidence for a wrong model."
         )
     if warned := sum(summary.warned for summary in summaries):
         texts.append(
@@ -150,12 +156,13 @@ def summary_rows(summaries: Sequence[Summary], axes: Sequence[str]) -> list[dict
         row = {name: getattr(summary, name) for name in SUMMARY_START}
         row |= {axis: summary.point.get(axis) for axis in axes}
         row["median_cases"] = summary.median_cases
-        for name in ("rate", "dic_rate"):
+        for name in ("rate", "dic_rate", "strong_rate"):
             values = getattr(summary, name) or (None,) * 3
             row |= dict(zip([name, f"{name}_low", f"{name}_high"], values, strict=True))
         factors = summary.log_bayes_factors
         row["log_bayes_factor_mean"] = sum(factors) / len(factors) if factors else None
         row |= {f"log_bayes_factor_{k}": summary.quantile(p) for k, p in _QUANTILES.items()}
         row |= {"close_calls": summary.close_calls, "warned": summary.warned}
+        row["misled"] = summary.misled
         rows.append(row | {f"chose.{name}": count for name, count in summary.chosen.items()})
     return rows
