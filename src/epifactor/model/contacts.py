@@ -1,6 +1,5 @@
 """The route along a given network of contacts."""
 
-import csv
 import hashlib
 import math
 import os
@@ -18,8 +17,8 @@ from epifactor.model.reach import Edges
 from epifactor.model.setting import Setting
 from epifactor.model.transmission import Route
 from epifactor.record.people import People, label_key
+from epifactor.tables.edges import Edge, read_edges
 
-Edge = tuple[str, str, float]
 _MOST_EDGES_SHOWN = 200
 
 
@@ -30,6 +29,8 @@ class Network:
     edges: tuple[Edge, ...]
     from_matrix: bool = field(default=False, compare=False)
     file: str | None = field(default=None, compare=False)
+    heading: tuple[str, ...] = field(default=(), compare=False)  # what was taken for a header
+    notices: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def digest(self) -> str:
@@ -48,7 +49,7 @@ class Contacts(Route):
     """Each infective infects each of their contacts at rate beta times the contact's weight.
 
     `network` is an edge list (rows of id, id and an optional weight) or a square matrix whose
-    rows infect its columns. Either may be a CSV file or a DataFrame. A bare NumPy or sparse
+    rows infect its columns. Either may be a file or a DataFrame. A bare NumPy or sparse
     matrix needs `ids`. Listed edges work both ways unless `directed` is true.
     """
 
@@ -79,6 +80,11 @@ class Contacts(Route):
         known = set(map(label_key, setting.people.ids))
         named = {name for edge in self.network.edges for name in edge[:2]}
         super().placed(setting)
+        if self.network.heading and known.issuperset(map(label_key, self.network.heading)):
+            raise DataError(
+                f"The contacts' first row, {' and '.join(self.network.heading)}, names two people "
+                "but was taken as the header. Put a header above it, such as from,to."
+            )
         if strangers := sorted(name for name in named if label_key(name) not in known):
             raise DataError(
                 f"The contacts name people who are not in the data: {list_some(strangers)}. "
@@ -124,11 +130,9 @@ def read_network(source: Any, ids: Sequence[object] | None, folder: Path | None 
     if isinstance(source, Network):
         return source
     if isinstance(source, str | os.PathLike):
-        return _from_file(os.fspath(source), folder or Path())
+        return _from_table((folder or Path()) / source, os.fspath(source))
     if hasattr(source, "columns"):
-        if list(map(str, source.columns)) == list(map(str, source.index)):
-            return _from_matrix(source.to_numpy(), list(source.index))
-        return _from_rows(source.itertuples(index=False))
+        return _from_table(source)
     shape = getattr(source, "shape", None)
     if ids is not None or (isinstance(shape, tuple) and len(shape) == 2 and shape[0] == shape[1]):
         if ids is None:
@@ -139,25 +143,13 @@ def read_network(source: Any, ids: Sequence[object] | None, folder: Path | None 
     return _from_rows(source)
 
 
-def _from_file(name: str, folder: Path) -> Network:
+def _from_table(source: Any, name: str | None = None) -> Network:
+    notices: list[str] = []
     try:
-        lines = (folder / name).read_text(encoding="utf-8-sig").splitlines()
-        delimiter = max(",;\t", key=lines[0].count) if lines else ","
-        rows = [row for row in csv.reader(lines, delimiter=delimiter) if "".join(row).strip()]
-    except (OSError, ValueError, csv.Error) as error:
-        raise DataError(f"Cannot read the contacts in {name!r} as UTF-8 CSV: {error}") from None
-    if not rows:
-        raise DataError(f"The contacts file {name!r} is empty.")
-    header, body = [cell.strip() for cell in rows[0]], rows[1:]
-    if body and header[1:] == [row[0].strip() for row in body]:
-        network = _from_matrix([row[1:] for row in body], header[1:])
-    else:
-        # Dropping a first row of data as a header would lose a contact unseen.
-        names = {cell.strip() for row in body for cell in row[:2]}
-        if names & set(header[:2]) or any(cell.replace(".", "").isdigit() for cell in header):
-            raise DataError(f"The contacts file {name!r} needs a header, such as from,to,weight.")
-        network = _from_rows(body)
-    return Network(network.edges, network.from_matrix, name)
+        edges, from_matrix, heading = read_edges(source, notices)
+    except DataError as error:
+        raise DataError(f"In the contacts{f' file {name!r}' if name else ''}: {error}") from None
+    return Network(tuple(sorted(edges)), from_matrix, name, heading, tuple(notices))
 
 
 def _from_matrix(matrix: Any, ids: Sequence[object]) -> Network:

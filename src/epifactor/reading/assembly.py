@@ -4,6 +4,7 @@ from datetime import datetime
 
 import numpy as np
 
+from epifactor.arrays import Floats
 from epifactor.errors import DataError, counted
 from epifactor.reading.cases import Cases
 from epifactor.reading.columns.covariates import covariate_columns, gather_people
@@ -71,17 +72,17 @@ def assemble(
         },
         resolution=float(f"{widths[0]:.10g}") if is_even else None,
         is_automatic=cases.is_automatic and bool(widths.any()),
-        until=None
-        if options.until is None or (grouping and np.ptp(untils) != 0) or np.isnan(untils[0])
-        else untils[0],
-        start=None
-        if options.start is None or (grouping and np.ptp(starts) != 0) or np.isnan(starts[0])
-        else starts[0],
+        until=_common(untils),
+        start=_common(starts),
         index=index,
         grouping=grouping,
         unit=None if origin else cases.clock.unit,
         sources={kind: str(formula) for kind, formula in roles.times.items()},
     )
+
+
+def _common(times: Floats) -> float | None:
+    return float(times[0]) if (times == times[0]).all() else None
 
 
 def _index(

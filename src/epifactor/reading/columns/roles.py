@@ -9,7 +9,7 @@ from epifactor.reading.columns.count_column import chosen_counts, find_count, re
 from epifactor.reading.columns.covariates import ignored_columns
 from epifactor.reading.columns.identity import find_id
 from epifactor.reading.options import Options
-from epifactor.reading.rows.groups import size_column
+from epifactor.reading.rows.sizes import size_column
 from epifactor.reading.times.formulas import Formula, parse_formula
 from epifactor.record.outbreak import KINDS
 from epifactor.tables import headers

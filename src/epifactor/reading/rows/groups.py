@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
-from epifactor.errors import DataError, list_some, suggest
-from epifactor.reading.options import Options, population_error
+from epifactor.errors import list_some
 from epifactor.record.people import label_key
-from epifactor.tables.cells import quote, read_numbers
-from epifactor.tables.limits import MOST_PEOPLE
+from epifactor.tables.cells import quote
 from epifactor.tables.problems import Problems, as_argument
-from epifactor.tables.table import Table, is_blank, places
+from epifactor.tables.table import Table, places
 
 
 @dataclass(frozen=True)
@@ -83,41 +81,6 @@ def divide(table: Table, column: str | None) -> Division:
         problems.add(table.rows[at], column, table.columns[column][at], "names no group", advice)
     problems.raise_any()
     return Division(column, tuple(names), codes)
-
-
-def size_column(table: Table, options: Options) -> str | None:
-    if not isinstance(options.population, str) or options.population == "listed":
-        return None
-    if column := table.match(options.population):
-        return column
-    raise population_error(options.population, suggest(options.population, table.columns))
-
-
-def given_sizes(
-    table: Table, division: Division, options: Options, notices: list[str]
-) -> Integers | None:
-    """Each group's population, if it was given as a number or a column."""
-    if isinstance(options.population, int):
-        if len(division) > 1:
-            notices.append(f"Took {options.population:,} as the size of each {division.column}.")
-        return np.full(len(division), options.population)
-    if not (column := size_column(table, options)):
-        return None
-    numbers, _ = read_numbers(table.filled(column), options.decimal, table.semicolons, whole=True)
-    cells, problems = table.columns[column], Problems()
-    values = np.array([numbers.get(cell) for cell in cells], dtype=np.float64)
-    advice = "Give the number at risk at the start, cases included."
-    for at in places(~((values >= 1) & (values <= MOST_PEOPLE) & (np.floor(values) == values))):
-        if not is_blank(cells[at]):
-            fault = f"is not a whole number of people{division.place(division.codes[at])}"
-            problems.add(table.rows[at], column, cells[at], fault, advice)
-    problems.raise_any()
-    sizes = division.constant(table, column, values, "--population")
-    if lacking := places(np.isnan(sizes)):
-        raise DataError(
-            f"Column {quote(column)} gives no size{division.place(lacking[0])}. {advice}"
-        )
-    return sizes.astype(np.int64)
 
 
 def shared_columns(table: Table, division: Division, columns: list[str]) -> list[str]:

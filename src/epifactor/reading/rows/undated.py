@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epifactor.arrays import Flags
+from epifactor.arrays import Flags, Integers
 from epifactor.errors import DataError, counted
 from epifactor.reading.columns.contents import holds_times
 from epifactor.reading.columns.roles import Roles
@@ -90,6 +90,25 @@ def sort_rows(
             notices.append(f"Read the infinite time in {name_rows(marked)} as never infected.")
         _settle_blanks(table, roles, undated, doubtful, unlisted, notices)
     return cases, undated | later
+
+
+def sort_counts(
+    table: Table,
+    windows: dict[str, Windows],
+    counts: Integers,
+    options: Options,
+    notices: list[str],
+) -> tuple[Integers, Flags]:
+    undated = np.any([np.isnan(each.earliest) for each in windows.values()], axis=0) & (counts > 0)
+    if undated.any():
+        cases = f"{counted(int(counts[undated].sum()), 'case')} with a missing time"
+        rows = name_rows(table.rows_where(undated))
+        if options.undated not in ("drop", "unknown"):
+            raise DataError(
+                f"There are {cases} ({rows}). Give --undated unknown or --undated drop."
+            )
+        notices.append(f"{'Left out' if options.undated == 'drop' else 'Kept'} {cases} ({rows}).")
+    return counts * ~(undated & (options.undated == "drop")), np.zeros(len(table), dtype=bool)
 
 
 def _blank_column(table: Table, columns: list[str], at: int) -> str:

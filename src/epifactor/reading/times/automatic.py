@@ -89,3 +89,16 @@ def has_heavy_ties(times: Mapping[str, Floats], cases: Integers, groups: Integer
     total = sum(size for _, size in each)
     is_crowded = sum(crowd * size for crowd, size in each) > MOST_CROWDING * total
     return bool(total >= _LEAST_CASES and (is_crowded or (np.diff(kinds, axis=0) == 0).any()))
+
+
+def weekly_pattern(times: Floats, cases: Integers) -> list[str]:
+    """Warn of dates that are weekly but for a few, which would pass for a burst each week."""
+    known = ~np.isnan(times)
+    by_weekday = np.bincount((times[known] % 7).astype(np.int64), cases[known], minlength=7)
+    on_it = times[known][(times[known] % 7).astype(np.int64) == by_weekday.argmax()]
+    if by_weekday.max() < max(_LEAST_CASES, 0.7 * by_weekday.sum()) or len(np.unique(on_it)) < 3:
+        return []
+    return [
+        f"{by_weekday.max():,.0f} of {by_weekday.sum():,.0f} cases are dated whole weeks apart. If "
+        "they were recorded weekly, give --resolution week, or a formula like 'between(a, b)'."
+    ]

@@ -4,21 +4,22 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epifactor.arrays import Flags, Floats
-from epifactor.errors import DataError, SettingsError, suggest
+from epifactor.arrays import Flags, Floats, Integers
+from epifactor.errors import DataError, SettingsError, counted, suggest
 from epifactor.reading.columns.roles import Roles
 from epifactor.reading.options import Options
 from epifactor.reading.rows.groups import Division
 from epifactor.reading.rows.statuses import holding
 from epifactor.reading.times.clock import Clock
-from epifactor.reading.times.rounding import MONTH, Rounding
-from epifactor.reading.times.weeks import month_after
+from epifactor.reading.times.resolution import MONTH, are_multiples
+from epifactor.reading.times.rounding import Rounding, snapped
+from epifactor.reading.times.weeks import month_after, month_start
 from epifactor.record.outbreak import Windows
 from epifactor.tables.cells import UNKNOWN
-from epifactor.tables.problems import Problems
+from epifactor.tables.problems import Problems, name_rows
 from epifactor.tables.table import Table, places
 
-_JUST_UNDER = 1 - 1e-9
+_JUST_UNDER = 1 - 1e-6
 
 
 def read_bound(
@@ -49,42 +50,29 @@ def end_of_record(
 ) -> Floats:
     """The moment that each group's record stops: the end of the interval that holds `--until`."""
     times, widths = given
-    step, column = max((step, column) for column, step in rounding.steps.items())
+    step, column = max((step, column) for column, step in rounding.resolution.steps.items())
     grid = rounding.windows[column]
-    if roles.counts:
-        grid = first  # its periods may be uneven
-    lengths = grid.widths[grid.widths > 0]
-    if np.isnan(times).all() or not len(lengths):
-        known = grid.earliest[~np.isnan(grid.earliest)]
-        return times + widths if (known % 1).any() else times + np.maximum(widths - 1, 0)
-    step = (
-        step
-        if step == MONTH or (np.ptp(lengths) > 1e-6 * step and lengths.max() < 28)
-        else float(lengths.max())
-    )
-    step = MONTH if clock.axis.dated and 28 <= lengths.min() <= lengths.max() <= 31 else step
-    last = times + _JUST_UNDER * widths  # a date means the whole of its day
-    holds = (grid.earliest <= last[division.codes]) & (last[division.codes] < grid.latest)
-    ends = np.full(len(division), -np.inf)
-    np.maximum.at(ends, division.codes[holds], grid.latest[holds])
-    anchors = np.full(len(division), np.nanmax(grid.latest))
-    np.put(anchors, division.codes[grid.widths > 0], grid.latest[grid.widths > 0])
-    on_grid = anchors + step * (np.floor((last - anchors) / step + 1e-10) + 1)
+    if np.isnan(times).all():
+        return times
+    if not step:  # a date means the whole of its day, unless the events are bare dates too
+        return times + (widths if (grid.earliest % 1 > 0).any() else np.maximum(widths - 1, 0))
+    last = times + _JUST_UNDER * widths
     if step == MONTH:
-        on_grid = np.array([_next_month(time, clock.axis.epoch) for time in last])
-    phases = ((grid.latest - anchors[division.codes]) / step)[grid.widths > 0]
-    if step != MONTH and np.abs(phases - np.round(phases)).max() > 1e-6:
-        own = times + np.maximum(widths, rounding.tick if roles.counts else step)
-        return np.where(np.isfinite(ends) & bool(roles.counts), ends, own)
-    return np.where(np.isfinite(ends), ends, on_grid)
-
-
-def _next_month(time: float, epoch: int) -> float:
-    if np.isnan(time):
-        return time
-    day = np.datetime64("0001-01-01") + (epoch - 1 + int(np.floor(time)))
-    first = epoch + int(np.floor(time)) - int((day - day.astype("datetime64[M]")).astype(int))
-    return month_after(first) - epoch
+        days = [clock.axis.epoch + int(np.floor(time)) for time in np.nan_to_num(last)]
+        firsts = np.array([month_after(month_start(day)) for day in days])
+        ends = np.where(np.isnan(last), np.nan, firsts - clock.axis.epoch)
+    else:
+        is_full = np.isclose(grid.widths, step)
+        anchors = np.full(len(division), grid.latest[is_full][0] if is_full.any() else 0.0)
+        anchors[division.codes[is_full]] = grid.latest[is_full]
+        if are_multiples((grid.latest - anchors[division.codes])[is_full], step):
+            ends = anchors + step * (np.floor((last - anchors) / step + 1e-9) + 1)
+        else:
+            ends = times + np.maximum(widths, step)
+    if roles.counts:  # whose periods may be uneven
+        holds = (first.earliest <= last[division.codes]) & (last[division.codes] < first.latest)
+        np.maximum.at(ends, division.codes[holds], first.latest[holds])
+    return snapped(ends, grid.latest, step)
 
 
 def cut_short(
@@ -92,8 +80,9 @@ def cut_short(
     roles: Roles,
     windows: Mapping[str, Windows],
     until: Floats,
-    has_cases: Flags,
+    counts: Integers,
     clock: Clock,
+    notices: list[str],
 ) -> tuple[dict[str, Windows], Flags]:
     """Censor what had not happened by each row's `until`, and mark those not yet cases."""
     if np.isnan(until).all():
@@ -107,11 +96,10 @@ def cut_short(
     def refuse(rows: Flags, kind: str, fault: str, advice: str) -> None:
         for at in places(rows):
             formula = roles.times[kind]
-            cells = ", ".join(filter(None, (table.columns[c][at] for c in formula.columns)))
-            problems.add(table.rows[at], str(formula), cells, fault, advice)
+            problems.add(table.rows[at], str(formula), formula.written(table, at), fault, advice)
 
     for kind, each in windows.items():
-        spans = ~np.isnan(each.earliest + until) & ~by[kind] & ~after[kind] & ~later & has_cases
+        spans = ~np.isnan(each.earliest + until) & ~by[kind] & ~after[kind] & ~later & (counts > 0)
         if spans.any():
             advice = (
                 "Give an --until that no interval spans, such as one that ends at "
@@ -134,6 +122,11 @@ def cut_short(
             np.where(censored, until, windows[kind].earliest),
             np.where(censored, np.inf, windows[kind].latest),
         )
+    if aside := int(counts[later].sum()):
+        rows = name_rows(table.rows_where(later & (counts > 0)))
+        notices.append(f"Set aside {counted(aside, 'case')} after --until ({rows}).")
+    if pending := int(counts[np.isinf(cut[kinds[-1]].latest)].sum()):
+        notices.append(f"For {counted(pending, 'case')}, the {kinds[-1]} had not come by --until.")
     return cut, later
 
 

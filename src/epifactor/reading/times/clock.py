@@ -10,7 +10,7 @@ from epifactor.arrays import Floats
 from epifactor.errors import DataError
 from epifactor.reading.options import Options
 from epifactor.reading.times.axis import Instant, TimeAxis
-from epifactor.reading.times.weeks import refuse_lost_year
+from epifactor.reading.times.weeks import month_start, refuse_lost_year
 from epifactor.tables import headers
 from epifactor.tables.cells import quote
 from epifactor.tables.problems import Problems
@@ -30,6 +30,16 @@ class Clock:
     def locate(self, text: str, flag: str) -> Instant:
         time, width = self.axis.locate(text, f"Give {flag}")
         return Instant(time * self.scale, width)
+
+    def is_mostly_dates(self, column: str) -> bool:
+        times = self.times[column]
+        return self.axis.dated and bool(2 * (times % 1 == 0).sum() > (~np.isnan(times)).sum())
+
+    def on_month_edges(self, columns: Sequence[str], is_end: bool) -> bool:
+        """Whether there are three or more dates, and all are the first or the last of a month."""
+        times = np.unique(np.concatenate([self.times[column] for column in columns]))
+        ordinals = self.axis.epoch + times[~np.isnan(times)].astype(np.int64) + is_end
+        return len(ordinals) > 2 and all(month_start(day) == day for day in ordinals.tolist())
 
     def show(self, time: float) -> str:
         if not self.axis.dated:

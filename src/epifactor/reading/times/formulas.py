@@ -61,6 +61,10 @@ class Formula:
             return np.where(np.isnan(parts[0] + parts[1]), np.nan, parts[is_latest]) + self.shift
         return reduce(_FUNCTIONS[self.head], parts) + self.shift
 
+    def written(self, table: Table, at: int) -> str:
+        """The cells of one row that the formula reads."""
+        return ", ".join(filter(None, (table.columns[column][at] for column in self.columns)))
+
     def __str__(self) -> str:
         text = self.head
         if self.arguments:

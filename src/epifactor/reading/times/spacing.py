@@ -1,10 +1,10 @@
 """The period that each count covers, which its neighbours help to show."""
 
-from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
-from epifactor.arrays import Flags, Floats, Integers
+from epifactor.arrays import Integers
 from epifactor.errors import DataError, counted
 from epifactor.reading.columns.roles import Roles
 from epifactor.reading.options import Options
@@ -19,6 +19,13 @@ from epifactor.tables.table import Table, places
 _REGULAR = 0.8  # the share of unbroken steps above which the rest are holes, not longer periods
 
 
+class _Steps(NamedTuple):
+    """Pairs of rows: each row, and the next in time of its series."""
+
+    before: Integers
+    after: Integers
+
+
 def count_periods(
     table: Table,
     roles: Roles,
@@ -31,50 +38,49 @@ def count_periods(
 ) -> tuple[Windows, bool]:
     """The window of each row of a table of counts, and whether its neighbours set it."""
     (formula,) = roles.times.values()
-    earliest, latest = (ends.copy() for ends in rounding.of(formula))
+    windows, tick = rounding.evaluate(formula), rounding.resolution.tick
+    earliest, latest = windows
     known = np.flatnonzero(~np.isnan(earliest))
     order = known[np.lexsort((earliest[known], series[known]))]
-    # Each pair is a row and the next in time of its series.
     follows = (np.diff(series[order]) == 0) & (np.diff(earliest[order]) > 0)
-    before, after = order[:-1][follows], order[1:][follows]
+    before, after = steps = _Steps(order[:-1][follows], order[1:][follows])
     if not len(before):
-        return Windows(earliest, latest), False
-    if formula.ranges and options.resolution == "auto":
-        shared = latest[before] - earliest[after]
-        if rounding.tick and (shared == rounding.tick).all() and len(before) > 1:
-            latest -= rounding.tick
-            notices.append(
-                "Each period ends where the next begins, so its last date is left to the next."
-            )
-    if options.count_kind == "cumulative" and not formula.ranges:
+        return windows, False
+    shared = latest[before] - earliest[after]
+    if formula.ranges and options.resolution == "auto" and tick and (shared == tick).all():
+        latest -= tick
+        notices.append("Each period's last date begins the next period, and was counted there.")
+    has_own_end = bool(formula.ranges or (clock.widths[formula.columns[0]] > 0).any())
+    if options.count_kind == "cumulative":
         is_daily = (earliest[after] - earliest[before] == 1).all()
         if is_daily or np.array_equal(latest[before], earliest[after]):
-            return Windows(earliest, latest), False
-        return _stretched(Windows(earliest, latest), before, after, "since-last", notices), True
-    way = options.resolution if options.resolution in ("until-next", "since-last") else None
-    if way is None:
-        _refuse_overlaps(table, roles, earliest, latest, before, after)
-        way = _read_gaps(
-            table, roles, clock, Windows(earliest, latest), counts, before, after, options, notices
-        )
-    if way is None:
-        return Windows(earliest, latest), False
-    if options.resolution != "auto":  # the step that the times share is then beside the point
-        labels = formula.evaluate(clock.times)
-        has_width = clock.widths[formula.columns[0]] > 0
-        earliest = np.where(has_width, earliest, labels)
-        latest = np.where(has_width, latest, labels + rounding.tick)
-    return _stretched(Windows(earliest, latest), before, after, way, notices), True
+            return windows, False
+        return _stretched(windows, steps, "since-last", has_own_end, notices), True
+    if options.resolution in ("until-next", "since-last"):
+        if not (has_own_end or headers.period_unit(formula.columns[0])):
+            labels = formula.evaluate(clock.times)
+            windows = Windows(labels, labels + tick)
+        return _stretched(windows, steps, options.resolution, has_own_end, notices), True
+    _refuse_overlaps(table, roles, windows, steps)
+    is_free = options.resolution == "auto" and options.count_kind != "daily"
+    is_free &= not (has_own_end or headers.period_unit(formula.columns[0]))
+    if is_free:
+        _refuse_misnamed(roles.count, clock, windows)
+    if _are_uneven(table, clock, windows, counts, steps, is_free, notices):
+        way = "since-last" if headers.marks_the_end(formula.columns[0]) else "until-next"
+        return _stretched(windows, steps, way, has_own_end, notices), True
+    return windows, False
 
 
 def _stretched(
-    windows: Windows, before: Integers, after: Integers, way: str | float, notices: list[str]
+    windows: Windows, steps: _Steps, way: str | float, has_own_end: bool, notices: list[str]
 ) -> Windows:
-    """Make the periods meet. One at the end of a series is as long as its neighbour."""
+    """Make the periods meet. One with no neighbour on its open side is as long as the next."""
+    before, after = steps
     earliest, latest = (ends.copy() for ends in windows)
     if way == "until-next":
         latest[before] = earliest[after]
-        is_last = ~np.isin(after, before)
+        is_last = ~np.isin(after, before) & (not has_own_end)
         latest[after[is_last]] = (2 * earliest[after] - earliest[before])[is_last]
         notices.append(
             "Each count runs from its own time until the next row's, and the last is as long as "
@@ -83,81 +89,84 @@ def _stretched(
         )
     else:
         earliest[after] = latest[before]
-        is_first = ~np.isin(before, after)
+        is_first = ~np.isin(before, after) & (not has_own_end)
         earliest[before[is_first]] = (2 * latest[before] - latest[after])[is_first]
         notices.append(
-            "Each row's new cases arose after the row before it, up to and including its own "
-            "time. The first row's period is taken to be as long as the second's."
+            "Each row's new cases arose after the row before it, up to and including its own time."
+            + " The first row's period is taken to be as long as the second's." * (not has_own_end)
         )
     return Windows(earliest, latest)
 
 
-def _refuse_overlaps(
-    table: Table, roles: Roles, earliest: Floats, latest: Floats, before: Integers, after: Integers
-) -> None:
+def _refuse_overlaps(table: Table, roles: Roles, windows: Windows, steps: _Steps) -> None:
     column, problems = roles.time_columns[0], Problems()
-    slack = 1e-6 * (latest - earliest)[before]
-    for pair in places(latest[before] > earliest[after] + slack):
-        at, fault = after[pair], f"overlaps the period in row {table.rows[before[pair]]}"
+    shared = windows.latest[steps.before] - windows.earliest[steps.after]
+    for pair in places(shared > 1e-6 * windows.widths[steps.before]):
+        at, fault = (
+            steps.after[pair],
+            f"overlaps the period in row {table.rows[steps.before[pair]]}",
+        )
         advice = "The periods of counts cannot overlap. Correct the times, or --resolution."
         problems.add(table.rows[at], column, table.columns[column][at], fault, advice)
     problems.raise_any()
 
 
-def _read_gaps(
+def _refuse_misnamed(count: str, clock: Clock, windows: Windows) -> None:
+    for unit in ("week", "month"):
+        if (
+            f"{unit}ly" in headers.squash(count)
+            and clock.unit == "day"
+            and np.nanmax(windows.widths) < 7
+        ):
+            raise DataError(
+                f"The counts in {quote(count)} are named as {unit}ly, but their times are "
+                "not whole "
+                f"{unit}s apart. Give --resolution until-next or since-last if their periods are "
+                "uneven, or --resolution day if they are daily."
+            )
+
+
+def _are_uneven(
     table: Table,
-    roles: Roles,
     clock: Clock,
     windows: Windows,
     counts: Integers,
-    before: Integers,
-    after: Integers,
-    options: Options,
+    steps: _Steps,
+    is_free: bool,
     notices: list[str],
-) -> str | None:
-    """Whether time that no row covers was empty, or else the way in which periods stretch."""
-    column = roles.time_columns[0]
-    gaps = windows.earliest[after] - windows.earliest[before]
-    widths = windows.widths[before]
-    named = next(
-        (unit for unit in ("week", "month") if f"{unit}ly" in headers.squash(roles.count)), None
-    )
-    is_free = options.resolution == "auto" and options.count_kind != "daily"
-    if named and is_free and clock.unit == "day" and (widths < 7).all():
-        raise DataError(
-            f"The counts in {quote(roles.count)} are named as {named}ly, but their times are not "
-            f"whole {named}s apart. Give --resolution {named}, or --resolution day if they "
-            "are daily."
-        )
+) -> bool:
+    """Whether time that no row covers belongs to a neighbouring row, rather than being empty.
+
+    It can only if `is_free`: if nothing has said how long the periods are.
+    """
+    before, after = steps
+    gaps, widths = windows.earliest[after] - windows.earliest[before], windows.widths[before]
     if not widths.all() and (gaps % 1).any():
         is_even = len(gaps) > 1 and np.allclose(gaps, gaps[0])
-        return "until-next" if is_free and (is_even or not counts[before].all()) else None
-    skipped = np.round(gaps / np.where(widths > 0, widths, 1)) - 1
-    if not (skipped > 0).any():
-        return None
+        return is_free and bool(is_even or not counts[before].all())
+    skipped = np.maximum(np.round(gaps / np.where(widths > 0, widths, 1)) - 1, 0)
+    if not skipped.any():
+        return False
     # Periods may be left out for being empty, but not in a file that lists other empty ones, nor
-    # between two busy ones.
+    # between two busy ones, nor after every one of several.
     busy = np.minimum(counts[before], counts[after])
     lists_empty = bool((counts[np.intersect1d(before, after)] == 0).any())
-    suspect: Flags = (skipped > 0) & (lists_empty | ((busy >= 5) & (busy * skipped >= 10)))
-    is_labelled = bool(
-        roles.times[next(iter(roles.times))].ranges or (clock.widths[column] > 0).any()
-    )
-    is_labelled |= headers.period_unit(column) is not None
+    all_apart = len(gaps) > 2 and skipped.all() and counts[after].mean() >= 2
+    suspect = (skipped > 0) & (lists_empty | all_apart | ((busy >= 5) & (busy * skipped >= 10)))
     rows = name_rows(sorted(table.rows[at] for at in after[suspect].tolist()))
     why = "other empty periods are listed" if lists_empty else "the periods around are busy"
-    if suspect.any() and is_free and not is_labelled:
-        usual = Counter(gaps.tolist()).most_common(1)[0][0]
+    if suspect.any() and is_free:
         if (skipped == 0).mean() < _REGULAR:
-            return "since-last" if headers.marks_the_end(column) else "until-next"
+            return True
+        usual = "month" if clock.axis.dated and 28 <= gaps.min() <= 31 else f"{gaps.min():g}"
         raise DataError(
             f"The counts are unevenly spaced: time is missing before {rows}, and is unlikely to "
-            f"have been empty, since {why}. If it was, give --resolution {usual:g}. If its cases "
+            f"have been empty, since {why}. If it was, give --resolution {usual}. If its cases "
             "are in the next row give --resolution since-last, or in the row before, until-next."
         )
     unit = "day" if clock.unit in ("day", None) and (widths <= 1).all() else "period"
     notices.append(
-        f"Took the {counted(int(skipped[skipped > 0].sum()), unit)} not listed to have no cases."
+        f"Took the {counted(int(skipped.sum()), unit)} not listed to have no cases."
         + f" Check those before {rows}, since {why}." * bool(suspect.any())
     )
-    return None
+    return False

@@ -117,6 +117,11 @@ class Periods:
         return first, month_after(first) - first
 
 
+def month_start(ordinal: int) -> int:
+    day = np.datetime64("0001-01-01") + (ordinal - 1)
+    return ordinal - int((day - day.astype("datetime64[M]")).astype(int))
+
+
 def month_after(ordinal: int, months: int = 1) -> int:
     """The same day of a later month, or that month's last."""
     day = np.datetime64("0001-01-01") + (ordinal - 1)
@@ -127,13 +132,13 @@ def month_after(ordinal: int, months: int = 1) -> int:
 
 def _evident_unit(column: str, labels: Mapping[str, Period]) -> str:
     example = next(iter(labels))
-    if any(plain_number(cell) is not None for cell in labels):
-        # 201215 may also be 15 December 2020.
-        if any(period.number > 31 or period.year % 100 > 12 for period in labels.values()) and any(
-            period.number > 12 for period in labels.values()
-        ):
-            return "week"
-    elif any(period.number > 12 for period in labels.values()):
+    is_past_months = any(period.number > 12 for period in labels.values())
+    # 201215 may also be 15 December 2020.
+    may_be_dates = all(
+        cell.isdigit() and period.number <= 31 and period.year % 100 <= 12
+        for cell, period in labels.items()
+    )
+    if is_past_months and not may_be_dates:
         return "week"
     raise DataError(
         f"In {quote(column)}, it is not clear whether {quote(example)} is a week or a month. Give "
