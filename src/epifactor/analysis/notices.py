@@ -33,6 +33,8 @@ def notices(outbreak: Outbreak, targets: Mapping[str, Target], settings: Setting
         if flag in settings.means:
             yield from _unused_mean(flag, stages, targets)
     yield from _empty_groups(outbreak)
+    parts = [part for model in models for _, part in model.parts()]
+    yield from dict.fromkeys(note for part in parts for note in getattr(part, "notices", ()))
     yield from dict.fromkeys(_numbers_as_levels(outbreak, targets))
 
 

@@ -73,6 +73,11 @@ class Contacts(Route):
     def label(self) -> str:
         return "contacts"
 
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What was assumed in reading the network."""
+        return tuple(self.network.notices)
+
     def describe(self) -> str:
         return "spread along the listed contacts"
 

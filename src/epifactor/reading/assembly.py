@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from epifactor.arrays import Floats
-from epifactor.errors import DataError, counted
+from epifactor.errors import DataError
 from epifactor.reading.cases import Cases
 from epifactor.reading.columns.covariates import covariate_columns, gather_people
 from epifactor.reading.columns.roles import Roles
@@ -48,10 +48,6 @@ def assemble(
     if division.column:
         shared = _shared(table, cases, columns, options) if roles.counts else {}
         grouping = Grouping(division.column, division.names, members, sizes, starts, untils, shared)
-        if empty := places(division.total(cases.counts) == 0):
-            notices.append(
-                f"There are no cases in {counted(len(empty), 'group')}: {division.listed(empty)}."
-            )
     widths = np.concatenate([each.widths for each in windows.values()])
     widths = widths[np.isfinite(widths)]
     is_even = (
