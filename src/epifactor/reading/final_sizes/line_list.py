@@ -12,8 +12,9 @@ from epifactor.reading.columns.roles import Roles
 from epifactor.reading.final_sizes import columns
 from epifactor.reading.final_sizes.table import introduced_column
 from epifactor.reading.options import Options
-from epifactor.reading.rows.groups import Division, divide, given_sizes, shared_columns
+from epifactor.reading.rows.groups import Division, divide, shared_columns
 from epifactor.reading.rows.people import identify, one_row_each
+from epifactor.reading.rows.sizes import given_sizes
 from epifactor.reading.rows.statuses import ILL, WELL
 from epifactor.record.final_sizes import INFECTED, INTRODUCED, FinalSizes
 from epifactor.record.people import People, label_key
