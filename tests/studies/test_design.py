@@ -1,5 +1,6 @@
 """How a study is written down: grids, study files and their errors."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import epifactor as ef
 from epifactor.studies.design import make_cells
+from epifactor.studies.replicate import Task, outbreak_and_seed
 from epifactor.studies.study_file import read_study_file
 
 TRUTH = "SIR(MassAction(beta=$beta), Exp(1))"
@@ -105,3 +107,45 @@ def test_a_faulty_file_is_explained(edit, words, tmp_path):
 def test_the_format_may_be_left_out(tmp_path):
     (tmp_path / "study.toml").write_text(EXAMPLE.read_text().replace("format = 1", ""))
     assert read_study_file(tmp_path / "study.toml") == read_study_file(EXAMPLE)
+
+
+def test_records_differ_but_the_outbreaks_are_shared(design):
+    grid = {"beta": [2], "resolution": ["exact", 0.5], "until": ["end", 2]}
+    truths = {"plain": TRUTH}
+    settings = {"population": 30, "least_size": 1, "observe": "infections"}
+    cells = make_cells(truths, MODELS, grid, settings)
+    assert len({cell.key for cell in cells}) == 4
+    lost = 0
+    for replicate in range(1, 11):
+        whole, cut, rounded, _ = (outbreak_and_seed(Task(cell, replicate, 1))[0] for cell in cells)
+        assert sorted(cut.infection) == [time for time in sorted(whole.infection) if time < 2]
+        assert sorted(rounded.removal) == sorted(whole.removal // 0.5 * 0.5)
+        assert (cut.until, rounded.resolution) == (2, 0.5)
+        lost += whole.cases - cut.cases
+    assert lost
+
+
+def test_a_study_fits_the_record_as_compare_would(design):
+    models = {"all": "SIR()", "some": "SIR(reporting=$seen)"}
+    truths = {"some": "SIR(MassAction(beta=2), Exp(1), reporting=$seen)"}
+    record = {"observe": "removals", "resolution": 1, "until": 3, "start": 0, "replicates": 1}
+    priors = {"prior": "Exp(1)", "period_mean": "0.5..2"}
+    grid = {"seen": [0.6], "groups": [2]}
+    result = ef.study(
+        **design | record | priors | {"truths": truths, "models": models, "grid": grid}
+    )
+    outbreak = result.outbreak(result.rows[1])
+    assert [(g.population, g.start, g.until) for g in outbreak.groups] == [(15, 0, 4)] * 2
+    (alone,) = ef.compare(outbreak, "SIR(reporting=0.6)", checks=False, seed=1, **priors).models
+    error = math.hypot(alone.error, result.rows[1]["error"])
+    assert result.rows[1]["log_evidence"] == pytest.approx(alone.log_evidence, abs=4 * error + 1e-6)
+
+
+def test_listed_groups_are_repeated_to_make_up_the_number(tmp_path):
+    (tmp_path / "arms.csv").write_text("pen,arm,size\nc,control,4\nv,vaccine,6\n")
+    truths = {"plain": 'SIR(MassAction(beta=By("arm", 2)), Exp(1))'}
+    settings = {"people": "arms.csv", "group": "pen", "population": "size", "index": True}
+    for cell in make_cells(truths, MODELS, {"groups": [2, 13]}, settings, tmp_path):
+        outbreak, count = outbreak_and_seed(Task(cell, 1, 1))[0], cell.point["groups"]
+        pens = [(g.people.column("arm")[0], g.population, len(g.index)) for g in outbreak.groups]
+        assert pens == ([("control", 4, 1), ("vaccine", 6, 1)] * 7)[:count]

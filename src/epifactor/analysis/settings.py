@@ -36,6 +36,11 @@ class Settings:
     period_mean: tuple[float, float] | None = None
     latent_mean: tuple[float, float] | None = None
 
+    def __repr__(self) -> str:
+        """Saved work is keyed on this, so ranges that are not given stay out of it."""
+        shown = [(k, v) for k, v in vars(self).items() if v is not None or not k.endswith("_mean")]
+        return f"Settings({', '.join(f'{name}={value!r}' for name, value in shown)})"
+
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             advice = suggest(str(self.method), METHODS)

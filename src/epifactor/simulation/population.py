@@ -67,10 +67,11 @@ class AtRisk:
 
 def at_risk(people: Any, population: Any, group: str | None, groups: int | None) -> AtRisk:
     """From the arguments of `simulate` that have these names."""
-    if group is not None and groups is not None:
-        raise SettingsError("Give group, a column of the people, or a number of groups, not both.")
     if group is not None:
-        return _listed_groups(_listed(people), group, population)
+        listed = listed_people(people)
+        if listed and groups is not None:
+            listed = _repeated(listed, group, whole_number("groups", groups, 1))
+        return _listed_groups(listed, group, population)
     is_several = isinstance(population, Sequence | np.ndarray) and not isinstance(population, str)
     if groups is None and not is_several:
         return AtRisk(*people_at_risk(people, population))
@@ -95,7 +96,7 @@ def people_at_risk(
         people = getattr(datasets, people)()
     if isinstance(people, Outbreak) and population is None:
         population = people.population
-    people = _listed(people, folder)
+    people = listed_people(people, folder)
     if population is None and not people:
         raise SettingsError("Give the population, or a list of the people at risk.")
     count = whole_number("population", len(people) if population is None else population, 1)
@@ -109,7 +110,7 @@ def people_at_risk(
     return people, count
 
 
-def _listed(people: Any, folder: Path | None = None) -> People:
+def listed_people(people: Any, folder: Path | None = None) -> People:
     if isinstance(people, str) and people in datasets.BUILT_IN:
         people = getattr(datasets, people)()
     elif isinstance(people, str) and folder is not None:
@@ -141,6 +142,17 @@ def _listed_groups(people: People, column: str, population: Any) -> AtRisk:
         )
     _check_total(sizes.sum())
     return _filled(people, column, sizes[grouping.members].astype(np.int64))
+
+
+def _repeated(people: People, column: str, count: int) -> People:
+    """The listed groups in turn, until there are so many. Groups and people are renumbered."""
+    patterns = _grouping(people, column).rows()
+    _check_total(count * len(people) // len(patterns))
+    chosen = [patterns[number % len(patterns)] for number in range(count)]
+    names = tuple(str(number + 1) for number, rows in enumerate(chosen) for _ in rows)
+    columns = people.among(np.concatenate(chosen)).columns
+    columns = {k: names if label_key(k) == label_key(column) else v for k, v in columns.items()}
+    return People(tuple(str(row + 1) for row in range(len(names))), columns)
 
 
 def _filled(groups: People, column: str, sizes: Integers) -> AtRisk:

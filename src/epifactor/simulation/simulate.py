@@ -56,7 +56,7 @@ def simulate(
         index: As `index_case`, but the record names them. True names those drawn at random.
         group: The column of `people` that divides them into separate outbreaks. `until` and
             `start` may then name columns too.
-        groups: Without `people`, the number of separate outbreaks.
+        groups: The number of separate outbreaks. With `group`, those listed are repeated in turn.
     """
     given = dict(locals())
     return next(simulate_many(given.pop("model"), 1, **given))

@@ -16,14 +16,25 @@ from epifactor.errors import EpifactorError, ModelError, SettingsError, suggest
 from epifactor.model.binding import fingerprint
 from epifactor.model.expression import as_model, parse_model
 from epifactor.model.models import Model
-from epifactor.simulation.population import people_at_risk
+from epifactor.simulation.population import listed_people, people_at_risk
 from epifactor.simulation.recording import checked_scheme
 from epifactor.simulation.simulator import Simulator
 
-SIMULATION_KEYS = ("population", "people", "least_size", "size", "index_case", "attempts")
-ANALYSIS_KEYS = ("method", "precision", "start_rate", "prior", "dic", "time_limit", "ladder")
+_SEEDING_KEYS = ("start", "index", "group", "groups", "at_least_one_case")
+_RECORDING_KEYS = ("resolution", "until")
+SIMULATION_KEYS = (
+    *("population", "people", "least_size", "size", "index_case", "attempts"),
+    *_SEEDING_KEYS,
+    *_RECORDING_KEYS,
+)
+ANALYSIS_KEYS = (
+    *("method", "precision", "start_rate", "prior", "dic", "time_limit", "ladder"),
+    *("period_mean", "latent_mean"),
+)
 SETTING_KEYS = (*SIMULATION_KEYS, "observe", *ANALYSIS_KEYS)
-_NOTHING = {"start_rate": "flat", "prior": "default"}  # TOML has no way to write None
+# TOML has no way to write None.
+_NOTHING = {"start_rate": "flat", "resolution": "exact", "until": "end", "start": "unknown"}
+_NOTHING |= dict.fromkeys(("prior", "period_mean", "latent_mean"), "default")
 _QUOTED_OR_VARIABLE = re.compile(r""""[^"]*"|'[^']*'|\$([A-Za-z_]\w*)""")
 _MOST_CELLS = 10_000
 
@@ -155,6 +166,11 @@ def _label(key: str, value: Any) -> Any:
     return value if isinstance(value, int | float | str) else str(value)
 
 
+def _given(settings: Mapping[str, Any], keys: tuple[str, ...]) -> list[Any]:
+    """Only what is set counts, so that a new setting leaves saved replicates and seeds alone."""
+    return [(key, settings[key]) for key in keys if key in settings]
+
+
 def _digest(*parts: Any) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
@@ -167,7 +183,7 @@ class _CellMaker:
     ) -> None:
         self._models, self._settings, self._folder = models, settings, folder
         self._parse = cache(lambda text: parse_model(" ".join(text.splitlines()), folder))
-        self._lists: dict[Any, tuple[Any, int, str]] = {}
+        self._lists: dict[Any, tuple[Any, Any, str]] = {}
 
     def cell(self, truth: str, entry: Mapping[str, Any], point: Mapping[str, Any]) -> Cell:
         labels = {key: _label(key, value) for key, value in point.items()}
@@ -187,10 +203,14 @@ class _CellMaker:
         except EpifactorError as error:
             raise type(error)(f"For {describe(truth, labels)}: {error}") from None
         conditions = [simulation.get(key) for key in ("least_size", "size", "index_case")]
+        conditions += _given(simulation, _SEEDING_KEYS)
         outbreak_key = _digest(fingerprint(model), population, listing, *map(str, conditions))
         custom_prior = getattr(getattr(settings.prior, "function", None), "digest", None)
         analysis = [(name, fingerprint(each)) for name, each in candidates.items()]
-        key = _digest(__version__, outbreak_key, observe, analysis, settings, custom_prior)
+        recording = _given(simulation, _RECORDING_KEYS)
+        key = _digest(
+            __version__, outbreak_key, observe, analysis, settings, custom_prior, *recording
+        )
         return Cell(
             truth,
             entry["candidate"],
@@ -217,10 +237,18 @@ class _CellMaker:
         except EpifactorError as error:
             raise ModelError(f"in model {name!r}: {error}") from None
 
-    def _people(self, simulation: Mapping[str, Any]) -> tuple[Any, int, str]:
+    def _people(self, simulation: Mapping[str, Any]) -> tuple[Any, Any, str]:
         source, population = simulation.get("people"), simulation.get("population")
-        key = source if isinstance(source, str) else id(source), repr(population)
+        population = population.tolist() if hasattr(population, "tolist") else population
+        is_grouped = bool({"group", "groups"} & set(simulation)) or isinstance(
+            population, list | tuple
+        )
+        key = source if isinstance(source, str) else id(source), repr(population), is_grouped
         if key not in self._lists:
-            people, count = people_at_risk(source, population, self._folder)
-            self._lists[key] = people, count, _digest(people.ids, sorted(people.columns.items()))
+            if is_grouped:
+                people = listed_people(source, self._folder)
+            else:
+                people, population = people_at_risk(source, population, self._folder)
+            listing = _digest(people.ids, sorted(people.columns.items()))
+            self._lists[key] = people or None, population, listing
         return self._lists[key]

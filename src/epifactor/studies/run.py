@@ -54,9 +54,10 @@ def study(
         out: A folder for the CSV files, plots and report. Replicates are saved there as they
             finish, and the same call carries on from them.
         progress: As for `compare`.
-        **settings: `population`, `people`, `observe` ("removals" by default), `least_size`
-            (2 by default), `size`, `index_case` and `attempts`, as for `simulate`; `method`,
-            `precision`, `start_rate`, `prior`, `dic`, `time_limit` and `ladder`, as for `compare`.
+        **settings: Those of `simulate` that say who is at risk and what is recorded, with
+            `observe` "removals" and `least_size` 2 by default. And `method`, `precision`,
+            `start_rate`, `prior`, `period_mean`, `latent_mean`, `dic`, `time_limit` and `ladder`,
+            as for `compare`.
     """
     own = {"models": models, "grid": grid, "replicates": replicates, "seed": seed}
     given = settings | {key: value for key, value in own.items() if value is not None}

@@ -29,7 +29,20 @@ _MARKS = {
     "bayes-factors.png": _PLOT_MARK,
     "report.html": page_mark(KIND),
 }
-_RATES_CAPTION = "How often the true model had the highest evidence, with 95% intervals."
+_LABELS = {
+    "population": "Population",
+    "groups": "Groups",
+    "group": "Grouped by",
+    "at_least_one_case": "Every group has a case",
+    "start": "Start",
+    "index": "Index cases named",
+    "resolution": "Resolution",
+    "until": "Recorded until",
+}
+_RATES_CAPTION = (
+    "How often the true model had the highest evidence, and how often by a factor of 20, with 95% "
+    "intervals."
+)
 _FACTORS_CAPTION = (
     "Each dot is an outbreak, and the bar marks the quartiles and median. Within the shaded "
     "band neither side is favoured by a factor of 20."
@@ -86,6 +99,12 @@ def _pictures(summaries: Sequence[Summary]) -> list[Any]:
     return drawn
 
 
+def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
 def _design(cell: Cell) -> list[tuple[str, str]]:
     size, least = cell.simulation.get("size"), cell.simulation.get("least_size", 1)
     settings = cell.settings
@@ -93,10 +112,14 @@ def _design(cell: Cell) -> list[tuple[str, str]]:
     analysis.append(f"{settings.prior or 'default priors'} for rates left unset")
     analysis.append(f"start rate {settings.start_rate:g}" if settings.start_rate else "flat start")
     analysis += [repr(settings.ladder)] if settings.method == "power-posterior" else []
+    for name in ("period_mean", "latent_mean"):
+        if limits := getattr(settings, name):
+            analysis.append(f"{name} from {limits[0]:g} to {limits[1]:g}")
+    given = {_LABELS[key]: cell.simulation.get(key) for key in _LABELS}
     return [
         ("Simulated from", repr(cell.model)),
-        ("Population", f"{cell.simulation['population']:,}"),
-        ("Final size", f"exactly {size:,}" if size else f"at least {least:,}"),
+        *((label, _shown(value)) for label, value in given.items() if value is not None),
+        ("Recorded cases", f"exactly {size:,}" if size else f"at least {least:,}"),
         ("Observed", cell.observe),
         *((f"Candidate: {name}", repr(model)) for name, model in cell.candidates.items()),
         ("Analysis", "; ".join(analysis)),
