@@ -3,79 +3,114 @@
 import math
 from dataclasses import replace
 
+from epifactor.analysis.derived import derived_draws, group_results
 from epifactor.analysis.fit_check import check_fit
-from epifactor.analysis.posterior import (
-    derived_draws,
-    estimate,
-    has_simple_r0,
-    infective_band,
-    prior_curves,
-)
+from epifactor.analysis.infectors import who_infected_whom
+from epifactor.analysis.posterior import estimate, infective_band, prior_curves
 from epifactor.analysis.results import ModelResult
 from epifactor.analysis.sensitivity import prior_changes, prior_conflicts
 from epifactor.analysis.settings import Settings
 from epifactor.evidence.deviance import dic6
 from epifactor.evidence.estimate import Estimation
-from epifactor.likelihood.augmented.histories import histories
+from epifactor.evidence.records import Evidence
+from epifactor.likelihood.history import Histories
+from epifactor.likelihood.interface import Likelihood
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
 from epifactor.model.models import Model
-from epifactor.model.modifiers import Decay
 from epifactor.runtime import Run
+
+_HISTORIES = 400
+_HISTORIES_IF_UNFINISHED = 2000  # the outlook is an average over them
+_MOST_CASE_DRAWS = 400_000
+_LEAST_HISTORIES = 48
 
 
 def assess(name: str, model: Model, target: Target, settings: Settings, run: Run) -> ModelResult:
-    blank = ModelResult(name, repr(model), model.describe(), "none", -math.inf, 0.0)
+    result = ModelResult(name, repr(model), model.describe(), "none", -math.inf, 0.0)
     # Streams of their own, so that the evidence is the same whichever extras are asked for.
     for_evidence, for_histories, for_dic, for_priors = (
         replace(run, seeds=s) for s in run.seeds.spawn(4)
     )
     try:
-        estimation = Estimation(target, for_evidence)
+        estimation = Estimation(target.fitted, for_evidence)
         evidence = estimation.evidence(settings.method, settings.ladder)
     except ImpossibleData as reason:
-        return replace(blank, warnings=(f"This model cannot produce the data: {reason}",))
-    several_routes = len(target.terms) > 1
-
-    drawn = None
-    # Only the histories show whether a decay has taken some force below what numbers can hold.
-    decays = any(isinstance(m, Decay) for term in target.terms for m in term.modifiers)
-    may_underflow = decays and evidence.details.get("calculation") != "forward filter"
-    if settings.checks or several_routes or may_underflow or not has_simple_r0(target):
-        run.report("drawing histories")
-        drawn = histories(estimation.sampler.within(for_histories), evidence)
-    correlated, derived = not evidence.independent_draws, derived_draws(target, evidence, drawn)
-    estimates = {name: estimate(rows, correlated) for name, rows in evidence.draws.items()}
-    dic, dic_details = None, dict[str, float]()
+        return replace(result, warnings=(f"This model cannot produce the data: {reason}",))
+    result = _with_evidence(result, target, evidence)
     if settings.dic:
-        dic, dic_details = dic6(estimation.sampler.within(for_dic.afresh()))
-    result = replace(
-        blank,
+        dic, details = dic6(estimation.sampler.within(for_dic.afresh()))
+        result = replace(result, dic=dic, details={**result.details, **details})
+    histories: tuple[Histories, ...] = ()
+    if settings.checks or _needs_histories(target):
+        run.report("drawing histories")
+        histories = _draw_histories(estimation.likelihood, evidence, for_histories.afresh())
+        result = _with_histories(result, histories, settings, for_histories)
+    if target.outbreak.grouping:
+        result = replace(result, groups=group_results(target, evidence.draws, histories))
+    if settings.checks:
+        changes = prior_changes(target.fitted, evidence, for_priors.afresh())
+        conflicts = prior_conflicts(target, evidence, changes)
+        result = replace(result, prior_changes=changes, prior_conflicts=conflicts)
+    return replace(result, seconds=run.elapsed)
+
+
+def _with_evidence(result: ModelResult, target: Target, evidence: Evidence) -> ModelResult:
+    correlated, derived = not evidence.independent_draws, derived_draws(target, evidence.draws)
+    estimates = {name: estimate(rows, correlated) for name, rows in evidence.draws.items()}
+    return replace(
+        result,
         method=evidence.method,
         log_evidence=evidence.log_evidence,
         error=evidence.error,
         parameters=estimates | {name: estimate(rows) for name, rows in derived.items()},
         priors=prior_curves(target, evidence),
         draws={**evidence.draws, **{n: rows for n, rows in derived.items() if rows.ndim == 2}},
-        warnings=evidence.warnings + (drawn.warnings if drawn else ()),
+        warnings=evidence.warnings,
         replicates=evidence.replicates,
-        details={**evidence.details, **dic_details},
+        details=evidence.details,
         temperatures=evidence.temperatures,
-        dic=dic,
     )
-    if drawn and several_routes:
-        result = replace(
-            result, route_shares={n: estimate(row) for n, row in drawn.route_shares.items()}
-        )
-    if drawn and settings.checks:
+
+
+def _needs_histories(target: Target) -> bool:
+    """Even without the checks: for the outlook, the routes' shares or a group's own values; and
+    only they show whether distance or a decay has taken a force below what numbers can hold."""
+    routes = target.groups[0].form.routes
+    return (
+        len(routes) > 1
+        or not routes[0].is_homogeneous
+        or bool(routes[0].decays or target.groups[0].bound.effects)
+        or any(group.outbreak.until is not None for group in target.groups)
+    )
+
+
+def _draw_histories(likelihood: Likelihood, evidence: Evidence, run: Run) -> tuple[Histories, ...]:
+    target = likelihood.target
+    is_unfinished = any(group.outbreak.until is not None for group in target.groups)
+    # A group costs about as much as twenty cases, however small it is.
+    affordable = _MOST_CASE_DRAWS // (target.outbreak.cases + 20 * len(target.groups))
+    wanted = _HISTORIES_IF_UNFINISHED if is_unfinished else _HISTORIES
+    count = max(min(wanted, affordable), _LEAST_HISTORIES)
+    size = next((rows.size for rows in evidence.draws.values()), 1)
+    chosen = run.generator().permutation(size)[:count]
+    values = {name: rows.ravel()[chosen] for name, rows in evidence.draws.items()}
+    return likelihood.histories_by_group(values, count, run)
+
+
+def _with_histories(
+    result: ModelResult, histories: tuple[Histories, ...], settings: Settings, run: Run
+) -> ModelResult:
+    found = who_infected_whom(histories, run.generator())
+    warnings = (*result.warnings, *(text for each in histories for text in each.warnings))
+    result = replace(
+        result,
+        transmission=found.transmission,
+        route_shares=found.route_shares,
+        warnings=tuple(dict.fromkeys(warnings + found.warnings)),
+    )
+    if settings.checks:
         run.report("checking the fit")
-        fit = check_fit(target.outbreak, target.bound, drawn, for_histories.generator())
-        changes = prior_changes(target, evidence, for_priors.afresh())
-        result = replace(
-            result,
-            infective=infective_band(target, drawn),
-            fit=fit,
-            prior_changes=changes,
-            prior_conflicts=prior_conflicts(target, evidence, changes),
-        )
-    return replace(result, seconds=run.elapsed)
+        fit = check_fit(histories, run.generator())
+        result = replace(result, infective=infective_band(histories), fit=fit)
+    return result

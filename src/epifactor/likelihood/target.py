@@ -49,17 +49,23 @@ class Target:
         """A plain target for each group that says anything about the spread."""
         if self.outbreak.grouping is None:
             return (self,)
+        kinds = {tuple(levels.values()): levels for levels in self.levels}
+        narrowed = {key: self.bound.for_group(levels) for key, levels in kinds.items()}
+        groups = (group for group in self.outbreak.groups if group.is_informative)
+        return tuple(
+            Target(group, narrowed[tuple(levels.values())], self.start_rate)
+            for group, levels in zip(groups, self.levels, strict=True)
+        )
+
+    @cached_property
+    def levels(self) -> tuple[dict[str, str], ...]:
+        """For each of `groups`, its level of every column that a `By` names."""
         columns = {column: self.outbreak.levels(column) for column in self.bound.by_columns}
-        narrowed: dict[tuple[str, ...], BoundModel] = {}
-        targets = []
-        for number, group in enumerate(self.outbreak.groups):
-            if not group.is_informative:
-                continue
-            levels = tuple(each.levels[each.codes[number]] for each in columns.values())
-            if levels not in narrowed:
-                narrowed[levels] = self.bound.for_group(dict(zip(columns, levels, strict=True)))
-            targets.append(Target(group, narrowed[levels], self.start_rate))
-        return tuple(targets)
+        return tuple(
+            {column: each.levels[each.codes[number]] for column, each in columns.items()}
+            for number, group in enumerate(self.outbreak.groups)
+            if group.is_informative
+        )
 
     @property
     def fitted(self) -> "Target":

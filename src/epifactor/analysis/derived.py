@@ -1,0 +1,150 @@
+"""What follows from the parameters: mean periods and R0, for the whole and for each group.
+
+R0 is the number of infectious contacts that a typical case makes among susceptibles, at the rates
+that hold before any `Step` and at time 0 of any `Decay`.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from epifactor.analysis.contact_rate import contact_rates
+from epifactor.analysis.posterior import estimate
+from epifactor.analysis.results import GroupResult
+from epifactor.arrays import Floats
+from epifactor.likelihood.history import Histories
+from epifactor.likelihood.interface import Values, row_count
+from epifactor.likelihood.target import Target
+from epifactor.model.form import Law
+from epifactor.model.part import Parameter
+from epifactor.record.people import label_key
+
+_MOST_WORK = 3e7  # people or pairs, times draws
+_LEAST_DRAWS = 48
+_QUADRATURE_WORK = 1e5  # the mean of a user's distribution is an integral
+_MOST_LEVELS_IN_RATIOS = 4
+_CONTROLS = ("control", "controls", "placebo", "unvaccinated", "untreated", "none", "no", "false")
+
+
+def derived_draws(target: Target, draws: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The mean of each unknown period, then R0.
+
+    They have the shape of the draws, unless so many would be slow: then they are fewer, and flat.
+    Across groups, `Varying` is at its typical value, and R0 is the mean over the groups.
+    """
+    kinds = {id(group.bound): group for group in target.groups}
+    values = _thinned(draws, sum(map(_work, target.groups)))
+    derived = {}
+    for group in kinds.values():
+        for stage, law in _unknown_laws(group).items():
+            names = [
+                group.form.parameters[s].name
+                for s in law.formula.slots
+                if group.form.known(s) is None
+            ]
+            typical = {
+                e.parameter.name: getattr(e.typical, "name", "") for e in group.bound.effects
+            }
+            levels = {typical.get(name, name).partition("[")[2] for name in names} - {""}
+            name = f"{stage}.mean" + "".join(f"[{level}" for level in sorted(levels))
+            if name not in draws:
+                derived[name] = law.mean(_at_typical(group, values))
+    derived |= _pooled_r0(target, values)
+    is_whole = row_count(values) == next((rows.size for rows in draws.values()), 0)
+    shape = next(iter(draws.values())).shape if is_whole else (row_count(values),)
+    rows = row_count(values)
+    return {name: np.broadcast_to(row, rows).reshape(shape).copy() for name, row in derived.items()}
+
+
+def group_results(
+    target: Target, draws: Mapping[str, Floats], histories: Sequence[Histories]
+) -> tuple[GroupResult, ...]:
+    """A group's own values under `Varying` are drawn with its histories."""
+    results, shared = [], _thinned(draws, max(sum(map(_work, target.groups)), _MOST_WORK / 1000))
+    for number, (group, levels) in enumerate(zip(target.groups, target.levels, strict=True)):
+        values = _thinned(histories[number].values, _work(group)) if group.bound.effects else shared
+        own = {"R0": _r0(group, values)}
+        own |= {
+            parameter.name.partition("[")[0].removesuffix(" of the group"): values[parameter.name]
+            for parameter in group.bound.parameters
+            if parameter.name not in draws
+            or any(f"[{column}={level}]" in parameter.name for column, level in levels.items())
+        }
+        outbreak, estimates = group.outbreak, {name: estimate(row) for name, row in own.items()}
+        results.append(
+            GroupResult(outbreak.name, outbreak.population, outbreak.cases, estimates, levels)
+        )
+    return tuple(results)
+
+
+def _pooled_r0(target: Target, values: Values) -> dict[str, Floats]:
+    each = np.array([_r0(group, _at_typical(group, values)) for group in target.groups])
+    if len(each) == 1 or not target.bound.by_columns:
+        return {"R0": each.mean(axis=0)}
+    found = {}
+    for column in target.bound.by_columns:
+        labels = np.array([levels[column] for levels in target.levels])
+        found |= level_r0(
+            column, {str(n): each[labels == n].mean(axis=0) for n in np.unique(labels)}
+        )
+    return found
+
+
+def level_r0(column: str, means: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Each level's R0 by name, then its ratio to the control's, or else to the first level's."""
+    found = {f"R0[{column}={level}]": row for level, row in means.items()}
+    base = min(means, key=lambda level: label_key(level) not in _CONTROLS)
+    if len(means) <= _MOST_LEVELS_IN_RATIOS and (means[base] > 0).all():
+        others = (level for level in means if level != base)
+        found |= {f"R0 ratio[{level}/{base}]": means[level] / means[base] for level in others}
+    return found
+
+
+def _r0(group: Target, values: Values) -> Floats:
+    form = group.form
+    stages = form.incubation, _recorded_period(group) if form.period is None else form.period
+    length = sum(stage.mean(values) if isinstance(stage, Law) else stage for stage in stages)
+    return contact_rates(group, values) * length
+
+
+def _recorded_period(group: Target) -> float:
+    """The mean time from onset to removal, where the model takes the removals as given."""
+    windows, form = list(group.observation.windows.items()), group.form
+    (kind, begun), (_, removed) = windows[-2:]
+    with np.errstate(invalid="ignore"):
+        lengths = (removed.earliest + removed.latest - begun.earliest - begun.latest) / 2
+    known = lengths[np.isfinite(lengths)]
+    lag = form.latent if kind == "infection" and isinstance(form.latent, float) else 0.0
+    return float(known.mean()) - lag if known.size else 0.0
+
+
+def _unknown_laws(group: Target) -> dict[str, Law]:
+    stages = {name: getattr(group.form, name) for name in ("latent", "incubation", "period")}
+    return {
+        n: law
+        for n, law in stages.items()
+        if isinstance(law, Law) and not law.distribution.is_known
+    }
+
+
+def _at_typical(group: Target, values: Values) -> Values:
+    rows = row_count(values)
+    return dict(values) | {
+        own.name: values[typical.name] if isinstance(typical, Parameter) else np.full(rows, typical)
+        for own, typical, _ in group.bound.effects
+    }
+
+
+def _work(group: Target) -> float:
+    """Roughly what one draw's R0 costs."""
+    people, cases = len(group.outbreak.people), group.outbreak.cases
+    work = sum(
+        people * (cases if route.reach.kind == "spatial" else 1) for route in group.form.routes
+    )
+    integrals = sum(law.formula.compiled is not None for law in _unknown_laws(group).values())
+    return work + integrals * _QUADRATURE_WORK
+
+
+def _thinned(draws: Mapping[str, Floats], work: float) -> dict[str, Floats]:
+    most = max(int(_MOST_WORK / max(work, 1)), _LEAST_DRAWS)
+    return {name: rows.ravel()[:: -(-rows.size // most)] for name, rows in draws.items()}
