@@ -29,7 +29,7 @@ _CONTROLS = ("control", "controls", "placebo", "unvaccinated", "untreated", "non
 def derived_draws(target: Target, draws: Mapping[str, Floats]) -> dict[str, Floats]:
     """The mean of each unknown period, then R0.
 
-    They have the shape of the draws, unless so many would be slow: then they are fewer, and flat.
+    They have the shape of the draws, unless so many would be slow: then they are one short chain.
     Across groups, `Varying` is at its typical value, and R0 is the mean over the groups.
     """
     kinds = {id(group.bound): group for group in target.groups}
@@ -50,9 +50,8 @@ def derived_draws(target: Target, draws: Mapping[str, Floats]) -> dict[str, Floa
             if name not in draws:
                 derived[name] = law.mean(_at_typical(group, values))
     derived |= _pooled_r0(target, values)
-    is_whole = row_count(values) == next((rows.size for rows in draws.values()), 0)
-    shape = next(iter(draws.values())).shape if is_whole else (row_count(values),)
-    rows = row_count(values)
+    rows, whole = row_count(values), next(iter(draws.values()), np.zeros(1))
+    shape = whole.shape if rows == whole.size else (1, rows)
     return {name: np.broadcast_to(row, rows).reshape(shape).copy() for name, row in derived.items()}
 
 

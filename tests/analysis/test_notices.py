@@ -1,0 +1,68 @@
+"""The set-up of a comparison: what is refused before any fitting, and what is said."""
+
+import numpy as np
+import pytest
+
+import epifactor as ef
+from epifactor.errors import ModelError, SettingsError
+from epifactor.record.people import People
+
+DAYS = [0, 1, 1, 1, 2, 2, 2, 3, 3, 5]
+
+
+def compare(outbreak, models="SIR()", **settings):
+    return ef.compare(outbreak, models, seed=1, checks=False, precision=0.2, **settings)
+
+
+def says(texts, words):
+    return any(words in text for text in texts)
+
+
+def test_heavy_ties_are_cautioned_only_when_taken_as_exact():
+    assert says(compare(ef.Outbreak(DAYS, 20)).verdict.cautions, "--resolution")
+    assert not says(compare(ef.Outbreak(DAYS, 20, resolution=1)).verdict.cautions, "--resolution")
+    assert not says(compare(ef.datasets.abakaliki()).verdict.cautions, "--resolution")
+
+
+def test_a_request_for_exact_times_overrides_auto_with_a_caution():
+    infection = np.subtract(DAYS, [2, 2, 1, 1, 2, 1, 1, 2, 1, 3])
+    automatic = ef.Outbreak(DAYS, 20, infection=infection, resolution=1, is_automatic=True)
+    result = compare(automatic, method="exact")
+    exact = compare(ef.Outbreak(DAYS, 20, infection=infection), method="exact")
+    assert result.models[0].log_evidence == exact.models[0].log_evidence
+    assert says(result.verdict.cautions, "taken as exact")
+
+
+def test_an_unfinished_outbreak_names_the_option_until_it_is_given():
+    early = ef.Outbreak(DAYS[:7], 60, resolution=1, until=3)
+    assert says(compare(early).verdict.cautions, "--period-mean")
+    assert not says(compare(early, period_mean="1..3").verdict.cautions, "--period-mean")
+
+
+def test_a_range_with_nothing_to_replace_gets_a_notice():
+    result = compare(ef.Outbreak([0, 1.5], 5), "SIR(period=Exp(1))", period_mean=(1, 2))
+    assert says(result.notices, "--period-mean replaces only a default")
+    with pytest.raises(SettingsError, match=r"LOW\.\.HIGH"):
+        compare(ef.Outbreak([0, 1.5], 5), latent_mean="5..2")
+
+
+def test_a_numeric_column_with_many_levels_gets_a_hint():
+    ages = tuple(map(str, range(30)))
+    outbreak = ef.Outbreak([0, 1.5], 30, people=People(ages, {"age": ages}))
+    result = compare(outbreak, "SIR(MassAction(1) * Susceptibility('age', 2), period=3)")
+    assert says(result.notices, "per=1")
+
+
+@pytest.mark.parametrize(
+    ("options", "models", "words"),
+    [
+        ({}, "SIR(index_cases=4)", "only 3 cases"),
+        ({"until": 9}, "SIR(index_cases=6)", "only 5 people"),
+        ({"index": [0]}, "SIR(index_cases=2)", "--index names 1"),
+        ({}, "SIR(Background(), index_cases=0)", "--start"),
+        ({"onset": [0, 0, 2]}, ["SEIR()", "SEIR(index_cases=2)"], "unit of time"),
+    ],
+)
+def test_seeding_that_cannot_work_is_refused(options, models, words):
+    with pytest.raises(ModelError, match=words):
+        compare(ef.Outbreak([1, 2, 4], 5, **options), models)
