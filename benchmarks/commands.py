@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks import records
 from validation.common import heading, row, village
 
 PAPER = [
@@ -102,15 +103,22 @@ def _works(folder: Path) -> Iterator[tuple[str, str, Callable[[], list[object]]]
         return lambda: [*outbreak_file(folder, cases, shape), *options]
 
     yield "Abakaliki, the paper's four models", "± 0.05 in 5 s", lambda: [*PAPER]
-    yield "Abakaliki, the standard set", "", lambda: ["abakaliki"]
+    yield "Abakaliki, the standard set", "3 s", lambda: ["abakaliki"]
     yield "Abakaliki, gamma SEIR", "± 0.1 in 10 s", lambda: ["abakaliki", seir, "--precision=0.1"]
     yield "Hagelloch, fixed incubation, five models", "± 0.05 in 5 s", lambda: ["hagelloch"]
     reductions = ["hagelloch", slow, "--drop-one", "--precision=0.07"]
-    yield "Hagelloch, gamma incubation, five models", "± 0.07 in 120 s", lambda: [*reductions]
+    yield "Hagelloch, gamma incubation, five models", "± 0.07 in 30 s", lambda: [*reductions]
+    spreading = f"--model=SIR(({ROUTES}) * Superspreading(), incubation=11, period=Observed())"
+    yield (
+        "Hagelloch, superspreading",
+        "± 0.1 in 30 s",
+        lambda: ["hagelloch", spreading, "--precision=0.1"],
+    )
     yield "Gamma(5) period, small", "", simulated(30, 5, 0.1)
     yield "Gamma(5) period, medium", "± 0.1 in 20 s", simulated(300, 5, 0.1)
     yield "Gamma(5) period, large", "± 0.25 in 120 s", simulated(1000, 5, 0.25)
-    yield "Gamma(5) period, huge", "", simulated(3000, 5, 0.25)
+    yield "Gamma(5) period, huge", "± 0.1 in 20 s", simulated(3000, 5, 0.1)
+    yield "Gamma(5) period, vast", "± 0.2 in 60 s, 1 GB", simulated(10_000, 5, 0.2)
     yield "Exponential period, small", "", simulated(30, 1, 0.05)
     yield "Exponential period, medium", "", simulated(300, 1, 0.05)
     yield "Exponential period, huge", "20 s, 1 GB", simulated(3000, 1, 0.05)
@@ -121,7 +129,7 @@ def _starting_up(folder: Path) -> None:
     heading("Starting up", "Work", "Target", "Seconds")
     row("`--help`", "0.3 s", f"{np.median([run('--help').seconds for _ in range(5)]):.2f}")
     first = run("compare", *PAPER, EPIFACTOR_CACHE=str(folder / "cache"))
-    row("First run of the four models, compiling included", "25 s", f"{first.seconds:.1f}")
+    row("First run of the four models, compiling included", "12 s", f"{first.seconds:.1f}")
     saving = typical("compare", *PAPER, "--seed=1", f"--out={folder / 'out'}")
     plain = typical("compare", *PAPER, "--seed=1")
     row("What `--out` adds to that comparison", "5 s", f"{saving.seconds - plain.seconds:.1f}")
@@ -135,7 +143,7 @@ def measure(only: str) -> None:
             _starting_up(Path(name))
         columns = "Work", "Cases", "Target", "Seconds", "With checks", "Largest error", "MB"
         heading("Whole commands", *columns)
-        for work, target, arguments in _works(Path(name)):
+        for work, target, arguments in (*_works(Path(name)), *records.works(Path(name))):
             if only in work:
-                too_long = work.endswith(("(5) period, huge", "people"))
+                too_long = work.endswith(("(5) period, huge", "vast", "people"))
                 _compare(work, target, *arguments(), checks=not too_long)

@@ -1,0 +1,122 @@
+"""Whole commands on records as they really come: rounded, unfinished, partial and grouped."""
+
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import epifactor as ef
+from validation.common import village
+
+Work = tuple[str, str, Callable[[], list[object]]]
+
+DAILY = [4, 8, 2, 3, 6, 13, 21, 26, 37, 28, 26, 22, 13, 13, 7, 3, 2, 7, 1, 2, 2, 1, 2, 0, 0, 2]
+GAMMA = "--model=SIR(period=Gamma(5))"
+
+
+def _saved(folder: Path, name: str, frame: pd.DataFrame) -> Path:
+    frame.to_csv(folder / f"{name}.csv", index=False)
+    return folder / f"{name}.csv"
+
+
+def _removals(folder: Path, cases: int, step: float | None, period: float = 3) -> list[object]:
+    """R0 is 1.6, and periods are exponential."""
+    population = round(cases / 0.64)
+    model = ef.SIR(ef.MassAction(1.6 / period), ef.Exp(1 / period))
+    times = ef.simulate(model, population, seed=1, least_size=cases).removal
+    times = times if step is None else step * np.floor(times / step)
+    path = _saved(folder, f"removals-{cases}-{step}", pd.DataFrame({"removal": times}))
+    return [path, f"--population={population}", f"--resolution={step or 'exact'}"]
+
+
+def _daily(folder: Path) -> list[object]:
+    frame = pd.DataFrame({"day": range(len(DAILY)), "removals": DAILY})
+    return [_saved(folder, "daily", frame), "--population=300", "--resolution=1"]
+
+
+def _unfinished(folder: Path) -> list[object]:
+    model = "SEIR(MassAction(0.45), Gamma(4, 1), Gamma(4, 1))"
+    outbreak = ef.simulate(model, 1_000_000, seed=1, until=110, least_size=300, observe="removals")
+    days = np.sort(np.floor(outbreak.removal))
+    path = _saved(folder, "unfinished", pd.DataFrame({"removal": days[days <= days[299]]}))
+    known = "--period-mean=3..5.5", "--latent-mean=3..5.5"
+    fitted = "--model=SEIR(latent=Gamma(4), period=Gamma(4))", "--precision=0.2"
+    return [
+        path,
+        "--population=1000000",
+        "--resolution=1",
+        f"--until={days[299]:g}",
+        *known,
+        *fitted,
+    ]
+
+
+def _half_reported(folder: Path) -> list[object]:
+    model = "SIR(MassAction(0.55), Gamma(5, mean=3), reporting=0.5)"
+    outbreak = ef.simulate(model, 300, seed=1, least_size=100, observe="removals")
+    path = _saved(folder, "half", pd.DataFrame({"removal": np.floor(outbreak.removal)}))
+    fitted = "--model=SIR(period=Gamma(5), reporting=0.5)", "--precision=0.2"
+    return [path, "--population=300", "--resolution=1", *fitted]
+
+
+def _groups(folder: Path, model: str, size: int, count: int, kind: str) -> list[object]:
+    observe = "removals" if kind == "removal" else "onsets-alone"
+    outbreak = ef.simulate(model, size, groups=count, seed=1, observe=observe)
+    rows = [(group.name, math.floor(t)) for group in outbreak.groups for t in group.recorded[kind]]
+    path = _saved(folder, f"groups-{count}", pd.DataFrame(rows, columns=["pen", kind]))
+    only_onsets = ["--removal=none"] * (kind == "onset")
+    return [path, "--group=pen", f"--population={size}", "--resolution=1", *only_onsets]
+
+
+def _final_sizes(folder: Path) -> list[object]:
+    """A row for each household, of one to eight people."""
+    random = np.random.default_rng(1)
+    sizes = random.integers(1, 9, 100_000)
+    cases = random.binomial(sizes, random.beta(1, 3, len(sizes)))
+    return [_saved(folder, "sizes", pd.DataFrame({"size": sizes, "cases": cases})), "--final-size"]
+
+
+def _households(folder: Path) -> list[object]:
+    people = village(15_000)[["id", "household"]]
+    model = 'SIR(MassAction(1) + Same("household", beta=0.3), Gamma(5, 5))'
+    outbreak = ef.simulate(model, people=people, seed=1, least_size=10_000, observe="removals")
+    times = dict(zip(map(int, outbreak.people.ids), outbreak.removal, strict=False))
+    path = _saved(folder, "households", people.assign(removal=people["id"].map(times)))
+    fitted = '--model=SIR(MassAction() + Same("household"), Gamma(5))'
+    return [path, fitted, "--precision=0.2"]
+
+
+def works(folder: Path) -> Iterator[Work]:
+    """Each piece of work, its target, and what makes its arguments."""
+    for cases, target in ((100, "15 s"), (300, "40 s"), (1000, "120 s")):
+        for step, word in ((None, "exact"), (1, "daily")):
+            name = f"The standard set, {cases:,} {word} removals"
+            yield name, target, lambda cases=cases, step=step: _removals(folder, cases, step)
+    yield "Daily counts, exponential period", "3 s", lambda: [*_daily(folder), "--model=SIR()"]
+    yield (
+        "Daily counts, gamma period",
+        "± 0.1 in 15 s",
+        lambda: [*_daily(folder), GAMMA, "--precision=0.1"],
+    )
+    yield "Weekly counts", "60 s, 1 GB", lambda: [*_removals(folder, 3000, 7, 7), "--model=SIR()"]
+    yield "Abakaliki until day 45, the standard set", "15 s", lambda: ["abakaliki", "--until=45"]
+    yield "Unfinished among a million, gamma SEIR", "± 0.2 in 60 s", lambda: _unfinished(folder)
+    yield "Half reported, gamma period", "± 0.2 in 60 s", lambda: _half_reported(folder)
+    pen, home = (
+        "SIR(MassAction(0.6), Gamma(5, mean=4))",
+        "SEIR(MassAction(0.3), Exp(0.5), Exp(0.3))",
+    )
+    yield (
+        "20 pens of 10, gamma period",
+        "± 0.1 in 20 s",
+        lambda: [*_groups(folder, pen, 10, 20, "removal"), GAMMA, "--precision=0.1"],
+    )
+    yield (
+        "500 households of 4, onset dates",
+        "± 0.2 in 60 s",
+        lambda: [*_groups(folder, home, 4, 500, "onset"), "--model=SEIR()", "--precision=0.2"],
+    )
+    yield "100,000 final sizes, the standard set", "5 s", lambda: _final_sizes(folder)
+    yield "Households and even mixing, 15,000 people", "120 s, 2 GB", lambda: _households(folder)
