@@ -74,3 +74,13 @@ def test_a_difference_of_priors_is_not_credited_to_a_claim(rival):
 def test_a_close_rival_with_another_r0_is_mentioned():
     assert "a close rival puts it at 5.0" in said({PLAIN: 1, WANING: 0.5}, [1.2, 5])
     assert "close rival" not in said({PLAIN: 1, WANING: 0.05}, [1.2, 5])
+
+
+def test_groups_are_spoken_of_by_level():
+    names = {"R0[arm=control]": 4, "R0[arm=vaccine]": 0.5, "R0 ratio[vaccine/control]": 0.125}
+    estimates = {name: Estimate(0, 0, r0, r0 / 2.5, r0 * 2) for name, r0 in names.items()}
+    model = ModelResult("m", "", "", "", 0, 0, prior_probability=1, parameters=estimates)
+    assert verdict([model], (), group="pen").summary.endswith(
+        "R0 within each pen was about 4.0 (95% interval 1.60 to 8.0) for arm control and 0.50 "
+        "(0.20 to 1.00) for arm vaccine, a ratio of 0.12 (0.05 to 0.25) for vaccine/control."
+    )

@@ -103,7 +103,8 @@ def run_comparison(
     notes = standard_notices(outbreak) if models is None else []
     notes += notices(outbreak, targets, settings)
     doubts = list(cautions(read, outbreak, targets, weighed))
-    found = verdict(weighed, changes, doubts, traits={name: traits(named[name]) for name in named})
+    claims = {name: traits(model, outbreak.group_noun) for name, model in named.items()}
+    found = verdict(weighed, changes, doubts, claims, outbreak.group_noun)
     return ComparisonRecord(outbreak, settings, weighed, found, changes, tuple(notes), __version__)
 
 

@@ -11,7 +11,7 @@ from epifactor.analysis.summaries import Estimate
 from epifactor.errors import joined
 from epifactor.model.traits import Traits
 
-_MOST_QUOTED = 4
+_MOST_QUOTED = 5
 
 
 def verdict(
@@ -19,11 +19,12 @@ def verdict(
     scenarios: Sequence[Scenario],
     cautions: Iterable[str] = (),
     traits: Mapping[str, Traits] | None = None,
+    group: str = "",
 ) -> Verdict:
     """`cautions` are about the data or the whole comparison, and come before the models' own.
 
     With each model's `traits` the summary speaks of the outbreak, and names the models only
-    where they differ in some way that it cannot put into words.
+    where they differ in some way that it cannot put into words. `group` is as for `traits`.
     """
     possible = [model for model in models if model.log_evidence > -math.inf]
     first, *rivals = ranked = sorted(possible, key=lambda model: -_log_odds(model))
@@ -33,7 +34,7 @@ def verdict(
         sentences += by_name
         if rivals and first.description:
             sentences.append(f"In {_named(first.name)}: {_continued(first.description)}")
-    sentences += _reproduction(first, rivals)
+    sentences += _reproduction(first, rivals, group)
 
     cautions = list(cautions)
     if first.fit and first.fit.is_poor:
@@ -73,17 +74,24 @@ def _merged(texts: Mapping[str, Sequence[str]]) -> Iterator[str]:
         yield f"{', '.join(name for name in texts if text in texts[name])}: {text}"
 
 
-def _reproduction(first: ModelResult, rivals: Sequence[ModelResult]) -> list[str]:
+def _reproduction(first: ModelResult, rivals: Sequence[ModelResult], group: str) -> list[str]:
     quoted = {name: found for name, found in first.parameters.items() if name.startswith("R0")}
-    if len(quoted) > _MOST_QUOTED:
-        quoted = {name: found for name, found in quoted.items() if name == "R0"}
-    if not quoted:
+    if not 0 < len(quoted) <= _MOST_QUOTED:
         return []
-    figures = [
-        f"{name} was about {_rough(found.median)} ({'95% interval ' * (not place)}{_span(found)})"
-        for place, (name, found) in enumerate(quoted.items())
-    ]
-    sentence = ("Under the leading model, " if rivals else "") + joined(figures)
+    levels, ratios = [], []
+    for place, (name, found) in enumerate(quoted.items()):
+        figure = f"{_rough(found.median)} ({'95% interval ' * (not place)}{_span(found)})"
+        label = name.partition("[")[2][:-1]
+        if name.startswith("R0 ratio"):
+            ratios.append(f"{figure} for {label}")
+        else:
+            levels.append(figure + f" for {label.replace('=', ' ', 1)}" * bool(label))
+    subject = (
+        "Under the leading model, " * bool(rivals) + "R0" + f" within each {group}" * bool(group)
+    )
+    sentence = f"{subject} was about {joined(levels)}"
+    if ratios:
+        sentence += f", a ratio of {joined(ratios)}"
     close = _close(first, rivals)
     if own := quoted.get("R0"):
         others = [model.parameters["R0"].median for model in close if "R0" in model.parameters]

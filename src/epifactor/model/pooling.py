@@ -16,6 +16,14 @@ from epifactor.model.part import (
     extent,
 )
 
+_SPOKEN = {
+    "beta": "transmission",
+    "background": "the risk from outside",
+    "period": "the infectious period",
+    "latent": "the latent period",
+    "incubation": "the incubation period",
+}
+
 
 @dataclass(frozen=True, repr=False)
 class By(Pooling):
@@ -107,4 +115,7 @@ class Varying(Pooling):
 
 
 def spoken_name(name: str) -> str:
-    return "transmission" if name == "beta" else "the " + name.replace(".", "'s ")
+    part, _, slot = name.partition(".")
+    if part in _SPOKEN and slot in ("", "rate", "mean", "scale", "inverse_mean"):
+        return _SPOKEN[part]
+    return "the " + name.replace(".", "'s ")

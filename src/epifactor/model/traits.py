@@ -11,8 +11,6 @@ from epifactor.model.pooling import By, Varying, spoken_name
 from epifactor.model.routes import Distance, MassAction
 from epifactor.model.transmission import Route, labelled_parts
 
-_EVERYWHERE = "spread through the whole population"
-
 
 class Claim(NamedTuple):
     part: str  # the label of the part that makes it
@@ -35,14 +33,16 @@ class Traits(NamedTuple):
         return {key: claim.words * (first[claim.part] == key) for key, claim in added.items()}
 
 
-def traits(model: Model) -> Traits:
+def traits(model: Model, group: str = "") -> Traits:
+    """`group` is what each of several separate outbreaks is in, such as "household"."""
+    everywhere = f"spread within each {group}" if group else "spread through the whole population"
     claims, parts = (
         {},
         {"seeding": repr(model.index_cases or 1), "reporting": repr(model.reporting)},
     )
     for label, part in labelled_parts(model.transmission):
         parts[label] = repr(part)
-        claims |= {words: Claim(label, words) for words in _spread(part)}
+        claims |= {words: Claim(label, words) for words in _spread(part, everywhere)}
     for label, period in model.periods.items():
         parts[label] = repr(period)
         claims |= {key: Claim(label, words) for key, words in _stage(label, period)}
@@ -58,20 +58,20 @@ def traits(model: Model) -> Traits:
     return Traits(claims | {words: Claim(label, words) for words, label in others.items()}, parts)
 
 
-def _spread(part: Any) -> list[str]:
+def _spread(part: Any, everywhere: str) -> list[str]:
     """A route or modifier that is not named here is worded from its description."""
     match part:
         case MassAction():
-            dilution = "that is not diluted" if part.scaling == 0 else "that is only partly diluted"
+            dilution = "undiluted" if part.scaling == 0 else "diluted at a pace of its own"
             return [
-                _EVERYWHERE,
+                everywhere,
                 *["a risk that levels off as cases mount"] * _saturates(part),
                 *["a risk out of proportion to the number infective"]
                 * (not part.is_linear and not _saturates(part)),
-                *[f"contact {dilution} in larger groups"] * (part.scaling != 1),
+                *[f"contact being {dilution} in larger groups"] * (part.scaling != 1),
             ]
         case Distance():
-            return [*[part.describe()] * (part.decay != 0), _EVERYWHERE]
+            return [*[part.describe()] * (part.decay != 0), everywhere]
         case Route():
             return [part.describe()]
         case Decay():

@@ -68,12 +68,14 @@ def fit(comparison: ComparisonRecord) -> Table:
         rows.append([model, fit_word(check), *map(_tail, tails), died_out])
         marked |= {(row, 1)} if check.is_poor else set()
         marked |= {(row, column) for column, tail in enumerate(tails, 2) if tail < _POOR_FIT}
+    is_selective = any(check.least_size for _, check in checks)
     note = (
-        "The chance that an outbreak simulated from the fitted model is as extreme as the real "
-        f"one; below {_POOR_FIT} fails. Simulations that died out at once are left out."
-    )
+        "The chance that data simulated from the fitted model are as extreme as the real data; "
+        f"below {_POOR_FIT} fails."
+    ) + " Simulations that died out at once are left out." * is_selective
     headings = ("Model", "Check", *(name.capitalize() for name in names), "Died out")
-    return Table(headings, rows, "ll" + "r" * (len(names) + 1), note, frozenset(marked))
+    table = Table(headings, rows, "ll" + "r" * (len(names) + 1), note, frozenset(marked))
+    return table if is_selective else table.without("Died out")
 
 
 def _tail(chance: float) -> str:

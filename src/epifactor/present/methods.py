@@ -14,6 +14,7 @@ from epifactor.record.outbreak import Outbreak
 _METHOD_WORDS = {
     "exact": "computed by integrating the exact likelihood over the parameters",
     "importance": "estimated by importance sampling over the parameters",
+    "particles": "estimated by importance sampling, with the likelihood from a particle filter",
     "tempering": "estimated by tempering, with its error taken from independent replicates",
     "power-posterior": (
         "estimated by the power posterior method, adding the normalising constant at "

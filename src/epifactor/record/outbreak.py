@@ -131,6 +131,11 @@ class Outbreak:
         """The times that were recorded, by kind, in the order they happen."""
         return {kind: times for kind in KINDS if (times := getattr(self, kind)) is not None}
 
+    @property
+    def group_noun(self) -> str:
+        """What each separate outbreak is in, such as "pen"; nothing if there is only one."""
+        return self.sizes.noun if self.sizes else self.grouping.column if self.grouping else ""
+
     def windows(self, kind: str) -> Windows:
         times = self.recorded[kind]
         missing = np.isnan(times)
