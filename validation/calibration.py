@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import epifactor as ef
@@ -37,7 +38,20 @@ def contests() -> list[Contest]:
         "households": f"SIR(MassAction(beta=Gamma(6, 10)) + {home}, {stages})",
         "distance": f"SIR({near}, {stages})",
     }
+    strength = "Gamma(6, 6)"
+    pooled = {
+        name: f"SIR(MassAction({slots}), period=Exp(mean=LogNormal(0.7, 0.3)))"
+        for name, slots in {
+            "shared": strength,
+            "by arm": f'By("arm", {strength})',
+            "varying": f"Varying({strength}, Gamma(8, 8))",
+            "density": "Gamma(6, 30), scaling=0",
+        }.items()
+    }
+    pens = pd.DataFrame({"pen": list("ABCD"), "arm": list("xyxy"), "size": [4, 6, 9, 12]})
+    trial = {"people": pens, "group": "pen", "population": "size", "observe": "removals"}
     return [
+        Contest("Four pens, by day", pooled, {**trial, "resolution": 1, "start": "Uniform(0, 1)"}),
         Contest("Removals alone, 20 people", even, {"population": 20, "observe": "removals"}),
         Contest(
             "Onsets and routes, 24 people", routes, {"people": village(24), "observe": "onsets"}
@@ -55,7 +69,9 @@ def _trial(contest: Contest, seed: int) -> tuple[str, dict[str, float], dict[str
     result = compare(outbreak, contest.models, seed, precision=0.1)
     draws = result[truth].draws
     ranks = {
-        name: float((draws[name] < value).mean()) for name, value in outbreak.parameters.items()
+        name: float((draws[name] < value).mean())
+        for name, value in outbreak.parameters.items()
+        if name in draws  # a group's own value under Varying is integrated out
     }
     warned = any(model.warnings for model in result.models)
     return truth, {name: result[name].probability for name in result}, ranks, warned
