@@ -30,7 +30,7 @@ def saved(tmp_path):
 def assert_same(left, right):
     assert type(left) is type(right)
     if is_dataclass(left):
-        for field in fields(left):
+        for field in (field for field in fields(left) if field.name != "_later"):
             assert_same(getattr(left, field.name), getattr(right, field.name))
     elif isinstance(left, dict):
         assert_same(tuple(left.items()), tuple(right.items()))

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from epifactor.analysis.derived import derived_draws, group_results
 from epifactor.analysis.fit_check import check_fit
 from epifactor.analysis.infectors import who_infected_whom
+from epifactor.analysis.links import Later, Transmission
 from epifactor.analysis.posterior import estimate, infective_band, prior_curves
 from epifactor.analysis.results import ModelResult
 from epifactor.analysis.sensitivity import prior_changes, prior_conflicts
@@ -18,7 +20,7 @@ from epifactor.likelihood.interface import Likelihood
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
 from epifactor.model.models import Model
-from epifactor.runtime import Run
+from epifactor.runtime import Run, Workers
 
 _HISTORIES = 400
 _HISTORIES_IF_UNFINISHED = 2000  # the outlook is an average over them
@@ -46,6 +48,9 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
         run.report("drawing histories")
         histories = _draw_histories(estimation.likelihood, evidence, for_histories.afresh())
         result = _with_histories(result, histories, settings, for_histories)
+    elif target.outbreak.recorded:
+        find = partial(_transmission, estimation.likelihood, evidence, for_histories)
+        result = replace(result, _later=Later(find))
     if target.outbreak.grouping:
         result = replace(result, groups=group_results(target, evidence.draws, histories))
     if settings.checks:
@@ -101,6 +106,14 @@ def _draw_histories(likelihood: Likelihood, evidence: Evidence, run: Run) -> tup
         from epifactor.likelihood.particles.likelihood import Particles
 
         return Particles(target).histories_by_group(values, count, run)
+
+
+def _transmission(likelihood: Likelihood, evidence: Evidence, run: Run) -> Transmission | None:
+    """What the checks would have found, once the comparison has ended and its threads with it."""
+    with Workers(run.workers.count) as workers:
+        run = replace(run.afresh(), workers=workers, report=lambda status: None)
+        histories = _draw_histories(likelihood, evidence, run)
+        return who_infected_whom(histories, run.generator()).transmission
 
 
 def _with_histories(

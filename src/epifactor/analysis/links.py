@@ -1,7 +1,8 @@
 """Who infected whom, as it is kept in a result. This is plain data, so that it can be saved."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ START, OUTSIDE, UNRECORDED, OTHERS = -1, -2, -3, -4
 SOURCES = {START: "start", OUTSIDE: "outside", UNRECORDED: "unrecorded", OTHERS: "other cases"}
 MOST_CASES = 20_000  # in one outbreak: the work grows with its square
 WHEN_FOUND = (
-    f"They are found for data with times and up to {MOST_CASES:,} cases, by a comparison with its "
-    "checks on."
+    f"They are found for data with times and up to {MOST_CASES:,} cases. To have them saved, "
+    "run the comparison with its checks on."
 )
 
 
@@ -59,6 +60,16 @@ class Links(NamedTuple):
         whole = np.empty(0, dtype=np.int64)
         empty = whole, whole, np.empty(0), np.empty((0, routes))
         return Links(*map(np.concatenate, zip(empty, *parts, strict=True)))
+
+
+class Later:
+    """Finds the transmission when it is first asked for. It does not outlive its process."""
+
+    def __init__(self, find: Callable[[], "Transmission | None"]) -> None:
+        self.find = cache(find)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from epifactor.analysis.links import WHEN_FOUND, Transmission
+from epifactor.analysis.links import WHEN_FOUND, Later, Transmission
 from epifactor.analysis.settings import Settings
 from epifactor.analysis.summaries import BULK, Band, Estimate, Prior, Statistic
 from epifactor.arrays import Floats
@@ -142,25 +142,28 @@ class ModelResult:
     groups: tuple[GroupResult, ...] = field(default=(), repr=False)
     final_sizes: tuple[SizeCount, ...] = field(default=(), repr=False)
     transmission: Transmission | None = field(default=None, repr=False)
+    _later: Later | None = field(default=None, repr=False)  # in its place, without the checks
 
     @property
     def infectors(self) -> "pandas.DataFrame":
         """The `probability` of each `infector` of each `case`, which sums to 1 for each case."""
         import pandas
 
-        return pandas.DataFrame(self._transmission().link_columns())
+        return pandas.DataFrame(self.find_transmission().link_columns())
 
     @property
     def secondary_cases(self) -> "pandas.DataFrame":
         """How many people each `case` infected: the `mean`, and a 95% interval."""
         import pandas
 
-        return pandas.DataFrame(self._transmission().case_columns())
+        return pandas.DataFrame(self.find_transmission().case_columns())
 
-    def _transmission(self) -> Transmission:
-        if self.transmission is None:
+    def find_transmission(self) -> Transmission:
+        """`transmission`, which is worked out now if a run without the checks did not need it."""
+        found = self._later.find() if self._later else self.transmission
+        if found is None:
             raise SettingsError(f"{self.name!r} has no infectors. {WHEN_FOUND}")
-        return self.transmission
+        return found
 
 
 @dataclass(frozen=True)

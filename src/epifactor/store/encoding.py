@@ -47,7 +47,7 @@ def encode(value: Any, arrays: list[Any] | None = None, *, brief: bool = False) 
         value = {
             field.name: getattr(value, field.name)
             for field in fields(value)
-            if field.name != "draws" and not (brief and field.metadata.get("bulk"))
+            if field.name not in ("draws", "_later") and not (brief and field.metadata.get("bulk"))
         }
     elif hasattr(value, "_asdict"):
         value = value._asdict()

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
-from epifactor.analysis.links import OUTSIDE, START, UNRECORDED, WHEN_FOUND, Transmission
+from epifactor.analysis.links import OUTSIDE, START, UNRECORDED, Transmission
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.arrays import Floats, Integers
 from epifactor.present.infectors import LIKELY, is_guesswork, tree_size
@@ -45,11 +45,6 @@ _MOST_LEVELS = 6
 _NO_LEVEL = "#c4c9d0"
 
 
-def _transmission(result: ComparisonRecord, model: str | None) -> Transmission:
-    found = chosen_model(result, model)
-    return required(found.transmission, found, "infectors", WHEN_FOUND)
-
-
 def tree(
     result: ComparisonRecord,
     model: str | None = None,
@@ -61,7 +56,7 @@ def tree(
 
     `colour` names a column. Under even mixing, doubtful links are left out if they are the rule.
     """
-    found, outbreak = _transmission(result, model), result.outbreak
+    found, outbreak = chosen_model(result, model).find_transmission(), result.outbreak
     colours, entries = _colours(outbreak, found, colour)
     is_new, ax = ax is None, styled(ax)
     if is_new:
@@ -193,7 +188,7 @@ def case_reproduction(
 ) -> Axes:
     """How many people those infected at about each time went on to infect, on average."""
     band = required(
-        _transmission(result, model).case_reproduction,
+        chosen_model(result, model).find_transmission().case_reproduction,
         chosen_model(result, model),
         "case reproduction number",
         "Too few of its cases have finished infecting.",
@@ -209,7 +204,7 @@ def generation_interval(
     result: ComparisonRecord, model: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """The realised times from an infector's infection to the case's."""
-    found = _transmission(result, model)
+    found = chosen_model(result, model).find_transmission()
     advice = "No case was infected by another."
     mean = required(found.generation_interval, chosen_model(result, model), "intervals", advice)
     label = f"Generation interval ({time_unit(result.outbreak)}s)"
