@@ -27,3 +27,16 @@ def refusal(read):
         return str(caught.value)
 
     return message
+
+
+def table(header, *columns):
+    """CSV text from columns of values."""
+    return "\n".join([header, *(",".join(map(str, row)) for row in zip(*columns, strict=True)), ""])
+
+
+def spans(outbreak, kind="removal"):
+    return list(zip(*(ends.tolist() for ends in outbreak.windows(kind)), strict=True))
+
+
+def notes(outbreak):
+    return "\n".join(outbreak.notices)

@@ -86,3 +86,24 @@ def test_bad_input_exits_2():
     result = run(LINE_LIST, "--population", "2")
     assert (result.returncode, result.stdout) == (2, "")
     assert result.stderr.startswith("Error: There are 3 cases")
+
+
+def test_intervals_groups_and_bounds_are_shown():
+    flags = ["--group", "ward", "--population", "9", "--until", "2020-03-02", "--index", "a"]
+    output = " ".join(shown(LINE_LIST, *flags).split())
+    for fact in (
+        "Resolution intervals of 1 day",
+        "Until the end of 2020-03-02",
+        "Index cases a",
+        "2 still to come",
+        "B 9 1 2020-03-02 to 2020-03-02",
+        "Onsets, in bars",
+    ):
+        assert fact in output
+
+
+def test_counts_are_added_but_other_options_cannot_be_given_twice():
+    text = "day,local,imported\n0,2,1\n1,1,0\n"
+    assert "Cases 4" in " ".join(shown(text, "--count", "local", "--count=imported").split())
+    with pytest.raises(ef.EpifactorError, match="--until is given 2 times"):
+        shown(text, "--count", "local", "--until", "0", "--until", "1")

@@ -50,7 +50,7 @@ def _facts(reading: Reading) -> dict[str, str]:
         "Population": "not given; a comparison needs --population",
     }
     if reading.has_population:
-        others = f"; {listed - cases:,} others are listed" if listed > cases else ""
+        others = f"; {listed - cases:,} listed but not cases" if listed > cases else ""
         share = 100 * cases / outbreak.population
         facts["Population"] = f"{outbreak.population:,} ({share:.3g}% infected{others})"
     if outbreak.sizes is not None:

@@ -94,7 +94,7 @@ def _index(
     if not options.index:
         return []
     if roles.counts and not roles.index:
-        return find_index_rows(table, names, options.index, roles, notices)
+        return find_index_rows(table, names, options.index, Roles(), notices)
     rows = find_index_rows(table, cases.ids, options.index, roles, notices)
     if lost := set(rows) - set(order):
         raise DataError(

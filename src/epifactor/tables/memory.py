@@ -9,6 +9,7 @@ from epifactor.tables import headers
 from epifactor.tables.cells import cell_text, looks_numeric
 from epifactor.tables.dates import read_moment
 from epifactor.tables.limits import MOST_ROWS, check_shape
+from epifactor.tables.periods import read_period, split_range
 from epifactor.tables.table import Table, is_blank, name_columns, tidy
 
 Columns = list[tuple[str, list[str]]]
@@ -71,7 +72,8 @@ def _index_columns(index: Any, taken: list[Any]) -> Columns:
 
 def _is_time(name: str, cells: list[str]) -> bool:
     named = headers.is_bare_time(name) or headers.time_kind(name) or headers.names_a_time(name)
-    return bool(named) or (bool(cells) and all(map(read_moment, cells[:5])))
+    dated = [read_moment(cell) or split_range(cell) or read_period(cell) for cell in cells[:5]]
+    return bool(named) or (bool(dated) and all(dated) and not cells[0].isdigit())
 
 
 def _named(columns: Iterable[tuple[Any, Any]]) -> Columns:

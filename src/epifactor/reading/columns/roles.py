@@ -14,7 +14,7 @@ from epifactor.reading.times.formulas import Formula, parse_formula
 from epifactor.record.outbreak import KINDS
 from epifactor.tables import headers
 from epifactor.tables.cells import quote
-from epifactor.tables.problems import choice, name_all
+from epifactor.tables.problems import as_argument, choice, name_all
 from epifactor.tables.table import Table
 
 _AS_REMOVAL = (
@@ -167,6 +167,11 @@ def _unnamed_time(
     unnamed_id = "column 1" in table.columns and "column 1" not in free
     if not bare and len(free) == 1 and len(table.columns) == 1 + (len(counts) or unnamed_id):
         bare = [column for column in free if not headers.time_kind(column)]
+        if bare and not counts and headers.is_tally(bare[0]):
+            raise DataError(
+                f"Column {quote(bare[0])} seems to hold counts, but nothing dates them. Add a "
+                f"column of days. If it holds times, give --{kind} {as_argument(bare[0])}."
+            )
     if len(bare) > 1:
         raise choice(f"the {kind} time", f"--{kind}", bare)
     if not bare:

@@ -66,6 +66,11 @@ def sort_rows(
         shown = partial | np.isin(np.arange(len(table)), list(signs))
         # In a list of everyone, a blank is an escape once the undated cases show themselves.
         unknown = shown | (doubtful & (unlisted | ~shown.any()))
+        if (unknown & ~shown & ~unlisted).sum() > (cases | later).sum():
+            raise DataError(
+                "The file lists the whole population, and most rows have no time. With --undated "
+                "unknown they would all be cases. Write 'unknown' as the time of those who are."
+            )
         if rows := table.rows_where(unknown):
             notices.append(
                 f"Kept {counted(len(rows), 'case')} with a missing time, which is inferred "

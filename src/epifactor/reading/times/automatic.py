@@ -33,7 +33,7 @@ def whole_step(gaps: Floats, odds: float) -> int:
 
 def fractional_step(gaps: Floats) -> float | None:
     """The step of a grid such as tenths or hours. Among many ties, some gap is a small multiple."""
-    for parts in range(1, 11) if len(gaps) > 2 else ():
+    for parts in range(1, 11) if len(gaps) > 2 and gaps.max() < 1e9 * gaps.min() else ():
         steps = gaps / (gaps.min() / parts)
         if np.abs(steps - np.round(steps)).max() < 1e-4:
             return float(f"{gaps.sum() / np.round(steps).sum():.12g}")

@@ -56,15 +56,21 @@ def find_resolution(
 
     times = {kind: formula.evaluate(clock.times) for kind, formula in formulas.items()}
     first = next(iter(times.values()))
+    # The ends of a range are days that someone was seen, however evenly those were spaced.
+    ranged = {c for formula in formulas.values() for each in formula.ranges for c in each.columns}
     if is_whole:
-        shared = _shared_step(clock, columns, gaps, first, cases, is_counted, options)
+        shared = (
+            1 if ranged else _shared_step(clock, columns, gaps, first, cases, is_counted, options)
+        )
         named = {c: headers.period_unit(c) for c in columns if clock.unit == "day"}
         steps = {c: float(_DAYS.get(named.get(c) or "", shared)) for c in columns} | labelled
     else:
-        steps = _fractional_steps(clock, columns, gaps, times, cases, groups) | labelled
+        steps = _fractional_steps(
+            clock, columns, gaps[:0] if ranged else gaps, times, cases, groups
+        )
+        steps |= labelled
     found, finest = Resolution(steps, float(is_whole)), min(steps.values())
-    has_ranges = any(formula.ranges for formula in formulas.values())
-    if not finest or has_ranges or labelled or options.resolution != "auto":
+    if not finest or ranged or labelled or options.resolution != "auto":
         return found
     exact = dict.fromkeys(columns, 0.0)
     if is_whole and max(steps.values()) == 1 and clock.unit in ("day", None):
