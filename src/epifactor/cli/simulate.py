@@ -33,7 +33,7 @@ def simulate(
     ] = None,
     observe: Annotated[
         str,
-        option("SCHEME", "The times: complete, removals, onsets, infections or onsets-alone."),
+        option("SCHEME", "complete, removals, onsets, infections, onsets-alone or final-size."),
     ] = "complete",
     least_size: Annotated[
         int | None, option("M", "Keep the first outbreak with at least this many cases.")
@@ -65,6 +65,9 @@ def simulate(
     groups: Annotated[
         int | None, option("COUNT", "Without --people, this many separate outbreaks.")
     ] = None,
+    at_least_one_case: Annotated[
+        bool, typer.Option("--at-least-one-case", help="Final sizes: every group has a case.")
+    ] = False,
     attempts: Annotated[
         int | None, option("COUNT", "Outbreaks to try for the size before giving up.")
     ] = None,
@@ -104,6 +107,7 @@ def simulate(
             group=group,
             groups=groups,
             attempts=attempts,
+            at_least_one_case=at_least_one_case,
         )
         stale = stale_columns(outbreak, expression)
         text = line_list(outbreak, stale).encode("utf-8", errors="backslashreplace")
@@ -125,7 +129,7 @@ def simulate(
     if outbreak.parameters:
         drawn = [f"{name} = {value:.6g}" for name, value in outbreak.parameters.items()]
         notices.append(f"Drawn from the priors: {list_some(drawn, 60)}.")
-    is_free = (size, least_size, until, outbreak.grouping) == (None,) * 4
+    is_free = (size, least_size, until, outbreak.grouping, outbreak.sizes) == (None,) * 5
     if is_free and outbreak.cases**2 < min(outbreak.population, 100):
         notices.append("It died out early. --least-size asks for one that takes off.")
     show_notices([*outbreak.notices, *notices])

@@ -82,6 +82,10 @@ class Model(Part):
             object.__setattr__(self, name, _checked_period(name, getattr(self, name)))
 
     @property
+    def has_outside(self) -> bool:
+        return any(isinstance(route, Background) for route, _ in self.transmission.terms())
+
+    @property
     def periods(self) -> dict[str, Period]:
         """The stages of a case that this model has, in the order they are passed through."""
         named = {name: getattr(self, name) for name in self.period_fields}

@@ -50,6 +50,7 @@ class Stratum:
     """The `rows` of the record that share their `levels` of every `By` column, and so a model.
 
     Row `rows[i]` has the make-up `places[i]`, and `households` counts the groups with each.
+    The people `listed` in those rows each fall in one of `cells`, as row x types + type.
     """
 
     levels: Mapping[str, str]
@@ -59,6 +60,8 @@ class Stratum:
     places: Integers
     makeups: Makeups
     households: Integers
+    listed: Integers
+    cells: Integers
 
     @cached_property
     def is_linear(self) -> bool:
@@ -157,9 +160,15 @@ def strata_of(bound: BoundModel, sizes: FinalSizes, people: People) -> tuple[Str
         form = form_of(narrowed, people, 2)  # `rates` puts in each group's own size
         _check(form)
         rows = np.flatnonzero(stratum_of == number)
-        makeups, places = _makeups(form, sizes, rows).distinct()
+        listed = np.flatnonzero(np.isin(sizes.members, rows))
+        makeups, cells = _makeups(form, sizes, rows, listed)
+        makeups, places = makeups.distinct()
         households = np.bincount(places, sizes.households[rows]).astype(np.int64)
-        strata.append(Stratum(levels, form, narrowed.effects, rows, places, makeups, households))
+        strata.append(
+            Stratum(
+                levels, form, narrowed.effects, rows, places, makeups, households, listed, cells
+            )
+        )
     return tuple(strata)
 
 
@@ -184,9 +193,10 @@ def _check(form: Form) -> None:
         )
 
 
-def _makeups(form: Form, sizes: FinalSizes, rows: Integers) -> Makeups:
-    """Those of these rows, with the types in a standard order."""
-    listed = np.flatnonzero(np.isin(sizes.members, rows))
+def _makeups(
+    form: Form, sizes: FinalSizes, rows: Integers, listed: Integers
+) -> tuple[Makeups, Integers]:
+    """Those of these rows, with the types in a standard order, and each listed person's cell."""
     group = np.searchsorted(rows, sizes.members[listed])
     marks = []
     for route in form.routes:
@@ -197,7 +207,7 @@ def _makeups(form: Form, sizes: FinalSizes, rows: Integers) -> Makeups:
             marks.append(np.where(blocks < 0, -1, _from_zero(ranks, group)))
     if not marks:
         one_type = np.zeros((len(rows), 1), np.int64)
-        return Makeups(sizes.counts[rows, None], one_type, one_type, sizes.size[rows])
+        return Makeups(sizes.counts[rows, None], one_type, one_type, sizes.size[rows]), group
     types = distinct_rows(np.column_stack(marks))[1]
     place = _from_zero(distinct_rows(np.column_stack([types, group]))[1], group)
     shape = len(rows), place.max() + 1
@@ -209,7 +219,7 @@ def _makeups(form: Form, sizes: FinalSizes, rows: Integers) -> Makeups:
     )
     np.add.at(makeups.counts, (group, place, sizes.outcomes[listed]), 1)
     makeups.types[group, place], makeups.persons[group, place] = types, listed
-    return makeups
+    return makeups, group * shape[1] + place
 
 
 def _from_zero(ranks: Integers, group: Integers) -> Integers:

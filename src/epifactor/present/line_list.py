@@ -10,6 +10,7 @@ from datetime import timedelta
 
 from epifactor.arrays import Floats
 from epifactor.errors import SettingsError
+from epifactor.present.size_list import size_columns, size_options
 from epifactor.record.outbreak import Outbreak
 from epifactor.tables import headers
 from epifactor.tables.cells import guarded
@@ -51,6 +52,8 @@ def line_list(outbreak: Outbreak, without: Collection[str] = ()) -> str:
     for name, texts in people.columns.items():
         if name not in without:
             columns[guarded(name)] = [text and guarded(text) for text in texts]
+    if outbreak.sizes is not None:
+        columns = (columns if len(people) else {}) | size_columns(outbreak.sizes)
     for name, moments in _group_moments(outbreak).items():
         columns[name] = _cells(moments, outbreak)
     buffer = io.StringIO()
@@ -62,6 +65,8 @@ def line_list(outbreak: Outbreak, without: Collection[str] = ()) -> str:
 
 def reading_options(outbreak: Outbreak) -> str:
     """What `compare` needs to be told, besides the file."""
+    if outbreak.sizes is not None:
+        return shlex.join(size_options(outbreak.sizes))
     grouping = outbreak.grouping
     options: list[object] = ["--population", outbreak.population]
     if grouping:

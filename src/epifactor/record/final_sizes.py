@@ -1,5 +1,6 @@
 """How many fell ill in each of many groups, with no times."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -11,6 +12,11 @@ from epifactor.record.groups import Grouping
 from epifactor.record.people import Groups, People
 
 ESCAPED, INFECTED, INTRODUCED = range(3)
+
+
+def noun_for(column: str) -> str:
+    """What to call the groups of a column with this name."""
+    return "household" if re.search("house|hh|home|famil", column.casefold()) else "group"
 
 
 def _nobody() -> Integers:
@@ -38,7 +44,7 @@ class FinalSizes:
     members: Integers = field(default_factory=_nobody)
     outcomes: Integers = field(default_factory=_nobody)
     at_least_one_case: bool = False  # groups with no case could not have been in the data
-    noun: str = "household"
+    noun: str = "group"
 
     def __post_init__(self) -> None:
         for name in ("size", "cases", "introduced", "households", "members", "outcomes"):

@@ -26,12 +26,14 @@ SCHEMES = {
     "infections": ("infection", "removal"),
     "onsets-alone": ("onset",),
 }
+FINAL_SIZE = "final-size"  # a scheme with no times, which has a simulator of its own
 _UNCHANGED: Any = object()
 
 
 def checked_scheme(scheme: Any) -> str:
-    if not isinstance(scheme, str) or scheme not in SCHEMES:
-        raise SettingsError(f"Cannot observe {scheme!r}. {suggest(str(scheme), SCHEMES)}")
+    if not isinstance(scheme, str) or scheme not in (*SCHEMES, FINAL_SIZE):
+        advice = suggest(str(scheme), [*SCHEMES, FINAL_SIZE])
+        raise SettingsError(f"Cannot observe {scheme!r}. {advice}")
     return scheme
 
 
@@ -178,6 +180,8 @@ class SimulatedOutbreak(Outbreak):
     ) -> "SimulatedOutbreak":
         """The same outbreak under another scheme, rounding or end of recording; see `simulate`."""
         recorder = self._recorder.changed(resolution, until)
+        if scheme == FINAL_SIZE:
+            raise SettingsError(f'Final sizes are drawn afresh: simulate with observe="{scheme}".')
         if scheme is not None:
             recorder = replace(recorder, scheme=checked_scheme(scheme))
         if (recorder.untils > self._infections.stops).any():

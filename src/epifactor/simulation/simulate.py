@@ -11,7 +11,7 @@ from epifactor.errors import whole_number
 from epifactor.model.distributions import Distribution
 from epifactor.model.models import Model
 from epifactor.simulation.recording import SimulatedOutbreak
-from epifactor.simulation.simulator import Simulator
+from epifactor.simulation.size_simulator import simulator_for
 
 
 def simulate(
@@ -32,6 +32,7 @@ def simulate(
     index: object = None,
     group: str | None = None,
     groups: int | None = None,
+    at_least_one_case: bool = False,
 ) -> SimulatedOutbreak:
     """Draw one outbreak exactly, or one in each of several groups, as it would be recorded.
 
@@ -43,7 +44,7 @@ def simulate(
         seed: A whole number or a NumPy generator. The result's `seed` is the number used.
         prior: The prior of every rate left unset.
         observe: The times recorded: "complete", "removals", "onsets-alone", or "onsets" or
-            "infections" with the removals.
+            "infections" with the removals. Or "final-size", for only who fell ill in each group.
         least_size: Keep the first outbreak with at least this many recorded cases.
         size: Keep the first outbreak with exactly this many recorded cases.
         index_case: The id of the first case, or a list of them; by default they are drawn at
@@ -57,6 +58,7 @@ def simulate(
         group: The column of `people` that divides them into separate outbreaks. `until` and
             `start` may then name columns too.
         groups: The number of separate outbreaks. With `group`, those listed are repeated in turn.
+        at_least_one_case: With final sizes, draw each group given that it has a recorded case.
     """
     given = dict(locals())
     return next(simulate_many(given.pop("model"), 1, **given))
@@ -72,7 +74,7 @@ def simulate_many(
 ) -> Iterator[SimulatedOutbreak]:
     """Draw `count` independent outbreaks, one at a time. The options are those of `simulate`."""
     count = whole_number("count", count, 0)
-    simulator = Simulator(model, population, **options)
+    simulator = simulator_for(model, population, **options)
     if isinstance(seed, np.random.Generator):
         random, number = seed, None
     else:

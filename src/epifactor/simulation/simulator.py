@@ -69,7 +69,7 @@ class Simulator:
         if grouping := who.grouping:
             setting["levels"] = lambda column: grouping.levels(column, who.listed)
             setting["members"] = grouping.members
-        blanket = _distribution("prior", prior)
+        blanket = checked_distribution("prior", prior)
         self._bound = bind_without_data(model, who.listed, who.population, blanket, **setting)
         self._batches = batches_of(self._bound, who, named)
         form = self._batches[0].layout.form
@@ -105,7 +105,7 @@ class Simulator:
     def _started(self, recorder: Recorder, start: Any, model: Model) -> Recorder:
         """A start that is drawn from a distribution is not recorded."""
         is_drawn = isinstance(start, Distribution) or (isinstance(start, str) and "(" in start)
-        self._start_prior = _distribution("start", start) if is_drawn else None
+        self._start_prior = checked_distribution("start", start) if is_drawn else None
         if is_drawn and model.index_cases == 0:
             raise SettingsError("With index_cases=0 the start must be known. Give it as a time.")
         if is_drawn or (start is None and model.index_cases != 0):
@@ -121,7 +121,7 @@ class Simulator:
         while self._may_go_on(attempts):
             attempts += 1
             # Parameters are redrawn too, so that they follow the prior given the condition.
-            values = {each.name: _draw(each, random) for each in self._bound.parameters}
+            values = {each.name: prior_draw(each, random) for each in self._bound.parameters}
             cases, infections, effects = self._attempt(values, random)
             if infections and self._least <= cases <= self._most:
                 model = self._bound.at(values) if values else self._bound.model
@@ -214,14 +214,14 @@ class Simulator:
         )
 
 
-def _distribution(name: str, given: Any) -> Distribution | None:
+def checked_distribution(name: str, given: Any) -> Distribution | None:
     given = parse_distribution(given) if isinstance(given, str) else given
     if given is not None and not (isinstance(given, Distribution) and given.is_known):
         raise SettingsError(f"{name} must be a distribution such as Exp(1), not {given!r}.")
     return given
 
 
-def _draw(parameter: Parameter, random: np.random.Generator) -> float:
+def prior_draw(parameter: Parameter, random: np.random.Generator) -> float:
     """A draw from the prior. One that underflows to 0 is kept just positive."""
     value = float(parameter.prior.sample(random, 1)[0])
     return max(value, 1e-250) if parameter.range.low == 0 else value

@@ -24,7 +24,6 @@ INTRODUCED = re.compile(
     f"(?:{_NUMBER}|is)?(?:introduced|index(?=case)|primary(?=case)|inoculated|seeded)(?:cases?)?"
 )
 HOUSEHOLDS = re.compile(f"(?:{_NUMBER})?(?:(?:{_GROUP})s|families)|freq(?:uency)?|counts?|number")
-_HOUSEHOLD = re.compile("house|hh|home|family|families")
 
 
 def named(table: Table, pattern: re.Pattern[str], free: list[str], what: str) -> str | None:
@@ -49,10 +48,6 @@ def size_column(table: Table, options: Options, free: list[str]) -> str | None:
     if isinstance(options.population, str) and options.population != "listed":
         return taken(table.find(options.population, "--population"), free)
     return None
-
-
-def is_household(column: str) -> bool:
-    return _HOUSEHOLD.search(headers.squash(column)) is not None
 
 
 def whole_numbers(table: Table, column: str, options: Options, problems: Problems) -> Integers:

@@ -16,7 +16,7 @@ from epifactor.reading.rows.groups import Division, divide, shared_columns
 from epifactor.reading.rows.people import identify, one_row_each
 from epifactor.reading.rows.sizes import given_sizes
 from epifactor.reading.rows.statuses import ILL, WELL
-from epifactor.record.final_sizes import INFECTED, INTRODUCED, FinalSizes
+from epifactor.record.final_sizes import INFECTED, INTRODUCED, FinalSizes, noun_for
 from epifactor.record.people import People, label_key
 from epifactor.tables import headers
 from epifactor.tables.cells import NEVER, UNKNOWN, quote
@@ -93,7 +93,7 @@ def read_line_list(
         members,
         outcomes,
         options.at_least_one_case,
-        "household" if group and columns.is_household(group) else "group",
+        noun_for(group or ""),
     )
     index = next((column for column in before if column not in free), None)
     bounds = {f"who fell ill{' ' * at}": column for at, column in enumerate(marking)}

@@ -11,7 +11,7 @@ from epifactor.reading.columns.roles import Roles
 from epifactor.reading.final_sizes import columns
 from epifactor.reading.options import Options
 from epifactor.reading.rows.groups import divide
-from epifactor.record.final_sizes import FinalSizes
+from epifactor.record.final_sizes import FinalSizes, noun_for
 from epifactor.record.people import People
 from epifactor.tables import headers
 from epifactor.tables.cells import quote
@@ -67,14 +67,13 @@ def read_table(
     )
     kept = places(numbers["households"] > 0)
     others = gather_people(table, free, (), kept, options, notices).columns
-    noun = "household" if columns.is_household(households or column) else "group"
     sizes = FinalSizes(
         **{role: row[kept] for role, row in numbers.items()},
         column=column,
         names=tuple(names[at] for at in kept),
         columns=others,
         at_least_one_case=options.at_least_one_case,
-        noun=noun,
+        noun=noun_for(households or column),
     )
     bounds = {"how many are alike": households} if households else {}
     roles = Roles(
