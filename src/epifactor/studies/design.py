@@ -19,6 +19,7 @@ from epifactor.model.models import Model
 from epifactor.simulation.population import listed_people, people_at_risk
 from epifactor.simulation.recording import checked_scheme
 from epifactor.simulation.simulator import Simulator
+from epifactor.simulation.size_simulator import simulator_for
 
 _SEEDING_KEYS = ("start", "index", "group", "groups", "at_least_one_case")
 _RECORDING_KEYS = ("resolution", "until")
@@ -59,7 +60,7 @@ class Cell:
     key: str
 
     def simulator(self) -> Simulator:
-        return Simulator(self.model, observe=self.observe, **self.simulation)
+        return simulator_for(self.model, observe=self.observe, **self.simulation)
 
 
 def describe(truth: str, point: Mapping[str, Any]) -> str:

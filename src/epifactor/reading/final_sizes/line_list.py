@@ -106,6 +106,7 @@ def _group_column(
     if options.group:
         return columns.taken(table.find(options.group, "--group"), free)
     found = [column for column in free if headers.is_group(column)]
+    found = [column for column in found if noun_for(column) == "household"] or found
     if len(found) > 1:
         raise DataError(f"Any of {name_all(found)} could be the groups. Name one with --group.")
     if found:

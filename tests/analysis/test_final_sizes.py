@@ -1,0 +1,68 @@
+"""A comparison of final sizes from end to end: the standard set, the checks and the output."""
+
+import json
+
+import numpy as np
+import pytest
+from household_data import table, tecumseh
+
+import epifactor as ef
+
+
+def compare(outbreak, models=None, **settings):
+    return ef.compare(outbreak, models, seed=1, progress=False, **settings)
+
+
+def test_tecumseh_is_shown_saved_and_loaded(tmp_path):
+    result = compare(tecumseh(), out=tmp_path)
+    assert {"plain", "outside only", "density", "by season", "outside by season"} <= set(result)
+    assert result["outside only"].fit.is_poor and not result["plain"].fit.is_poor
+    counts = result["plain"].final_sizes
+    assert sum(c.observed for c in counts) == 578 == pytest.approx(sum(c.expected for c in counts))
+    assert "secondary attack rate was 19%" in " ".join(str(result).split())
+    assert "Final sizes" in (tmp_path / "report.html").read_text()
+    assert (tmp_path / "final_sizes.csv").read_text().startswith("model,size,cases,observed")
+    assert json.loads((tmp_path / "result.json").read_text())
+    loaded = ef.load(tmp_path)
+    assert loaded["plain"].final_sizes == counts
+    again = compare(loaded.outbreak, {"m": result["by season"].expression}, checks=False)
+    assert again["m"].log_evidence == pytest.approx(result["by season"].log_evidence)
+
+
+def test_known_values_give_the_risks_by_their_definitions():
+    listed = {"home": list("aabbb"), "ill": [1, 0, 0, 1, 1], "age": list("cacaa")}
+    model = "SIR((MassAction(0.6) + Background(0.1)) * Susceptibility('age', {'c': 2}), Exp(2))"
+    found = compare(ef.read(listed, final_size=True), {"m": model})["m"].parameters
+
+    def chance(rate):
+        return rate / (rate + 2)
+
+    sources = [chance(0.6), chance(1.2), chance(0.3), *[(chance(0.3) + chance(0.6)) / 2] * 2]
+    assert found["secondary_attack_rate"].mean == pytest.approx(np.mean(sources))
+    assert found["R0"].mean == pytest.approx(np.mean([0.6, 1.2, 0.6, 0.9, 0.9]) / 2)
+    assert found["outside_risk"].mean == pytest.approx(1 - np.exp([-0.2, -0.1]) @ [0.4, 0.6])
+
+
+def test_the_standard_set_finds_a_difference_in_susceptibility():
+    people = {"home": np.repeat(np.arange(400), 4), "age": list("ccaa") * 400, "tag": range(1600)}
+    model = "SIR((MassAction(0.8) + Background(0.1)) * Susceptibility('age', {'c': 2.5}))"
+    outbreak = ef.simulate(model, people=people, group="home", observe="final-size", seed=1)
+    result = compare(outbreak, checks=False)
+    assert result.verdict.best == "susceptibility by age"
+    factor = result[result.verdict.best].parameters["susceptibility[age=c]"]
+    assert abs(factor.mean - 2.5) < 4 * factor.sd < 1.5
+    assert any("tag (it has over 4 levels)" in notice for notice in result.notices)
+
+
+def test_large_groups_are_checked_by_the_share_who_fell_ill():
+    rows = [(40, cases, 1) for cases in (1, 1, 2, 1, 3, 1, 35, 38, 31, 37, 36, 1, 2, 39)]
+    result = compare(table(rows), {"spread": "SIR()", "outside": "SIR(Background())"})
+    assert result["outside"].fit.is_poor and not result["spread"].fit.is_poor
+    seen = {count.cases: count.observed for count in result["spread"].final_sizes}
+    assert (seen["0–10%"], seen["90–100%"]) == (8, 3)
+    assert ef.plots.final_sizes(result).get_ylabel() == "Groups"
+
+
+def test_what_needs_times_is_refused():
+    with pytest.raises(ef.EpifactorError, match="Leave out --dic"):
+        compare(tecumseh(), dic=True)
