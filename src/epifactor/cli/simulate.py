@@ -63,7 +63,7 @@ def simulate(
         str | None, option("COLUMN", "Divide the people into separate outbreaks.")
     ] = None,
     groups: Annotated[
-        int | None, option("COUNT", "Without --people, this many separate outbreaks.")
+        int | None, option("COUNT", "This many separate outbreaks; listed groups are repeated.")
     ] = None,
     at_least_one_case: Annotated[
         bool, typer.Option("--at-least-one-case", help="Final sizes: every group has a case.")

@@ -32,7 +32,8 @@ def tree_size(found: Transmission) -> tuple[float, float]:
     """Inches. The tree has a row for each case that infects no one in it."""
     parents = set(found.links.infector[found.tree].tolist())
     leaves = sum(person not in parents for person in range(len(found.ids)))
-    return 6.5, float(np.clip(1.4 + 0.05 * leaves, 3.4, 10))
+    height = max(0.05 * leaves, min(0.1 * len(found.ids), 5))
+    return 6.5, float(np.clip(1.4 + height, 3.4, 10))
 
 
 def section(comparison: ComparisonRecord) -> Section | None:
@@ -51,7 +52,8 @@ def section(comparison: ComparisonRecord) -> Section | None:
     if not is_guesswork(found) and found.expected_right and len(found.ids) <= _MOST_DRAWN:
         caption = "Each case is joined to its likeliest infector. Dotted links are doubtful."
         arguments = model.name, _column(comparison, found)
-        plots.append(Plot("tree", caption, arguments, tree_size(found), (0.2, 0.6, 0.2, 0.6)))
+        margins = None if found.groups else (0.2, 0.6, 0.2, 0.6)
+        plots.append(Plot("tree", caption, arguments, tree_size(found), margins))
     if found.case_reproduction:
         caption = (
             f"How many people the cases infected within {number(found.window / 2, 2)} {unit}s of "
@@ -78,7 +80,9 @@ def _answer(found: Transmission) -> str:
         return "No case is best explained by another known case."
     right = f"{found.expected_right:.0%}" if found.expected_right >= 0.01 else "under 1%"
     if is_guesswork(found):
-        return f"Under even mixing this is guesswork: the best guess is right for {right} of cases."
+        return (
+            f"Who infected whom is guesswork under even mixing: {right} of best guesses are right."
+        )
     likely = int((found.links.probability[found.links.infector >= 0] > LIKELY).sum())
     return (
         f"{likely:,} of {counted(len(set(found.links.case.tolist())), 'case')} have an infector "
@@ -97,7 +101,7 @@ def _sources(found: Transmission) -> str:
 
 def _name(found: Transmission, person: int) -> str:
     name, group = found.ids[person], found.groups[person] if found.groups else ""
-    return f"{name} ({group})" if group and not name.startswith(f"{group}/") else name
+    return f"{name} in group {group}" if group and not name.startswith(f"{group}/") else name
 
 
 def _spreaders(found: Transmission, is_running: bool) -> Table:

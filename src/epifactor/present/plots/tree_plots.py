@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from epifactor.present.plots.outbreak_plots import draw_band
 from epifactor.present.style import (
     BLUE,
     COLOURS,
+    FAINT,
     GREY,
     INK,
     LIGHT_BLUE,
@@ -40,6 +42,7 @@ _LINKS: dict[str, tuple[float, dict[str, Any]]] = {
     "doubtful": (0.0, {"color": "#8d95a1", "linewidth": 0.7, "linestyle": (0, (1, 2))}),
 }
 _ROOTS = {START: ("*", "index case"), OUTSIDE: (">", "outside"), UNRECORDED: ("D", "unrecorded")}
+_GUESSWORK = "Under even mixing the tree is guesswork, so only links over 50% are drawn."
 _MOST_NAMED = 40
 _MOST_LEVELS = 6
 _NO_LEVEL = "#c4c9d0"
@@ -67,8 +70,8 @@ def tree(
     chance[links.case[found.tree]] = links.probability[found.tree]
     if is_guesswork(found):
         parent[chance <= LIKELY] = np.iinfo(parent.dtype).min
-        words = "Even mixing: who infected whom is guesswork.\nOnly links over 50% are drawn."
-        ax.text(0.01, 0.02, words, transform=ax.transAxes, color=ORANGE, fontsize="small")
+        below = {"xycoords": ax.xaxis.label, "ha": "center", "va": "top"}
+        ax.annotate(_GUESSWORK, (0.5, -0.3), color=ORANGE, fontsize="small", **below)  # type: ignore[arg-type]
     points = np.column_stack([on_calendar(found.infection, outbreak.origin), _rows(found, parent)])
 
     key, waiting = [], parent >= 0
@@ -92,9 +95,9 @@ def tree(
     for person in _named(found, parent):
         offset = {"xytext": (-4, 3), "textcoords": "offset points", "ha": "right"}
         ax.annotate(literal(found.ids[person]), points[person], fontsize="x-small", **offset)  # type: ignore[arg-type]
-    legend(ax, [*key, *entries], columns=max(4, math.ceil((len(key) + len(entries)) / 3)))
+    legend(ax, [*key, *entries], columns=max(5, math.ceil((len(key) + len(entries)) / 3)))
     ax.invert_yaxis()
-    ax.set_yticks([])
+    _name_groups(ax, outbreak, found, points[:, 1])
     ax.spines["left"].set_visible(False)
     time_axis(ax, outbreak.origin)
     ax.set_xlabel(
@@ -123,6 +126,18 @@ def _rows(found: Transmission, parent: Integers) -> Floats:
         if own := children.get(person):
             rows[person] = (rows[own[0]] + rows[own[-1]]) / 2
     return rows
+
+
+def _name_groups(ax: Axes, outbreak: Outbreak, found: Transmission, rows: Floats) -> None:
+    ax.set_yticks([])
+    names, homes = list(dict.fromkeys(found.groups)), np.array(found.groups)
+    if outbreak.grouping and len(names) <= _MOST_NAMED:
+        spans = [(rows[homes == name].min(), rows[homes == name].max()) for name in names]
+        labels = [literal(f"{outbreak.grouping.column} {name}") for name in names]
+        ax.set_yticks(np.mean(spans, axis=1), labels, fontsize="small")
+        ax.tick_params(axis="y", length=0)
+        for (_, above), (below, _) in pairwise(spans):
+            ax.axhline((above + below) / 2, color=FAINT, linewidth=0.8, zorder=0)
 
 
 def _named(found: Transmission, parent: Integers) -> list[int]:
