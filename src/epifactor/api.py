@@ -3,25 +3,45 @@
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epifactor.analysis.compare import run_comparison
+from epifactor.analysis.forecast import forecast
+from epifactor.analysis.predictions import ForecastRecord
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.analysis.settings import Settings, whole_number
 from epifactor.analysis.standard_models import Models
 from epifactor.errors import DataError, list_some
 from epifactor.evidence.records import Ladder
 from epifactor.model.distributions import Distribution
+from epifactor.model.models import Model
+from epifactor.present import forecast as forecast_text
 from epifactor.present import frames, report, terminal
 from epifactor.present.progress import showing_progress
 from epifactor.present.text import show_notices
 from epifactor.record.outbreak import Outbreak
-from epifactor.store import saving, unfinished
+from epifactor.store import forecasts, saving, unfinished
 
 if TYPE_CHECKING:
     import pandas
+
+
+class Forecast(ForecastRecord):
+    """The cases to come: their `average`, and by name in `models` and `groups`."""
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        import pandas
+
+        return pandas.DataFrame(forecast_text.rows(self), columns=list(forecast_text.COLUMNS))
+
+    def save(self, folder: str | Path) -> None:
+        """Write forecast.csv, forecast.json and forecast.png."""
+        forecasts.save(self, folder)
+
+    def __repr__(self) -> str:
+        return forecast_text.as_text(self)
 
 
 class Comparison(ComparisonRecord):
@@ -33,6 +53,26 @@ class Comparison(ComparisonRecord):
     def save(self, folder: str | Path) -> None:
         """Write the report and everything that `ef.load` needs."""
         saving.save(self, folder)
+
+    def forecast(
+        self,
+        horizon: float | str | date | None = None,
+        *,
+        by: str | float | None = None,
+        factor: float | None = None,
+        from_time: float | str | date | None = None,
+        models: Mapping[str, Model | str] | None = None,
+    ) -> Forecast:
+        """The recorded cases to come, if the data were read with `until`.
+
+        Args:
+            horizon: How far ahead, or the last date. By default 28 intervals, or 8 of a week.
+            by: "day", "week" or a number. By default, the resolution of the data.
+            factor: What if every route of transmission were multiplied by this?
+            from_time: The time or date when that begins. By default, when recording stopped.
+            models: After `ef.load`, any models with parts defined in Python, by name.
+        """
+        return Forecast(**vars(forecast(self, horizon, by, factor, from_time, models)))
 
     def summary(self, full: bool = False) -> str:
         """The text that the command prints: one screen, or with `full` every table."""
@@ -167,6 +207,9 @@ def run_and_keep(
                 store=store,
                 finished=show.finished,
             )
+            if any(model.restart for model in record.models):
+                show("forecasting")
+                record = replace(record, projection=forecast(record))
         finished = datetime.now().astimezone().replace(microsecond=0)
         comparison = Comparison(**vars(record) | {"finished": finished})
         if command:

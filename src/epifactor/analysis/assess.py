@@ -8,6 +8,7 @@ from epifactor.analysis.derived import derived_draws, group_results
 from epifactor.analysis.fit_check import check_fit
 from epifactor.analysis.infectors import who_infected_whom
 from epifactor.analysis.links import Later, Transmission
+from epifactor.analysis.outlook import look_ahead
 from epifactor.analysis.posterior import estimate, infective_band, prior_curves
 from epifactor.analysis.results import ModelResult
 from epifactor.analysis.sensitivity import prior_changes, prior_conflicts
@@ -47,6 +48,8 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
     if settings.checks or _needs_histories(target):
         run.report("drawing histories")
         histories = _draw_histories(estimation.likelihood, evidence, for_histories.afresh())
+        outlook, restart = look_ahead(model, histories, for_histories.generator())
+        result = replace(result, outlook=outlook, restart=restart)
         result = _with_histories(result, histories, settings, for_histories)
     elif target.outbreak.recorded:
         find = partial(_transmission, estimation.likelihood, evidence, for_histories)

@@ -105,7 +105,9 @@ def run_comparison(
     doubts = list(cautions(read, outbreak, targets, weighed))
     claims = {name: traits(model, outbreak.group_noun) for name, model in named.items()}
     found = verdict(weighed, changes, doubts, claims, outbreak.group_noun)
-    return ComparisonRecord(outbreak, settings, weighed, found, changes, tuple(notes), __version__)
+    return ComparisonRecord(
+        outbreak, settings, weighed, found, changes, tuple(notes), __version__, definitions=named
+    )
 
 
 def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Model | str) -> float:

@@ -19,22 +19,8 @@ _SHAPE_LEVELS = np.linspace(0.05, 0.95, 19)
 _FEWEST_FOR_A_SHAPE = 5
 
 
-def _from_the_sampler(outbreak, bound, old):  # type: ignore[no-untyped-def]
-    from epifactor.likelihood.target import Target
-    from epifactor.record.history import History
-
-    rows, end = np.arange(outbreak.cases), outbreak.removal
-    draws = [
-        History(rows, t, t, t if outbreak.onset is None else outbreak.onset, end, rows == k, end)
-        for t, k in zip(old.infectious_from, old.index_case, strict=True)
-    ]
-    return [Histories(Target(outbreak, bound), old.values, tuple(draws))]
-
-
-def check_fit(groups: Sequence[Histories], random: np.random.Generator, *old) -> FitCheck:  # type: ignore[no-untyped-def]
+def check_fit(groups: Sequence[Histories], random: np.random.Generator) -> FitCheck:
     """Set the record, of one group or of several, against others simulated from the posterior."""
-    if old:
-        groups, random = _from_the_sampler(groups, random, old[0]), old[1]
     outbreaks = [each.target.outbreak for each in groups]
     try:
         event, curves, least, attempts, kept, died_out = found = replicates(groups, random)

@@ -40,9 +40,7 @@ def checked_targets(
     targets = {}
     for name, model in models.items():
         with about(name), suppress(ImpossibleData):
-            record = _as_seen_by(model, outbreak)
-            bound = bind(model, record, settings.prior, settings.means)
-            targets[name] = Target(record, bound, settings.start_rate)
+            targets[name] = target_of(outbreak, model, settings)
             for group in targets[name].groups:
                 _check_index_cases(group)
             check_limits(model, outbreak)
@@ -63,6 +61,11 @@ def _size_targets(
             targets[name] = Target(outbreak, bind(model, outbreak, settings.prior, settings.means))
             FinalSize(targets[name])  # it checks its own limits
     return targets
+
+
+def target_of(outbreak: Outbreak, model: Model, settings: Settings) -> Target:
+    record = _as_seen_by(model, outbreak)
+    return Target(record, bind(model, record, settings.prior, settings.means), settings.start_rate)
 
 
 def _as_seen_by(model: Model, outbreak: Outbreak) -> Outbreak:

@@ -6,11 +6,13 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from epifactor.analysis.links import WHEN_FOUND, Later, Transmission
+from epifactor.analysis.predictions import ForecastRecord, Outlook, Restart
 from epifactor.analysis.settings import Settings
 from epifactor.analysis.summaries import BULK, Band, Estimate, Prior, Statistic
 from epifactor.arrays import Floats
 from epifactor.errors import SettingsError, suggest
 from epifactor.evidence.records import Deviance, TemperatureCurve
+from epifactor.model.models import Model
 from epifactor.record.outbreak import Outbreak
 
 if TYPE_CHECKING:
@@ -67,15 +69,6 @@ class Scenario:
     log_bayes_factors: Mapping[str, float | None]
     errors: Mapping[str, float | None]
     best: str
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """How things stood when recording stopped. The numbers include unrecorded cases."""
-
-    over: float  # the chance that no one was latent or infective
-    infective: Estimate
-    final_size: Estimate
 
 
 @dataclass(frozen=True)
@@ -139,6 +132,7 @@ class ModelResult:
     prior_conflicts: tuple[str, ...] = ()
     seconds: float = field(default=0.0, metadata=BULK)
     outlook: Outlook | None = None  # if recording stopped before the outbreak surely had
+    restart: Restart | None = field(default=None, repr=False, metadata=BULK)
     groups: tuple[GroupResult, ...] = field(default=(), repr=False)
     final_sizes: tuple[SizeCount, ...] = field(default=(), repr=False)
     transmission: Transmission | None = field(default=None, repr=False)
@@ -191,6 +185,9 @@ class ComparisonRecord(Mapping[str, ModelResult]):
     version: str = ""
     command: str | None = field(default=None, metadata=BULK)  # the line that made it, if one did
     finished: datetime | None = field(default=None, metadata=BULK)
+    projection: ForecastRecord | None = None  # the forecast that the report shows
+    # The models as they were given, since a user's own code cannot be saved.
+    definitions: Mapping[str, Model] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> ModelResult:
         for model in self.models:

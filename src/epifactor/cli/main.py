@@ -10,6 +10,7 @@ import typer
 
 from epifactor import __version__
 from epifactor.cli.compare import compare
+from epifactor.cli.forecast import forecast
 from epifactor.cli.inspect import inspect
 from epifactor.cli.repeats import OnceOnly
 from epifactor.cli.report import report
@@ -47,6 +48,7 @@ def _options(version: Annotated[bool, _VERSION] = False) -> None:
 
 app.command(cls=OnceOnly)(compare)
 app.command(cls=OnceOnly)(inspect)
+app.command(cls=OnceOnly)(forecast)
 app.command(cls=OnceOnly)(report)
 app.command(cls=OnceOnly)(simulate)
 app.command(cls=OnceOnly)(study)

@@ -4,7 +4,7 @@ import hashlib
 import math
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -191,3 +191,19 @@ def _from_rows(rows: Iterable[Any]) -> Network:
             )
         edges.append((str(first).strip(), str(second).strip(), weight))
     return Network(tuple(sorted(edges)))
+
+
+def detached(model: Any) -> tuple[str, tuple[Network, ...]]:
+    """A model's expression with a stand-in for each network, and the networks themselves.
+
+    Together they restore the model where the file or the table that it was given is gone.
+    """
+    networks = tuple(part.network for _, part in model.parts() if isinstance(part, Contacts))
+    return repr(attached(model, [Network((("a", "b", 1.0),))] * len(networks))), networks
+
+
+def attached(model: Any, networks: Sequence[Network]) -> Any:
+    left = iter(networks)
+    return model.rebuilt(
+        lambda _, part: replace(part, network=next(left)) if isinstance(part, Contacts) else part
+    )

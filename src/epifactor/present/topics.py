@@ -3,12 +3,13 @@
 from collections.abc import Callable
 
 from epifactor.analysis.results import ComparisonRecord
-from epifactor.present import final_sizes, frames, groups, infectors
+from epifactor.present import final_sizes, forecast, frames, groups, infectors
 from epifactor.present.sections import Section, Sheet
 
 # In the order shown. Each gives None when it has nothing to say of a comparison.
 TOPICS: tuple[Callable[[ComparisonRecord], Section | None], ...] = (
     final_sizes.section,
+    forecast.section,
     groups.section,
     infectors.section,
 )
@@ -17,6 +18,7 @@ SHEETS = (
     Sheet("summary.csv", frames.COLUMNS, frames.summary_rows),
     Sheet("groups.csv", groups.COLUMNS, groups.rows),
     final_sizes.SHEET,
+    Sheet("forecast.csv", forecast.COLUMNS, forecast.saved_rows),
     *infectors.SHEETS,
 )
 

@@ -17,6 +17,7 @@ from epifactor.model.distributions import Distribution
 from epifactor.model.expression import parse_distribution
 
 _NON_FINITE, _ARRAY = "non_finite", "saved_array"
+_NOT_SAVED = ("draws", "_later", "definitions")
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,7 +48,7 @@ def encode(value: Any, arrays: list[Any] | None = None, *, brief: bool = False) 
         value = {
             field.name: getattr(value, field.name)
             for field in fields(value)
-            if field.name not in ("draws", "_later") and not (brief and field.metadata.get("bulk"))
+            if field.name not in _NOT_SAVED and not (brief and field.metadata.get("bulk"))
         }
     elif hasattr(value, "_asdict"):
         value = value._asdict()

@@ -12,7 +12,7 @@ from epifactor.errors import DataError, EpifactorError, SettingsError
 from epifactor.present.html import page_mark
 from epifactor.present.report import KIND, report_html
 from epifactor.present.topics import SHEETS
-from epifactor.store import arrays, draws
+from epifactor.store import arrays, draws, forecasts
 from epifactor.store.document import FORMAT, PROGRAM, whole_document
 from epifactor.store.encoding import decode, from_json, to_json
 from epifactor.store.files import (
@@ -29,6 +29,7 @@ _MARKS = {
     RESULT: f'"{PROGRAM}"',
     REPORT: page_mark(KIND),
     ARRAYS: arrays.MARK,
+    **forecasts.MARKS,
     **{sheet.name: sheet.mark for sheet in SHEETS},
 }
 

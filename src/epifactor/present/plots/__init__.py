@@ -4,6 +4,7 @@
 """
 
 from epifactor.present.plots.evidence_plots import evidence, sensitivity, temperatures
+from epifactor.present.plots.forecast_plots import forecast
 from epifactor.present.plots.group_plots import forest
 from epifactor.present.plots.outbreak_plots import (
     epidemic_curve,
@@ -21,6 +22,7 @@ __all__ = [
     "evidence",
     "final_sizes",
     "fit_statistic",
+    "forecast",
     "forest",
     "generation_interval",
     "infective",

@@ -65,14 +65,18 @@ def epidemic_curve(result: ComparisonRecord | Outbreak, *, ax: Axes | None = Non
 def predictive(
     result: ComparisonRecord, model: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The recorded removals so far, against outbreaks simulated from the posterior."""
-    found = chosen_model(result, model)
-    band = required(_fit(found).removal_curve, found, "simulations", "They all died out at once.")
-    ax = styled(ax, ylabel="Removals so far")
-    outbreak = result.outbreak
-    entries = draw_band(ax, band, outbreak)
-    times = np.sort(outbreak.removal)
-    steps = on_calendar([times[0], *times, max(times[-1], band.times[-1])], outbreak.origin)
+    """The recorded cases so far, against outbreaks simulated from the posterior."""
+    found, outbreak = chosen_model(result, model), result.outbreak
+    fit = _fit(found)
+    band = required(fit.removal_curve, found, "simulations", "They all died out at once.")
+    ax = styled(ax, ylabel=f"{fit.event.capitalize()}s so far")
+    is_pooled = sum(group.is_informative for group in outbreak.groups) > 1
+    entries = draw_band(ax, band, outbreak, is_dated=not is_pooled)
+    if is_pooled:
+        ax.set_xlabel(f"{time_unit(outbreak).capitalize()}s since each group's first case")
+    times, origin = np.sort(fit.recorded or outbreak.recorded[fit.event]), outbreak.origin
+    steps = [times[0], *times, max(times[-1], band.times[-1])]
+    steps = on_calendar(steps, None if is_pooled else origin)
     (line,) = ax.step(steps, [*range(len(times) + 1), len(times)], where="post", color=INK)
     legend(ax, [(line, "recorded"), *entries], columns=4)
     count_axis(ax)
@@ -91,14 +95,17 @@ def infective(
     return ax
 
 
-def draw_band(ax: Axes, band: Band, outbreak: Outbreak) -> list[tuple[Any, str]]:
-    times = on_calendar(band.times, outbreak.origin)
+def draw_band(
+    ax: Axes, band: Band, outbreak: Outbreak, is_dated: bool = True
+) -> list[tuple[Any, str]]:
+    origin = outbreak.origin if is_dated else None
+    times = on_calendar(band.times, origin)
     outer = ax.fill_between(times, band.low, band.high, color=PALE_BLUE, linewidth=0)
     inner = ax.fill_between(
         times, band.lower_quartile, band.upper_quartile, color=LIGHT_BLUE, linewidth=0
     )
     (median,) = ax.plot(times, band.median, color=BLUE, linewidth=1.3)
-    time_axis(ax, outbreak.origin, time_unit(outbreak))
+    time_axis(ax, origin, time_unit(outbreak))
     return [(median, "median"), (inner, "50%"), (outer, "95%")]
 
 
@@ -111,6 +118,8 @@ def fit_statistic(
         "final size": "Final size (cases)",
         "duration": f"Duration ({time_unit(result.outbreak)}s)",
         "curve shape": "Departure from the usual shape",
+        "cases so far": "Cases so far",
+        "spread of sizes": "Spread of the groups' sizes",
     }
     ax = styled(ax, labels.get(statistic, statistic), "Simulations")
     values = np.array([found.observed, *found.simulated])
