@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 from epifactor.analysis.derived import derived_draws, group_results
+from epifactor.analysis.final_sizes.fit import check_sizes
+from epifactor.analysis.final_sizes.risks import risks
 from epifactor.analysis.fit_check import check_fit
 from epifactor.analysis.infectors import who_infected_whom
 from epifactor.analysis.links import Later, Transmission
@@ -45,13 +47,17 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
         dic, details = dic6(estimation.sampler.within(for_dic.afresh()))
         result = replace(result, dic=dic, details={**result.details, **details})
     histories: tuple[Histories, ...] = ()
-    if settings.checks or _needs_histories(target):
+    if target.outbreak.sizes is not None:
+        if settings.checks:
+            fit, counts = check_sizes(target, evidence.draws, for_histories.generator())
+            result = replace(result, fit=fit, final_sizes=counts)
+    elif settings.checks or _needs_histories(target):
         run.report("drawing histories")
         histories = _draw_histories(estimation.likelihood, evidence, for_histories.afresh())
         outlook, restart = look_ahead(model, histories, for_histories.generator())
         result = replace(result, outlook=outlook, restart=restart)
         result = _with_histories(result, histories, settings, for_histories)
-    elif target.outbreak.recorded:
+    else:
         find = partial(_transmission, estimation.likelihood, evidence, for_histories)
         result = replace(result, _later=Later(find))
     if target.outbreak.grouping:
@@ -64,7 +70,8 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
 
 
 def _with_evidence(result: ModelResult, target: Target, evidence: Evidence) -> ModelResult:
-    correlated, derived = not evidence.independent_draws, derived_draws(target, evidence.draws)
+    derive = derived_draws if target.outbreak.sizes is None else risks
+    correlated, derived = not evidence.independent_draws, derive(target, evidence.draws)
     estimates = {name: estimate(rows, correlated) for name, rows in evidence.draws.items()}
     return replace(
         result,

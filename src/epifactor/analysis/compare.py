@@ -11,7 +11,6 @@ import numpy as np
 
 from epifactor import __version__
 from epifactor.analysis.assess import assess
-from epifactor.analysis.final_sizes.assess import assess_sizes
 from epifactor.analysis.notices import cautions, notices
 from epifactor.analysis.preparation import check_comparable, checked_targets, suited_record
 from epifactor.analysis.results import ComparisonRecord, ModelResult
@@ -87,8 +86,7 @@ def run_comparison(
                     best_so_far=best,
                 )
                 with about(name):
-                    examine = assess if outbreak.sizes is None else assess_sizes
-                    result = examine(name, model, targets[name], settings, run)
+                    result = assess(name, model, targets[name], settings, run)
                     _check_figures(result)
                 if _is_behind(result, best) and result.error > settings.precision:
                     reason = {"left rough": f"it is over {FAR_BEHIND:g} log units behind"}

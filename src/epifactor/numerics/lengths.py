@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, gammaincinv, logsumexp
+from scipy.special import expit, gammaincinv
 
 from epifactor.arrays import Floats
 
@@ -39,16 +39,15 @@ def points(law: Law | float, hits: float, rate: float) -> Points:
     line = _Line(law)
     first, centre, third = line.positions(law.quantile(_QUARTILES))
     spread = max((third - first) / 1.35, 1e-12)
-    ahead = np.minimum(centre + spread * np.geomspace(2, 200, 30), line.top)
-    is_beyond = line.log_density(ahead) + math.log(spread) < -35 - 1.5 * min(hits, 440)
-    top = ahead[is_beyond.argmax()] if is_beyond.any() else line.top
+    top = line.end(centre, spread, -35 - 1.5 * min(hits, 440))
     # Below the knee the density falls smoothly, and a case infects next to nobody.
     idle = line.positions(np.array([line.low + 0.3 / max(rate, 1e-300)]))[0]
-    knee = max(min(centre - 2 * spread, idle), centre - 60 * spread, line.bottom)
+    safe = max(min(centre - 2 * spread, idle), centre - 60 * spread, line.bottom)
+    knee = max(safe, min(idle, top - 10) - 2)  # enough for a gamma of small shape
     spacing = 0.7 / math.sqrt(spread**-2 + hits + 6)
     while True:
         spacing = max(spacing, (top - knee) / _MOST_POINTS)
-        deepest = _STRETCH * math.log1p(40 * spread / (spacing * _STRETCH))
+        deepest = _STRETCH * math.log1p((knee - safe + 40 * spread) / (spacing * _STRETCH))
         steps = np.arange(-math.ceil(deepest), (top - knee) / spacing + _STRETCH)
         growth = np.exp(-steps / _STRETCH)
         positions = knee + spacing * (steps - _STRETCH * growth)
@@ -57,14 +56,14 @@ def points(law: Law | float, hits: float, rate: float) -> Points:
         log_weights = line.log_density(positions) + np.log(spacing * (1 + growth[inside]))
         missing = 1 - np.exp(log_weights).sum()
         end = 0 if log_weights[0] > log_weights[-1] else -1
-        is_cut_short = log_weights[end] > math.log(_TOLERANCE)
+        is_cut_short = not inside[end] and log_weights[end] > math.log(_TOLERANCE)
         if abs(missing) < _TOLERANCE or is_cut_short or 2 * len(steps) > _MOST_POINTS:
             break
-        spacing /= 2  # the density has a kink, or a second peak
-    if is_cut_short and missing > 0:  # the rest lies beyond what a number can hold
-        log_weights[end] = np.logaddexp(log_weights[end], math.log(missing))
-    else:
-        log_weights -= math.log1p(-missing)
+        # The density has a kink or a second peak, or is not smooth below the knee after all.
+        knee, spacing = safe, spacing / (2 if knee == safe else 1)
+    if is_cut_short:  # the rest lies beyond what a number can hold
+        log_weights[end] = math.log(max(math.exp(log_weights[end]) + missing, 1e-300))
+    log_weights -= math.log(np.exp(log_weights).sum())
     lengths = line.lengths(positions)
     favour = rate * np.maximum(line.lengths(np.array(centre)) - lengths, 0)
     matters = (log_weights + favour > -40) | (positions > centre)
@@ -79,7 +78,8 @@ def times_gamma(law: Law | float, shape: float) -> Law:
     def log_density(products: Floats) -> Floats:
         log_ratios = np.minimum(np.log(products)[:, None] - np.log(lengths), 600)
         terms = log_weights + shape * (log_ratios - np.exp(log_ratios))
-        return constant + logsumexp(terms, axis=1) - np.log(products)
+        top = terms.max(axis=1, keepdims=True)
+        return constant + top[:, 0] + np.log(np.exp(terms - top).sum(axis=1) / products)
 
     def quantile(probabilities: Floats) -> Floats:
         own = law if isinstance(law, float) else law.quantile(probabilities)
@@ -97,6 +97,15 @@ class _Line:
         self.is_bounded = high < math.inf
         self.bottom = -30.0 if self.low else -690.0
         self.top = 30.0 if self.is_bounded else 200.0
+
+    def end(self, centre: float, spread: float, least: float) -> float:
+        """Where the log density, per unit of the spread, has fallen to `least` above the centre."""
+        ahead = np.minimum(centre + spread * np.geomspace(0.5, 200, 24), self.top)
+        for _ in range(2):
+            is_beyond = self.log_density(ahead) + math.log(spread) < least
+            is_beyond[0], is_beyond[-1] = False, True
+            ahead = np.linspace(ahead[is_beyond.argmax() - 1], ahead[is_beyond.argmax()], 12)
+        return float(ahead[-1])
 
     def lengths(self, positions: Floats) -> Floats:
         return self.low + (self.width * expit(positions) if self.is_bounded else np.exp(positions))

@@ -75,7 +75,8 @@ class People:
         for label in sorted({label for label in labels if label is not None}):
             spelling.setdefault(label_key(label), label)
         code_of = {key: code for code, key in enumerate(sorted(spelling))}
-        codes = [-1 if label is None else code_of[label_key(label)] for label in labels]
+        known = {label: code_of[label_key(label)] for label in set(labels) if label is not None}
+        codes = [-1 if label is None else known[label] for label in labels]
         return Groups(np.array(codes, dtype=np.int64), tuple(spelling[key] for key in code_of))
 
     def numbers(self, name: str) -> Floats:

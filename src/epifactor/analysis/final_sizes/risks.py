@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epifactor.analysis.derived import level_r0
 from epifactor.arrays import Floats
 from epifactor.likelihood.final_size.chances import period_points
+from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
 from epifactor.model.strata import Makeups, Stratum
 
 _MOST_PAIRS = 300
-_MOST_RATIOS = 6
 _DEAR_DRAWS = 400  # when each draw has its own law of infectiousness
 
 
@@ -23,8 +24,9 @@ class _Average(NamedTuple):
     people: float
 
 
-def risks(strata: Sequence[Stratum], draws: Mapping[str, Floats]) -> dict[str, Floats]:
+def risks(target: Target, draws: Mapping[str, Floats]) -> dict[str, Floats]:
     """By name. A quantity that differs between the levels of a `By` has one entry for each."""
+    strata = target.strata
     shape = next(iter(draws.values())).shape if draws else (1,)
     values = {name: rows.ravel() for name, rows in draws.items()}
     vectors = [
@@ -39,15 +41,10 @@ def risks(strata: Sequence[Stratum], draws: Mapping[str, Floats]) -> dict[str, F
     ):
         levels = dict(_by_level(strata, vectors, average, is_outside))
         found |= {f"{name}[{level}]" if level else name: rows for level, rows in levels.items()}
-        if name == "R0" and 1 < len(levels) <= _MOST_RATIOS:
-            (first, base), *others = levels.items()
-            for level, rows in others:
-                found[f"R0 ratio[{_bare(level)}/{_bare(first)}]"] = rows / np.maximum(base, 1e-300)
+        columns = {level.partition("=")[0] if level.count("=") == 1 else "" for level in levels}
+        if name == "R0" and len(columns) == 1 and (column := columns.pop()):
+            found |= level_r0(column, {n.partition("=")[2]: rows for n, rows in levels.items()})
     return {n: r.reshape(shape) if r.size == np.prod(shape) else r for n, r in found.items()}
-
-
-def _bare(level: str) -> str:
-    return level if level.count("=") > 1 else level.partition("=")[2]
 
 
 def _by_level(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
-from epifactor.kernels.final_size.turns import log_binomial, log_sum, pressure, tilt
+from epifactor.kernels.final_size.turns import log_binomial, log_sum, pressure, tilt, unpadded
 from epifactor.kernels.jit import allocating_kernel, routine, vectorised
 
 
@@ -26,16 +26,16 @@ def log_chances_alike(
     jumps, work = np.empty((most + 1, most + 1)), np.empty((3, lengths.shape[1]))
     chances = np.empty(rates.shape)
     for row in range(len(rates)):
-        law = min(row, len(lengths) - 1)
+        points, weights = unpadded(lengths, log_weights, row)
         for group in range(len(counts)):
             escaped, ill, introduced = counts[group, 0], counts[group, 1], counts[group, 2]
             rate, exposure = rates[row, group], min(outside[row, group], 1e100)
             total = -escaped * exposure
             if ill + introduced:
-                spares = tilt(escaped * rate, lengths[law], log_weights[law], work[0])
+                spares = tilt(escaped * rate, points, weights, work[0])
                 total += (ill + introduced) * spares
             if ill:
-                _first_jumps(ill, rate, lengths[law], work, log_factorials, jumps[ill])
+                _first_jumps(ill, rate, points, work, log_factorials, jumps[ill])
                 log_scale, widest = _scaled_jumps(ill, introduced, jumps)
                 _reach_all(ill, introduced, jumps, widest, reached)
                 for hits in range(ill + 1):

@@ -23,6 +23,15 @@ def log_sum(terms: Floats, count: int) -> float:
 
 
 @routine
+def unpadded(lengths: Floats, log_weights: Floats, row: int) -> tuple[Floats, Floats]:
+    """A row's points, or the only row's, without those of weight 0 that fill it out."""
+    row, count = min(row, len(lengths) - 1), lengths.shape[1]
+    while count > 1 and log_weights[row, count - 1] == -np.inf:
+        count -= 1
+    return lengths[row, :count], log_weights[row, :count]
+
+
+@routine
 def pressure(rate: float, length: float) -> float:
     """Kept where its logarithm and its multiples are finite."""
     return min(max(rate * length, 1e-300), 1e100) if rate > 0 else 1e-300

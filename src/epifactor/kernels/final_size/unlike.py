@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
-from epifactor.kernels.final_size.turns import log_binomial, pressure, tilt
+from epifactor.kernels.final_size.turns import log_binomial, pressure, tilt, unpadded
 from epifactor.kernels.jit import allocating_kernel, routine
 
 
@@ -40,7 +40,7 @@ def log_chances_unlike(
     tilted, work = np.empty(lengths.shape[1]), np.empty(states)
     chances = np.empty((len(rates), len(counts)))
     for row in range(len(rates)):
-        law = min(row, len(lengths) - 1)
+        points, weights = unpadded(lengths, log_weights, row)
         for group in range(len(counts)):
             total = 0.0
             for source in range(types):
@@ -50,9 +50,9 @@ def log_chances_unlike(
                     reach, sparing = rates[row, group, source], 0.0
                     for target in range(types):
                         sparing += counts[group, target, 0] * reach[target]
-                    spares = tilt(sparing, lengths[law], log_weights[law], tilted)
+                    spares = tilt(sparing, points, weights, tilted)
                     total += (ill[source] + introduced) * spares
-                    _first_jumps(ill, reach, lengths[law], tilted, work, jumps[source, 0])
+                    _first_jumps(ill, reach, points, tilted, work, jumps[source, 0])
                     _later_jumps(digits, holders, strides, jumps[source])
             for state in range(states):
                 entered = 0.0

@@ -1,7 +1,7 @@
 """The chance that exactly these people are infected, given every value of one group's model."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from epifactor.arrays import Floats, Integers
 from epifactor.kernels.final_size.alike import log_chances_alike
 from epifactor.kernels.final_size.markov import log_chances_markov
 from epifactor.kernels.final_size.unlike import log_chances_unlike
+from epifactor.model.distributions import Distribution
 from epifactor.model.strata import Makeups, Stratum, distinct_rows
 from epifactor.numerics.lengths import Law, Points, points, times_gamma
 from epifactor.record.final_sizes import INFECTED
@@ -75,27 +76,31 @@ def period_points(
     """
     scales, laws, places = stratum.periods(vector)
     slot = stratum.form.dispersion
-    dispersions = np.zeros(len(vector)) if slot is None else vector[:, slot]
+    dispersions = np.zeros(len(vector)) if slot is None else np.clip(vector[:, slot], 1e-12, 1e8)
     first, shared = distinct_rows(np.column_stack([places, dispersions]))
     rates = np.zeros(len(first))
     np.maximum.at(rates, shared, np.minimum(reach * scales, 1e100))
-    found = []
-    for row, rate in zip(first, rates, strict=True):
-        period = laws[places[row]]
-        law: Law | float = (
-            period
-            if isinstance(period, float)
-            else Law(period.log_density, period.quantile, period.support)
-        )
-        found.append(
-            points(law if slot is None else times_gamma(law, dispersions[row]), hits, rate)
-        )
+    rates = 16 ** np.ceil(np.log2(np.maximum(rates, 1)) / 4)  # rounded up, so that they recur
+    found = [
+        _points(laws[places[row]], float(dispersions[row]), hits, float(rate))
+        for row, rate in zip(first, rates, strict=True)
+    ]
     shape = len(found), max(len(each.lengths) for each in found)
     table = Points(np.ones(shape), np.full(shape, -np.inf))
     for row, (lengths, log_weights) in enumerate(found):
         table.lengths[row, : len(lengths)] = lengths
         table.log_weights[row, : len(lengths)] = log_weights
     return scales, table if len(found) == 1 else Points(*(each[shared] for each in table))
+
+
+@lru_cache(maxsize=512)
+def _points(period: Distribution | float, dispersion: float, hits: int, rate: float) -> Points:
+    law: Law | float = (
+        period
+        if isinstance(period, float)
+        else Law(period.log_density, period.quantile, period.support)
+    )
+    return points(times_gamma(law, dispersion) if dispersion else law, hits, rate)
 
 
 def _batches(makeups: Makeups) -> Iterator[tuple[Integers, Makeups]]:

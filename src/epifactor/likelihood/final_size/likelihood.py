@@ -32,7 +32,9 @@ class FinalSize(Evaluated):
             self._check_sources(stratum)
         conditioned = self.sizes.at_least_one_case
         self._recorded = [Recorded(each, each.makeups, conditioned) for each in self.strata]
-        self.costly = self.shapes
+        # Rows that differ only in a typical value or its spread share their groups' own values.
+        shared = {p.name for each in self.strata if each.effects for p in each.form.parameters}
+        self.costly = self.shapes | np.isin([p.name for p in self.space.parameters], list(shared))
 
     @classmethod
     def obstacle(cls, target: Target) -> str | None:

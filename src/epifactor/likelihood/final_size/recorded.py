@@ -24,7 +24,7 @@ class Recorded:
         # A group with an introduced case is sure to be found.
         self.is_found_by_chance = at_least_one_case & ~makeups.counts[..., INTRODUCED].any(axis=1)
         self.infected = makeups.counts[..., INFECTED].sum(axis=1)
-        self.chances: Chances
+        self._known: dict[bytes, Floats] = {}
         if stratum.form.reporting is None:
             self.chances, self.width = Chances(stratum, makeups), len(makeups.size)
             return
@@ -49,20 +49,32 @@ class Recorded:
     def __call__(self, values: Mapping[str, Floats], rows: int) -> Floats:
         """Logarithms, as [row, make-up]."""
         seen = np.empty((rows, len(self.makeups.size) + self.is_found_by_chance.sum()))
+        form = self.stratum.form
+        if not self.stratum.effects:
+            seen[:] = self._given(np.atleast_2d(form.vector(values)))
         for chosen, normals, log_weights in self._effects(values, rows):
             given = {name: row[chosen, None] for name, row in values.items()}
-            vector = self.stratum.form.vector(
-                self.stratum.with_effects(given, normals) | {"": log_weights}
-            )
-            vector = vector.reshape(-1, vector.shape[-1])
-            first, places = distinct_rows(vector.view(np.int64) >> 12)  # equal but for rounding
-            each = self._given(vector[first])[places].reshape(*log_weights.shape, -1)
-            seen[chosen] = (
-                logsumexp(each + log_weights[..., None], axis=1) if normals else each[:, 0]
-            )
+            vector = form.vector(self.stratum.with_effects(given, normals))
+            each = self._recalled(vector.reshape(-1, vector.shape[-1]))
+            each = each.reshape(*log_weights.shape, -1) + log_weights[..., None]
+            top = np.maximum(each.max(axis=1), -1e300)
+            with np.errstate(divide="ignore"):
+                seen[chosen] = top + np.log(np.exp(each - top[:, None]).sum(axis=1))
         seen, found = np.split(seen, [len(self.makeups.size)], axis=1)
         seen[:, self.is_found_by_chance] -= np.maximum(found, -1e300)
         return seen
+
+    def _recalled(self, vector: Floats) -> Floats:
+        """`_given`, computed once for all rows that have been equal but for rounding."""
+        rounded = (vector.view(np.int64) + 2**13) >> 14
+        first, places = distinct_rows(rounded)
+        keys = [row.tobytes() for row in rounded[first]]
+        if len(self._known) * (self.width + 30) > _MOST_HELD:
+            self._known.clear()
+        if new := [at for at, key in enumerate(keys) if key not in self._known]:
+            found = self._given(vector[first[new]])
+            self._known.update(zip((keys[at] for at in new), found, strict=True))
+        return np.array([self._known[key] for key in keys])[places]
 
     def _given(self, vector: Floats) -> Floats:
         """Of each record, and then of finding each group that is found by chance."""
@@ -97,8 +109,9 @@ class Recorded:
             spacing = 2 ** (np.floor(-np.log2(spread**-2 + self._information)) / 2)
             centre = np.log(np.maximum(value_of(effect.typical, values), 1e-300)) / spacing
             grids.append((np.round(centre) - centre, spacing / spread))
-        reaches = np.array([np.ceil(_WIDEST_EFFECT / step / 4) * 4 for _, step in grids])
-        reaches = reaches.reshape(len(grids), rows).T
+        if not grids:
+            return
+        reaches = np.column_stack([np.ceil(_WIDEST_EFFECT / step / 2) * 2 for _, step in grids])
         first, places = distinct_rows(reaches)
         for number, reach in enumerate(reaches[first]):
             nodes = np.array(list(product(*(np.arange(-each, each + 1) for each in reach))))
@@ -110,7 +123,7 @@ class Recorded:
                     (offset[chosen, None] + steps) * step[chosen, None]
                     for (offset, step), steps in zip(grids, nodes.T, strict=True)
                 ]
-                log_weights = np.zeros((len(chosen), len(nodes))) - sum(z**2 for z in normals) / 2
+                log_weights = -np.square(normals).sum(axis=0) / 2
                 yield chosen, normals, log_weights - logsumexp(log_weights, axis=1, keepdims=True)
 
     @property

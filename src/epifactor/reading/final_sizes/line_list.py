@@ -38,7 +38,7 @@ def read_line_list(
     """`known` has any columns already found for who fell ill, the ids and the groups' sizes."""
     group, size = _group_column(table, options, free, notices), known.size
     identity = columns.taken(known.id, free) if known.id not in (None, group) else None
-    if group != options.group or identity != known.id:
+    if identity != known.id or len(set(ids.values())) < len(ids):
         ids = identify(table, identity, group)
     timed = _time_columns(table, options, free)
     ill = known.count or columns.named(table, _STATUS, free, "who fell ill")

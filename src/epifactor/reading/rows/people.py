@@ -39,14 +39,12 @@ def one_row_each(
     notices: list[str],
 ) -> Table:
     """Join the rows of a person's visits, if they agree on the `timed` columns. Refuse others."""
-    if column is None:
+    if column is None or len({label_key(ids[row]) for row in table.rows}) == len(table):
         return table
     rows_of: dict[str, list[int]] = {}
     for at, row in enumerate(table.rows):
         rows_of.setdefault(label_key(ids[row]), []).append(at)
     repeated = [rows for rows in rows_of.values() if len(rows) > 1]
-    if not repeated:
-        return table
     columns = {name: list(cells) for name, cells in table.columns.items()}
     has_visits = any(map(headers.is_visit, columns))
     varying: dict[str, None] = {}
