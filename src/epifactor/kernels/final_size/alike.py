@@ -26,7 +26,8 @@ def log_chances_alike(
     jumps, work = np.empty((most + 1, most + 1)), np.empty((3, lengths.shape[1]))
     chances = np.empty(rates.shape)
     for row in range(len(rates)):
-        points, weights = unpadded(lengths, log_weights, row)
+        law = min(row, len(lengths) - 1)
+        points, weights = lengths[law, : unpadded(log_weights[law])], log_weights[law]
         for group in range(len(counts)):
             escaped, ill, introduced = counts[group, 0], counts[group, 1], counts[group, 2]
             rate, exposure = rates[row, group], min(outside[row, group], 1e100)

@@ -23,12 +23,12 @@ def log_sum(terms: Floats, count: int) -> float:
 
 
 @routine
-def unpadded(lengths: Floats, log_weights: Floats, row: int) -> tuple[Floats, Floats]:
-    """A row's points, or the only row's, without those of weight 0 that fill it out."""
-    row, count = min(row, len(lengths) - 1), lengths.shape[1]
-    while count > 1 and log_weights[row, count - 1] == -np.inf:
+def unpadded(log_weights: Floats) -> int:
+    """How many points come before those of weight 0 that fill out a row."""
+    count = len(log_weights)
+    while count > 1 and log_weights[count - 1] == -np.inf:
         count -= 1
-    return lengths[row, :count], log_weights[row, :count]
+    return count
 
 
 @routine

@@ -40,7 +40,8 @@ def log_chances_unlike(
     tilted, work = np.empty(lengths.shape[1]), np.empty(states)
     chances = np.empty((len(rates), len(counts)))
     for row in range(len(rates)):
-        points, weights = unpadded(lengths, log_weights, row)
+        law = min(row, len(lengths) - 1)
+        points, weights = lengths[law, : unpadded(log_weights[law])], log_weights[law]
         for group in range(len(counts)):
             total = 0.0
             for source in range(types):
