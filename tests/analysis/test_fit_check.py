@@ -207,3 +207,15 @@ def test_groups_are_checked_together_and_unequal_ones_are_noticed():
     assert (result.warnings, result.statistics["final size"].observed) == ((), pens.cases)
     _, result = check_pens(ef.SIR(ef.MassAction(beta=ef.Varying(1.5, 1.0)), 1, index_cases=4))
     assert any("groups differ in size" in words for words in result.warnings)
+
+
+@pytest.mark.parametrize("checks", [True, False])
+def test_a_herd_culled_midway_is_said_to_look_unfinished(checks):
+    def cautions(outbreak):
+        result = ef.compare(outbreak, {"a": "SIR()"}, seed=1, checks=checks, progress=False)
+        return [words for words in result.verdict.cautions if "--until" in words]
+
+    # The last day is a quiet one, so that its count alone gives nothing away.
+    deaths = np.repeat(np.arange(14), [1, 0, 0, 0, 1, 0, 1, 2, 1, 3, 5, 6, 9, 2])
+    assert cautions(ef.Outbreak(deaths, 1500, resolution=1))
+    assert not cautions(ef.datasets.abakaliki())

@@ -15,6 +15,7 @@ from epifactor.analysis.posterior import estimate, infective_band, prior_curves
 from epifactor.analysis.results import ModelResult
 from epifactor.analysis.sensitivity import prior_changes, prior_conflicts
 from epifactor.analysis.settings import Settings
+from epifactor.analysis.unfinished import ends_late
 from epifactor.evidence.deviance import dic6
 from epifactor.evidence.estimate import Estimation
 from epifactor.evidence.records import Evidence
@@ -47,16 +48,17 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
         dic, details = dic6(estimation.sampler.within(for_dic.afresh()))
         result = replace(result, dic=dic, details={**result.details, **details})
     histories: tuple[Histories, ...] = ()
+    is_checked = settings.checks or ends_late(target.outbreak)
     if target.outbreak.sizes is not None:
         if settings.checks:
             fit, counts = check_sizes(target, evidence.draws, for_histories.generator())
             result = replace(result, fit=fit, final_sizes=counts)
-    elif settings.checks or _needs_histories(target):
+    elif is_checked or _needs_histories(target):
         run.report("drawing histories")
         histories = _draw_histories(estimation.likelihood, evidence, for_histories.afresh())
         outlook, restart = look_ahead(model, histories, for_histories.generator())
         result = replace(result, outlook=outlook, restart=restart)
-        result = _with_histories(result, histories, settings, for_histories)
+        result = _with_histories(result, histories, is_checked, for_histories)
     else:
         find = partial(_transmission, estimation.likelihood, evidence, for_histories)
         result = replace(result, _later=Later(find))
@@ -127,7 +129,7 @@ def _transmission(likelihood: Likelihood, evidence: Evidence, run: Run) -> Trans
 
 
 def _with_histories(
-    result: ModelResult, histories: tuple[Histories, ...], settings: Settings, run: Run
+    result: ModelResult, histories: tuple[Histories, ...], is_checked: bool, run: Run
 ) -> ModelResult:
     found = who_infected_whom(histories, run.generator())
     warnings = (*result.warnings, *(text for each in histories for text in each.warnings))
@@ -137,7 +139,7 @@ def _with_histories(
         route_shares=found.route_shares,
         warnings=tuple(dict.fromkeys(warnings + found.warnings)),
     )
-    if settings.checks:
+    if is_checked:
         run.report("checking the fit")
         fit = check_fit(histories, run.generator())
         result = replace(result, infective=infective_band(histories), fit=fit)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from epifactor.analysis import unfinished
 from epifactor.analysis.results import ModelResult
 from epifactor.analysis.settings import Settings
 from epifactor.errors import counted, list_some
@@ -98,6 +99,7 @@ def cautions(
             "like bursts, and can favour the wrong model. If they are rounded, give --resolution."
         )
     best = max(results, key=lambda result: result.probability)
+    yield from unfinished.caution(used, best)
     yield from _default_priors(targets[best.name], best)
 
 

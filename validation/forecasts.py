@@ -1,0 +1,124 @@
+"""Draw outbreaks from the prior, cut each short, and set its forecast against what came next."""
+
+import math
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+import epifactor as ef
+from epifactor.analysis.outlook import continuation
+from epifactor.analysis.preparation import target_of
+from validation.common import compare, heading, in_parallel, row
+
+_HORIZON = 7
+_BINS = (0.0, 0.05, 0.3, 0.7, 0.95, 1.0)
+_LIMIT = 3.3  # standard errors: a false alarm once in a thousand for each statistic
+
+
+class Trial(NamedTuple):
+    name: str
+    models: dict[str, str]
+    population: int
+    observe: str
+
+
+_PERIOD = "Exp(rate=Gamma(12, 36))"
+TRIALS = (
+    Trial(
+        "Daily removals among 100, two models averaged",
+        {
+            "plain": f"SIR(MassAction(Gamma(6, 8)), {_PERIOD})",
+            "saturating": f"SIR(MassAction(Gamma(6, 5), power=0.5), {_PERIOD})",
+        },
+        100,
+        "removals",
+    ),
+    Trial(
+        "Daily onsets among 25, Weibull and gamma periods, 80% reported",
+        {"only": "SEIR(MassAction(Gamma(6, 8)), Weibull(3, 3), Gamma(5, mean=3), reporting=0.8)"},
+        25,
+        "onsets-alone",
+    ),
+)
+
+
+class Outcome(NamedTuple):
+    is_inside: tuple[bool, bool]  # the 50% and the 90% band
+    due: tuple[float, float]  # what those bands hold, since their ends are whole numbers
+    rank: float  # of the truth among the futures, with ties broken at random
+    over: float
+    was_over: bool
+    surprises: tuple[float, float]  # the true number infective and final size, less their means
+
+
+def _outcome(trial: Trial, seed: int) -> Outcome:
+    random = np.random.default_rng([seed, trial.population])
+    model = list(trial.models.values())[random.integers(len(trial.models))]
+    options = {"observe": trial.observe, "resolution": 1, "start": "Uniform(0, 1)"}
+    whole = ef.simulate(model, trial.population, seed=random, **options)
+    # A cut that depends only on what has been recorded leaves the posterior as it is.
+    last_day = whole.dated.min() + random.integers(2, 13)
+    cut = whole.observed(until=last_day)
+    result = compare(cut, trial.models, seed, precision=0.1)
+    came = ((whole.dated > last_day) & (whole.dated <= last_day + _HORIZON)).sum()
+    total = result.forecast(_HORIZON, by=_HORIZON).average.new_cases
+    bands = (total.low_50[0], total.high_50[0]), (total.low_90[0], total.high_90[0])
+    futures = {name: _futures(result, name, random) for name in result}
+
+    def averaged(figure: Any) -> float:
+        return sum(result[name].probability * np.mean(figure(name)) for name in result)
+
+    def held(low: float, high: float) -> float:
+        return averaged(lambda name: (low <= futures[name]) & (futures[name] <= high))
+
+    history = cut.truth[0].history
+    return Outcome(
+        tuple(low <= came <= high for low, high in bands),
+        tuple(held(*band) for band in bands),
+        held(0, came - 1) + random.random() * held(came, came),
+        averaged(lambda name: result[name].outlook.over),
+        bool((history.removal < math.inf).all()),
+        (
+            history.infective(cut.until) - averaged(lambda n: result[n].outlook.infective.mean),
+            len(whole.truth[0].history.person)
+            - averaged(lambda name: result[name].outlook.final_size.mean),
+        ),
+    )
+
+
+def _futures(result: ef.Comparison, name: str, random: np.random.Generator) -> np.ndarray:
+    target = target_of(result.outbreak, result.definitions[name], result.settings)
+    going_on = continuation(target, result[name].restart.snapshots[0])
+    return going_on.futures(2000, random, np.array([0.0, _HORIZON])).counts[:, 0]
+
+
+def _compare_shares(label: str, happened: np.ndarray, chances: np.ndarray) -> bool:
+    # The floor allows for chances of exactly 0 or 1, which come from finitely many draws.
+    error = math.sqrt(max((chances * (1 - chances)).sum(), 0.5))
+    score = (happened.sum() - chances.sum()) / error
+    row(label, len(chances), f"{chances.mean():.3f}", f"{happened.mean():.3f}", f"{score:+.1f}")
+    return abs(score) < _LIMIT
+
+
+def check(outbreaks: int, only: str = "") -> bool:
+    passed = []
+    for trial in (each for each in TRIALS if only in each.name):
+        found = in_parallel(lambda seed, trial=trial: _outcome(trial, seed), range(outbreaks))
+        inside, due, ranks, over, was_over, surprises = map(np.array, zip(*found, strict=True))
+        heading(f"Forecasts: {trial.name}", "Check", "Outbreaks", "Expected", "Found", "z")
+        for column, level in enumerate((0.5, 0.9)):
+            label = f"Next {_HORIZON} days in the {level:.0%} band"
+            passed.append(_compare_shares(label, inside[:, column], due[:, column]))
+            central, nominal = np.abs(ranks - 0.5) < level / 2, np.full(outbreaks, level)
+            passed.append(_compare_shares("The same, with ties split", central, nominal))
+        for low, high in pairwise(_BINS):
+            if (chosen := (over >= low) & ((over < high) | (high == 1))).any():
+                label = f"Over, given {low:g} to {high:g}"
+                passed.append(_compare_shares(label, was_over[chosen], over[chosen]))
+        for label, each in zip(("infective", "final size"), surprises.T, strict=True):
+            score = each.mean() / stats.sem(each)
+            row(f"True {label} less its mean", outbreaks, 0, f"{each.mean():+.2f}", f"{score:+.1f}")
+            passed.append(abs(score) < _LIMIT)
+    return all(passed)
