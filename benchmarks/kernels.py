@@ -6,7 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 import epifactor as ef
-from epifactor.likelihood.augmented.sampler import Sampler
+from epifactor.kernels.sampler.layout import REDRAW
+from epifactor.likelihood.augmented.sampler import Sampler, new_sweep
+from epifactor.likelihood.augmented.schedule import of_kinds
 from epifactor.likelihood.augmented.warm_up import warm_up
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
@@ -34,7 +36,8 @@ def _update_nanoseconds(outbreak: ef.Outbreak, model: ef.SIR) -> float:
         run = Run(np.random.SeedSequence(1), workers, time_limit=4)
         sampler = Sampler(Target(outbreak, bind(model, outbreak)), run)
         (replicate, *_), fitted = warm_up(sampler, sampler.posterior, 2)
-        sweep, sweeps = sampler.sweep(sampler.posterior), 60_000 // outbreak.cases
+        moves = of_kinds(sampler.moves(fitted), REDRAW)._replace(visits=np.ones(outbreak.cases))
+        sweep, sweeps = new_sweep(sampler.posterior, moves), 60_000 // outbreak.cases
         seconds = median_seconds(
             lambda: sampler.advance_one(replicate, fitted.reference, sweep, sweeps), 5
         )

@@ -1,13 +1,24 @@
-"""The compiled sampler keeps its books correctly, and leaves the posterior invariant."""
+"""The compiled sampler keeps its books correctly, and every move leaves its target invariant."""
+
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import epifactor as ef
-from epifactor.kernels.sampler.layout import LEAD, LIKELIHOOD, VIOLATIONS
+from epifactor.kernels.sampler import layout
+from epifactor.kernels.sampler.layout import LEAD, LIKELIHOOD, REFERENCE, VIOLATIONS
+from epifactor.likelihood.augmented import schedule
 from epifactor.likelihood.augmented.fitting import provisional_fit
-from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_chains
+from epifactor.likelihood.augmented.sampler import (
+    Replicate,
+    Sampler,
+    new_chains,
+    new_sweep,
+    rung_weights,
+)
+from epifactor.likelihood.augmented.warm_up import warm_up
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
 from epifactor.model.expression import parse_model
@@ -27,105 +38,132 @@ PAIRS = (
     f'Same("house", beta=Gamma(8, 16)) * Infectiousness("age", {FACTOR}) + '
     f'Distance("x", "y", beta=Gamma(8, 16), decay=Gamma(8, 8)) * Susceptibility("age", {FACTOR})'
 )
-EVEN = f"SIR(MassAction({BETA}, power=Uniform(0.3, 1)), period=Gamma(3, {RATE}))"
-STAGED = f"SEIR(MassAction({BETA}), latent=Gamma(2, {RATE}), period=Weibull(Uniform(1, 3), 1))"
-ROUTES = f"SIR({PAIRS}, incubation=Gamma(3, {RATE}), period=Exp(2))"
 TIMED = "* Decay(Exp(5)) * Step(Uniform(0, 2), factor=Gamma(4, 4))"
+UNEVEN = f'MassAction({BETA}) * Infectiousness("x", {FACTOR}, per=2) * Superspreading(Gamma(4, 4))'
+SETTINGS = {
+    "even": (f"SIR(MassAction({BETA}, power=Uniform(0.3, 1)), period=Gamma(3, {RATE}))", {}),
+    "staged": (
+        f"SEIR(MassAction({BETA}), latent=Gamma(2, {RATE}), period=Weibull(Uniform(1, 3), 1))",
+        {},
+    ),
+    "routes": (f"SIR({PAIRS}, incubation=Gamma(6, {RATE}), period=Exp(2))", {"observe": "onsets"}),
+    "daily onsets": (
+        f"SEIR({PAIRS}, latent=Gamma(2, {RATE}), period=Gamma(2, {RATE}))",
+        {"observe": "onsets-alone", "resolution": 1},
+    ),
+    "two seeds": (f"SIR({UNEVEN}, period=Gamma(3, {RATE}), index_cases=2)", {"resolution": 1}),
+    "outside": (
+        f"SEIR((MassAction({BETA}) + Background(0.01)) {TIMED}, latent=0.4, period=Exp(1))",
+        {"resolution": 0.5, "start": 0},
+    ),
+    "bounded": (
+        f"SEIR(({PAIRS}) {TIMED}, latent=Uniform(0.1, 1), period=Exp(1))",
+        {"observe": "complete", "resolution": 1},
+    ),
+    "everything": (
+        f"SEIR(({PAIRS}) * Superspreading(1) + MassAction(1, 0.5) {TIMED}, Exp(2), Exp(1))",
+        {},
+    ),
+}
+TRIED_ON = {
+    "REDRAW": "routes",
+    "REDRAW_ONE": "two seeds",
+    "BOUNDARY": "staged",
+    "CLUSTER": "routes",
+    "EXCHANGE": "daily onsets",
+    "BLOCK": "two seeds",
+    "WALK": "even",
+    "CARRY": "two seeds",
+    "TRANSLATE": "routes",
+    "RESCALE": "staged",
+}
 
 
 @pytest.fixture(scope="module")
-def run():
+def workers():
     with Workers(1) as workers:
-        yield Run(np.random.SeedSequence(0), workers)
+        yield workers
 
 
-def prepare(model, outbreak, run):
-    """A sampler whose proposals know nothing of the true parameters or times."""
-    target = Target(outbreak, bind(parse_model(model), outbreak))
-    sampler = Sampler(target, run)
-    centre = target.space.quantiles(np.full(len(target.space), 0.5))
-    return sampler, provisional_fit(sampler, centre), centre
+@pytest.fixture(autouse=True)
+def blocks_however_small(monkeypatch):
+    monkeypatch.setattr(schedule, "_LEAST_BLOCK_CASES", 0)
 
 
-@pytest.mark.parametrize("penalty", [-1e280, -1.0], ids=["feasible", "violations allowed"])
-@pytest.mark.parametrize(
-    ("model", "observe"),
-    [
-        (EVEN, "removals"),
-        (STAGED, "removals"),
-        (ROUTES, "onsets"),
-        (
-            f"SEIR((MassAction({BETA}) + Background(0.01)) {TIMED}, latent=0.4, period=Exp(1))",
-            "removals",
-        ),
-        (f"SEIR(({PAIRS}) {TIMED}, latent=Uniform(0.1, 1), period=Exp(1))", "onsets"),
-        (f"SEIR({PAIRS} + MassAction(1, 0.5) {TIMED}, latent=Exp(2), period=Exp(1))", "removals"),
-    ],
-)
-def test_incremental_updates_equal_a_recomputation(model, observe, penalty, run):
-    for seed in range(4):
-        outbreak = ef.simulate(model, people=PEOPLE, seed=seed, least_size=6, observe=observe)
-        sampler, fit, centre = prepare(model, outbreak, run)
-        replicate = Replicate(
-            new_chains(centre[None], sampler.feasible), np.random.default_rng(seed)
-        )
-        weights = sampler.posterior.copy()
-        weights[VIOLATIONS] = penalty
-        # With no moves of the parameters, a sweep ends on the incrementally updated terms.
-        trace = sampler.advance_one(
-            replicate, fit.reference, sampler.sweep(weights), 80, (80, 80, True)
-        )
-        afresh = Sampler(sampler.target, run).terms(
-            fit.reference, trace.positions, trace.log_lengths
-        )
-        assert np.diff(trace.log_lengths, axis=0).any(axis=(1, 2)).mean() > 0.9
-        np.testing.assert_allclose(trace.terms[:, 0], afresh, rtol=1e-9, atol=1e-9)
+def prepare(setting, workers, seed=0, **sizes):
+    model, options = SETTINGS[setting]
+    options = {"observe": "removals", **options, **sizes}
+    outbreak = ef.simulate(model, people=PEOPLE, seed=seed, **options)
+    run = Run(np.random.SeedSequence(seed), workers)
+    return Sampler(Target(outbreak, bind(parse_model(model), outbreak)), run)
 
 
-def invariance_scores(model, observe, run, outbreaks, spoil=lambda moves: moves):
-    """Geweke's test, in its form with independent replicates.
-
-    Parameters, times and data drawn from the model are an exact draw from the posterior given
-    those data, and must still be one after any number of correct moves.
-    """
-    changes, random = [], np.random.default_rng(1)
-    for truth in ef.simulate_many(model, outbreaks, people=PEOPLE, seed=1, least_size=2):
-        sampler, fit, _ = prepare(model, truth.observed(observe), run)
-        rows, space = sampler.target.observation.rows, sampler.target.space
-        onset = truth.infection if truth.onset is None else truth.onset
-        lengths = [truth.removal - onset] * (observe == "removals")
-        if truth.onset is not None:
-            lags = truth.onset - truth.infection
-            if model.startswith("SEIR"):  # the index case's spare latent period
-                lags = np.where(lags > 0, lags, truth.model.latent.sample(random, 1))
-            lengths.append(lags)
-        position = space.positions(truth.parameters)[None]
-        chains = new_chains(position, np.log(lengths)[:, rows], len(fit.moves[1]))
-
-        def summary(chains=chains, sampler=sampler, fit=fit):
-            terms = sampler.terms(fit.reference, chains.positions, chains.log_lengths)[0]
-            assert terms[VIOLATIONS] == 0
-            logs, offsets = chains.log_lengths[0], chains.positions[0] - fit.reference.centre
-            return [*offsets, *offsets**2, *logs.mean(1), *logs.max(1), *terms[[LIKELIHOOD, LEAD]]]
-
-        before = summary()
-        sweep = sampler.sweep(sampler.posterior, spoil(fit.moves))
-        sampler.advance_one(Replicate(chains, random), fit.reference, sweep, 25)
-        changes.append(np.subtract(summary(), before))
-    return np.mean(changes, axis=0) / np.std(changes, axis=0) * np.sqrt(outbreaks)
+@pytest.mark.parametrize("penalty", [layout.FORBIDDEN, -1.0], ids=["feasible", "violations"])
+@pytest.mark.parametrize("setting", SETTINGS)
+def test_incremental_updates_equal_a_recomputation(setting, penalty, workers):
+    for seed in range(3):
+        sampler = prepare(setting, workers, seed, least_size=6)
+        centre = sampler.target.space.quantiles(np.full(len(sampler.target.space), 0.5))
+        fit = provisional_fit(sampler.coordinates, centre)
+        moves = schedule.of_kinds(sampler.moves(fit), range(layout.BLOCK))
+        chains = new_chains(centre[None], sampler.feasible, len(moves.table))
+        sweep = new_sweep([*sampler.posterior[:VIOLATIONS], penalty], moves)
+        replicate = Replicate(chains, np.random.default_rng(seed))
+        trace = sampler.advance_one(replicate, fit.reference, sweep, 80, (80, 80, True))
+        afresh = Sampler(sampler.target).terms(trace.positions, trace.latent, fit.reference)
+        assert np.diff(trace.latent, axis=0).any(axis=1).mean() > 0.9
+        np.testing.assert_allclose(trace.terms[:, 0], afresh, rtol=1e-8, atol=1e-8)
 
 
-@pytest.mark.parametrize(
-    ("model", "observe"), [(EVEN, "removals"), (STAGED, "removals"), (ROUTES, "onsets")]
-)
-def test_sweeps_leave_the_joint_distribution_unchanged(model, observe, run):
-    assert np.abs(invariance_scores(model, observe, run, 800)).max() < 4
+@cache
+def weighted_draws(setting, workers):
+    """Independent draws from a fitted reference, weighted to a rung half way to the posterior."""
+    sampler = prepare(setting, workers, size=5)
+    (replicate, *_), fit = warm_up(sampler, sampler.posterior, 8)
+    weights = (sampler.posterior + rung_weights(reference=1)) / 2
+    sweep, count = new_sweep(weights, sampler.moves(fit), draws_first_rung=True), 30_000
+    trace = sampler.advance_one(replicate, fit.reference, sweep, count, (count, count, True))
+    logs = trace.terms[:, 0] @ weights - trace.terms[:, 0, REFERENCE]
+    sound = logs > logs.max() - 30
+    shares = np.exp(logs[sound] - logs.max())
+    return sampler, fit, weights, trace.positions[sound], trace.latent[sound], shares
 
 
-def test_the_joint_distribution_test_catches_a_broken_move(run):
+def invariance_scores(kind, workers, spoil=lambda moves: moves):
+    """Exact draws from a density must still be such after any number of correct moves."""
+    sampler, fit, weights, positions, latent, shares = weighted_draws(TRIED_ON[kind], workers)
+    moves = schedule.of_kinds(sampler.moves(fit), getattr(layout, kind))
+    moves = spoil(moves._replace(visits=moves.visits * (0.5 if kind == "BLOCK" else 1)))
+    chains = new_chains(positions, latent, len(moves.table))
+
+    def summary():
+        terms = sampler.terms(chains.positions, chains.latent, fit.reference)
+        assert not terms[:, VIOLATIONS].any()
+        state = np.hstack([chains.positions, chains.latent])
+        middle = np.hstack([positions, latent]).mean(axis=0)
+        totals = chains.latent.sum(axis=1), terms[:, [REFERENCE, LIKELIHOOD, LEAD]]
+        return np.column_stack([state, np.abs(state - middle), *totals])
+
+    before, sweep = summary(), new_sweep(np.tile(weights, (len(shares), 1)), moves)
+    sampler.advance_one(Replicate(chains, np.random.default_rng(1)), fit.reference, sweep, 4)
+    changes = summary() - before
+    assert (np.abs(changes) > 1e-9).any(axis=1).mean() > 0.1
+    changes = changes * shares[:, None] * (np.abs(changes) > 1e-9)
+    return changes.sum(axis=0) / np.sqrt((changes**2).sum(axis=0) + 1e-300)
+
+
+def test_every_kind_of_move_is_tried():
+    assert sorted(getattr(layout, kind) for kind in TRIED_ON) == list(range(layout.RESCALE + 1))
+
+
+@pytest.mark.parametrize("kind", TRIED_ON)
+def test_each_move_leaves_its_target_unchanged(kind, workers):
+    assert np.abs(invariance_scores(kind, workers)).max() < 4
+
+
+def test_the_invariance_test_catches_a_broken_move(workers):
     def reverse(moves):
         """A slip of sign: proposals go the opposite way to what their Hastings ratio assumes."""
-        directions, records = moves
-        return -directions, records
+        return moves._replace(directions=-moves.directions)
 
-    assert np.abs(invariance_scores(EVEN, "removals", run, 800, reverse)).max() > 4
+    assert np.abs(invariance_scores("WALK", workers, reverse)).max() > 4

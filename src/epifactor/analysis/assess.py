@@ -112,12 +112,7 @@ def _draw_histories(likelihood: Likelihood, evidence: Evidence, run: Run) -> tup
     size = next((rows.size for rows in evidence.draws.values()), 1)
     chosen = run.generator().permutation(size)[:count]
     values = {name: rows.ravel()[chosen] for name, rows in evidence.draws.items()}
-    try:
-        return likelihood.histories_by_group(values, count, run)
-    except NotImplementedError:
-        from epifactor.likelihood.particles.likelihood import Particles
-
-        return Particles(target).histories_by_group(values, count, run)
+    return likelihood.histories_by_group(values, count, run)
 
 
 def _transmission(likelihood: Likelihood, evidence: Evidence, run: Run) -> Transmission | None:

@@ -7,7 +7,6 @@ from epifactor.analysis.settings import Settings
 from epifactor.analysis.standard_models import about
 from epifactor.errors import ModelError
 from epifactor.evidence.estimate import check_method
-from epifactor.likelihood.augmented.packing import check_limits
 from epifactor.likelihood.final_size.likelihood import FinalSize
 from epifactor.likelihood.observation import ImpossibleData, times_explained, times_used
 from epifactor.likelihood.target import Target
@@ -43,7 +42,6 @@ def checked_targets(
             targets[name] = target_of(outbreak, model, settings)
             for group in targets[name].groups:
                 _check_index_cases(group)
-            check_limits(model, outbreak)
             check_method(targets[name].fitted, settings.method)
     _check_starts_alike(targets)
     return targets

@@ -73,6 +73,7 @@ class Estimation:
             return direct.integrate(likelihood, run)
         if isinstance(likelihood, Estimated):
             return pseudo_marginal(likelihood, run)
+        assert isinstance(likelihood, Augmented)
         if method == "power-posterior":
-            return power_posterior(self.sampler, ladder)
-        return tempering(self.sampler)
+            return power_posterior(likelihood.sampler(run), ladder)
+        return tempering(likelihood.sampler(run))

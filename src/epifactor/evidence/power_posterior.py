@@ -11,15 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from epifactor.arrays import Floats
+from epifactor.errors import ModelError
 from epifactor.evidence.records import DRAWS, Evidence, Ladder, TemperatureCurve
-from epifactor.evidence.tempering import REPLICATES, log_normaliser
-from epifactor.kernels.sampler.layout import LEAD, LIKELIHOOD
-from epifactor.likelihood.augmented.fitting import Fit, fit_to_draws, with_shift
-from epifactor.likelihood.augmented.sampler import Replicate, Sampler, rung_weights
-from epifactor.likelihood.augmented.warm_up import kept_for_fitting, later_part, warm_up
+from epifactor.evidence.tempering import log_normaliser
+from epifactor.kernels.sampler.layout import LEAD, LIKELIHOOD, Sweep
+from epifactor.likelihood.augmented.fitting import Fit, fit_to_draws
+from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_sweep, rung_weights
+from epifactor.likelihood.augmented.warm_up import REPLICATES, kept_for_fitting, later_part, warm_up
 from epifactor.likelihood.target import Target
-from epifactor.model.modifiers import Decay
-from epifactor.model.part import Parameter
 from epifactor.numerics import diagnostics
 from epifactor.numerics.bridge import Differences, influence, log_ratios
 
@@ -35,6 +34,11 @@ class _Figure(NamedTuple):
 
 def power_posterior(sampler: Sampler, ladder: Ladder) -> Evidence:
     target = sampler.target
+    if not target.is_textbook:
+        raise ModelError(
+            "The power posterior is the paper's algorithm, for exact times and one unknown index "
+            "case. Use the method auto or tempering."
+        )
     temperatures = (np.arange(ladder.rungs + 1) / ladder.rungs) ** ladder.exponent
     tempers_start = target.start_rate is None and target.observation.before_known is not None
     lead_rate = (
@@ -46,7 +50,7 @@ def power_posterior(sampler: Sampler, ladder: Ladder) -> Evidence:
     ])  # fmt: skip
     start = math.log(lead_rate) if tempers_start else 0.0
     volume = _log_volume(sampler, weights[0])
-    log_z0 = volume.log_evidence + target.start_constant + start
+    log_z0 = volume.log_evidence + target.log_constant + start
 
     terms, positions, shortened = _climb(sampler, weights, ladder)
     # What the temperature multiplies, as (replicate, draw, rung).
@@ -106,7 +110,7 @@ def power_posterior(sampler: Sampler, ladder: Ladder) -> Evidence:
 
 def _log_volume(sampler: Sampler, weights: Floats) -> Evidence:
     seen = sampler.target.observation
-    if not seen.latent_stages and all(
+    if not len(sampler.coordinates) and all(
         law.support == (0, math.inf) or law.is_known for law, _ in seen.recorded_stages
     ):
         return Evidence(-weights[LEAD] * float(seen.known_time.min()), 0.0, "exact")
@@ -124,10 +128,9 @@ def _climb(sampler: Sampler, weights: Floats, ladder: Ladder) -> tuple[Floats, F
         run.report(f"power posterior, temperature {rung + 1} of {len(weights)}")
         began = run.elapsed
         fit = _burn_in(sampler, replicates, fit, row, ladder.burn_in * sweeps // planned)
+        sweep = new_sweep(row, sampler.moves(fit, weights[0]))
         kept = max(sweeps // ladder.thin, 4 * _BATCHES)
-        trace = sampler.advance(
-            replicates, fit.reference, sampler.sweep(row, fit.moves), sweeps, (kept, kept, False)
-        )
+        trace = sampler.advance(replicates, fit.reference, sweep, sweeps, (kept, kept, False))
         collected.append(trace.terms[:, :, 0])
         needed = (run.elapsed - began) * (len(weights) - 1 - rung)
         if needed > run.seconds_left and rung + 1 < len(weights):
@@ -148,16 +151,17 @@ def _burn_in(
     sampler: Sampler, replicates: list[Replicate], fit: Fit, weights: Floats, sweeps: int
 ) -> Fit:
     """The proposals are tuned to each temperature during its burn-in."""
+
+    def sweep() -> Sweep:
+        return new_sweep(weights, sampler.moves(fit, 0 * weights), adapts=True)
+
     for part in (sweeps // 4, sweeps // 2):
         if part * len(replicates) >= 100:
-            sweep = sampler.sweep(weights, fit.moves, adapts=True)
             kept = kept_for_fitting(sampler, len(replicates), part)
-            trace = later_part(sampler.advance(replicates, fit.reference, sweep, part, kept))
-            fit = with_shift(fit_to_draws(sampler, fit, trace.positions, trace.log_lengths))
+            trace = later_part(sampler.advance(replicates, fit.reference, sweep(), part, kept))
+            fit = fit_to_draws(sampler.coordinates, fit, trace.positions, trace.latent)
             sweeps -= part
-    sampler.advance(
-        replicates, fit.reference, sampler.sweep(weights, fit.moves, adapts=True), sweeps
-    )
+    sampler.advance(replicates, fit.reference, sweep(), sweeps)
     return fit
 
 
@@ -192,10 +196,9 @@ def _stepping_stones(terms: Floats, weights: Floats) -> tuple[_Figure, float]:
 
 
 def _reason_to_doubt(target: Target, gap: float, trapezoid: _Figure, stones: _Figure) -> str | None:
-    decays = [m for term in target.terms for m in term.modifiers if isinstance(m, Decay)]
-    unbounded = any(
-        isinstance(m.rate, Parameter) and m.rate.prior.support[1] == math.inf for m in decays
-    )
+    form = target.form
+    decays = [slot for route in form.routes for slot in route.decays if form.known(slot) is None]
+    unbounded = any(form.parameters[slot].prior.support[1] == math.inf for slot in decays)
     if unbounded and target.observation.before_known is not None:
         return (
             "with a decay of unknown rate and infections before time 0, the expected "

@@ -16,23 +16,26 @@ from scipy.special import expit
 from epifactor.arrays import Floats
 from epifactor.evidence.records import Evidence, TemperatureCurve
 from epifactor.evidence.tally import KEPT_DRAWS, Round, Tally
-from epifactor.kernels.sampler.layout import FORBIDDEN, LIKELIHOOD, VIOLATIONS, Sweep
-from epifactor.likelihood.augmented.fitting import fit_to_draws, with_shift
-from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_chains, rung_weights
+from epifactor.kernels.sampler.layout import FORBIDDEN, VIOLATIONS, Sweep
+from epifactor.likelihood.augmented.fitting import fit_to_draws
+from epifactor.likelihood.augmented.sampler import (
+    Replicate,
+    Sampler,
+    new_chains,
+    new_sweep,
+    rung_weights,
+)
 from epifactor.likelihood.augmented.warm_up import (
+    REPLICATES,
     kept_for_fitting,
     later_part,
     log_excess,
     monitored,
     warm_up,
 )
-from epifactor.likelihood.target import Target
-from epifactor.model.part import Parameter
-from epifactor.model.routes import MassAction
 from epifactor.numerics import diagnostics
 from epifactor.numerics.bridge import Differences, influence
 
-REPLICATES = 16
 _FIRST_LADDER = (-1.0, 0.0, 0.2, 0.6, 1.0)
 _REJECTION_PER_RUNG = 0.45
 _MOST_RUNGS = 64
@@ -49,33 +52,33 @@ _MOST_OVERRUN = 16  # how far past its precision a run goes for the sake of mixi
 
 def tempering(sampler: Sampler) -> Evidence:
     found = log_normaliser(sampler, sampler.posterior, sampler.run.precision)
-    start = sampler.target.start_constant
+    start = sampler.target.log_constant
     return Evidence(
         log_evidence=found.log_evidence + start,
         error=found.error,
         method="tempering",
         draws=found.draws,
-        warnings=found.warnings + _plateau_warnings(sampler.target, found),
+        warnings=found.warnings + _plateau_warnings(sampler, found),
         replicates=tuple(estimate + start for estimate in found.replicates),
         details=found.details,
         temperatures=found.temperatures,
     )
 
 
-def _plateau_warnings(target: Target, found: Evidence) -> tuple[str, ...]:
+def _plateau_warnings(sampler: Sampler, found: Evidence) -> tuple[str, ...]:
     """If nobody escaped, the likelihood levels off as beta grows: all are infected at once.
 
     That region lies far from the main mode, and only a vague prior gives it weight.
     """
-    if target.outbreak.cases < target.outbreak.population or not target.observation.latent_stages:
+    outbreak, form = sampler.target.outbreak, sampler.target.form
+    if outbreak.cases < outbreak.population or not len(sampler.coordinates):
         return ()
-    rates = [route.beta for route, _ in target.terms if isinstance(route, MassAction)]
+    slots = [route.strength for route in form.routes if route.reach.kind == "everyone"]
     return tuple(
         f"Everyone was infected and the prior on {rate.name} is vague, so some of the evidence may "
         "lie at huge rates that the sampler does not reach. Use a plausible prior."
-        for rate in rates
-        if isinstance(rate, Parameter)
-        and rate.prior.quantile(0.5) > 30 * np.quantile(found.draws[rate.name], 0.975)
+        for rate in (form.parameters[slot] for slot in slots if form.known(slot) is None)
+        if rate.prior.quantile(0.5) > 30 * np.quantile(found.draws[rate.name], 0.975)
     )
 
 
@@ -104,6 +107,8 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
         sweeps = int(min(max(wanted, 16), longest, sampler.run.seconds_left / pace))
         if sweeps < 2 * _BATCHES:
             break
+    if weights is sampler.posterior:
+        path.hand_over()
     doubts = diagnostics.mixing_warnings(draws) if shortfall > 1 or not sampler.run.is_rough else ()
     if doubts:  # replicates that have not settled drift together, which their spread hides
         error = math.hypot(error, tally.drift())
@@ -150,10 +155,16 @@ class _Path:
     def sweep_seconds(self) -> float:
         return self.sampler.sweep_seconds * len(self.stations) * len(self.replicates)
 
+    def hand_over(self) -> None:
+        """Leave the last rung's chains with the sampler, for drawing histories."""
+        for replicate in self.replicates:
+            replicate.keep(np.array([-1]))
+        self.sampler.settled.fit = self.fit
+        self.sampler.settled.chains = [replicate.chains for replicate in self.replicates]
+
     def _sweep(self, adapts: bool) -> Sweep:
-        return self.sampler.sweep(
-            self.weights, self.fit.moves, draws_first_rung=True, adapts=adapts
-        )
+        moves = self.sampler.moves(self.fit, self.target)
+        return new_sweep(self.weights, moves, draws_first_rung=True, adapts=adapts)
 
     def _respace(self, stations: Floats) -> None:
         above = np.searchsorted(self.stations, stations)
@@ -182,9 +193,8 @@ class _Path:
             if settled or sweeps > _MOST_TUNING_SWEEPS or run.elapsed > run.time_limit / 4:
                 self._drop_needless_rungs(trace.terms)
                 return sweeps, curve
-            if sweeps >= max(96, sampler.feasible.size // 8):
-                self.fit = fit_to_draws(sampler, self.fit, trace.positions, trace.log_lengths)
-                self.fit = with_shift(self.fit) if self.target[LIKELIHOOD] == 0 else self.fit
+            if sweeps >= 96:
+                self.fit = fit_to_draws(sampler.coordinates, self.fit, *trace[1:])
             sweeps *= 2 if rejections.max() < 0.97 or len(rejections) + 1 >= _MOST_RUNGS else 1
             sweeps += 4
 
@@ -219,20 +229,20 @@ class _Path:
             trace = self.sampler.advance_one(replicate, self.fit.reference, sweep, sweeps, kept)
             shares = Differences.between(trace.terms, sweep.weights).shares(constants)
             if self.is_direct:
-                shares[:, 0] = self._direct_shares(replicate, constants, sweeps)
+                shares[:, 0] = self._direct_shares(replicate, sweep, constants, sweeps)
             excess = np.maximum(log_excess(trace.terms[:, -1], self.target), -1e100)
             draws = monitored(trace.positions[None], excess[None])[0]
             return Round(np.add.reduceat(shares, edges[:-1]), np.diff(edges) * 1.0, draws)
 
         return Round(*map(np.stack, zip(*self.sampler.each(advance, self.replicates), strict=True)))
 
-    def _direct_shares(self, replicate: Replicate, constants: Floats, sweeps: int) -> Floats:
+    def _direct_shares(
+        self, replicate: Replicate, sweep: Sweep, constants: Floats, sweeps: int
+    ) -> Floats:
         """The reference's side of the bridge, as a mean of fresh draws for each sweep."""
         chains, weights, count = replicate.chains, self.weights, sweeps * _DIRECT_DRAWS
-        spare = Replicate(
-            new_chains(chains.positions[:1], chains.log_lengths[:1]), replicate.random
-        )
-        draw = self.sampler.sweep(weights[0], draws_first_rung=True)
+        first = new_chains(chains.positions[:1], chains.latent[:1], len(sweep.moves.table))
+        spare, draw = Replicate(first, replicate.random), sweep._replace(weights=weights[:1])
         trace = self.sampler.advance_one(spare, self.fit.reference, draw, count, (count, 1, False))
         differences = trace.terms[:, 0] @ (weights[1] - weights[0])
         return expit(differences.reshape(sweeps, -1) - constants).mean(axis=1, keepdims=True)

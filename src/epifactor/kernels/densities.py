@@ -3,22 +3,29 @@
 import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from epifactor.arrays import Floats
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.sampler.layout import (
-    BY_INVERSE_MEAN,
-    BY_SCALE,
-    GAMMA,
-    LARGEST_EXPONENT,
-    LOG_NORMAL,
-    UNIFORM,
-    WEIBULL,
-    Records,
-)
+
+Records = Any  # a structured array, or one of its rows
+
+GAMMA, WEIBULL, LOG_NORMAL, UNIFORM, CUSTOM = range(5)  # families of distribution
+BY_SCALE, BY_MEAN, BY_INVERSE_MEAN = range(3)  # what the scale slot of a distribution holds
+LARGEST_EXPONENT = 300.0  # so that no product overflows or becomes a false zero
+
+
+def record_type(integers: str, floats: str = "", width: type = np.int64) -> np.dtype:
+    fields = [(name, width) for name in integers.split()]
+    return np.dtype(fields + [(name, np.float64) for name in floats.split()], align=True)
+
+
+FUNCTION = "kind address first second third fourth"  # a formula or a user's code, and its slots
+LAW = record_type(f"{FUNCTION} scale", "low high")
+DENSITY = record_type("kind address", "first second third fourth constant low high")
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 

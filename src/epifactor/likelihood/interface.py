@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from epifactor.likelihood.history import Histories
 from epifactor.likelihood.space import Space
 from epifactor.likelihood.target import Target
 from epifactor.runtime import Run
+
+if TYPE_CHECKING:
+    from epifactor.likelihood.augmented.sampler import Sampler
 
 # Equal-length arrays by parameter name, perhaps with names to spare. Empty, it is one row.
 Values: TypeAlias = Mapping[str, Floats]
@@ -144,14 +147,6 @@ class Estimated(Likelihood):
 class Augmented(Likelihood):
     """One that can be computed only given a history, which a Markov chain must sample."""
 
-    def cautions(self, values: Values) -> tuple[str, ...]:
-        """Unrecorded lengths are capped at e^100, so a posterior must not need anything like it."""
-        form = self.target.form
-        laws = map(form.law, self.target.observation.latent_stages)
-        slots = [slot for law in laws for slot in law.formula.slots if form.known(slot) is None]
-        return tuple(
-            f"The prior on {name} is so vague that its posterior reaches values too extreme to "
-            "compute with, and the evidence cannot be trusted. Use a plausible prior."
-            for name in (form.parameters[slot].name for slot in slots)
-            if (np.abs(np.log(np.abs(values[name]) + 1e-300)) > 60).mean() > 0.002
-        )
+    @abstractmethod
+    def sampler(self, run: Run) -> "Sampler":
+        """That chain, which gives the terms of the density at each of its states."""

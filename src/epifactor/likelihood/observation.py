@@ -97,11 +97,6 @@ def times_used(model: Model, outbreak: Outbreak) -> tuple[str, ...]:
             "period=Observed() takes the removals as given, which leaves nothing to explain. "
             "With onset times, add incubation=...; without, give the period a distribution."
         )
-    if kinds == ["infection", "removal"] and isinstance(first, Distribution):
-        raise ModelError(
-            "With infection times recorded, a random latent period needs the onset times too. "
-            "Give them, fix the latent period, or read the removals alone."
-        )
     return tuple(kinds)
 
 
@@ -129,6 +124,8 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
     period, removal = model.periods["period"], times.get("removal", times[kinds[-1]])
     latent = model.periods.get("latent", 0.0)
     first = model.periods.get("incubation", latent)
+    if "infection" in times and "onset" not in times and isinstance(first, Distribution):
+        is_exact = False  # the onsets are open, between two recorded times
     is_seir = isinstance(model, SEIR)
     tolerance = _TIE_TOLERANCE * (np.nanmax(removal, initial=0.0) or 1.0) + 8 * np.spacing(
         abs(zero)
@@ -138,11 +135,16 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
     before_known: Period = 0.0
     if "infection" in times:
         known_time = times["infection"]
-        lags = times["onset"] - known_time if "onset" in times else np.full(len(rows), first)
+        lags = (
+            times["onset"] - known_time
+            if "onset" in times
+            else np.full(len(rows), first if is_exact else 0.0)
+        )
         # An index case recorded with no delay started at its onset. Every model must then leave
         # that length unexplained, or their Bayes factor would depend on the unit of time.
         may_skip = is_seir or isinstance(first, Distribution)
-        skip = int(may_skip and ((lags[:1] == 0).any() or "onset" not in times))
+        count = len(outbreak.index) or 1 if model.index_cases is None else model.index_cases
+        skip = may_skip * int(np.cumprod((lags[:count] == 0) | ("onset" not in times)).sum())
         lags[:skip] = 0.0
         if "onset" in times:
             stage = "latent" if is_seir else "incubation"
@@ -155,8 +157,8 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
     else:
         known_time, before_known = removal, period
     for stage, law, lengths, whose in recorded if is_exact else ():
-        _snap(lengths, (0.0, *getattr(law, "support", ())), tolerance)
-        _check_lengths(stage, law, lengths, whose, tolerance)
+        snap(lengths, (0.0, *getattr(law, "support", ())), tolerance)
+        check_lengths(stage, law, lengths, whose, tolerance)
 
     infection = None
     if isinstance(before_known, float):
@@ -164,7 +166,7 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
         if "infection" in times or isinstance(latent, float):
             infection = times["infection"] if "infection" in times else known_time - latent  # type: ignore[operator]
         if infection is not None and is_exact and len(rows):
-            infection, known_time, removal = _restore_ties(
+            infection, known_time, removal = restore_ties(
                 [infection, known_time, removal], tolerance
             )
             parts = labelled_parts(model.transmission)
@@ -172,7 +174,7 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
                 p.at - zero for _, p in parts if isinstance(p, Step) and isinstance(p.at, float)
             ]
             for row in (infection, known_time, removal):
-                _snap(row, steps, tolerance)
+                snap(row, steps, tolerance)
     return Observation(
         explains=times_explained(model, outbreak),
         rows=rows,
@@ -192,20 +194,20 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
     )
 
 
-def _restore_ties(arrays: list[Floats], tolerance: float) -> list[Floats]:
+def restore_ties(arrays: list[Floats], tolerance: float) -> list[Floats]:
     """Make equal again the times that differ only by the rounding of a subtraction."""
     distinct, inverse = np.unique(np.concatenate(arrays), return_inverse=True)
     leads = np.diff(distinct, prepend=-np.inf) > tolerance
     return np.split(distinct[leads][np.cumsum(leads) - 1][inverse], len(arrays))
 
 
-def _snap(values: Floats, marks: Sequence[float], tolerance: float) -> None:
+def snap(values: Floats, marks: Sequence[float], tolerance: float) -> None:
     """Put back on a mark, in place, the values that only rounding has moved off it."""
     for mark in marks:
         values[np.abs(values - mark) <= tolerance] = mark
 
 
-def _check_lengths(
+def check_lengths(
     stage: str, law: object, lengths: Floats, names: tuple[str, ...], tolerance: float
 ) -> None:
     def who(faulty: np.ndarray) -> str:

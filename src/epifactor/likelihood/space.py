@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epifactor.arrays import Floats
-from epifactor.kernels.sampler.layout import LARGEST_EXPONENT
+from epifactor.kernels.densities import LARGEST_EXPONENT
 from epifactor.model.part import Parameter
 
 _FARTHEST_START = 25.0

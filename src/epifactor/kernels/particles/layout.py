@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epifactor.arrays import Flags, Floats, Integers
-from epifactor.kernels.sampler.layout import DENSITY
+from epifactor.kernels.densities import DENSITY
 
 Records = Any  # a structured array, or one of its rows
 

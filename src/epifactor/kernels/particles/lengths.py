@@ -7,10 +7,9 @@ so the table's error adds a little variance and no bias.
 
 import math
 
-from epifactor.kernels.densities import bounded_exp, log_density
+from epifactor.kernels.densities import CUSTOM, bounded_exp, log_density
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.layout import KNOTS, RANDOM, Records
-from epifactor.kernels.sampler.layout import CUSTOM
 
 _DEPTH = 40.0  # the table reaches this far below the mode's log density, and tails go on from it
 _CLIFF = 1e9  # the fall of a tail where the support has ended

@@ -1,153 +1,132 @@
-"""The terms of a whole state. Whatever has not changed since the last state is reused.
-
-The index case needs no special treatment: it is the one *orphan*, a case infected under no
-force, that the likelihood allows. Any other orphan is a violation, and is counted in place of
-the zero that it would multiply the likelihood by.
-"""
+"""The terms of a state's log density: afresh, or from a change to a few cases."""
 
 import math
 
-from epifactor.arrays import Floats
+from epifactor.arrays import Floats, Integers
 from epifactor.kernels.densities import log_density, prepare_density, set_parameters
-from epifactor.kernels.jit import inlined
-from epifactor.kernels.sampler.homogeneous import compute_homogeneous_route, sort_events
+from epifactor.kernels.jit import inlined, routine
+from epifactor.kernels.sampler.forces import transmission
+from epifactor.kernels.sampler.history import place_case
+from epifactor.kernels.sampler.index_cases import seat_index_cases
 from epifactor.kernels.sampler.layout import (
-    INFECTION,
-    LARGEST_LOG_LENGTH,
     LEAD,
     LIKELIHOOD,
+    MULTIPLIER,
     PRIOR,
     REFERENCE,
-    START,
+    REMOVAL,
+    STAGES,
     VIOLATIONS,
-    Problem,
-    Records,
-    Reference,
-    Workspace,
 )
-from epifactor.kernels.sampler.pairs import compute_pair_route
-from epifactor.kernels.sampler.rates import prepare_route
-from epifactor.kernels.sampler.reference import log_reference
+from epifactor.kernels.sampler.reference import log_reference, score_coordinates
+from epifactor.kernels.sampler.workspace import IGNORED, SCORED, Context, State
 
 _LOWEST = -1e250  # finite, so that a weight of 0 can multiply it
+_HEAVIEST = 1e5  # a larger multiplier would wipe the others out of the running totals
 
 
-@inlined
-def length_of(log_length: float) -> float:
-    return math.exp(log_length if log_length < LARGEST_LOG_LENGTH else LARGEST_LOG_LENGTH)
-
-
-@inlined
-def place_case(problem: Problem, lengths: Floats, times: Floats, case: int) -> None:
-    start, lag, shortest = problem.known_time[case], problem.lag, problem.shortest
-    if problem.before_known >= 0:
-        length = lengths[problem.before_known, case]
-        start -= length if length > shortest else shortest
-    if problem.before_start >= 0:
-        length = lengths[problem.before_start, case]
-        lag = length if length > shortest else shortest
-    times[START, case], times[INFECTION, case] = start, start - lag
-
-
-@inlined
-def find_index(starts: Floats, cases: int) -> int:
-    index = 0
-    for case in range(cases):
-        index = case if starts[case] < starts[index] else index
-    return index
-
-
-@inlined
-def period_term(
-    density: Records, length: float, log_length: float, status: Records
-) -> tuple[float, int]:
-    """A length's log density, or else 0 and a violation."""
-    term = log_density(density, length, log_length)
-    if term > -math.inf:
-        return term, 0
-    if math.isnan(term):
-        status.faults += 1
-        status.fault_at = length
-    return 0.0, 1
-
-
-@inlined
-def evaluate(
-    problem: Problem,
-    work: Workspace,
-    reference: Reference,
-    position: Floats,
-    log_lengths: Floats,
-    pairs: bool | None,
-) -> None:
-    """Load a state into the workspace, and leave its terms in `work.terms`."""
-    status, cases, parameters = work.status[0], problem.cases, len(position)
-    prior = set_parameters(position, work.densities, work.values)
-    moved = False
-    for stage in range(len(log_lengths)):
-        for case in range(cases):
-            log_length = log_lengths[stage, case]
-            prior += log_length
-            if work.log_lengths[stage, case] != log_length:
-                work.log_lengths[stage, case], moved = log_length, True
-                work.lengths[stage, case] = length_of(log_length)
-    if moved:
-        for case in range(cases):
-            place_case(problem, work.lengths, work.times, case)
-    stale, status.stale = moved or status.stale != 0, 0
-    if stale:
-        status.index = find_index(work.times[START], cases)
-    if stale and problem.homogeneous_routes:
-        sort_events(work.times, cases, work.events[0], work.scratch)
-
-    likelihood, violations = 0.0, -1
-    for number in range(len(problem.routes)):
-        changed = work.seen[number, parameters] == 0  # never yet computed
-        for parameter in range(parameters):
-            value = work.values[parameter]
-            changed |= problem.depends[number, parameter] & (work.seen[number, parameter] != value)
-            work.seen[number, parameter] = value
-        if changed:
-            work.seen[number, parameters] = 1
-            prepare_route(problem, work, number)
-        if changed or stale:
-            if number < problem.homogeneous_routes:
-                compute_homogeneous_route(problem, work, number)
-            elif pairs is not None:
-                compute_pair_route(problem, work, number)
-        rate = work.rates[number]
-        rate.beta = beta = work.values[problem.routes[number].beta]
-        likelihood -= beta * rate.exposure
-        row = number if number < problem.homogeneous_routes else problem.homogeneous_routes
-        for case in range(cases):
-            part = beta * work.unit_force[number, case]
-            work.parts[row, case] = part + (work.parts[row, case] if number > row else 0.0)
-            work.force[case] = part + (work.force[case] if number > 0 else 0.0)
-    product = 1.0
-    for case in range(cases):
-        force = work.force[case]
-        product *= force if force > 0 else 1.0
-        violations += not force > 0
-        if not 1e-40 < product < 1e40:
-            likelihood, product = likelihood + math.log(product), 1.0
-    likelihood += math.log(product)
-
-    for stage in range(len(work.lengths)):
-        law, density = problem.laws[parameters + stage], work.densities[parameters + stage]
-        prepare_density(law, work.values, density)
-        for case in range(law.count):
-            length, log_length = work.lengths[stage, case], work.log_lengths[stage, case]
-            term, broken = period_term(density, length, log_length, status)
-            violations += broken
-            # The index case has no latent period. It keeps a spare one, drawn from its prior.
-            if stage == problem.before_start and case == status.index:
-                prior += term
+@routine
+def _add_stages(context: Context, first: int, end: int, sign: float, terms: Floats) -> None:
+    """Add or take away the densities of some cases' lengths and multipliers."""
+    status, densities = context.work.status[0], context.work.rates.densities
+    for stage in range(STAGES):
+        if not context.model.is_random[stage]:
+            continue
+        density, row = (
+            densities[len(densities) - STAGES + stage],
+            context.work.history.stages[stage],
+        )
+        scored = spare = violations = 0.0
+        for case in range(first, end):
+            entry = row[case]
+            term = (
+                0.0
+                if entry.use == IGNORED
+                else log_density(density, entry.length, entry.log_length)
+            )
+            if not term > -math.inf:
+                violations += 1
+                if math.isnan(term):
+                    status.faults, status.fault_at = status.faults + 1, entry.length
+            elif entry.use == SCORED:
+                scored += term
             else:
-                likelihood += term
-    if math.isnan(prior):
-        status.faults += 1
-    terms = work.terms
-    terms[REFERENCE] = log_reference(reference, position, log_lengths, work.reference_terms)
-    terms[PRIOR] = prior if prior > _LOWEST else _LOWEST
-    terms[LIKELIHOOD] = likelihood if _LOWEST < likelihood < math.inf else _LOWEST  # overflow
-    terms[LEAD], terms[VIOLATIONS] = -work.times[START, status.index], violations
+                spare += term
+        # A multiplier is no part of the outbreak's course, and a power posterior must not free it.
+        terms[LIKELIHOOD if stage < STAGES - 1 else PRIOR] += sign * scored
+        terms[PRIOR] += sign * spare
+        terms[VIOLATIONS] += sign * violations
+
+
+@inlined
+def _place_changed(context: Context, latent: Floats) -> bool:
+    cases, seen, status = context.record.cases, context.work.history.latent, context.work.status[0]
+    is_moved = not status.is_current
+    for case in range(len(cases) if len(latent) or not status.is_placed else 0):
+        differs = not status.is_placed
+        for coordinate in range(cases[case].first, cases[case].end):
+            differs |= latent[coordinate] != seen[coordinate]
+        if differs:
+            place_case(context, case, latent)
+            is_moved = True
+    status.is_placed = status.is_current = 1
+    return is_moved
+
+
+@routine
+def evaluate(context: Context, state: State) -> None:
+    """Load a state into the workspace, and fill in its terms."""
+    rates, status, terms = context.work.rates, context.work.status[0], state.terms
+    prior = set_parameters(state.position, rates.densities, rates.values)
+    for stage in range(STAGES):
+        if context.model.is_random[stage]:
+            row = len(state.position) + stage
+            prepare_density(context.model.laws[row], rates.values, rates.densities[row])
+    is_moved = _place_changed(context, state.latent)
+    if is_moved:
+        seat_index_cases(context)
+    likelihood, orphans = transmission(context, is_moved)
+    status.faults += math.isnan(prior)
+    terms[PRIOR], terms[LIKELIHOOD] = prior + status.log_prior, likelihood
+    terms[LEAD] = context.record.latest_start - status.start
+    terms[VIOLATIONS] = status.violations + orphans
+    _add_stages(context, 0, len(context.record.cases), 1.0, terms)
+    for term in (PRIOR, LIKELIHOOD):
+        if not _LOWEST < terms[term] < math.inf:  # overflow
+            terms[term] = _LOWEST
+    terms[REFERENCE] = log_reference(context, state)
+
+
+@inlined
+def _is_ordinary(context: Context, case: int) -> bool:
+    """Whether a case has no bearing on the index cases, or on when infection from outside ends."""
+    history, status = context.work.history, context.work.status[0]
+    placed, times = history.cases[case], history.times
+    is_last = context.model.has_outside and times[REMOVAL, case] >= status.end
+    is_first = placed.is_index or placed.entry <= status.frontier
+    return not (is_first or is_last or times[MULTIPLIER, case] > _HEAVIEST)
+
+
+@routine
+def place_proposal(context: Context, cases: Integers) -> bool:
+    """Go from the loaded, current state to a proposal that differs only in these cases.
+
+    All but the forces, which `follow_case` updates, is added to the proposal's terms. Returns
+    False if that cannot be done case by case, and the proposal must be evaluated afresh.
+    """
+    old, new = context.work.current, context.work.proposal
+    terms, placed = new.terms, context.work.history.cases
+    context.work.status[0].is_current = 0  # totals over the cases are not kept up
+    for case in cases:
+        known = context.record.cases[case]
+        for turn in range(2):
+            state, sign = (new, 1.0) if turn else (old, -1.0)
+            if turn:
+                place_case(context, case, new.latent)
+            if not _is_ordinary(context, case):
+                return False
+            terms[REFERENCE] += sign * score_coordinates(context, state, known.first, known.end)
+            terms[PRIOR] += sign * placed[case].log_jacobian
+            terms[VIOLATIONS] += sign * placed[case].violations
+            _add_stages(context, case, case + 1, sign, terms)
+    return True

@@ -1,153 +1,152 @@
-"""The arrays that the sampler works on.
+"""The arrays that describe a record, a model and a chain. The workspace is in `workspace`.
 
-A *slot* is a position in `values`, which holds the parameters and then the model's constants.
-Times are measured from the first recorded time. *Homogeneous* routes depend only on the number
-infective and come first; *pair* routes depend on who is infective.
+Each case has three *events*, with a *stage* between each two. The middle one is the onset of
+symptoms or, in SEIR, the start of infectiousness. Whatever the record leaves open has a
+*coordinate* in the vector `latent`. A *slot* is a position in the vector of the parameters and
+the model's constants. Time 0 is the earliest that the first recorded event can have been.
 """
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from epifactor.arrays import Flags, Floats, Integers
-
-Records = Any  # a structured array, or one of its rows
+from epifactor.kernels.densities import FUNCTION, Records, record_type
 
 # The log density of a state is a weighted sum of five terms; a rung of a ladder is the weights.
 REFERENCE = 0  # the fitted reference density
-PRIOR = 1  # the prior, with the Jacobians of the sampler's coordinates
+PRIOR = 1  # the prior, the Jacobians of the coordinates, and the density of any spare coordinate
 LIKELIHOOD = 2
-LEAD = 3  # how long before time 0 the index case became infectious
-VIOLATIONS = 4  # cases that nobody could have infected, and lengths of zero density
+LEAD = 3  # how long before the first recorded time the outbreak started
+VIOLATIONS = 4  # cases that nobody could have infected, and times or lengths that are ruled out
 TERMS = 5
 FORBIDDEN = -1e280  # a weight that rules a change out, yet gives 0 when multiplied by 0
 
-INFECTION, START, REMOVAL = range(3)  # rows of `times`; START is the start of infectiousness
-GAMMA, WEIBULL, LOG_NORMAL, UNIFORM, CUSTOM = range(5)  # families of distribution
-FIXED, POWER, EXPONENTIAL = range(3)  # with CUSTOM, how a route's table depends on its slots
-DECAY, STEP, SUSCEPTIBILITY, INFECTIOUSNESS = range(4)  # modifiers
-ALONE, CARRYING, RESCALING, EXCHANGE = range(4)  # moves: of parameters, of both (2), of lengths
-BY_SCALE, BY_MEAN, BY_INVERSE_MEAN = range(3)  # what the scale slot of a distribution holds
+INFECTION, ONSET, REMOVAL = range(3)  # events
+START, MULTIPLIER = 1, 3  # transmission sees the start for the onset, and a case's infectiousness
+FIRST_STAGE, PERIOD, SUPERSPREADING, STAGES = range(4)  # what has a density of its own in each case
 
-# Exponents are held within these, so that no product overflows or becomes a false zero.
-LARGEST_EXPONENT = 300.0
+# How an event is placed, and so what its coordinate is.
+PINNED, TIED = range(2)  # none: it is known, or a fixed length from its neighbour
+WITHIN = 2  # its share of the way through a window
+BEFORE, AFTER = range(3, 5)  # the log of its distance from its only bound
+ANYWHERE = 5  # its quantile of a logistic curve over the outbreak
+
+OUTSIDE, EVERYONE, SPARSE, DENSE = range(4)  # whom a route reaches
+FIXED, POWER, EXPONENTIAL = range(
+    3
+)  # with `densities.CUSTOM`, how a route's table depends on its slots
+DECAY, STEP, SUSCEPTIBILITY, INFECTIOUSNESS = range(4)  # modifiers
+
+# Moves. The first four are tried on each case in turn; from BLOCK on they may change every case.
+REDRAW, REDRAW_ONE, BOUNDARY, CLUSTER, EXCHANGE, BLOCK, WALK, CARRY, TRANSLATE, RESCALE = range(10)
+
 LARGEST_LOG_LENGTH = 100.0
 
+# `low` and `high` bound the nominal time, to which `offset` is added. `time`, and the `length`
+# of the stage that ends here, are NaN unless known.
+EVENT = record_type("kind coordinate is_length is_scored", "low high offset time length")
+# Its coordinates run from `first` to `end`. Its events are placed outwards from `anchor`. As an
+# index case, its event `entry` is the outbreak's start, which must lie within `index_low` and
+# `index_high`; as any other, that event's nominal time must lie within the `ordinary` pair.
+CASE = record_type(
+    "first end anchor entry entry_moves multiplier",
+    "index_low index_high ordinary_low ordinary_high",
+)
+ROUTE = record_type(
+    f"{FUNCTION} reach strength scaling timed weighted superspread row table_start table_end "
+    "escapes_start escapes_end rates_start rates_end nodes_start",
+    "size",
+)
+MODIFIER = record_type("route kind first second")
+ESCAPE = record_type("case node category", "weight")
+# A Beta(shape, other) density for a share; or else a log-gamma, with a flat part of this `height`.
+FIT = record_type("stage", "location gain scale shape other offset constant height")
+# `axis` is a column of the reference's root, or -1. `subject` is the stage, event or route that
+# it works on. A move for each case is tried on this `share` of them.
+MOVE = record_type("kind axis subject", "share size")
 
-def _record(integers: str, floats: str = "") -> np.dtype:
-    fields = [(name, np.int64) for name in integers.split()]
-    return np.dtype(fields + [(name, np.float64) for name in floats.split()], align=True)
 
+class Record(NamedTuple):
+    """What is known of the times. Like `Model`, it is shared by threads and never written to."""
 
-_FUNCTION = "kind address first second third fourth"  # a formula or a user's code, and its slots
-LAW = _record(f"{_FUNCTION} scale count", "low high")
-DENSITY = _record("kind address", "first second third fourth constant low high")
-ROUTE = _record(f"{_FUNCTION} beta timed table_start table_end outgoing incoming", "scale")
-MODIFIER = _record("route kind first second")
-ESCAPE = _record("case node category", "weight")
-RATE = _record("steps", "beta decay susceptible exposure")
-EVENT = _record("id count", "time clock susceptible")
-STATUS = _record("stale index faults", "fault_at")
-CASE_FIT = _record("", "location gain scale shape offset constant")
-MOVE = _record("kind axis", "shift")  # `axis` is its column of the reference's root, or -1
-
-
-class Problem(NamedTuple):
-    """A model and an outbreak. Shared between threads and never written to."""
-
-    cases: int
-    homogeneous_routes: int
-    before_known: int  # the latent stage that ends at the known time, or -1
-    before_start: int  # the latent stage from infection to infectiousness, or -1
-    separate_start: bool  # whether infection and infectiousness can be different events
-    lag: float  # from infection to infectiousness, when that is fixed
-    shortest: float  # lengths count as at least this, so that a case's own events never tie
+    cases: Records
+    events: Records  # (case, event)
+    lags: Floats  # the length of each of the two stages, or NaN if it is not fixed
+    start_event: int  # the event at which a case becomes infectious
+    index_cases: int
+    named: Integers  # the index cases, if they are known
+    index_skips_latent: bool
+    start: float  # NaN unless it is given
+    latest_start: float
+    span: float
+    centre: float  # with `spread`, the logistic curve of ANYWHERE
+    spread: float
     clock_zero: float  # time 0 on the outbreak's own axis, which steps use
-    known_time: Floats
-    laws: Records  # the prior of each parameter, each latent stage, each recorded stage
+
+
+class Links(NamedTuple):
+    """Who reaches whom among the cases, by the routes that join pairs."""
+
+    starts: Integers  # (route, IN | OUT, case): where its row of `Rates.pairs` begins
+    others: Any  # the case at the far end of each entry of a sparse row
+    nodes: Any  # where in the table each entry of a dense row is, if it depends on parameters
+
+
+class Model(NamedTuple):
+    laws: Records  # the prior of each parameter, and then the law of each stage
+    is_random: Flags  # whether each stage has a law
     routes: Records
-    depends: Flags  # (route, parameter), leaving out beta
+    depends: Flags  # (route, parameter), leaving out its strength
     modifiers: Records
-    level_slots: Integers  # (modifier, category of person)
+    factor_slots: Integers  # (modifier, category of person)
+    factor_exponents: Floats
     category: Integers  # of each case
     population: Floats  # in each category
-    changes: Integers  # (homogeneous route, event): what the event adds to the route's count
     nodes: Floats  # where the tables of all routes are evaluated
-    pair_nodes: Any  # (matrix, case, case), for the matrices that depend on parameters
     escapes: Records  # sums over the never infected
-    escape_starts: Integers
-
-
-class Workspace(NamedTuple):
-    """Everything derived from one state. Each thread has its own."""
-
-    status: Records
-    values: Floats
-    densities: Records
-    log_lengths: Floats  # (stage, case)
-    lengths: Floats
-    times: Floats  # (INFECTION | START | REMOVAL, case), padded for vector instructions
-    seen: Floats  # (route, parameter): the values that each route was last computed with
-    rates: Records
-    steps: Floats  # (route, step, time | factor)
-    table: Floats  # at `nodes`: the response to each count, or the kernel at each distance
-    category_factors: Floats
-    susceptibility: Floats  # (route, case)
-    infectiousness: Floats
-    gain: Floats  # (route, case): susceptibility times the time profile at infection
-    unit_force: Floats  # (route, case): the force at infection if beta were 1
-    parts: Floats  # the force through each homogeneous route, then through all pair routes
-    force: Floats
-    events: Records  # (homogeneous route, place in time order), between two sentinels
-    places: Integers  # (homogeneous route, event)
-    scratch: Integers
-    matrices: Floats
-    clocks: Floats  # (route, INFECTION | START | REMOVAL, case): the integrated time profile
-    escaped: Floats  # (route, case): the summed rate to the never infected
-    reference_terms: Floats  # (latent stage, case)
-    position: Floats  # a proposed state, and its terms
-    proposal: Floats
-    spare: Floats  # (2, case)
-    terms: Floats
+    links: Links
+    has_outside: bool
 
 
 class Reference(NamedTuple):
-    """A normalised density near the target: Student's t for the parameters and, given them,
-    an independent log-gamma for each log length, mixed with a little of a flat density so that
-    any case may span a gap."""
+    """A normalised density near the target: Student's t for the parameters and, given them, an
+    independent density for each coordinate."""
 
     centre: Floats
     root: Floats
     whiten: Floats
-    shear_midpoints: Floats  # the t density is sheared; see `numerics.shear`
-    shear_slopes: Floats
+    shear_sources: Floats  # (curve, parameter); the t density is sheared along logistic curves
+    shear_midpoints: Floats
+    shear_slopes: Floats  # (curve, parameter)
     degrees: float
     constant: float
-    level_slopes: Floats  # (latent stage, parameter)
+    level_slopes: Floats  # (stage, parameter)
     spread_slopes: Floats
-    cases: Records  # (latent stage, case)
-    wide: tuple[
-        float, float, float
-    ]  # the ends of a flat part of each case's density, and its height
+    fits: Records  # of each coordinate
+    flat_low: float  # the log lengths that the flat part covers, so that any case may span a gap
+    flat_high: float
+
+
+class Moves(NamedTuple):
+    """What one sweep tries at each rung, in order."""
+
+    table: Records
+    directions: Floats  # (move, parameter)
+    visits: Floats  # each case's chance of a move of its own; blocks see to the rest
+    held: int  # a coordinate that is not updated, or -1
 
 
 class Sweep(NamedTuple):
-    """What one sweep does at each rung."""
-
     weights: Floats  # (rung, term)
-    directions: Floats  # (move, parameter)
-    moves: Records
-    updates_lengths: bool
+    moves: Moves
     draws_first_rung: bool  # the first rung is the reference itself
     adapts: bool
-    held: int  # a case whose start is not updated, or -1
 
 
 class Chains(NamedTuple):
     """One replicate: a state for each rung."""
 
     positions: Floats  # (state, parameter), each mapped to the whole real line
-    log_lengths: Floats  # (state, latent stage, case)
+    latent: Floats  # (state, coordinate)
     terms: Floats
     order: Integers  # the state now at each rung
     log_steps: Floats  # (rung, move)
@@ -158,4 +157,4 @@ class Trace(NamedTuple):
 
     terms: Floats
     positions: Floats
-    log_lengths: Floats
+    latent: Floats

@@ -1,122 +1,132 @@
-"""Routes with a rate for each pair of cases. The never infected are summed ahead of time."""
+"""Routes with a rate for each pair of cases. The never infected are summed ahead of time.
+
+A dense row has an entry for every case; a sparse one lists its cases in `others`.
+"""
 
 import math
+from typing import Any
 
 from epifactor.arrays import Floats
-from epifactor.kernels.jit import inlined, vectorised
-from epifactor.kernels.sampler.homogeneous import set_force
-from epifactor.kernels.sampler.layout import INFECTION, REMOVAL, START, Problem, Workspace
-from epifactor.kernels.sampler.rates import clock, profile
+from epifactor.kernels.jit import inlined, routine, vectorised
+from epifactor.kernels.sampler.layout import DENSE, INFECTION, MULTIPLIER, REMOVAL, START
+from epifactor.kernels.sampler.workspace import IN, OUT, Context
+
+Moments = tuple[float, float, float, float]  # one case's column of `Forces.times` or `clocks`
+
+
+@inlined
+def _row(context: Context, number: int, side: int, case: int) -> tuple[Floats, Any, bool]:
+    links = context.model.links
+    begin, end = links.starts[number, side, case], links.starts[number, side, case + 1]
+    is_dense = context.model.routes[number].reach == DENSE
+    return context.work.rates.pairs[begin:end], links.others[begin:end], is_dense
+
+
+@inlined
+def _clip(value: float, low: float, high: float) -> float:
+    value = value if value > low else low
+    return value if value < high else high
 
 
 @vectorised
-def received(
-    rates: Floats,
-    factors: Floats,
-    times: Floats,
-    clocks: Floats,
-    time: float,
-    since: float,
-    until: float,
+def _sum_received(
+    rates: Floats, others: Any, times: Floats, clocks: Floats, case: int, since: float
 ) -> tuple[float, float]:
-    """The force on one person at a time, and their exposure between two clock readings."""
-    force = exposure = 0.0
-    for source in range(len(rates)):
-        rate = rates[source] * factors[source]
+    time, until, force, exposure = times[INFECTION, case], clocks[INFECTION, case], 0.0, 0.0
+    for entry in range(len(rates)):
+        source = entry if others is None else others[entry]
+        rate = rates[entry] * clocks[MULTIPLIER, source]
         start, end = clocks[START, source], clocks[REMOVAL, source]
-        low, high = (since if since > start else start), (until if until > start else start)
-        exposure += rate * ((high if high < end else end) - (low if low < end else end))
+        exposure += rate * (_clip(until, start, end) - _clip(since, start, end))
         force += rate if (times[START, source] < time) & (time <= times[REMOVAL, source]) else 0.0
     return force, exposure
 
 
+@routine
+def _receive(context: Context, number: int, case: int, since: float) -> float:
+    """Set the force on a case, and return its exposure from a clock reading to its infection."""
+    forces = context.work.forces
+    rates, others, is_dense = _row(context, number, IN, case)
+    times, clocks = forces.times, forces.clocks[number]
+    if is_dense:
+        force, exposure = _sum_received(rates, None, times, clocks, case, since)
+    else:
+        force, exposure = _sum_received(rates, others, times, clocks, case, since)
+    forces.unit[number, case] = forces.gain[number, case] * force
+    return context.work.rates.susceptibility[number, case] * exposure
+
+
 @vectorised
-def _given(rates: Floats, factors: Floats, infections: Floats, old: float, new: float) -> float:
-    """How much more exposure a case gives when its start moves between two clock readings."""
+def _sum_given(
+    rates: Floats, others: Any, factors: Floats, infections: Floats, old: Moments, new: Moments
+) -> float:
     exposure = 0.0
-    for target in range(len(rates)):
-        infection = infections[target]
-        gained = (old if old < infection else infection) - (new if new < infection else infection)
-        exposure += rates[target] * factors[target] * gained
+    for entry in range(len(rates)):
+        target = entry if others is None else others[entry]
+        until = infections[target]
+        change = new[MULTIPLIER] * (_clip(until, new[START], new[REMOVAL]) - new[START])
+        change -= old[MULTIPLIER] * (_clip(until, old[START], old[REMOVAL]) - old[START])
+        exposure += rates[entry] * factors[target] * change
     return exposure
 
 
 @inlined
-def compute_pair_route(problem: Problem, work: Workspace, number: int) -> None:
-    """The route's exposure and forces for beta = 1."""
-    route, rate, steps = problem.routes[number], work.rates[number], work.steps[number]
-    times, clocks, factors = work.times, work.clocks[number], work.infectiousness[number]
-    for kind in range(3):
-        for case in range(problem.cases):
-            time = times[kind, case]
-            clocks[kind, case] = clock(rate, steps, time) if route.timed else time
-    exposure = 0.0
-    for case in range(problem.cases):
-        time, rates = times[INFECTION, case], work.matrices[route.incoming, case]
-        force, suffered = received(
-            rates, factors, times, clocks, time, -math.inf, clocks[INFECTION, case]
-        )
-        susceptibility = work.susceptibility[number, case]
-        gain = susceptibility * (profile(rate, steps, time) if route.timed else 1.0)
-        work.gain[number, case], work.unit_force[number, case] = gain, gain * force
-        infectious_for = clocks[REMOVAL, case] - clocks[START, case]
-        exposure += susceptibility * suffered
-        exposure += factors[case] * work.escaped[number, case] * infectious_for
-    rate.exposure = exposure
+def _weight_at(time: float, moments: Moments, weight: float) -> float:
+    return weight if (moments[START] < time) & (time <= moments[REMOVAL]) else 0.0
 
 
 @inlined
-def move_pairs(problem: Problem, work: Workspace, case: int, old_start: float) -> tuple[float, int]:
-    """Bring the pair routes up to date with a case's new `times`, in O(cases).
+def moments_of(rows: Floats, case: int) -> Moments:
+    return rows[INFECTION, case], rows[START, case], rows[REMOVAL, case], rows[MULTIPLIER, case]
 
-    Returns the change in the log-likelihood and in the number of orphans.
-    """
-    times, routes, row = work.times, problem.routes, problem.homogeneous_routes
-    infection, start = times[INFECTION, case], times[START, case]
-    change = own_force = 0.0
-    for number in range(row, len(routes)):
-        route, rate, clocks = routes[number], work.rates[number], work.clocks[number]
-        infected, started = infection, start
-        susceptibility, factors = work.susceptibility[number], work.infectiousness[number]
-        if route.timed:
-            steps = work.steps[number]
-            infected, started = clock(rate, steps, infection), clock(rate, steps, start)
-            work.gain[number, case] = susceptibility[case] * profile(rate, steps, infection)
-        rates, before = work.matrices[route.incoming, case], clocks[INFECTION, case]
-        force, suffered = received(rates, factors, times, clocks, infection, before, infected)
-        own_force += rate.beta * work.gain[number, case] * force
-        exposure = susceptibility[case] * suffered
-        if start != old_start:
-            rates, before = work.matrices[route.outgoing, case], clocks[START, case]
-            given = _given(rates, susceptibility, clocks[INFECTION], before, started)
-            exposure += factors[case] * (given + work.escaped[number, case] * (before - started))
-        clocks[INFECTION, case], clocks[START, case] = infected, started
-        change -= rate.beta * exposure
-    ratio, orphans = set_force(work.parts, work.force, row, case, own_force)
 
-    low, high, sign = (start, old_start, 1.0) if start < old_start else (old_start, start, -1.0)
-    affected = 0
-    for target in range(problem.cases if start != old_start else 0):
-        work.scratch[affected] = target
-        affected += (low < times[INFECTION, target]) & (times[INFECTION, target] <= high)
-    for entry in range(affected):
-        target = work.scratch[entry]
-        part = old = work.parts[row, target]
-        for number in range(row, len(routes)):
-            pair = work.matrices[routes[number].outgoing, case, target]
-            scale = work.rates[number].beta * work.infectiousness[number, case]
-            part += sign * scale * pair * work.gain[number, target]
-        if part < 1e-7 * old:  # too little is left for the subtraction to be trusted
-            part, time = 0.0, times[INFECTION, target]
-            for number in range(row, len(routes)):
-                rates = work.matrices[routes[number].incoming, target]
-                force, _ = received(
-                    rates, work.infectiousness[number], times, times, time, 0.0, 0.0
-                )
-                part += work.rates[number].beta * work.gain[number, target] * force
-        if not 1e-60 < ratio < 1e60:
-            change, ratio = change + math.log(ratio), 1.0
-        factor, orphaned = set_force(work.parts, work.force, row, target, part)
-        ratio *= factor
-        orphans += orphaned
-    return change + math.log(ratio), orphans
+@routine
+def compute_pair_route(context: Context, number: int) -> float:
+    """Set the route's forces for a rate of 1, and return its exposure."""
+    clocks, escaped = context.work.forces.clocks[number], context.work.rates.escaped[number]
+    starts, exposure = context.model.links.starts[number, IN], 0.0
+    for case in range(len(escaped)):
+        if starts[case + 1] > starts[case]:
+            exposure += _receive(context, number, case, -math.inf)
+        duration = clocks[REMOVAL, case] - clocks[START, case]
+        exposure += clocks[MULTIPLIER, case] * escaped[case] * duration
+    return exposure
+
+
+@routine
+def follow_pair_route(
+    context: Context, number: int, case: int, old_times: Moments, old: Moments
+) -> float:
+    """Catch up with one case's new times and clocks. Returns the change in the exposure."""
+    forces, status = context.work.forces, context.work.status[0]
+    times, new = moments_of(forces.times, case), moments_of(forces.clocks[number], case)
+    exposure = 0.0
+    if times[INFECTION] != old_times[INFECTION]:
+        exposure += _receive(context, number, case, old[INFECTION])
+    if times[1:] == old_times[1:]:
+        return exposure
+    rates, others, is_dense = _row(context, number, OUT, case)
+    factors, until = context.work.rates.susceptibility[number], forces.clocks[number, INFECTION]
+    if is_dense:
+        exposure += _sum_given(rates, None, factors, until, old, new)
+    else:
+        exposure += _sum_given(rates, others, factors, until, old, new)
+    longer = new[MULTIPLIER] * (new[REMOVAL] - new[START])
+    longer -= old[MULTIPLIER] * (old[REMOVAL] - old[START])
+    exposure += context.work.rates.escaped[number, case] * longer
+
+    infections, gain, unit = forces.times[INFECTION], forces.gain[number], forces.unit[number]
+    touched, listed = forces.touched, status.touched
+    for entry in range(len(rates)):
+        target = entry if is_dense else others[entry]
+        time = infections[target]
+        change = _weight_at(time, times, new[MULTIPLIER])
+        change -= _weight_at(time, old_times, old[MULTIPLIER])
+        if change != 0 and rates[entry] != 0:
+            before = unit[target]
+            unit[target] += change * rates[entry] * gain[target]
+            if unit[target] < 1e-7 * before:  # too little is left to trust the subtraction
+                _receive(context, number, target, 0.0)
+            touched[listed], listed = target, listed + 1
+    status.touched = listed
+    return exposure

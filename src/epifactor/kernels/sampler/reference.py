@@ -1,4 +1,4 @@
-"""The reference density: evaluate it, draw from it, and follow it as the parameters move."""
+"""The reference density: evaluate it, and draw from it."""
 
 import math
 
@@ -7,9 +7,12 @@ from numpy.random import Generator
 from epifactor.arrays import Floats
 from epifactor.kernels.densities import bounded_exp
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.sampler.layout import Records, Reference
+from epifactor.kernels.sampler.layout import STAGES, Reference
+from epifactor.kernels.sampler.workspace import Context, State
 
+LEVEL, SPREAD = range(2)  # columns of `State.frames`
 _WIDEST_LOG_SPREAD = 3.0
+_NEAREST_END = 1e-15  # a share that rounded to 0 or 1 would tie with the end of its window
 
 
 @routine
@@ -22,89 +25,121 @@ def standard_gamma(random: Generator, shape: float) -> float:
     return random.standard_gamma(shape)
 
 
-@inlined
-def stage_frame(reference: Reference, stage: int, position: Floats) -> tuple[float, float]:
-    """The level of a stage's log lengths at this position, and the log of their spread."""
-    level = spread = 0.0
-    for parameter in range(len(position)):
-        offset = position[parameter] - reference.centre[parameter]
-        level += reference.level_slopes[stage, parameter] * offset
-        spread += reference.spread_slopes[stage, parameter] * offset
-    if abs(spread) > _WIDEST_LOG_SPREAD:
-        spread = math.copysign(_WIDEST_LOG_SPREAD, spread)
-    return level, spread
-
-
-@inlined
-def log_case_density(
-    fit: Records, wide: tuple[float, float, float], level: float, spread: float, log_length: float
-) -> float:
-    score = (log_length - fit.location - fit.gain * level) / (fit.scale * spread) + fit.offset
-    fitted = fit.constant + fit.shape * score - bounded_exp(score)
-    low, high, height = wide
-    if low < log_length < high:
-        return math.log(math.exp(fitted) / spread + height)
-    return fitted - math.log(spread)
+@routine
+def set_frames(reference: Reference, state: State) -> None:
+    """The level of each stage's log lengths at the state's position, and their relative spread."""
+    for stage in range(STAGES):
+        level = spread = 0.0
+        for parameter in range(len(state.position)):
+            offset = state.position[parameter] - reference.centre[parameter]
+            level += reference.level_slopes[stage, parameter] * offset
+            spread += reference.spread_slopes[stage, parameter] * offset
+        if abs(spread) > _WIDEST_LOG_SPREAD:
+            spread = math.copysign(_WIDEST_LOG_SPREAD, spread)
+        state.frames[stage, LEVEL], state.frames[stage, SPREAD] = level, math.exp(spread)
 
 
 @routine
-def draw_case(
-    fit: Records, wide: tuple[float, float, float], level: float, spread: float, random: Generator
-) -> float:
-    low, high, height = wide
-    offset = random.random() / height
-    if offset < high - low:
-        return low + offset
-    score = math.log(standard_gamma(random, fit.shape) + 1e-300)
-    return fit.location + fit.gain * level + fit.scale * spread * (score - fit.offset)
-
-
-@routine
-def shear(reference: Reference, position: Floats, parameter: int) -> float:
-    shift = 0.0
-    for source in range(len(position)):
-        slope = reference.shear_slopes[parameter, source]
-        if slope != 0:
-            shift += slope / (1 + math.exp(reference.shear_midpoints[source] - position[source]))
-    return shift
-
-
-@routine
-def axis_score(reference: Reference, position: Floats, axis: int) -> float:
-    """How many deviations along one of the reference's axes the position lies."""
-    score = 0.0
-    for parameter in range(len(position)):
-        if reference.whiten[axis, parameter] != 0:
-            straight = position[parameter] - shear(reference, position, parameter)
-            score += reference.whiten[axis, parameter] * (straight - reference.centre[parameter])
-    return score
-
-
-@routine
-def log_reference(
-    reference: Reference, position: Floats, log_lengths: Floats, case_terms: Floats
-) -> float:
-    squared = 0.0
-    for axis in range(len(position)):
-        squared += axis_score(reference, position, axis) ** 2
-    degrees = reference.degrees
-    total = reference.constant - (degrees + len(position)) / 2 * math.log(1 + squared / degrees)
-    for stage in range(len(log_lengths)):
-        level, log_spread = stage_frame(reference, stage, position)
-        spread = math.exp(log_spread)
-        for case in range(log_lengths.shape[1]):
-            fit = reference.cases[stage, case]
-            case_terms[stage, case] = log_case_density(
-                fit, reference.wide, level, spread, log_lengths[stage, case]
-            )
-            total += case_terms[stage, case]
+def score_coordinates(context: Context, state: State, first: int, end: int) -> float:
+    """The summed log density of some coordinates. Only those that have changed are computed."""
+    reference, scored, frames = context.reference, context.work.scored, state.frames
+    fits, latent, densities, seen = reference.fits, state.latent, scored.densities, scored.latent
+    total = 0.0
+    for coordinate in range(first, end):
+        fit, value = fits[coordinate], latent[coordinate]
+        if seen[coordinate] != value:
+            if fit.stage == STAGES:
+                density = fit.constant + (fit.shape - 1) * math.log(value)
+                density += (fit.other - 1) * math.log(1 - value)
+            else:
+                level, spread = frames[fit.stage, LEVEL], frames[fit.stage, SPREAD]
+                score = (value - fit.location - fit.gain * level) / (
+                    fit.scale * spread
+                ) + fit.offset
+                density = fit.constant + fit.shape * score - bounded_exp(score)
+                if fit.height > 0 and reference.flat_low < value < reference.flat_high:
+                    density = math.log(math.exp(density) / spread + fit.height)
+                elif spread != 1:
+                    density -= math.log(spread)
+            seen[coordinate], densities[coordinate] = value, density
+        total += densities[coordinate]
     return total
 
 
 @routine
-def draw_reference(
-    reference: Reference, position: Floats, log_lengths: Floats, random: Generator
+def draw_coordinates(
+    reference: Reference, state: State, first: int, end: int, random: Generator
 ) -> None:
+    for coordinate in range(first, end):
+        fit = reference.fits[coordinate]
+        if fit.stage == STAGES:
+            part = standard_gamma(random, fit.shape)
+            value = part / (part + standard_gamma(random, fit.other))
+            value = min(max(value, _NEAREST_END), 1 - _NEAREST_END)
+        else:
+            value = reference.flat_low + random.random() / fit.height
+            if not value < reference.flat_high:
+                level, spread = state.frames[fit.stage, LEVEL], state.frames[fit.stage, SPREAD]
+                score = math.log(standard_gamma(random, fit.shape) + 1e-300) - fit.offset
+                value = fit.location + fit.gain * level + fit.scale * spread * score
+        state.latent[coordinate] = value
+
+
+@routine
+def shear(reference: Reference, position: Floats, sign: float) -> None:
+    """Add or take away the shear, in place. No curve's shift changes any curve's source."""
+    for curve in range(len(reference.shear_midpoints)):
+        source = -reference.shear_midpoints[curve]
+        for parameter in range(len(position)):
+            source += reference.shear_sources[curve, parameter] * position[parameter]
+        height = sign / (1 + math.exp(-source))
+        for parameter in range(len(position)):
+            position[parameter] += height * reference.shear_slopes[curve, parameter]
+
+
+@inlined
+def axis_score(reference: Reference, straight: Floats, axis: int) -> float:
+    """How many deviations along one of the reference's axes an unsheared position lies."""
+    score = 0.0
+    for parameter in range(len(straight)):
+        offset = straight[parameter] - reference.centre[parameter]
+        score += reference.whiten[axis, parameter] * offset
+    return score
+
+
+@routine
+def straighten(context: Context, position: Floats) -> None:
+    """Leave the position, less its shear, in `work.straight`."""
+    straight = context.work.straight
+    for parameter in range(len(position)):
+        straight[parameter] = position[parameter]
+    shear(context.reference, straight, -1.0)
+
+
+@routine
+def log_reference(context: Context, state: State) -> float:
+    reference, scored = context.reference, context.work.scored
+    straighten(context, state.position)
+    straight, squared = context.work.straight, 0.0
+    for axis in range(len(straight)):
+        score = axis_score(reference, straight, axis)
+        squared += score * score
+    degrees = reference.degrees
+    total = reference.constant - (degrees + len(straight)) / 2 * math.log(1 + squared / degrees)
+    set_frames(reference, state)
+    for stage in range(STAGES):
+        now, seen = state.frames[stage], scored.frames[stage]
+        if now[LEVEL] != seen[LEVEL] or now[SPREAD] != seen[SPREAD]:
+            seen[LEVEL], seen[SPREAD] = now[LEVEL], now[SPREAD]
+            for coordinate in range(len(state.latent)):
+                if reference.fits[coordinate].stage == stage:
+                    scored.latent[coordinate] = math.nan
+    return total + score_coordinates(context, state, 0, len(state.latent))
+
+
+@routine
+def draw_reference(reference: Reference, state: State, random: Generator) -> None:
+    position = state.position
     radius = math.sqrt(reference.degrees / 2 / standard_gamma(random, reference.degrees / 2))
     for row in range(len(position)):
         position[row] = reference.centre[row]
@@ -112,33 +147,6 @@ def draw_reference(
         score = radius * standard_normal(random)
         for row in range(len(position)):
             position[row] += reference.root[row, column] * score
-    for row in range(len(position)):
-        position[row] += shear(reference, position, row)
-    for stage in range(len(log_lengths)):
-        level, log_spread = stage_frame(reference, stage, position)
-        spread = math.exp(log_spread)
-        for case in range(log_lengths.shape[1]):
-            fit = reference.cases[stage, case]
-            log_lengths[stage, case] = draw_case(fit, reference.wide, level, spread, random)
-
-
-@routine
-def carry_lengths(
-    reference: Reference, old: Floats, new: Floats, shift: float, log_lengths: Floats
-) -> float:
-    """Keep each length at its quantile of the reference as the parameters move, then shift it.
-
-    This is the move along the ridge on which a period's scale and all its lengths grow together.
-    Returns the log Jacobian.
-    """
-    log_jacobian = 0.0
-    for stage in range(len(log_lengths)):
-        old_level, old_spread = stage_frame(reference, stage, old)
-        level, spread = stage_frame(reference, stage, new)
-        stretch = math.exp(spread - old_spread)
-        for case in range(log_lengths.shape[1]):
-            fit = reference.cases[stage, case]
-            residual = log_lengths[stage, case] - fit.location - fit.gain * old_level
-            log_lengths[stage, case] = fit.location + fit.gain * level + stretch * residual + shift
-        log_jacobian += log_lengths.shape[1] * (spread - old_spread)
-    return log_jacobian
+    shear(reference, position, 1.0)
+    set_frames(reference, state)
+    draw_coordinates(reference, state, 0, len(state.latent), random)

@@ -1,4 +1,4 @@
-"""The sampler's one entry: sweeps of parallel tempering over the rungs of one replicate."""
+"""The sampler's entries: sweeps of parallel tempering over one replicate, and plain evaluation."""
 
 import math
 
@@ -6,51 +6,144 @@ from numpy.random import Generator
 
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels.densities import prepare_density
-from epifactor.kernels.jit import inlined, kernel, routine
-from epifactor.kernels.sampler.evaluation import evaluate
-from epifactor.kernels.sampler.exchange import propose_exchange
-from epifactor.kernels.sampler.layout import (
-    ALONE,
-    EXCHANGE,
-    RESCALING,
-    TERMS,
-    Chains,
-    Problem,
-    Records,
-    Reference,
-    Sweep,
-    Trace,
-    Workspace,
-)
-from epifactor.kernels.sampler.lengths import update_lengths
-from epifactor.kernels.sampler.reference import (
-    axis_score,
+from epifactor.kernels.jit import inlined, kernel, merged, routine
+from epifactor.kernels.sampler import layout
+from epifactor.kernels.sampler.evaluation import evaluate, place_proposal
+from epifactor.kernels.sampler.forces import follow_case
+from epifactor.kernels.sampler.history import place_case
+from epifactor.kernels.sampler.layout import TERMS, Chains, Moves, Sweep, Trace
+from epifactor.kernels.sampler.moves.block import redraw_block
+from epifactor.kernels.sampler.moves.boundary import move_boundary
+from epifactor.kernels.sampler.moves.cluster import shift_cluster
+from epifactor.kernels.sampler.moves.exchange import exchange
+from epifactor.kernels.sampler.moves.parameters import (
     carry_lengths,
-    draw_reference,
-    shear,
-    standard_normal,
+    step_parameters,
+    translate_lengths,
 )
-from epifactor.kernels.sampler.rescale import rescale_infections
+from epifactor.kernels.sampler.moves.redraw import redraw
+from epifactor.kernels.sampler.moves.rescale import rescale_infections
+from epifactor.kernels.sampler.pointers import by_address
+from epifactor.kernels.sampler.reference import draw_reference
+from epifactor.kernels.sampler.workspace import Context, State
 
 _TARGET_ACCEPTANCE = 0.4
 _ADAPTATION_RATE = 0.3
 _LARGEST_LOG_STEP = 4.0
-_LOG_STEP_FOR_DRAWS, _WALK_SHARE, _DRAW_SPREAD = 0.3, 0.35, 1.25
-_DOUBLE_EXCHANGE_SHARE = 0.3
-_LOAD, _REFRESH = -2, -1  # the steps of a sweep that come before its moves
 
 
-@inlined
+@routine
 def _copy(source: Floats, target: Floats) -> None:
     for entry in range(len(source)):
         target[entry] = source[entry]
 
 
-@inlined
-def _copy_rows(source: Floats, target: Floats, rows: int) -> None:
-    for row in range(rows):
-        for entry in range(target.shape[1]):
-            target[row, entry] = source[row, entry]
+@routine
+def _copy_state(context: Context, source: State, target: State, cases: Integers) -> None:
+    """Only these cases and the terms can differ; or, if there are none, anything."""
+    _copy(source.terms, target.terms)
+    for case in cases:
+        for coordinate in range(context.record.cases[case].first, context.record.cases[case].end):
+            target.latent[coordinate] = source.latent[coordinate]
+    if len(cases) == 0:
+        _copy(source.position, target.position)
+        _copy(source.latent, target.latent)
+        for stage in range(len(source.frames)):
+            _copy(source.frames[stage], target.frames[stage])
+
+
+@routine
+def _begin(context: Context) -> None:
+    rates, scored = context.work.rates, context.work.scored
+    for parameter in range(len(context.work.straight)):
+        prepare_density(context.model.laws[parameter], rates.values, rates.densities[parameter])
+    for coordinate in range(len(scored.latent)):  # the reference may be a new one
+        scored.latent[coordinate] = math.nan
+
+
+@merged
+def _propose(
+    context: Context, moves: Moves, number: int, case: int, step: float, random: Generator
+) -> tuple[float, bool, bool]:
+    """One move's log Hastings ratio; whether that leaves out the density of the reference, from
+    which it drew; and whether it made use of its step size."""
+    move, held, known = moves.table[number], moves.held, context.record.cases[case]
+    if move.kind <= layout.REDRAW_ONE:
+        log_ratio, is_drawn = redraw(context, case, move.kind == layout.REDRAW_ONE, held, random)
+        return log_ratio, is_drawn, False
+    if move.kind == layout.BLOCK:
+        log_ratio = redraw_block(context, moves.visits, move.size * step, random)
+        return log_ratio, True, log_ratio == 0
+    if move.kind <= layout.EXCHANGE:
+        if move.kind == layout.BOUNDARY:
+            is_held = known.first <= held < known.end
+            log_ratio = math.nan if is_held else move_boundary(context, case, step / 2, random)
+        elif move.kind == layout.CLUSTER:
+            log_ratio = shift_cluster(context, case, move.subject, move.size, step / 2, random)
+        else:
+            log_ratio = exchange(context, move.subject, random)
+        return log_ratio, False, not math.isnan(log_ratio)
+    direction = moves.directions[number]
+    log_ratio, distance, walks = step_parameters(context, direction, move.axis, step, random)
+    if move.kind == layout.TRANSLATE:
+        log_ratio += translate_lengths(context, move.subject, move.size)
+    elif move.kind != layout.WALK:
+        log_ratio += carry_lengths(context, move.subject, distance * move.size)
+    if move.kind == layout.RESCALE:
+        log_ratio += rescale_infections(context, random)
+    return log_ratio, False, walks
+
+
+@merged
+def _apply_moves(
+    context: Context, sweep: Sweep, weights: Floats, log_steps: Floats, random: Generator
+) -> None:
+    """Propose, score, and commit or undo each move in turn, by the Metropolis-Hastings rule."""
+    work, moves, cases = context.work, sweep.moves, len(context.record.cases)
+    current, proposal, changed = work.current, work.proposal, work.changed
+    evaluate(context, current)
+    _copy_state(context, current, proposal, changed[:0])
+    is_loaded = True  # whether the workspace holds the current state, as a small move needs
+    for number in range(len(moves.table)):
+        move, step = moves.table[number], math.exp(log_steps[number])
+        is_each, is_whole = move.kind <= layout.CLUSTER, move.kind >= layout.BLOCK
+        accepted = tried = 0.0
+        for case in range(cases - 1 if is_each else 0, -1, -1):  # last first untangles best
+            share = move.share * moves.visits[case] if is_each else 1.0
+            if share < 1 and random.random() > share:
+                continue
+            if not (is_whole or is_loaded):
+                evaluate(context, current)
+                _copy(current.terms, proposal.terms)
+                is_loaded = True
+            changed[0] = 0
+            gain, is_drawn, uses_step = _propose(context, moves, number, case, step, random)
+            few, is_small, chance = changed[1 : 1 + changed[0]], False, 0.0
+            if gain > -math.inf:
+                is_small = not is_whole and place_proposal(context, few)
+                for each in few[: len(few) * is_small]:
+                    change, orphans = follow_case(context, each)
+                    proposal.terms[layout.LIKELIHOOD] += change
+                    proposal.terms[layout.VIOLATIONS] += orphans
+                if not is_small:
+                    evaluate(context, proposal)
+                    is_loaded = False
+                for term in range(TERMS):
+                    weight = weights[term] - (is_drawn and term == layout.REFERENCE)
+                    gain += weight * (proposal.terms[term] - current.terms[term])
+                chance = 1.0 if gain >= 0 else math.exp(gain) if gain < 0 else 0.0
+            if chance == 1 or random.random() < chance:
+                _copy_state(context, proposal, current, few)
+                is_loaded = True
+            elif is_whole or len(few) > 0:
+                for each in few[: len(few) * is_small]:
+                    place_case(context, each, current.latent)
+                    follow_case(context, each)
+                _copy_state(context, current, proposal, few)
+            accepted, tried = accepted + chance * uses_step, tried + uses_step
+        if sweep.adapts and tried:
+            change = _ADAPTATION_RATE * (accepted / tried - _TARGET_ACCEPTANCE)
+            log_steps[number] = min(log_steps[number] + change, _LARGEST_LOG_STEP)
 
 
 @inlined
@@ -66,139 +159,56 @@ def _swap_neighbours(weights: Floats, chains: Chains, first: int, random: Genera
             chains.order[rung], chains.order[rung + 1] = upper, lower
 
 
-@routine
-def _choose_step(
-    reference: Reference, position: Floats, axis: int, log_step: float, random: Generator
-) -> tuple[float, float, bool]:
-    """How far to go along a direction, the log Hastings ratio, and whether it is a random walk.
-
-    Where long steps are accepted, a fresh draw along the reference's axis mixes faster still.
-    """
-    score = standard_normal(random)
-    if axis < 0 or log_step < _LOG_STEP_FOR_DRAWS or random.random() < _WALK_SHARE:
-        return math.exp(log_step) * score, 0.0, True
-    now = axis_score(reference, position, axis)
-    return _DRAW_SPREAD * score - now, (score * score - (now / _DRAW_SPREAD) ** 2) / 2, False
-
-
-@routine
-def _propose(
-    known_time: Floats,
-    reference: Reference,
-    move: Records,
-    size: float,
-    direction: Floats,
-    old: tuple[Floats, Floats],
-    new: tuple[Floats, Floats],
-    spare: Floats,
-    random: Generator,
-) -> float:
-    """Turn `new`, a copy of the old position and log lengths, into a proposal.
-
-    Returns the log of its Jacobian and Hastings ratio, or minus infinity if there is none.
-    """
-    (position, log_lengths), (new_position, new_lengths) = old, new
-    if move.kind == EXCHANGE:  # two in a row can rotate three cases
-        gain = 0.0
-        for _ in range(1 + (random.random() < _DOUBLE_EXCHANGE_SHARE)):
-            gain += propose_exchange(known_time, new_lengths, random)
-        return gain
-    for parameter in range(len(position)):
-        new_position[parameter] += size * direction[parameter]
-    for parameter in range(len(position)):
-        shift = shear(reference, new_position, parameter) - shear(reference, position, parameter)
-        new_position[parameter] += shift
-    if move.kind == ALONE:
-        return 0.0
-    carried = new_lengths[: 1 if move.kind == RESCALING else len(new_lengths)]
-    gain = carry_lengths(reference, position, new_position, size * move.shift, carried)
-    if move.kind == RESCALING:
-        gain += rescale_infections(known_time, log_lengths, new_lengths, spare, random)
-    return gain
-
-
 @kernel
 def run_sweeps(
-    problem: Problem,
-    work: Workspace,
-    reference: Reference,
+    fields: Context,
     sweep: Sweep,
     chains: Chains,
     trace: Trace,
     sweeps: int,
     random: Generator,
     stop: Integers,
-    pairs: bool | None,
 ) -> None:
-    """Advance every rung. With no moves or updates, this just evaluates each state.
-
-    `pairs` is None for a model with no pair routes, so that their code is not compiled for it.
-    """
-    for parameter in range(len(work.position)):
-        prepare_density(problem.laws[parameter], work.values, work.densities[parameter])
-    stages, rungs = chains.log_lengths.shape[1], len(sweep.weights)
+    """Advance every rung, and swap neighbours after each sweep."""
+    context, rungs = by_address(fields), len(sweep.weights)
+    current = context.work.current
+    _begin(context)
     for done in range(sweeps):
         for rung in range(rungs):
-            if stop[0] or work.status[0].faults:
+            if stop[0] or context.work.status[0].faults:
                 return
-            state, weights = chains.order[rung], sweep.weights[rung]
-            position, log_lengths = chains.positions[state], chains.log_lengths[state]
-            terms, steps = chains.terms[state], len(sweep.moves)
-            updates = sweep.updates_lengths and stages > 0
+            state = chains.order[rung]
             if rung == 0 and sweep.draws_first_rung:
-                draw_reference(reference, position, log_lengths, random)
-                steps, updates = 0, False
-            # One loop, so that `evaluate` is compiled once.
-            for step in range(_LOAD, steps):
-                if step == _REFRESH:
-                    if not updates:
-                        continue
-                    update_lengths(
-                        problem, work, reference, position, weights, sweep.held, random, pairs
-                    )
-                    _copy_rows(work.log_lengths, log_lengths, stages)
-                    _copy(work.terms, terms)
-                    if steps == 0:
-                        break
-                _copy(position, work.position)
-                _copy_rows(log_lengths, work.proposal, stages)
-                gain, walks = 0.0, True
-                if step >= 0:
-                    move, log_step = sweep.moves[step], chains.log_steps[rung, step]
-                    size, gain, walks = _choose_step(
-                        reference, position, move.axis, log_step, random
-                    )
-                    gain += _propose(
-                        problem.known_time, reference, move, size, sweep.directions[step],
-                        (position, log_lengths), (work.position, work.proposal), work.spare, random,
-                    )  # fmt: skip
-                if gain > -math.inf:
-                    evaluate(problem, work, reference, work.position, work.proposal, pairs)
-                if step < 0:
-                    _copy(work.terms, terms)
-                    continue
-                for term in range(TERMS):
-                    gain += weights[term] * (work.terms[term] - terms[term])
-                chance = 1.0 if gain >= 0 else math.exp(gain)
-                if random.random() < chance:
-                    _copy(work.position, position)
-                    _copy_rows(work.proposal, log_lengths, stages)
-                    _copy(work.terms, terms)
-                if (
-                    sweep.adapts
-                    and walks
-                    and chains.log_steps[rung, step] + chance < _LARGEST_LOG_STEP
-                ):
-                    chains.log_steps[rung, step] += _ADAPTATION_RATE * (chance - _TARGET_ACCEPTANCE)
+                draw_reference(context.reference, current, random)
+                evaluate(context, current)
+            else:
+                _copy(chains.positions[state], current.position)
+                _copy(chains.latent[state], current.latent)
+                _apply_moves(context, sweep, sweep.weights[rung], chains.log_steps[rung], random)
+            _copy(current.position, chains.positions[state])
+            _copy(current.latent, chains.latent[state])
+            _copy(current.terms, chains.terms[state])
 
         # Later sweeps overwrite a row until its turn is over, which thins evenly.
         if len(trace.terms):
-            row, top = done * len(trace.terms) // sweeps, chains.order[rungs - 1]
+            row = done * len(trace.terms) // sweeps
             for rung in range(rungs):
                 _copy(chains.terms[chains.order[rung]], trace.terms[row, rung])
             row = done * len(trace.positions) // sweeps
-            _copy(chains.positions[top], trace.positions[row])
-            if len(trace.log_lengths):
-                _copy_rows(chains.log_lengths[top], trace.log_lengths[row], stages)
-        if len(sweep.moves) or sweep.updates_lengths:
-            _swap_neighbours(sweep.weights, chains, done % 2, random)
+            _copy(current.position, trace.positions[row])
+            if len(trace.latent):
+                _copy(current.latent, trace.latent[row])
+        _swap_neighbours(sweep.weights, chains, done % 2, random)
+
+
+@kernel
+def evaluate_states(fields: Context, chains: Chains) -> None:
+    """Fill in the terms of each state. The workspace is left holding the last."""
+    context = by_address(fields)
+    current = context.work.current
+    _begin(context)
+    for state in range(len(chains.positions)):
+        _copy(chains.positions[state], current.position)
+        _copy(chains.latent[state], current.latent)
+        evaluate(context, current)
+        _copy(current.terms, chains.terms[state])

@@ -1,117 +1,143 @@
 """Rates between cases, and sums over the never infected, without an N x N matrix."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError
-from epifactor.model.contacts import Contacts
-from epifactor.model.routes import Distance, Same
-from epifactor.model.transmission import Route
-from epifactor.record.outbreak import Outbreak
+from epifactor.likelihood.target import Target
+from epifactor.model.form import Form
+from epifactor.model.reach import RouteForm
 
-MOST_CASES = 3_000
+MOST_PAIRS = 40_000_000  # of cases, over all the routes
+MOST_SPATIAL_CASES = 3_000  # for a kernel with unknown parameters
 MOST_DISTANCES = 200_000_000  # cases times people
-MOST_EXACT_DISTANCES = 5_000_000  # the same, for a user's kernel with unknown parameters
+MOST_EXACT_DISTANCES = 5_000_000  # the same, for an unknown kernel that may have jumps
 
 _NODE_SPACING = 0.08  # in log distance; the built-in kernels are then exact to about 1e-8
 _STENCIL = np.arange(-2, 4)
 
 
 class PairTable(NamedTuple):
-    """One pair route. A fixed route has `rates`; any other has `pair_nodes` into `nodes`.
+    """One pair route. A known one has `rates`; any other has `pair_nodes` into `nodes`.
 
     Each case's summed rate to the never infected is a weighted sum of the kernel at `nodes`,
-    given as rows of (case, node, category, weight). For a fixed route the kernel there is 1.
+    given as rows of (case, node, category, weight). For a known route the kernel there is 1.
     """
 
     nodes: Floats
     escapes: Floats
-    rates: Floats | None = None  # (source, target)
+    rates: Any = None  # a sparse array of (source, target)
     pair_nodes: Integers | None = None  # -1 on the diagonal
 
 
-def check_size(route: Route, outbreak: Outbreak) -> None:
-    name = type(route).__name__
-    if outbreak.cases > MOST_CASES:
-        raise ModelError(
-            f"{name} works with pairs of cases, and takes at most {MOST_CASES:,} cases; there are "
-            f"{outbreak.cases:,}. Analyse a part of the population, or use MassAction."
+def joins_pairs(route: RouteForm) -> bool:
+    return route.reach.kind not in ("outside", "everyone")
+
+
+def _is_unknown(form: Form, reach: Any) -> bool:
+    return reach.kind == "spatial" and any(form.known(s) is None for s in reach.kernel.slots)
+
+
+def size_obstacle(target: Target) -> str | None:
+    """Why the tables would be too large, if they would."""
+    cases, population, pairs = target.outbreak.cases, target.outbreak.population, 0
+    for route in target.form.routes:
+        reach: Any = route.reach
+        if reach.kind == "blocks":
+            pairs += int((np.bincount(reach.membership[:cases] + 1)[1:] ** 2).sum())
+        elif reach.kind == "spatial":
+            is_unknown = _is_unknown(target.form, reach)
+            is_exact = is_unknown and not reach.is_smooth
+            most = MOST_EXACT_DISTANCES if is_exact else MOST_DISTANCES
+            mend = "analyse a smaller area" + is_unknown * ", or give its kernel's parameters"
+            if is_unknown and cases > MOST_SPATIAL_CASES:
+                return (
+                    f"the route {route.label} takes at most {MOST_SPATIAL_CASES:,} cases ({mend})"
+                )
+            if cases * (population - cases) > most:
+                return (
+                    f"the route {route.label} takes at most {most:,} pairs of a case and someone "
+                    f"never infected ({mend})"
+                )
+            sample = np.arange(0, cases, 1 + cases // 100)[:, None]
+            vector = target.form.vector({p.name: 1.0 for p in target.form.parameters})
+            share = is_unknown or (reach.weights(sample, np.arange(cases), vector) > 0).mean()
+            pairs += int(share * cases**2)
+    if pairs > MOST_PAIRS:
+        return (
+            f"its routes may join at most {MOST_PAIRS:,} pairs of cases, and join {pairs:,} (use "
+            "fewer routes or smaller groups)"
         )
-    if isinstance(route, Distance):
-        exact = route.custom is not None and _varies(route)
-        most = MOST_EXACT_DISTANCES if exact else MOST_DISTANCES
-        if outbreak.cases * (outbreak.population - outbreak.cases) > most:
-            raise ModelError(
-                f"This Distance route takes at most {most:,} pairs of a case and someone never "
-                "infected. Analyse a smaller area"
-                + (", or give the kernel's parameters as numbers." if exact else ".")
-            )
+    return None
 
 
-def pair_table(route: Route, outbreak: Outbreak, rows: Integers, categories: Integers) -> PairTable:
-    """`rows` are the cases in the sampler's order, and `categories` has everyone's."""
-    cases, kinds = len(rows), int(categories.max()) + 1
-    others, other_kinds = np.arange(cases, len(categories)), categories[cases:]
-    if isinstance(route, Distance):
-        positions = route.positions(outbreak.people)
-        between = route.separation(positions[rows, None], positions[None, rows])
-        beyond = (route.separation(positions[row], positions[others]) for row in rows)
-        if _varies(route):
-            return _varying_distances(route, between, beyond, other_kinds, kinds)
-        rates = route.weigh(between)
-        reach = np.array([np.bincount(other_kinds, route.weigh(row), kinds) for row in beyond])
-    elif isinstance(route, Contacts):
-        source, target, weight = route.links(outbreak.people)
-        place = np.concatenate([np.argsort(rows), others])
-        inner, outer = (source < cases) & (target < cases), (source < cases) & (target >= cases)
-        rates, reach = np.zeros((cases, cases)), np.zeros((cases, kinds))
-        rates[place[source[inner]], place[target[inner]]] = weight[inner]
-        np.add.at(reach, (place[source[outer]], categories[target[outer]]), weight[outer])
-    elif isinstance(route, Same):
-        groups = route.membership(outbreak.people)
-        rates = ((groups[rows, None] == groups[None, rows]) & (groups[rows] >= 0)).astype(float)
-        sizes = np.zeros((groups.max() + 2, kinds))
-        np.add.at(sizes, (groups[others], other_kinds), 1.0)
-        sizes[-1] = 0.0  # the blanks
-        reach = sizes[groups[rows]]
-    else:  # mass action, when infectiousness differs between cases
-        each = 1 / max(outbreak.population - 1, 1)
-        rates = np.full((cases, cases), each)
-        reach = np.tile(each * np.bincount(other_kinds, minlength=kinds), (cases, 1))
-    np.fill_diagonal(rates, 0.0)
-    case, kind = np.nonzero(reach)
-    escapes = np.column_stack([case, np.zeros(len(case)), kind, reach[case, kind]])
+def pair_table(target: Target, route: RouteForm, categories: Integers) -> PairTable:
+    """`categories` has everyone's. Cases are numbered in the sampler's order."""
+    from scipy import sparse
+
+    reach: Any = route.reach
+    rows, people = target.observation.rows, len(categories)
+    cases, order = len(rows), np.concatenate([rows, np.arange(len(rows), people)])
+    if _is_unknown(target.form, reach):
+        return _unknown_kernel(reach, rows, categories[cases:])
+    # One column for each case, and then one for each category of the never infected.
+    column = np.concatenate([np.argsort(rows), cases + categories[cases:]])
+    merged = sparse.csr_array((np.ones(people), (np.arange(people), column)))
+    if reach.kind == "blocks":
+        members = np.flatnonzero(reach.membership >= 0)
+        entries = np.ones(len(members)), (members, reach.membership[members])
+        blocks = sparse.csr_array(entries, shape=(people, reach.membership.max() + 2))
+        reached = blocks[rows] @ (blocks.T @ merged)
+    elif reach.kind == "edges":
+        edges = sparse.csr_array((reach.weight, (reach.source, reach.target)), (people, people))
+        reached = edges[rows] @ merged
+    else:
+        vector = target.form.vector({parameter.name: 1.0 for parameter in target.form.parameters})
+        parts = np.array_split(rows[:, None], min(1 + cases * people // 1_000_000, cases))
+        weights = (reach.weights(part, order, vector) @ merged[order] for part in parts)
+        reached = sparse.vstack([sparse.csr_array(part) for part in weights])
+    reached = sparse.csr_array(reached)
+    rates, escaping = reached[:, :cases], reached[:, cases:].tocoo()
+    rates = sparse.csr_array(rates - sparse.diags_array(rates.diagonal()))
+    rates.eliminate_zeros()
+    rates.sort_indices()
+    escapes = np.column_stack([escaping.row, 0 * escaping.row, escaping.col, escaping.data])
     return PairTable(np.zeros(1), escapes, rates=rates)
 
 
-def _varies(route: Distance) -> bool:
-    return any(
-        not isinstance(slot, float) for name, slot in route.slots().items() if name != "beta"
-    )
-
-
-def _varying_distances(
-    route: Distance, between: Floats, beyond: Iterable[Floats], other_kinds: Integers, kinds: int
-) -> PairTable:
+def _unknown_kernel(reach: Any, rows: Integers, categories: Integers) -> PairTable:
+    places, positions = reach.places, reach.places.positions
+    between = places.separation(positions[rows, None], positions[None, rows])
     nodes, pair_nodes = np.unique(between, return_inverse=True)
     pair_nodes = pair_nodes.reshape(between.shape)
     np.fill_diagonal(pair_nodes, -1)
-    blocks = []
-    for case, distances in enumerate(beyond):
-        # A user's kernel may have jumps, so it cannot be interpolated.
-        exact = np.ones(len(distances), bool) if route.custom else distances == 0
-        keys, counts = np.unique(distances[exact] + 1j * other_kinds[exact], return_counts=True)
-        blocks.append(np.column_stack([np.full(len(keys), case), keys.real, keys.imag, counts]))
-        if not exact.all():
-            spread = _interpolation_weights(distances[~exact], other_kinds[~exact], kinds)
-            blocks.append(np.column_stack([np.full(len(spread), case), spread]))
+    blocks, size = [np.zeros((0, 4))], 0
+    for case, row in enumerate(rows):
+        distances = places.separation(positions[row], positions[len(rows) :])
+        for block in _escapes(distances, categories, reach.is_smooth):
+            blocks.append(np.column_stack([np.full(len(block), case), block]))
+            size += len(block)
+        if size > 2 * MOST_EXACT_DISTANCES:
+            raise ModelError(
+                "A distance route with an unknown kernel cannot take so many people with so many "
+                "different susceptibilities. Round the column, or analyse a smaller area."
+            )
     escapes = np.concatenate(blocks)
     extra, inverse = np.unique(escapes[:, 1], return_inverse=True)
     escapes[:, 1] = len(nodes) + inverse
     return PairTable(np.concatenate([nodes, extra]), escapes, pair_nodes=pair_nodes)
+
+
+def _escapes(distances: Floats, categories: Integers, is_smooth: bool) -> Iterator[Floats]:
+    """Rows of (distance, category, weight). A kernel with jumps cannot be interpolated."""
+    exact = distances == 0 if is_smooth else np.ones(len(distances), bool)
+    keys, counts = np.unique(distances[exact] + 1j * categories[exact], return_counts=True)
+    yield np.column_stack([keys.real, keys.imag, counts])
+    if not exact.all():
+        yield _interpolation_weights(distances[~exact], categories[~exact], categories.max() + 1)
 
 
 def _interpolation_weights(distances: Floats, categories: Integers, kinds: int) -> Floats:

@@ -2,19 +2,27 @@
 
 import numpy as np
 
-from epifactor.arrays import Flags, Floats
-from epifactor.errors import ModelError
-from epifactor.kernels.sampler.layout import LIKELIHOOD, REFERENCE, VIOLATIONS, Trace
+from epifactor.arrays import Flags, Floats, Integers
+from epifactor.kernels.sampler import layout
+from epifactor.kernels.sampler.layout import REFERENCE, VIOLATIONS, Trace
 from epifactor.likelihood.augmented.fitting import (
     Fit,
     fit_to_draws,
     provisional_fit,
     stage_moments,
-    with_shift,
 )
-from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_chains, rung_weights
+from epifactor.likelihood.augmented.sampler import (
+    Replicate,
+    Sampler,
+    new_chains,
+    new_sweep,
+    rung_weights,
+)
+from epifactor.likelihood.augmented.schedule import of_kinds
 from epifactor.numerics.diagnostics import worst_rhat
+from epifactor.numerics.mode import OutOfReach
 
+REPLICATES = 16
 _MOST_KEPT_LENGTHS = 2_000_000
 _MOST_ROUNDS = 9
 _PATIENT_SWEEPS = 192  # a ladder mixes better than one chain, so beyond this leave the rest to it
@@ -43,53 +51,49 @@ def monitored(positions: Floats, excess: Floats) -> Floats:
     return np.concatenate([positions, excess[:, rows, None]], axis=-1)
 
 
-def untangle(sampler: Sampler, replicates: list[Replicate], fit: Fit) -> None:
-    """Turn the crude feasible history into a typical one for each chain's parameters."""
-    weights = np.tile(rung_weights(reference=1), (len(replicates[0].chains.order), 1))
-    sampler.advance(replicates, fit.reference, sampler.sweep(weights), 5)
-
-
 def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replicate], Fit]:
     """One chain for each replicate, near the density with these weights."""
-    adjust = with_shift if weights[LIKELIHOOD] == 0 else (lambda fit: fit)
     starts = _scattered_starts(sampler, count)
-    fit = provisional_fit(sampler, starts.mean(axis=0))
-    directions, moves = adjust(fit).moves
+    fit = provisional_fit(sampler.coordinates, starts.mean(axis=0))
+    moves = sampler.moves(fit, weights)
     replicates = [
-        Replicate(new_chains(start[None], sampler.feasible, len(moves)), sampler.run.generator())
+        Replicate(
+            new_chains(start[None], sampler.feasible, len(moves.table)), sampler.run.generator()
+        )
         for start in starts
     ]
-    untangle(sampler, replicates, fit)
-    fixed_lengths = directions[: len(starts[0])], moves[: len(starts[0])]
-    settle = sampler.sweep(weights, fixed_lengths, updates_lengths=False, adapts=True)
+    # Turn the crude feasible history into a typical one for each chain's parameters.
+    untangling = of_kinds(moves, (layout.REDRAW, layout.REDRAW_ONE, layout.BLOCK))
+    sampler.advance(replicates, fit.reference, new_sweep(rung_weights(reference=1), untangling), 8)
+    settle = new_sweep(weights, of_kinds(moves, layout.WALK), adapts=True)
     sampler.advance(replicates, fit.reference, settle, 40)
 
-    sweeps, enough = 24, max(48, sampler.feasible.size // 8)
+    sweeps = 24
     for round_number in range(_MOST_ROUNDS):
         sampler.run.report("warming up")
-        sweep = sampler.sweep(weights, adjust(fit).moves, adapts=True)
+        sweep = new_sweep(weights, sampler.moves(fit, weights), adapts=True)
         kept = kept_for_fitting(sampler, count, sweeps)
         trace = later_part(sampler.advance(replicates, fit.reference, sweep, sweeps, kept))
         excess = log_excess(trace.terms[:, :, 0], weights)
         sound = (trace.terms[:, :, 0, VIOLATIONS] == 0).all(axis=1)
         if round_number >= 2 and sound.any():
-            sound &= ~_stragglers(trace, excess, sound)
+            sound &= ~stragglers(trace, excess, sound, sampler.coordinates.stage)
         if not sound.any():
             continue
-        _restart_from(replicates, sound)
-        fit = fit_to_draws(sampler, fit, trace.positions[sound], trace.log_lengths[sound])
+        restart_from(replicates, sound)
+        fit = fit_to_draws(sampler.coordinates, fit, trace.positions[sound], trace.latent[sound])
         if round_number >= 2:
             allowed = 1.5 if sweeps >= _PATIENT_SWEEPS or sampler.run.is_rough else 1.25
             mixed = sound.all() and worst_rhat(monitored(trace.positions, excess)) < allowed
-            if (mixed and sweeps >= enough) or sampler.run.elapsed > sampler.run.time_limit / 4:
+            if mixed or sampler.run.elapsed > sampler.run.time_limit / 4:
                 break
         sweeps *= 1 if round_number == 0 else 2
     if not sound.any():
-        raise ModelError(
-            "No values of the parameters were found under which this model can produce the data. "
-            "Widen the bounds of its periods or kernels, or add Background()."
+        raise OutOfReach(
+            "no values of the parameters were found under which this model can produce the data "
+            "(widen the bounds of its periods or kernels, or add Background())"
         )
-    return replicates, adjust(fit)
+    return replicates, fit
 
 
 def _scattered_starts(sampler: Sampler, count: int) -> Floats:
@@ -99,8 +103,9 @@ def _scattered_starts(sampler: Sampler, count: int) -> Floats:
     starts = space.central(random.uniform(0.05, 0.95, (count, len(space))))
     centre = space.central(np.full(len(space), 0.5))
     limits = space.quantiles(np.outer([1e-9, 1 - 1e-4], np.ones(len(space))))
-    slopes = provisional_fit(sampler, centre).reference.level_slopes
-    for slope, level in zip(slopes, stage_moments(target, centre)[:, 0], strict=True):
+    slopes = provisional_fit(sampler.coordinates, centre).reference.level_slopes
+    levels = stage_moments(sampler.coordinates, centre)[:, 0]
+    for slope, level in zip(slopes[: layout.SUPERSPREADING], levels, strict=False):
         if slope.any():
             column = np.abs(slope).argmax()
             wanted = np.log(np.geomspace(*_FIRST_LENGTHS, count) * target.observation.span)
@@ -109,22 +114,24 @@ def _scattered_starts(sampler: Sampler, count: int) -> Floats:
     return np.clip(starts, *limits)
 
 
-def _stragglers(trace: Trace, excess: Floats, feasible: Flags) -> Flags:
+def stragglers(trace: Trace, excess: Floats, feasible: Flags, stages: Integers) -> Flags:
     """The chains that are stuck where the target has next to no mass.
 
     The mass near a chain is its density times the room that it has. The reference is one measure
     of room, but flatters a chain that it fits badly, so the chain's own spread must agree.
     """
     margin = 15 + 6 * np.median(np.clip(excess[feasible], -1e100, 1e100).std(axis=1))
-    logs = trace.log_lengths
-    about_level = logs - logs.mean(axis=3, keepdims=True)
-    room = np.log(about_level.std(axis=1) + 1e-3).sum(axis=(1, 2))
+    room = np.zeros(len(excess))
+    for stage in np.unique(stages):
+        own = trace.latent[:, :, stages == stage]
+        about_level = own - own.mean(axis=2, keepdims=True) * (stage < layout.STAGES)
+        room += np.log(about_level.std(axis=1) + 1e-3).sum(axis=1)
     by_spread = np.median(excess + trace.terms[:, :, 0, REFERENCE], axis=1) + room
     scores = np.array([np.median(excess, axis=1), by_spread])
     return (scores < scores[:, feasible].max(axis=1, keepdims=True) - margin).all(axis=0)
 
 
-def _restart_from(replicates: list[Replicate], sound: Flags) -> None:
+def restart_from(replicates: list[Replicate], sound: Flags) -> None:
     donors = np.flatnonzero(sound)
     for turn, straggler in enumerate(np.flatnonzero(~sound)):
         chains = replicates[donors[turn % len(donors)]].chains

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
+from epifactor.kernels import densities
 from epifactor.kernels.particles import layout
 from epifactor.kernels.particles.layout import Pilot, Plan, Problem, Records, Swarm
-from epifactor.kernels.sampler import layout as old
 from epifactor.likelihood.particles.windows import case_records, stages, start_range
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
@@ -124,20 +124,20 @@ def _fill_formula(record: Records, formula: Formula, is_compiled: bool) -> None:
 
 
 def _laws(target: Target) -> tuple[Records, Floats]:
-    laws, lengths = np.zeros(3, old.LAW), np.zeros((3, 2))
+    laws, lengths = np.zeros(3, densities.LAW), np.zeros((3, 2))
     families = {
-        "gamma": old.GAMMA,
-        "weibull": old.WEIBULL,
-        "log normal": old.LOG_NORMAL,
-        "uniform": old.UNIFORM,
+        "gamma": densities.GAMMA,
+        "weibull": densities.WEIBULL,
+        "log normal": densities.LOG_NORMAL,
+        "uniform": densities.UNIFORM,
     }
     for number, stage in enumerate(stages(target.form)):
         if isinstance(stage, Law):
             law = laws[number]
-            law["kind"] = families.get(stage.formula.family, old.CUSTOM)
+            law["kind"] = families.get(stage.formula.family, densities.CUSTOM)
             law["scale"] = ("scale", "mean", "inverse mean").index(stage.scale)
             law["low"], law["high"] = stage.distribution.support
-            _fill_formula(law, stage.formula, law["kind"] == old.CUSTOM)
+            _fill_formula(law, stage.formula, law["kind"] == densities.CUSTOM)
         else:
             lengths[number] = (
                 (layout.GIVEN, target.observation.span / 10)
@@ -148,7 +148,12 @@ def _laws(target: Target) -> tuple[Records, Floats]:
         lengths[layout.MULTIPLIER] = layout.FIXED, 1.0
     else:
         law = laws[layout.MULTIPLIER]
-        law["kind"], law["first"], law["second"], law["high"] = old.GAMMA, slot, slot, math.inf
+        law["kind"], law["first"], law["second"], law["high"] = (
+            densities.GAMMA,
+            slot,
+            slot,
+            math.inf,
+        )
     return laws, lengths
 
 

@@ -1,0 +1,188 @@
+"""Routes that reach everyone. They need only running totals along the events in time order.
+
+The likelihood is that of section 3.1 of the paper: the product of the forces at the infections,
+times exp(-exposure), where the exposure integrates susceptibles x response(infectives).
+"""
+
+import math
+
+from epifactor.arrays import Floats
+from epifactor.kernels.jit import inlined, routine
+from epifactor.kernels.sampler.layout import INFECTION, MULTIPLIER, REMOVAL, START
+from epifactor.kernels.sampler.rates import clock
+from epifactor.kernels.sampler.workspace import Context
+
+
+@inlined
+def _response(table: Floats, count: int, load: float) -> float:
+    """Where infectives differ, the table is 1 and `load` their summed weight; else `load` is 1."""
+    return table[count] * (load if load > 1e-300 else 1e-300)
+
+
+@routine
+def sort_events(context: Context) -> None:
+    """Order the first timeline by a stable bucket sort, so that infections come first among ties
+    and removals last. With two events to a case, the infection is also the start."""
+    forces, cases = context.work.forces, len(context.record.cases)
+    times, timeline, counts = forces.times, forces.timeline[0], forces.touched
+    total = len(timeline) - 2
+    rows, buckets = total // cases, 2 * total
+    earliest, latest = times[INFECTION, 0], context.work.status[0].end
+    for case in range(cases):
+        earliest = times[INFECTION, case] if times[INFECTION, case] < earliest else earliest
+    scale = (buckets - 1) / (latest - earliest) if latest > earliest else 0.0
+    for bucket in range(buckets + 1):
+        counts[bucket] = 0
+    for placing in range(2):  # count the members of each bucket, then place them
+        for row in range(rows):
+            event = REMOVAL if row == rows - 1 else row
+            source = times[event]
+            for case in range(cases):
+                offset = (source[case] - earliest) * scale
+                bucket = int(offset) if 0 < offset < buckets else 0
+                if placing:
+                    counts[bucket] += 1
+                    entry = timeline[counts[bucket]]
+                    entry.place, entry.time = 4 * case + event, source[case]
+                else:
+                    counts[bucket + 1] += 1
+        for bucket in range(0 if placing else buckets):
+            counts[bucket + 1] += counts[bucket]
+    for place in range(2, total + 1):
+        code, time, gap = timeline[place].place, timeline[place].time, place
+        while timeline[gap - 1].time > time:
+            timeline[gap].place, timeline[gap].time = (
+                timeline[gap - 1].place,
+                timeline[gap - 1].time,
+            )
+            gap -= 1
+        timeline[gap].place, timeline[gap].time = code, time
+
+
+@routine
+def compute_even_route(context: Context, number: int) -> float:
+    """Set the route's forces for a rate of 1, and return its exposure."""
+    route, rates, forces = context.model.routes[number], context.work.rates, context.work.forces
+    cases, table = len(context.record.cases), rates.table[route.table_start :]
+    order, timeline, places = (
+        forces.timeline[0],
+        forces.timeline[route.row],
+        forces.places[route.row],
+    )
+    clocks, gain, unit = forces.clocks[number], forces.gain[number], forces.unit[number]
+    susceptibility, weighted = rates.susceptibility[number], route.weighted * 1.0
+    starts = INFECTION if len(timeline) == 2 * cases + 2 else START
+    count, load, susceptible = 0, 1 - weighted, rates.routes[number].susceptible
+    exposure = last_clock = 0.0
+    infectiousness = rates.infectiousness[number]
+    for place in range(1, len(timeline) - 1):
+        code, entry = order[place].place, timeline[place]
+        case, event = code >> 2, code & 3
+        now, response = clocks[event, case], _response(table, count, load)
+        exposure += (now - last_clock) * susceptible * response
+        infects = event == INFECTION
+        entry.infected = infected = case if infects else cases  # a spare entry spares a branch
+        unit[infected] = gain[infected] * response
+        step = (int(event == starts) - int(event == REMOVAL)) * (infectiousness[case] > 0)
+        entry.lost, entry.added = (
+            susceptibility[infected],
+            step * weighted * clocks[MULTIPLIER, case],
+        )
+        susceptible -= entry.lost
+        count += step
+        load = load + entry.added if count else 1 - weighted
+        entry.place, entry.time, entry.clock, entry.step = code, order[place].time, now, step
+        entry.count, entry.susceptible, entry.load = count, susceptible, load
+        places[code], last_clock = place, now
+    return exposure
+
+
+@inlined
+def _slide(context: Context, number: int, code: int, time: float) -> float:
+    """Move one event to a new time, at a cost of the number of events that it passes.
+
+    Returns the change in the exposure, and lists the cases whose force has changed.
+    """
+    route, rates, forces = context.model.routes[number], context.work.rates, context.work.forces
+    timeline, places, touched = forces.timeline[route.row], forces.places[route.row], forces.touched
+    table, gain, unit = rates.table[route.table_start :], forces.gain[number], forces.unit[number]
+    status, cases, place = context.work.status[0], len(context.record.cases), places[code]
+    own, listed = timeline[place], status.touched
+    infected, lost, step, added, last_clock = own.infected, own.lost, own.step, own.added, own.clock
+    direction, exposure = 1 if time > own.time else -1, 0.0
+    # The totals in the current interval as they would be without the moving event.
+    susceptible, count, load = own.susceptible + lost, own.count - step, own.load - added
+    while True:
+        effect = (susceptible - lost) * _response(table, count + step, load + added)
+        effect -= susceptible * _response(table, count, load)
+        passed, entry = timeline[place + direction], timeline[place]
+        if (passed.time - time) * direction >= 0:
+            break
+        exposure -= (passed.clock - last_clock) * effect
+        last_clock, case = passed.clock, passed.infected
+        susceptible -= direction * passed.lost
+        count += direction * passed.step
+        load += direction * passed.added
+        timeline[place] = passed
+        entry.count -= direction * step
+        entry.susceptible += direction * lost
+        entry.load -= direction * added
+        places[entry.place], touched[listed] = place, case
+        unit[case] = gain[case] * _response(
+            table, entry.count - entry.step, entry.load - entry.added
+        )
+        listed += case < cases
+        place += direction
+    now = clock(rates, number, time) if route.timed else time
+    entry.place, entry.infected, entry.time, entry.clock = code, infected, time, now
+    entry.step, entry.lost, entry.added = step, lost, added
+    entry.count, entry.susceptible, entry.load = count + step, susceptible - lost, load + added
+    unit[infected] = gain[infected] * _response(table, count, load)
+    places[code], status.touched = place, listed
+    return exposure - (now - last_clock) * effect
+
+
+@inlined
+def _reweigh(context: Context, number: int, first: int, last: int, weight: float) -> float:
+    """Change the weight that the event `first` adds and `last` takes away."""
+    route, forces, status = (
+        context.model.routes[number],
+        context.work.forces,
+        context.work.status[0],
+    )
+    timeline, places = forces.timeline[route.row], forces.places[route.row]
+    begin, end, exposure = places[first], places[last], 0.0
+    change = timeline[begin].step * weight - timeline[begin].added
+    for place in range(begin, end):
+        entry, following = timeline[place], timeline[place + 1]
+        entry.load += change
+        exposure += (following.clock - entry.clock) * entry.susceptible * change
+        case = following.infected
+        forces.unit[number, case] = (
+            forces.gain[number, case] * max(entry.load, 1e-300) * (entry.count > 0)
+        )
+        forces.touched[status.touched] = case
+        status.touched += case < len(context.record.cases)
+    timeline[begin].added += change
+    timeline[end].added -= change
+    return exposure
+
+
+@routine
+def follow_even_route(context: Context, number: int, case: int) -> float:
+    """Catch up with one case's new `forces.times`. Returns the change in the exposure."""
+    route, forces = context.model.routes[number], context.work.forces
+    timeline, places = forces.timeline[route.row], forces.places[route.row]
+    starts = INFECTION if len(timeline) == 2 * len(context.record.cases) + 2 else START
+    # A case's start must never pass its own removal.
+    removal_first = forces.times[REMOVAL, case] > timeline[places[4 * case + REMOVAL]].time
+    exposure = 0.0
+    for turn in range(3):
+        event = REMOVAL - turn if removal_first else turn
+        code, time = 4 * case + event, forces.times[event, case]
+        if (event != START or starts == START) and time != timeline[places[code]].time:
+            exposure += _slide(context, number, code, time)
+    first, weight = 4 * case + starts, forces.clocks[number, MULTIPLIER, case]
+    if route.superspread and weight != math.fabs(timeline[places[first]].added):
+        exposure += _reweigh(context, number, first, 4 * case + REMOVAL, weight)
+    return exposure

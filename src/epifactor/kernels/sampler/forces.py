@@ -1,0 +1,138 @@
+"""The transmission part of the likelihood, over all the routes."""
+
+import math
+
+from epifactor.kernels.jit import inlined, routine
+from epifactor.kernels.sampler.even_mixing import compute_even_route, follow_even_route, sort_events
+from epifactor.kernels.sampler.layout import (
+    EVERYONE,
+    INFECTION,
+    MULTIPLIER,
+    OUTSIDE,
+    START,
+)
+from epifactor.kernels.sampler.pairs import compute_pair_route, follow_pair_route, moments_of
+from epifactor.kernels.sampler.rates import clock, prepare_route, profile
+from epifactor.kernels.sampler.workspace import Context
+
+
+@inlined
+def _take_times(context: Context, first: int, end: int) -> None:
+    source, times = context.work.history.times, context.work.forces.times
+    for row in range(4):
+        event = context.record.start_event if row == START else row
+        for case in range(first, end):
+            times[row, case] = source[event, case]
+
+
+@routine
+def _set_clocks(context: Context, number: int, first: int, end: int) -> None:
+    route, rates, forces = context.model.routes[number], context.work.rates, context.work.forces
+    times, clocks, gain = forces.times, forces.clocks[number], forces.gain[number]
+    susceptibility, infectiousness = rates.susceptibility[number], rates.infectiousness[number]
+    for case in range(first, end):
+        gain[case] = susceptibility[case]
+        for event in range(3):
+            time = times[event, case]
+            clocks[event, case] = clock(rates, number, time) if route.timed else time
+        if route.timed:
+            gain[case] *= profile(rates, number, times[INFECTION, case])
+        own = times[MULTIPLIER, case] if route.superspread else 1.0
+        clocks[MULTIPLIER, case] = infectiousness[case] * own
+
+
+@routine
+def _from_outside(context: Context, number: int, case: int, infected: float) -> float:
+    """Set the force on a case from outside, which acts from the start to the last removal.
+
+    Returns the exposure that the case is spared by being infected at this clock reading.
+    """
+    rates, forces, status = context.work.rates, context.work.forces, context.work.status[0]
+    time, is_first = forces.times[INFECTION, case], context.record.index_cases == 0
+    is_open = time > status.start or (is_first and time == status.start)
+    forces.unit[number, case] = forces.gain[number, case] * is_open
+    begin, end = clock(rates, number, status.start), clock(rates, number, status.end)
+    return rates.susceptibility[number, case] * (end - max(infected, begin))
+
+
+@routine
+def transmission(context: Context, is_moved: bool) -> tuple[float, int]:
+    """The log-likelihood of the infections and escapes, and how many cases have no source.
+
+    A route is recomputed only if the history or its own shape has changed.
+    """
+    model, rates, forces = context.model, context.work.rates, context.work.forces
+    cases, parameters, values = len(context.record.cases), model.depends.shape[1], rates.values
+    if is_moved:
+        _take_times(context, 0, cases)
+        if len(forces.timeline):
+            sort_events(context)
+    total, likelihood, status = forces.total, 0.0, context.work.status[0]
+    for number in range(len(model.routes)):
+        route, rate, seen = model.routes[number], rates.routes[number], rates.seen[number]
+        is_changed = seen[parameters] == 0  # never yet prepared
+        for parameter in range(parameters):
+            is_changed |= model.depends[number, parameter] & (seen[parameter] != values[parameter])
+            seen[parameter] = values[parameter]
+        if is_changed:
+            seen[parameters] = 1
+            prepare_route(context, number)
+        if is_changed or is_moved:
+            _set_clocks(context, number, 0, cases)
+            if route.reach == EVERYONE:
+                rate.exposure = compute_even_route(context, number)
+            elif route.reach == OUTSIDE:
+                open_for = clock(rates, number, status.end) - clock(rates, number, status.start)
+                rate.exposure = rate.susceptible * open_for
+                for case in range(cases):
+                    infected = forces.clocks[number, INFECTION, case]
+                    rate.exposure -= _from_outside(context, number, case, infected)
+            else:
+                rate.exposure = compute_pair_route(context, number)
+        rate.beta = beta = values[route.strength] / route.size ** values[route.scaling]
+        likelihood -= beta * rate.exposure
+        unit = forces.unit[number]
+        for case in range(cases):
+            total[case] = beta * unit[case] + (total[case] if number else 0.0)
+    for case in context.work.history.index:
+        total[case] = 1.0
+    product, orphans = 1.0, 0
+    for case in range(cases):
+        product *= total[case] if total[case] > 0 else 1.0
+        orphans += not total[case] > 0
+        if not 1e-40 < product < 1e40:
+            likelihood, product = likelihood + math.log(product), 1.0
+    return likelihood + math.log(product), orphans
+
+
+@routine
+def follow_case(context: Context, case: int) -> tuple[float, int]:
+    """Catch up with one case's new place in the history. Returns the changes in `transmission`."""
+    routes, rates, forces = context.model.routes, context.work.rates.routes, context.work.forces
+    status, placed = context.work.status[0], context.work.history.cases
+    touched, unit, total = forces.touched, forces.unit, forces.total
+    old_times, change, ratio, orphans = moments_of(forces.times, case), 0.0, 1.0, 0
+    _take_times(context, case, case + 1)
+    for number in range(len(routes)):
+        old, reach = moments_of(forces.clocks[number], case), routes[number].reach
+        _set_clocks(context, number, case, case + 1)
+        touched[0], status.touched = case, 1
+        if reach == EVERYONE:
+            exposure = follow_even_route(context, number, case)
+        elif reach == OUTSIDE:
+            exposure = _from_outside(context, number, case, old[INFECTION])
+            exposure -= _from_outside(context, number, case, forces.clocks[number, INFECTION, case])
+        else:
+            exposure = follow_pair_route(context, number, case, old_times, old)
+        change -= rates[number].beta * exposure
+        for entry in range(status.touched):
+            target, after = touched[entry], 0.0
+            for each in range(len(routes)):
+                after += rates[each].beta * unit[each, target]
+            after = 1.0 if placed[target].is_index else after
+            before, total[target] = total[target], after
+            ratio *= (after if after > 0 else 1.0) / (before if before > 0 else 1.0)
+            orphans += int(before > 0) - int(after > 0)
+            if not 1e-5 < ratio < 1e5:
+                change, ratio = change + math.log(ratio), 1.0
+    return change + math.log(ratio), orphans

@@ -1,0 +1,114 @@
+"""Who started the outbreak, and when.
+
+The index cases are those named, or else those whose nominal entry comes first, so that ordinary
+moves pass the role from case to case. They start together: at the given time, or else at the
+last of their entries. That leaves some of their coordinates *spare*. Each of those gets a
+normalised density over the range in which it changes nothing, so the evidence is unaffected.
+This is the pseudo-prior of Carlin and Chib's product space.
+"""
+
+import math
+
+from epifactor.kernels.jit import inlined, routine
+from epifactor.kernels.sampler.history import place_case, set_length, time_of
+from epifactor.kernels.sampler.layout import FIRST_STAGE, INFECTION, ONSET, REMOVAL, TIED
+from epifactor.kernels.sampler.workspace import IGNORED, SPARE, Context
+
+_TOLERANCE = 1e-10  # of the span: times this close differ only by rounding
+
+
+@routine
+def seat_index_cases(context: Context) -> None:
+    """Complete a history whose cases are placed, and total what does not depend on parameters."""
+    record, history, status = context.record, context.work.history, context.work.status[0]
+    cases, index, count = history.cases, history.index, record.index_cases
+    for turn in range(count):
+        if cases[index[turn]].is_index:
+            place_case(context, index[turn], history.latent)
+    is_given, is_named = not math.isnan(record.start), len(record.named) == count
+    leader, bound = -1, math.inf
+    for turn in range(count + (is_given and not is_named)):
+        chosen, earliest = record.named[turn] if is_named else -1, math.inf
+        for case in range(0 if is_named else len(cases)):
+            if cases[case].entry < earliest and not cases[case].is_index:
+                chosen, earliest = case, cases[case].entry
+        if turn == count:
+            bound = earliest
+        else:
+            index[turn], cases[chosen].is_index = chosen, 1
+            if not is_given and (leader < 0 or cases[chosen].entry > bound):
+                leader, bound = chosen, cases[chosen].entry
+    status.start = record.start if is_given else bound
+    status.frontier = -math.inf if is_named else bound
+    log_prior, violations, end = 0.0, 0, -math.inf
+    movable = 0
+    for turn in range(count):
+        log_prior += _make_index(context, index[turn], index[turn] == leader, bound)
+        movable += record.cases[index[turn]].entry_moves
+    if movable == count > 1 and not is_given:  # any of them could have been the last
+        log_prior -= math.log(count)
+    removals = history.times[REMOVAL]
+    for case in range(len(cases)):
+        log_prior += cases[case].log_jacobian
+        violations += cases[case].violations
+        end = removals[case] if removals[case] > end else end
+    status.log_prior, status.violations, status.end = log_prior, violations, end
+
+
+@inlined
+def _make_index(context: Context, case: int, leads: bool, bound: float) -> float:
+    """Move a case's start to the outbreak's. Returns the log density of its spare coordinates."""
+    record, history = context.record, context.work.history
+    known, events, nominal = record.cases[case], record.events[case], history.nominal[case]
+    start, times, first = context.work.status[0].start, history.times, record.start_event
+    tolerance, skips = _TOLERANCE * record.span, record.index_skips_latent
+    history.cases[case].violations = not (
+        known.index_low - tolerance <= start <= known.index_high + tolerance
+    )
+    for event in range(3):
+        times[event, case] = time_of(events[event], nominal[event])
+    is_moved = times[first, case] != start
+    times[first, case] = start
+    if skips:
+        times[INFECTION, case] = start
+    for stage in range(int(skips), 2):
+        lag, moved = record.lags[stage], stage + 1 if stage >= first else stage
+        if not math.isnan(lag):
+            time = times[stage, case] + lag if moved > stage else start - lag
+            if abs(time - times[moved, case]) > tolerance:
+                times[moved, case] = time
+        elif is_moved:
+            set_length(context, stage, case, times[stage + 1, case] - times[stage, case])
+
+    total, scale, is_free = 0.0, record.span / 8, math.isnan(record.lags[FIRST_STAGE])
+    before_removal = nominal[REMOVAL] if math.isnan(record.lags[1]) else math.inf
+    if known.entry_moves and not leads:
+        low = events[known.entry].low
+        following = nominal[ONSET] if first == INFECTION and is_free else before_removal
+        if first == ONSET and is_free and not skips:
+            low = max(low, nominal[INFECTION])
+        high = min(bound, events[known.entry].high, following)
+        reach = (following - start) / 2 if start < following < math.inf else scale
+        total += _spare_density(nominal[known.entry], low, high, reach)
+    if skips and is_free:
+        history.stages[FIRST_STAGE, case].use = IGNORED
+        other = events[1 - known.entry]
+        if known.entry == INFECTION:
+            low, high = max(other.low, nominal[INFECTION]), min(other.high, before_removal)
+            total += _spare_density(nominal[ONSET], low, high, scale)
+        elif (
+            other.is_length
+        ):  # the law of other latent periods suits a case that may cease to be first
+            history.stages[FIRST_STAGE, case].use = SPARE
+        elif other.kind > TIED:
+            high = min(other.high, nominal[ONSET])
+            total += _spare_density(nominal[INFECTION], other.low, high, scale)
+    return total
+
+
+@routine
+def _spare_density(time: float, low: float, high: float, scale: float) -> float:
+    """The log of a uniform density, or of an exponential one if there is only one bound."""
+    if high - low < math.inf:
+        return -math.log(max(high - low, 1e-300))
+    return -math.log(scale) - min(high - time, time - low) / scale

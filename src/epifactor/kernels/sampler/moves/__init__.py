@@ -1,0 +1,1 @@
+"""Proposals. Each changes `work.proposal`, and returns its log Hastings ratio or NaN for none."""
