@@ -27,12 +27,12 @@ class Trial(NamedTuple):
 _PERIOD = "Exp(rate=Gamma(12, 36))"
 TRIALS = (
     Trial(
-        "Daily removals among 100, two models averaged",
+        "Daily removals among 50, two models averaged",
         {
             "plain": f"SIR(MassAction(Gamma(6, 8)), {_PERIOD})",
             "saturating": f"SIR(MassAction(Gamma(6, 5), power=0.5), {_PERIOD})",
         },
-        100,
+        50,
         "removals",
     ),
     Trial(
@@ -63,8 +63,8 @@ def _outcome(trial: Trial, seed: int) -> Outcome:
     cut = whole.observed(until=last_day)
     result = compare(cut, trial.models, seed, precision=0.1)
     came = ((whole.dated > last_day) & (whole.dated <= last_day + _HORIZON)).sum()
-    total = result.forecast(_HORIZON, by=_HORIZON).average.new_cases
-    bands = (total.low_50[0], total.high_50[0]), (total.low_90[0], total.high_90[0])
+    total, day = result.projection.average.cumulative, _HORIZON - 1
+    bands = (total.low_50[day], total.high_50[day]), (total.low_90[day], total.high_90[day])
     futures = {name: _futures(result, name, random) for name in result}
 
     def averaged(figure: Any) -> float:

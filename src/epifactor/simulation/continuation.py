@@ -21,7 +21,7 @@ from epifactor.simulation.layout import Layout
 
 _ROOM = 4096  # new cases in each later round
 _FEWEST_STANDING_IN = 500
-_FOLLOWED = (500, 500, 400, 300, 200, 150, 100, 80, 60, 50, 40, 30)  # by round, after the first
+_FOLLOWED = (400, 300, 250, 200, 150, 120, 100, 100, 60, 40, 30, 20)  # by round, after the first
 _FOLLOWED_AT_LAST, _LAST_ROOM, _LAST_ROUNDS = 8, 65_536, 40
 _CARRIED = ("infection", "latent", "incubation", "period", "infectiousness")
 
