@@ -164,7 +164,12 @@ def _groups(reading: Reading) -> Table:
 def _columns(reading: Reading) -> Table:
     roles, people, sizes = reading.roles, reading.draft.people, reading.draft.sizes
     people = People(sizes.names, sizes.columns) if sizes and sizes.columns else people
-    parts = {roles.id: "id", roles.group: "group", roles.size: "population", roles.index: "index"}
+    parts: dict[str | None, str] = {
+        roles.id: "id",
+        roles.group: "group",
+        roles.size: "population",
+        roles.index: "index",
+    }
     parts |= dict.fromkeys(roles.counts, "count") | {c: name for name, c in roles.bounds.items()}
     rows = []
     for column in reading.table.columns:

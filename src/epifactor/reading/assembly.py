@@ -9,7 +9,7 @@ from epifactor.errors import DataError
 from epifactor.reading.cases import Cases
 from epifactor.reading.columns.covariates import covariate_columns, gather_people
 from epifactor.reading.columns.roles import Roles
-from epifactor.reading.columns.stand_ins import suspect_covariates, unfilled_labels
+from epifactor.reading.columns.stand_ins import suspect_covariates, suspect_labels
 from epifactor.reading.options import Options
 from epifactor.reading.rows.groups import shared_columns
 from epifactor.reading.rows.people import find_index_rows
@@ -32,7 +32,7 @@ def assemble(
         table, options, {roles.id, *roles.counts, *roles.time_columns} - {roles.group}
     )
     people = gather_people(table, columns, names, order, options, notices)
-    notices += suspect_covariates(people) + unfilled_labels(table, columns)
+    notices += suspect_covariates(people) + suspect_labels(table, columns, roles.group)
     index = _index(table, roles, cases, names, order, options, notices)
 
     windows = {

@@ -1,6 +1,7 @@
 """The people listed in a file, and what is known about each."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -27,6 +28,8 @@ class Groups(NamedTuple):
 
 def label_key(label: str) -> str:
     """What two spellings of one group label have in common."""
+    if not label.isascii():
+        label = unicodedata.normalize("NFKC", label)  # such as full-width letters
     if label.isalnum():
         return label.casefold()
     key = " ".join(label.split()).casefold()

@@ -81,3 +81,9 @@ def test_one_group_is_the_same_as_none():
 )
 def test_errors_name_the_group(refusal, old, new, cause):
     assert cause in refusal(PENS.replace(old, new), **BY_COLUMN)
+
+
+def test_two_spellings_of_a_group(read):
+    outbreak = read("site,removal\nNorth,1\nＮｏｒｔｈ,2\nNorth.,2\n1.1,3\n11,3\n", group="site")
+    assert sorted(group.cases for group in outbreak.groups) == [1, 1, 1, 2]
+    assert "'North' and 'North.' were read as different" in notes(outbreak)

@@ -1,12 +1,13 @@
 """Cells that hold something other than a true value: errors, codes and places that are nowhere."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from epifactor.errors import DataError
-from epifactor.record.people import People
+from epifactor.record.people import People, label_key
 from epifactor.tables import headers
 from epifactor.tables.cells import SHEET_ERRORS, UNSAVED, plain_number, quote
 from epifactor.tables.problems import as_argument, name_rows
@@ -75,15 +76,25 @@ def suspect_covariates(people: People) -> list[str]:
     return notices
 
 
-def unfilled_labels(table: Table, columns: Collection[str]) -> list[str]:
-    """Merged cells leave their label in the first row alone when they are saved as text."""
+def suspect_labels(table: Table, columns: Collection[str], group: str | None) -> list[str]:
+    """Warn of what would split one household or pen in two."""
     notices = []
-    for column in filter(headers.is_group, columns):
+    for column in (c for c in columns if c == group or headers.is_group(c)):
         cells = table.columns[column]
         written = [cell for cell in cells if cell]
+        # Merged cells leave their label in the first row alone when they are saved as text.
         if cells[0] and 1 < len(set(written)) == len(written) < len(cells):
             notices.append(
                 f"Each label in {quote(column)} appears once, with blanks below it. The blanks "
                 f"were read as in no {column}; if they continue the label above, fill them in."
             )
+        spelt: dict[str, str] = {}
+        for label in table.filled(column):
+            bare = re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)|(?<![\d.])0+(?=\d)", "", label_key(label))
+            if bare and label_key(other := spelt.setdefault(bare, label)) != label_key(label):
+                notices.append(
+                    f"In {quote(column)}, {quote(other)} and {quote(label)} were read as different "
+                    "groups. If they are one, write them alike."
+                )
+                break
     return notices

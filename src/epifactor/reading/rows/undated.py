@@ -43,7 +43,7 @@ def sort_rows(
     cases alone. Those marked `later` became cases only after recording stopped.
     """
     recorded = np.array([~np.isnan(each.earliest) for each in windows.values()])
-    cases, undated = recorded.all(axis=0) & ~later, ~recorded.any(axis=0)
+    cases, undated = recorded.all(axis=0) & ~later, ~np.asarray(recorded.any(axis=0))
     partial = ~cases & ~undated & ~later
     ill, well = statuses(table, roles)
     if contrary := table.rows_where(cases & well):

@@ -122,7 +122,8 @@ class TimeAxis:
                 moments[cell], self._lengths[cell] = midnight(span[0]), span[1]
 
     def _has_serials(self, column: str, written_as_dates: bool) -> bool:
-        if not written_as_dates and "date" not in headers.squash(column):
+        is_named = "date" in headers.squash(column) or headers.period_unit(column)
+        if not (written_as_dates or is_named):
             return False
         numbers = self._numbers[column].values()
         likely = sum(_SERIALS[0] <= number <= _SERIALS[1] for number in numbers)

@@ -9,7 +9,7 @@ import numpy as np
 
 from epifactor.errors import DataError
 from epifactor.tables import headers
-from epifactor.tables.cells import plain_number, quote
+from epifactor.tables.cells import cell_text, plain_number, quote
 from epifactor.tables.periods import Period, read_period, week_number
 from epifactor.tables.table import Table, is_blank
 
@@ -64,7 +64,8 @@ def join_years(table: Table, columns: Collection[str], notices: list[str]) -> Ta
 
 def _label(year: str, unit: str, cell: str) -> str:
     mark = "week " if unit == "week" else "M" if cell[:1].isdigit() else ""
-    return f"{year.removesuffix('.0')} {mark}{cell.removesuffix('.0')}"
+    year, cell = (cell_text(plain_number(text) or text) for text in (year, cell))
+    return f"{year} {mark}{cell}"
 
 
 def _holds_years(table: Table, column: str) -> bool:
