@@ -1,6 +1,7 @@
 """The arrays of a model, against the formulas of the manual written out by hand."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from epifactor.model.binding import bind
 from epifactor.model.expression import parse_model
 from epifactor.model.form import form_of
 from epifactor.model.reach import product
+from epifactor.record.groups import Grouping
 from epifactor.record.people import People
 
 PEOPLE = People(
@@ -78,6 +80,19 @@ def test_a_range_for_the_mean_holds_it_with_95_percent_whatever_the_shape(period
     values = {"period.shape": 3.0, scale.name: scale.prior.quantile([0.975, 0.025])}
     assert form_of(bound, PEOPLE, 4).period.mean(values) == pytest.approx([2, 5], rel=1e-6)
     assert not scale.is_default
+
+
+@pytest.mark.parametrize("slot", ["rate=By('old')", "mean=By('old')", "mean=Varying()"])
+@pytest.mark.parametrize("means", [{}, {"period": (2, 5)}])
+def test_an_unset_scale_has_one_prior_on_the_mean_across_groups_too(slot, means):
+    grouping = Grouping("old", ("0", "1"), [0, 0, 1, 1], [2, 2], [math.nan] * 2, [math.nan] * 2)
+    outbreak = replace(OUTBREAK, grouping=grouping)
+    shared, pooled = (
+        bind(parse_model(f"SIR(MassAction(1), {period})"), outbreak, None, means).parameters[0]
+        for period in ("Exp()", f"Gamma(4, {slot})")
+    )
+    stages = 1 if pooled.inverted else 4
+    assert pooled.prior.quantile([0.1, 0.9]) == pytest.approx(stages * shared.prior.quantile([0.1, 0.9]))
 
 
 @pytest.mark.parametrize(

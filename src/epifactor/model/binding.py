@@ -243,12 +243,13 @@ class _Binder:
             if not (by_mean or (shape and slot == "rate")):
                 raise ModelError(f"Give {name} a prior inside its {type(content).__name__}(...).")
             # Every period has the same prior on its mean, whatever its shape.
+            stages = shape if shape and not by_mean else 1.0
             if label not in self.means:
-                return Exp(self.scales.period / (shape or 1.0)), True
+                return Exp(self.scales.period / stages), True
             self.ranged.add(label)
             low, high = map(math.log, self.means[label])
             sigma = (high - low) / (2 * _NORMAL_97_5)
-            return LogNormal(math.log(shape or 1.0) - (low + high) / 2, sigma), False
+            return LogNormal(math.log(stages) - (low + high) / 2, sigma), False
 
         if by_mean:
             return _Filling(f"{label}.inverse_mean", POSITIVE, unset, True)
