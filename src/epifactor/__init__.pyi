@@ -14,6 +14,7 @@ from .model.contacts import Contacts as Contacts
 from .model.custom import define_distribution as define_distribution
 from .model.custom import define_kernel as define_kernel
 from .model.custom import define_response as define_response
+from .model.distance import Distance as Distance
 from .model.distributions import Exp as Exp
 from .model.distributions import Gamma as Gamma
 from .model.distributions import LogNormal as LogNormal
@@ -23,14 +24,13 @@ from .model.models import SEIR as SEIR
 from .model.models import SIR as SIR
 from .model.models import Observed as Observed
 from .model.modifiers import Decay as Decay
-from .model.modifiers import Infectiousness as Infectiousness
 from .model.modifiers import Step as Step
 from .model.modifiers import Superspreading as Superspreading
-from .model.modifiers import Susceptibility as Susceptibility
+from .model.person_factors import Infectiousness as Infectiousness
+from .model.person_factors import Susceptibility as Susceptibility
 from .model.pooling import By as By
 from .model.pooling import Varying as Varying
 from .model.routes import Background as Background
-from .model.routes import Distance as Distance
 from .model.routes import MassAction as MassAction
 from .model.routes import Same as Same
 from .model.within import Within as Within

@@ -51,7 +51,7 @@ def test_a_numeric_factor_is_a_power_about_the_mean():
 
 def test_a_numeric_column_of_two_values_equals_the_same_by_levels():
     numeric, by_level = (
-        ef.compare(OUTBREAK, f"SIR(MassAction(1) * {factor}, period=3)", seed=1, checks=False)
+        ef.compare(OUTBREAK, f"SIR(MassAction(1) * {factor}, period=5)", seed=1, checks=False)
         for factor in (
             "Susceptibility('old', Exp(1), per=1, reference=0)",
             "Susceptibility('old', Exp(1), reference=0)",
@@ -92,7 +92,9 @@ def test_an_unset_scale_has_one_prior_on_the_mean_across_groups_too(slot, means)
         for period in ("Exp()", f"Gamma(4, {slot})")
     )
     stages = 1 if pooled.inverted else 4
-    assert pooled.prior.quantile([0.1, 0.9]) == pytest.approx(stages * shared.prior.quantile([0.1, 0.9]))
+    assert pooled.prior.quantile([0.1, 0.9]) == pytest.approx(
+        stages * shared.prior.quantile([0.1, 0.9])
+    )
 
 
 @pytest.mark.parametrize(

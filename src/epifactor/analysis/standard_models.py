@@ -10,12 +10,13 @@ import numpy as np
 
 from epifactor.analysis.final_sizes.standard import size_models
 from epifactor.errors import DataError, ModelError, list_some
+from epifactor.model.distance import Distance
 from epifactor.model.distributions import Exp, Gamma, Uniform
 from epifactor.model.expression import as_model
 from epifactor.model.models import SEIR, SIR, Model, Observed
 from epifactor.model.modifiers import Decay
 from epifactor.model.pooling import By, Varying
-from epifactor.model.routes import Distance, MassAction, Same
+from epifactor.model.routes import MassAction, Same
 from epifactor.model.transmission import Route, Transmission, labelled_parts
 from epifactor.record.outbreak import Outbreak
 from epifactor.tables.headers import coordinates, is_group

@@ -6,15 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from epifactor.arrays import Flags
 from epifactor.likelihood.observation import Observation, observe
 from epifactor.likelihood.space import Space
-from epifactor.model.binding import BoundModel
+from epifactor.model.bound import BoundModel
 from epifactor.model.form import Form, form_of
-from epifactor.model.modifiers import Step
-from epifactor.model.part import Parameter
 from epifactor.model.strata import Stratum, strata_of
-from epifactor.model.transmission import Term
 from epifactor.record.outbreak import Outbreak
 
 
@@ -115,24 +111,3 @@ class Target:
             widths = outbreak.windows(kind).widths
             total -= float(np.log(widths[(widths > 0) & (widths < np.inf)]).sum())
         return total
-
-    @property
-    def start_constant(self) -> float:
-        return self.log_constant
-
-    @cached_property
-    def terms(self) -> tuple[Term, ...]:
-        return tuple(self.bound.model.transmission.terms())
-
-    def shaping(self, *terms: Term) -> Flags:
-        """Which parameters shape these routes, rather than just scale them."""
-        slots = [s for term in terms for m in term.modifiers for s in m.slots().values()]
-        own = [item for term in terms for item in term.route.slots().items()]
-        slots += [slot for name, slot in own if name not in ("beta", "rate")]
-        return np.array([parameter in slots for parameter in self.space.parameters], dtype=bool)
-
-    @property
-    def has_unknown_step(self) -> bool:
-        """If so, the likelihood has kinks or jumps, and often several modes."""
-        steps = [m for term in self.terms for m in term.modifiers if isinstance(m, Step)]
-        return any(isinstance(step.at, Parameter) for step in steps)

@@ -9,12 +9,14 @@ from typing import Any
 from epifactor.errors import ModelError, suggest
 from epifactor.model.beta import Beta
 from epifactor.model.contacts import Contacts, read_network
+from epifactor.model.distance import Distance
 from epifactor.model.distributions import Distribution, Exp, Gamma, LogNormal, Uniform, Weibull
 from epifactor.model.models import SEIR, SIR, Model, Observed
-from epifactor.model.modifiers import Decay, Infectiousness, Step, Superspreading, Susceptibility
+from epifactor.model.modifiers import Decay, Step, Superspreading
 from epifactor.model.part import Part
+from epifactor.model.person_factors import Infectiousness, Susceptibility
 from epifactor.model.pooling import By, Varying
-from epifactor.model.routes import Background, Distance, MassAction, Same
+from epifactor.model.routes import Background, MassAction, Same
 from epifactor.model.within import Within
 
 MOST_CHARACTERS = 20_000

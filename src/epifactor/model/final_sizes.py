@@ -9,8 +9,9 @@ import numpy as np
 from epifactor.errors import ModelError
 from epifactor.model.distributions import Distribution
 from epifactor.model.models import Model, Observed
-from epifactor.model.modifiers import Decay, LevelModifier, Step, Superspreading
+from epifactor.model.modifiers import Decay, Step, Superspreading
 from epifactor.model.part import Pooling, Prior
+from epifactor.model.person_factors import LevelModifier
 from epifactor.model.routes import Background, MassAction, Same
 from epifactor.model.setting import Scales
 from epifactor.model.transmission import labelled_parts

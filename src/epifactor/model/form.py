@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from epifactor.arrays import Flags, Floats
-from epifactor.model.binding import BoundModel, part_at, slot_values
+from epifactor.model.bound import BoundModel, part_at, slot_values
 from epifactor.model.distributions import Distribution
 from epifactor.model.formula import Formula, Slots, Slotter
 from epifactor.model.models import SEIR, Observed

@@ -6,10 +6,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from epifactor.arrays import Floats, Integers
 from epifactor.errors import DataError, ModelError, suggest
 from epifactor.model.custom import CustomKernel, CustomResponse
-from epifactor.model.distributions import Exp, Gamma, Uniform
+from epifactor.model.distributions import Exp, Uniform
 from epifactor.model.formula import Formula, Slotter
 from epifactor.model.part import (
     NON_NEGATIVE,
@@ -20,11 +19,9 @@ from epifactor.model.part import (
     Slot,
     check_text,
     checked_level,
-    checked_slot,
     show,
 )
-from epifactor.model.places import Places
-from epifactor.model.reach import Blocks, Everyone, Outside, Reach, RouteForm, Spatial
+from epifactor.model.reach import Blocks, Everyone, Outside, Reach, RouteForm
 from epifactor.model.setting import PERIODS_PER_OUTBREAK, Scales, Setting
 from epifactor.model.transmission import Route
 from epifactor.record.outbreak import Outbreak
@@ -32,7 +29,7 @@ from epifactor.record.people import People
 
 
 @dataclass(frozen=True, repr=False)
-class _Extensible(Route):
+class Extensible(Route):
     """A route whose built-in shape can give way to a user's function, with slots of its own."""
 
     shape_slot: ClassVar[str]
@@ -65,7 +62,7 @@ class _Extensible(Route):
 
 
 @dataclass(frozen=True, repr=False)
-class MassAction(_Extensible):
+class MassAction(Extensible):
     """Everyone mixes evenly: each susceptible is infected at rate beta Y^power / (N - 1)^scaling.
 
     A `response` made by `define_response` takes the place of Y^power.
@@ -132,7 +129,8 @@ class MassAction(_Extensible):
     def typical_contacts(self, outbreak: Outbreak) -> float:
         infective = np.array([max(1.0, round(outbreak.cases / PERIODS_PER_OUTBREAK))])
         dilution = max(outbreak.population - 1.0, 1.0) ** (1 - self.scaling)  # type: ignore[operator]
-        return float((self.respond(infective) / infective)[0] * dilution)
+        response = self.response.apply(infective) if self.response else infective**self.power  # type: ignore[operator]
+        return float((response / infective)[0] * dilution)
 
     def form(self, slot: Slotter, people: People, population: int) -> RouteForm:
         response = self.response.formula(slot) if self.response else None
@@ -140,12 +138,6 @@ class MassAction(_Extensible):
             response = Formula("power", (slot(self.power),), _power)
         others = max(population - 1.0, 1.0)
         return RouteForm(slot(self.beta), Everyone(), response, others, slot(self.scaling))
-
-    def respond(self, infective: Floats) -> Floats:
-        """Y^power, or the user's response, for known slots. It is 0 when nobody is infective."""
-        present = np.maximum(infective, 1.0)
-        values = self.response.apply(present) if self.response else present**self.power  # type: ignore[operator]
-        return np.where(infective > 0, values, 0.0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -223,109 +215,11 @@ class Same(Route):
         return self
 
     def reach(self, slot: Slotter, people: People) -> Reach:
-        return Blocks(self.membership(people))
-
-    def membership(self, people: People) -> Integers:
-        """Each person's group, or -1 for those whom the route does not touch."""
         groups = people.groups(self.column)
         if self.only is None:
-            return groups.codes
-        return np.where(groups.codes == groups.find(self._only_text), groups.codes, -1)
-
-
-@dataclass(frozen=True, repr=False)
-class Distance(_Extensible):
-    """Each infective infects each other person at rate beta times a kernel of their distance.
-
-    With d the distance divided by `unit`, the "exponential" kernel is exp(-decay d) and the
-    "power" kernel is (1 + d)^-decay; `define_kernel` makes others. With `geographic=True`,
-    x is longitude, y is latitude, both in degrees, and distances are in kilometres.
-    """
-
-    x: str
-    y: str
-    unit: float = 1.0
-    beta: Slot = None
-    decay: Slot = None
-    kernel: str | CustomKernel = field(default="exponential", kw_only=True)
-    geographic: bool = field(default=False, kw_only=True)
-
-    ranges: ClassVar = {"beta": POSITIVE, "decay": NON_NEGATIVE}
-    positional = 2
-    shape_slot = "decay"
-    custom_field = "kernel"
-    custom_kind = CustomKernel
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_text(self.x, "Distance's x")
-        check_text(self.y, "Distance's y")
-        unit = checked_slot(self.unit, POSITIVE, "Distance's unit")
-        if not isinstance(unit, float):
-            raise ModelError(f"Distance's unit must be a positive number, not {unit!r}.")
-        object.__setattr__(self, "unit", unit)
-        if not isinstance(self.geographic, bool):
-            raise ModelError("Distance's geographic must be True or False.")
-        if self.custom is None and self.kernel not in ("exponential", "power"):
-            advice = suggest(str(self.kernel), ["exponential", "power"])
-            raise ModelError(f"Distance has no kernel {self.kernel!r}. {advice}")
-        if self.custom and self.decay is not None:
-            raise ModelError(f"The kernel {self.kernel!r} has its own parameters; leave out decay.")
-
-    @property
-    def label(self) -> str:
-        return "distance"
-
-    def describe(self) -> str:
-        if self.decay == 0:
-            return "spread to everyone regardless of distance"
-        return "spread that weakens with distance"
-
-    def reductions(self, label: str) -> dict[str, Route]:
-        flat = replace(self, kernel="exponential", decay=0.0)
-        return {f"no {label} decay": flat} if self.decay != 0 else {}
-
-    def default_prior(self, slot: str, scales: Scales) -> Prior:
-        if slot == "beta":
-            return super().default_prior(slot, scales)
-        if self.kernel == "power":
-            return Gamma(2, 1)
-        return Exp(self.places(scales.typical.people).typical_distance(scales.typical) / 3)
-
-    def places(self, people: People) -> Places:
-        return Places.of(people, self.x, self.y, self.geographic, self.unit)
-
-    def reach(self, slot: Slotter, people: People) -> Reach:
-        if self.custom:
-            return Spatial(self.places(people), self.custom.formula(slot), is_smooth=False)
-        family, function = _KERNELS[self.kernel]
-        return Spatial(self.places(people), Formula(family, (slot(self.decay),), function))
-
-    def positions(self, people: People) -> Floats:
-        return self.places(people).positions
-
-    def separation(self, here: Floats, there: Floats) -> Floats:
-        return Places(here, self.unit, self.geographic).separation(here, there)
-
-    def weigh(self, distances: Floats) -> Floats:
-        if self.custom:
-            return self.custom.apply(distances)
-        return _KERNELS[self.kernel][1](distances, self.decay)
+            return Blocks(groups.codes)
+        return Blocks(np.where(groups.codes == groups.find(self._only_text), groups.codes, -1))
 
 
 def _power(infective: Any, power: float) -> Any:
     return infective**power
-
-
-def _exponential(distance: Any, decay: float) -> Any:
-    return np.exp(-distance * decay)
-
-
-def _inverse_power(distance: Any, decay: float) -> Any:
-    return np.exp(-np.log1p(distance) * decay)
-
-
-_KERNELS: dict[Any, tuple[str, Any]] = {
-    "exponential": ("exponential", _exponential),
-    "power": ("inverse power", _inverse_power),
-}

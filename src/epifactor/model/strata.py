@@ -9,7 +9,7 @@ import numpy as np
 
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError
-from epifactor.model.binding import BoundModel, RandomEffect, part_at
+from epifactor.model.bound import BoundModel, RandomEffect, part_at
 from epifactor.model.distributions import Distribution
 from epifactor.model.form import Form, Law, form_of
 from epifactor.model.part import Parameter

@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from epifactor.model.distance import Distance
 from epifactor.model.distributions import Distribution, Exp, Gamma
 from epifactor.model.models import Model, Observed
-from epifactor.model.modifiers import Decay, LevelModifier, Step, Superspreading
+from epifactor.model.modifiers import Decay, Step, Superspreading
 from epifactor.model.part import show
+from epifactor.model.person_factors import LevelModifier
 from epifactor.model.pooling import By, Varying, spoken_name
-from epifactor.model.routes import Distance, MassAction
+from epifactor.model.routes import MassAction
 from epifactor.model.transmission import Route, labelled_parts
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError
 from epifactor.kernels.simulation.spread import Runs
-from epifactor.model.binding import BoundModel
+from epifactor.model.bound import BoundModel
 from epifactor.model.form import form_of
 from epifactor.model.part import Parameter
 from epifactor.record.history import History

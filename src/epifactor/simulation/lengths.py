@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
-from epifactor.model.binding import slot_values
+from epifactor.model.bound import slot_values
 from epifactor.model.distributions import Distribution
 from epifactor.model.form import Law
 

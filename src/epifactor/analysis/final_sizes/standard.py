@@ -9,7 +9,7 @@ from epifactor.errors import DataError, list_some
 from epifactor.likelihood.final_size.likelihood import MOST_STATES
 from epifactor.model.distributions import Gamma
 from epifactor.model.models import SIR, Model
-from epifactor.model.modifiers import Infectiousness, Susceptibility
+from epifactor.model.person_factors import Infectiousness, Susceptibility
 from epifactor.model.pooling import By
 from epifactor.model.routes import Background, MassAction
 from epifactor.model.transmission import Transmission
