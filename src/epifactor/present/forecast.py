@@ -111,7 +111,7 @@ def _totals(forecast: ForecastRecord) -> Iterator[Table]:
     headings = ("New cases (90%)", "No more cases", "Then over by")
 
     def cells(each: Projection) -> list[str]:
-        return [_total(each), probability(each.no_more_cases), _over_by(forecast, each)]
+        return [_total(each), _share(each.no_more_cases), _over_by(forecast, each)]
 
     ranked = sorted(forecast.models, key=lambda name: -forecast.weights[name])
     rows = [[n, probability(forecast.weights[n]), *cells(forecast.models[n])] for n in ranked]
@@ -123,7 +123,7 @@ def _totals(forecast: ForecastRecord) -> Iterator[Table]:
 
 def _outlooks(heading: str, outlooks: dict[str, Outlook]) -> Table:
     rows = [
-        [name, probability(each.over), *map(_spread, (each.infective, each.final_size))]
+        [name, _share(each.over), *map(_spread, (each.infective, each.final_size))]
         for name, each in outlooks.items()
     ]
     return Table((heading, "Over", "Infective (95%)", "Final size (95%)"), rows, "lrrr")
@@ -161,6 +161,11 @@ def _over_by(forecast: ForecastRecord, projection: Projection) -> str:
         return moment(math.ceil(time), forecast.origin, clock=False)
     grain = 10.0 ** min(math.floor(math.log10(forecast.step)), 0)
     return f"time {_when(forecast, math.ceil(time / grain) * grain)}"
+
+
+def _share(chance: float) -> str:
+    """A share of the simulations is never a certainty."""
+    return probability(min(max(chance, 1e-9), 1 - 1e-9))
 
 
 def _percent(chance: float) -> str:

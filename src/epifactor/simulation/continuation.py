@@ -20,6 +20,7 @@ from epifactor.simulation.engine import FIRST_ROOM, NO_CHANGE, Engine, batches, 
 from epifactor.simulation.layout import Layout
 
 _ROOM = 4096  # new cases in each later round
+_BRIEF_ROOM = 100  # so many new cases would not all go unrecorded
 _FEWEST_STANDING_IN = 500
 _FOLLOWED = (400, 300, 250, 200, 150, 120, 100, 100, 60, 40, 30, 20)  # by round, after the first
 _FOLLOWED_AT_LAST, _LAST_ROOM, _LAST_ROUNDS = 8, 65_536, 40
@@ -96,7 +97,7 @@ class Continuation:
         self._first, self._end = np.full((2, runs), math.inf)
         cohort, live, outcome = self._first_cohort(), np.arange(runs), np.arange(runs)
         followed = runs
-        for number, (most, room) in enumerate(_rounds(runs)):
+        for number, (most, room) in enumerate([(runs, _BRIEF_ROOM)] if is_brief else _rounds(runs)):
             left = int(layout.population - self._size[live].min())
             room = min(room, left) if layout.all_alike else left
             if len(live) > most and len(live) * room > most * _ROOM:
@@ -108,7 +109,7 @@ class Continuation:
                 cohort = cohort.among(np.isin(cohort.run, live))
             cohort = self._round(self._thinned(cohort), live, room, is_first=not number)
             live = np.unique(cohort.run)
-            if is_brief or not len(live):
+            if not len(live):
                 break
         sizes = np.minimum(self._size, layout.population)[outcome]
         return Futures(
