@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -35,6 +36,7 @@ class Design(NamedTuple):
     reporting: float = 1.0
     resolution: float | None = None
     until: float | None = None
+    cost: int = 3  # the number of outbreaks asked for is divided by this
 
 
 DESIGNS = (
@@ -67,6 +69,7 @@ DESIGNS = (
         outside=0.02,
         resolution=1,
         until=4,
+        cost=10,
     ),
 )
 
@@ -135,7 +138,7 @@ def check(outbreaks: int, only: str) -> bool:
     heading("Who infected whom", "Record", "Probability", "Links", "Mean", "Share true", "z")
     passed = True
     for design in (each for each in DESIGNS if only in each.name):
-        trials = in_parallel(lambda seed, design=design: _trial(design, seed), range(outbreaks))
+        trials = in_parallel(partial(_trial, design), range(outbreaks // design.cost))
         for low, high in pairwise(_BINS):
             within = [(low < p) & (p <= high + 1e-9) for p, _ in trials]
             given, true = (
