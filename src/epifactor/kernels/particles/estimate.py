@@ -131,7 +131,8 @@ def _filter(
                     problem, plan, swarm, values, particle, is_infected, agenda, time, stop, point
                 ):
                     return math.nan, side
-                particle.twist += shared
+                edge = min((stage + 1) * grid.stride, grid.cells)
+                particle.twist += shared + (particle.others - plan.others[0, edge]) * plan.others[1, edge]
             if stage == grid.stages - 1:
                 particle.twist = 0.0
                 particle.log_weight += -math.inf if particle.awaited else 0.0

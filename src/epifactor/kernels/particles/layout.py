@@ -62,10 +62,10 @@ FACTOR = _record("route is_susceptibility", "")
 NEIGHBOURS = _record("first count offset", "")  # into `targets`, and into the pairs' values
 
 MEMBER = _record("cell", "infection onset removal weight tilt tail begins ends")
-POOL = _record("first last", "scale credit odds onset removal")  # what else goes with each case
+POOL = _record("first last", "scale credit escaped odds onset removal")  # what else goes with each case
 GRID = _record(
     "cells stride stages epochs late_cells late_bins start_cells",
-    "left width generation lead_scale lead_limit atom_share log_scale reporting",
+    "left width generation contacts growth lead_scale lead_limit atom_share log_scale reporting",
 )
 EPOCH = _record("late_cell", "end unrecorded")
 FORCE = _record("", "decay load recorded other rate")
@@ -112,6 +112,7 @@ class Plan(NamedTuple):
     pools: Records
     survival: Floats  # (case, edge of a cell): the pilot's chance of having escaped so far
     credit: Floats  # (edge): the pilot's total exposure so far
+    others: Floats  # (2, edge): how many are susceptible, and the log of what one is worth
     start_chances: Floats  # cumulative
 
 

@@ -31,7 +31,7 @@ _FLOOR = 0.003  # of an infective, so that no time is ruled out
 _CELLS_PER_GENERATION, _CELLS_PER_STAGE = 6, 3
 _LEAST_CASES_FOR_STAGES = 5
 _PROFILE_POINTS = 8
-TOTAL, NONE_YET, UNRECORDED, CHANGE, PROFILE, STAND_IN, ESCAPE, GAIN = range(8)  # rows of curves
+TOTAL, NONE_YET, UNRECORDED, CHANGE, PROFILE, STAND_IN, ESCAPE, AWAITED, GAIN = range(9)  # rows of curves
 
 
 @routine
@@ -39,12 +39,21 @@ def fit_pilot(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> Non
     cases = problem.settings[0].cases
     _lay_grid(problem, plan, pilot, values)
     cells = plan.grid[0].cells
-    pilot.tilt[:, :cells] = 1.0
-    for _ in range(1 if cases < 2 else 2 if cases < _LEAST_CASES_FOR_STAGES else 4):
+    settings, grid = problem.settings[0], plan.grid[0]
+    is_flat = settings.earliest_start < settings.latest_start
+    for cell in range(cells):
+        lead = max(settings.latest_start - grid.left - (cell + 1) * grid.width, 0.0)
+        pilot.tilt[:, cell] = max(math.exp(-grid.growth * lead * is_flat), 1e-100)
+    rounds = 1 if cases < 2 else 2 if cases < _LEAST_CASES_FOR_STAGES else 4
+    for done in range(rounds):
         _expect(plan, pilot, cases)
         _add_unrecorded(problem, plan, pilot, values)
-        _tilt(problem, plan, pilot, values)
-    grid = plan.grid[0]
+        lead = 0.0
+        for cell in range(cells - 1, -1, -1):
+            if is_flat and done < rounds - 1:
+                pilot.curves[STAND_IN, cell] *= math.exp(-grid.contacts * lead)
+                lead += pilot.curves[NONE_YET, cell] * grid.width
+        _tilt(problem, plan, pilot, values, _FLOOR if done == rounds - 1 else 1e-9)
     for number in range(cases):
         members, tail = plan.members[number], 0.0
         for place in range(len(members) - 2, -1, -1):
@@ -69,6 +78,8 @@ def _lay_grid(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> Non
     infectious = period + (0.0 if settings.is_seir else delay)
     wait = 1 / (1 / min(infectious, 1e3 * settings.span) + contacts / 3)
     grid.generation = max(wait + (delay if settings.is_seir else 0.0), 1e-6 * settings.span)
+    surplus = max(contacts - 1 / max(infectious, 1e-300), 1e-300)
+    grid.contacts, grid.growth = contacts, surplus / math.sqrt(1 + 2 * surplus * delay * settings.is_seir)
     left, right = settings.latest_start, settings.latest_start + 1e-3 * grid.generation
     for number in range(settings.cases):
         members, total, passed = plan.members[number], 0.0, 0.0
@@ -143,7 +154,7 @@ def _typical_pulls(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -
 def _expect(plan: Plan, pilot: Pilot, cases: int) -> None:
     """Each case's chances of being infective, and of being still uninfected, in each cell."""
     cells, curves = plan.grid[0].cells, pilot.curves
-    curves[TOTAL, :cells], curves[NONE_YET, :cells] = 0.0, 1.0
+    curves[TOTAL, :cells], curves[NONE_YET, :cells], curves[AWAITED, :cells] = 0.0, 1.0, 0.0
     for number in range(cases):
         infective, waiting, total = pilot.infective[number], pilot.waiting[number], 1e-300
         infective[: cells + 2], waiting[:cells] = 0.0, 0.0
@@ -160,6 +171,7 @@ def _expect(plan: Plan, pilot: Pilot, cases: int) -> None:
             infective[cell], waiting[cell] = max(level, 0.0), max(left - share / 2, 1e-9)
             left -= share
             curves[TOTAL, cell] += infective[cell]
+            curves[AWAITED, cell] += waiting[cell]
             curves[NONE_YET, cell] = max(curves[NONE_YET, cell] * waiting[cell], 1e-100)
 
 
@@ -204,8 +216,11 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
         share = plan.epochs[epoch].unrecorded
         escape = (force + lead) * susceptible * (1 - share) + lead * settings.cases
         curves[ESCAPE, cell] = escape
-        births = susceptible * share * force / (1 + force / 2 * (1 + force))
-        susceptible -= births
+        boost = 1 + curves[AWAITED, cell] / max(susceptible, 1.0)
+        hazard = force * share * boost
+        births = susceptible * hazard / (1 + hazard / 2 + hazard * hazard / (6 + 2 * hazard))
+        susceptible = max(susceptible - births, 0.0)
+        plan.others[0, cell + 1], plan.others[1, cell + 1] = susceptible, -math.log(boost)
         for point in range(_PROFILE_POINTS if births > 0 else 0):
             unreported = births / _PROFILE_POINTS * (1 - grid.reporting) / share
             is_hidden = settings.is_seir and settings.first_kind == ONSET
@@ -216,7 +231,7 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
 
 
 @routine
-def _tilt(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> None:
+def _tilt(problem: Problem, plan: Plan, pilot: Pilot, values: Floats, floor: float) -> None:
     """The force on each case, times its chance of having escaped so far."""
     settings, grid, curves = problem.settings[0], plan.grid[0], pilot.curves
     cases, cells, force = settings.cases, grid.cells, pilot.tilt
@@ -248,7 +263,7 @@ def _tilt(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> None:
             # Lighter than e^-exposure, in case the pilot is wrong.
             after = plan.survival[case, cell + 1] = max((1 + exposure / 6) ** -6, 1e-100)
             extra, rate = (
-                _FLOOR + curves[STAND_IN, cell] / pilot.waiting[case, cell],
+                floor + curves[STAND_IN, cell] / pilot.waiting[case, cell],
                 force[case, cell],
             )
             for number in range(len(problem.routes)):

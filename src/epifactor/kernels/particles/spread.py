@@ -72,10 +72,11 @@ def begin(
     start, log_weight = draw_start(settings, grid, plan.start_chances, u)
     weight, free = weigh_start(problem, plan, swarm, start, point)
     particle.log_weight, particle.start = log_weight + weight, start
-    particle.twist, particle.last_removal, particle.expected = credit_at(plan, start), start, 0.0
+    particle.last_removal, particle.expected = start, 0.0
     particle.others, particle.awaited = settings.others, settings.cases
     particle.unrecorded = particle.pending = particle.infective = 0
     is_infected[:] = False
+    particle.twist = credit_at(plan, start) - weight
     if not weight > -math.inf:
         return
     u, hidden = lattice(swarm.shifts[CHOICE], swarm.strides[CHOICE], point), 0
@@ -89,6 +90,7 @@ def begin(
                     u *= swarm.ways[number, free] / swarm.ways[number + 1, free]
                     continue
                 free, u = free - 1, uniform(random)
+                particle.log_weight -= math.log(pool.escaped)
             onset, removal = pool.onset, pool.removal
             particle.awaited -= 1
             particle.last_removal = max(particle.last_removal, removal)
@@ -99,7 +101,7 @@ def begin(
             _, onset, removal, weight = unrecorded_course(
                 plan.tables, settings, start, not settings.is_seir, grid.reporting, late, random
             )
-            particle.log_weight += weight
+            particle.log_weight += weight - math.log1p(settings.cases / settings.others)
             hidden, particle.others = hidden + 1, particle.others - 1
             particle.unrecorded += 1
         else:
@@ -119,6 +121,7 @@ def begin(
             LATENT,
         )
         particle.pending += 1
+    particle.twist += weight + (log_weight + weight - particle.log_weight)
 
 
 @inlined
@@ -170,7 +173,9 @@ def advance(
         if end == math.inf:
             break
         outside = particle.awaited > 0 or time < particle.last_removal or settings.until < math.inf
-        share, bound = plan.epochs[epoch].unrecorded, 0.0
+        # Unrecorded cases come as fast as if nobody were set aside to be recorded later.
+        boost = 1 + particle.awaited / max(particle.others, 1)
+        share, bound = plan.epochs[epoch].unrecorded * boost, 0.0
         for number in range(len(forces)):
             force, route = forces[number], problem.routes[number]
             force.rate = plan.coefficients[epoch, number] * drive(
@@ -233,7 +238,7 @@ def advance(
                 infection, onset, removal, weight = unrecorded_course(
                     plan.tables, settings, time, True, grid.reporting, chances, random
                 )
-                particle.log_weight += weight
+                particle.log_weight, gain = particle.log_weight + weight, gain / boost
                 particle.others, particle.unrecorded = particle.others - 1, particle.unrecorded + 1
                 count, swarm.births[0] = particle.unrecorded, swarm.births[0] + 1
                 if count >= _FIRST_ROULETTE and count & (count - 1) == 0:

@@ -62,7 +62,9 @@ def weigh_start(
     for number in range(cases):
         unnamed -= problem.cases[number].is_named
     hidden = 1 - reporting + reporting * index_lateness(plan.tables, settings, start)
+    hidden *= 1 + cases / max(settings.others, 1)  # as for the unrecorded cases that come later
     others = settings.others - settings.named_others
+    edge = int(min(max((start - plan.grid[0].left) / plan.grid[0].width, 0.0), plan.grid[0].cells))
     log_weight = settings.named_others * math.log(hidden) if settings.named_others else 0.0
     product, total = 1.0, others * hidden
     for number in range(cases):
@@ -83,7 +85,8 @@ def weigh_start(
             pool.removal = origin
             own = bounded_exp(weight) if -math.inf < weight < math.inf else 0.0
         if later > 0:
-            pool.odds = own / later
+            pool.escaped = plan.survival[number, edge]
+            pool.odds = own / later * pool.escaped
             total += pool.odds
         elif own > 0 and free:
             pool.odds, later, free = math.inf, own, free - 1

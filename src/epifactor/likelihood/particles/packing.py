@@ -208,7 +208,7 @@ def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, S
     """For one thread with this many particles, which must be prime, and room to trace histories."""
     settings = problem.settings[0]
     cases, (routes, people) = int(settings["cases"]), problem.neighbours.shape
-    width = min(layout.MOST_CELLS, 16 + 8 * cases) + 2
+    width = min(layout.MOST_CELLS, 64 + 8 * cases) + 2
     epochs, dimensions = layout.MOST_LATE_CELLS + len(problem.steps) + 1, 3 * cases + 3
     agenda = (
         2 * cases + min(int(settings["others"]), MOST_UNRECORDED) + int(settings["index_cases"]) + 4
@@ -228,13 +228,14 @@ def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, S
         pools=np.empty(cases, layout.POOL),
         survival=np.empty((cases, width)),
         credit=np.empty(width),
+        others=np.empty((2, width)),
         start_chances=np.empty(layout.START_CELLS + 1),
     )
     pilot = Pilot(
         *np.empty((3, cases, width)),
         incoming=np.empty((routes, cases + 1)),
         timing=np.empty((routes, width)),
-        curves=np.empty((8 + routes, width)),
+        curves=np.empty((9 + routes, width)),
         unsorted=np.empty(count, layout.MEMBER),
         counts=np.empty(2 * count + 1, np.int64),
     )
