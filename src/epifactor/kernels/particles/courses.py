@@ -25,7 +25,7 @@ from epifactor.kernels.particles.randomness import stretched, uniform
 Course = tuple[float, float, float, float]  # infection, onset, removal and a log weight
 
 
-@routine
+@inlined
 def next_time(
     table: Records, case: Records, role: int, kind: int, origin: float, sign: int, u: float,
     tolerance: float, stretch: bool,
@@ -132,7 +132,8 @@ def tabulate_lateness(plan: Plan, settings: Records) -> None:
     last, first = (period, delay) if by_removal and period.form == RANDOM else (delay, period)
     shortest = 0.0 if randoms == 2 or not by_removal else first.median
     longest, below = shortest, 0.0
-    chances[:cells, 0] = 0.0
+    for cell in range(cells):
+        chances[cell, 0] = 0.0
     for place in range(bins):
         above = stretched((place + 1) / bins)[0]
         if bins > 1:

@@ -9,15 +9,17 @@ from typing import Any
 
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels.densities import prepare_density
-from epifactor.kernels.jit import kernel, routine
+from epifactor.kernels.jit import kernel, merged, routine
+from epifactor.kernels.particles.arrivals import begin
 from epifactor.kernels.particles.courses import tabulate_lateness
+from epifactor.kernels.particles.grid import lay_grid
 from epifactor.kernels.particles.layout import RANDOM, Pilot, Plan, Problem, Records, Swarm
 from epifactor.kernels.particles.lengths import tabulate
 from epifactor.kernels.particles.pilot import fit_pilot
 from epifactor.kernels.particles.pools import fill_pools, first_after
 from epifactor.kernels.particles.randomness import restart, uniform
 from epifactor.kernels.particles.routes import prepare_routes
-from epifactor.kernels.particles.spread import advance, begin
+from epifactor.kernels.particles.spread import advance
 from epifactor.kernels.particles.start import FIRST_CASE, credit_at, plan_starts
 
 _LEAST_EFFECTIVE_SHARE = 0.7
@@ -49,7 +51,7 @@ def estimate(
     return len(rows)
 
 
-@routine
+@merged
 def _prepare(
     problem: Problem, plan: Plan, pilot: Pilot, swarm: Swarm, values: Floats, seed: Any
 ) -> bool:
@@ -67,6 +69,7 @@ def _prepare(
     prepare_routes(problem, plan, values)
     restart(swarm.random, seed, 0, 0)
     fill_pools(problem, plan, pilot, swarm.strides, swarm.random)
+    lay_grid(problem, plan, pilot, values)
     fit_pilot(problem, plan, pilot, values)
     plan_starts(problem, plan, swarm)
     return True
@@ -98,7 +101,7 @@ def _open_stage(
     return time, stop, shared
 
 
-@routine
+@merged
 def _filter(
     problem: Problem, plan: Plan, swarm: Swarm, values: Floats, seed: Any, halt: Integers
 ) -> tuple[float, int]:
@@ -106,7 +109,8 @@ def _filter(
     settings, grid, count, side = problem.settings[0], plan.grid[0], swarm.particles.shape[1], 0
     for stage in range(grid.stages):
         time, stop, shared = _open_stage(problem, plan, swarm, seed, stage)
-        side, used = 1 - side, 0
+        side, used, edge = 1 - side, 0, min((stage + 1) * grid.stride, grid.cells)
+        typical, worth = plan.others[0, edge], plan.others[1, edge]
         for point in range(count):
             particle, is_infected = swarm.particles[side, point], swarm.is_infected[side, point]
             agenda = swarm.events[side, used:]
@@ -131,8 +135,7 @@ def _filter(
                     problem, plan, swarm, values, particle, is_infected, agenda, time, stop, point
                 ):
                     return math.nan, side
-                edge = min((stage + 1) * grid.stride, grid.cells)
-                particle.twist += shared + (particle.others - plan.others[0, edge]) * plan.others[1, edge]
+                particle.twist += shared + (particle.others - typical) * worth
             if stage == grid.stages - 1:
                 particle.twist = 0.0
                 particle.log_weight += -math.inf if particle.awaited else 0.0
@@ -174,7 +177,7 @@ def _resample(
     return log_mean
 
 
-@routine
+@merged
 def _replay(
     problem: Problem, plan: Plan, swarm: Swarm, values: Floats, seed: Any, side: int, number: int,
     wanted: int,

@@ -5,6 +5,8 @@ or for pairs the sum over the infectives who reach them. `recorded` and `other` 
 over those who are still susceptible.
 """
 
+import numpy as np
+
 from epifactor.arrays import Flags, Floats
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.layout import (
@@ -46,7 +48,16 @@ def restore(
     for place in range(particle.pending):
         entry = agenda[place]
         if entry.phase == INFECTIVE:
-            switch(problem, plan, swarm, values, is_infected, entry.person, entry.level, 1)
+            switch(
+                problem,
+                plan,
+                swarm,
+                values,
+                is_infected,
+                np.int64(entry.person),
+                entry.level,
+                np.int64(1),
+            )
 
 
 @inlined

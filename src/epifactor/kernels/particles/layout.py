@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epifactor.arrays import Flags, Floats, Integers
-from epifactor.kernels.densities import DENSITY
+from epifactor.kernels.densities import DENSITY, record_type
 
 Records = Any  # a structured array, or one of its rows
 
@@ -30,8 +30,7 @@ MOST_LATE_CELLS, MOST_LATE_BINS = 64, 32
 
 
 def _record(integers: str, floats: str, *more: Any) -> np.dtype:
-    fields = [(name, np.int64) for name in integers.split()]
-    return np.dtype([*fields, *((name, np.float64) for name in floats.split()), *more], align=True)
+    return np.dtype([*record_type(integers, floats).descr, *more], align=True)
 
 
 _SIDES = (2, KNOTS + 1)
@@ -62,7 +61,9 @@ FACTOR = _record("route is_susceptibility", "")
 NEIGHBOURS = _record("first count offset", "")  # into `targets`, and into the pairs' values
 
 MEMBER = _record("cell", "infection onset removal weight tilt tail begins ends")
-POOL = _record("first last", "scale credit escaped odds onset removal")  # what else goes with each case
+POOL = _record(
+    "first last", "scale credit escaped odds onset removal"
+)  # what else goes with each case
 GRID = _record(
     "cells stride stages epochs late_cells late_bins start_cells",
     "left width generation contacts growth lead_scale lead_limit atom_share log_scale reporting",

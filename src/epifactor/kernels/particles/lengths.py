@@ -174,10 +174,8 @@ def draw_between(table: Records, low: float, high: float, u: float) -> tuple[flo
         if not (mass > 0 and high > low):
             return low, -math.inf
         log_mass = math.log(mass)
-    if side == 0 and (upper_side == 0 or below + u * mass <= table.beyond[0, 0]):
-        y, height = _inverse(table, 0, below + u * mass)
-    else:
-        y, height = _inverse(table, 1, above + (1 - u) * mass)
+    side = int(side == 1 or (upper_side == 1 and below + u * mass > table.beyond[0, 0]))
+    y, height = _inverse(table, side, above + (1 - u) * mass if side else below + u * mass)
     x = min(max(bounded_exp(y), low), high)
     ratio = log_density(table, x, y) + y - height
     return x, log_mass + ratio if ratio < math.inf else -math.inf

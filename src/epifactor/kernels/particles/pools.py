@@ -48,7 +48,8 @@ def _sort(drawn: Records, members: Records, counts: Integers) -> None:
         centre += drawn[place].infection / size
     for place in range(size):
         spread += abs(drawn[place].infection - centre) / size
-    counts[: size + 1] = 0
+    for bucket in range(size + 1):
+        counts[bucket] = 0
     for place in range(size):
         offset = drawn[place].infection - centre
         share = 0.5 + 0.499 * offset / (spread + abs(offset))

@@ -44,9 +44,10 @@ def pair_weights(problem: Problem, plan: Plan, values: Floats, number: int, pers
 def prepare_routes(problem: Problem, plan: Plan, values: Floats) -> None:
     """People's factors, and the *epochs* within which no step falls and no late cell ends."""
     settings, grid, epochs = problem.settings[0], plan.grid[0], plan.epochs
-    plan.is_weighed[:] = False
-    plan.susceptibility[:] = 1.0
-    plan.infectiousness[:] = 1.0
+    for number in range(len(problem.routes)):
+        for person in range(plan.is_weighed.shape[1]):
+            plan.is_weighed[number, person] = False
+            plan.susceptibility[number, person] = plan.infectiousness[number, person] = 1.0
     for number in range(len(problem.factors)):
         factor = problem.factors[number]
         row = (plan.susceptibility if factor.is_susceptibility else plan.infectiousness)[

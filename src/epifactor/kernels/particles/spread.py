@@ -8,147 +8,29 @@ particle is weighed by the chance that none happened.
 
 import math
 
+import numpy as np
+
 from epifactor.arrays import Flags, Floats
 from epifactor.kernels.densities import bounded_exp
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.agenda import drop_first, push
+from epifactor.kernels.particles.arrivals import admit, pick_infections
 from epifactor.kernels.particles.courses import unrecorded_course
 from epifactor.kernels.particles.forces import chosen_other, drive, infect, restore, switch
 from epifactor.kernels.particles.layout import (
     ANONYMOUS,
     INFECTIVE,
     LATENT,
-    MULTIPLIER,
-    RANDOM,
     Plan,
     Problem,
     Records,
     Swarm,
 )
-from epifactor.kernels.particles.lengths import draw_between
-from epifactor.kernels.particles.pools import first_after, picked
-from epifactor.kernels.particles.randomness import lattice, uniform
+from epifactor.kernels.particles.randomness import uniform
 from epifactor.kernels.particles.routes import epoch_after
-from epifactor.kernels.particles.start import (
-    CHOICE,
-    FIRST_CASE,
-    START,
-    credit_at,
-    draw_start,
-    index_lateness,
-    weigh_start,
-)
 
 _FIRST_ROULETTE, _ROULETTE_ODDS = 256, 16.0
 _EDGE, _AGENDA, _BIRTH = range(3)
-
-
-@inlined
-def _admit(
-    plan: Plan, swarm: Swarm, particle: Records, person: int, is_index: bool, infection: float,
-    onset: float, removal: float,
-) -> float:  # fmt: skip
-    """Draw a new case's own multiplier, and write the case down if this is a replay."""
-    level = 1.0
-    if plan.tables[MULTIPLIER].form == RANDOM:
-        level, weight = draw_between(plan.tables[MULTIPLIER], 0.0, math.inf, uniform(swarm.random))
-        particle.log_weight += weight
-    if swarm.traced[0] >= 0:
-        case = swarm.trace[swarm.traced[0]]
-        case.person, case.is_index, case.level = person, is_index, level
-        case.infection, case.onset, case.removal = infection, onset, removal
-        swarm.traced[0] += 1
-    return level
-
-
-@routine
-def begin(
-    problem: Problem, plan: Plan, swarm: Swarm, particle: Records, is_infected: Flags,
-    agenda: Records, point: int,
-) -> None:  # fmt: skip
-    """Draw a particle's start and its index cases."""
-    settings, grid, random = problem.settings[0], plan.grid[0], swarm.random
-    u = lattice(swarm.shifts[START], swarm.strides[START], point)
-    start, log_weight = draw_start(settings, grid, plan.start_chances, u)
-    weight, free = weigh_start(problem, plan, swarm, start, point)
-    particle.log_weight, particle.start = log_weight + weight, start
-    particle.last_removal, particle.expected = start, 0.0
-    particle.others, particle.awaited = settings.others, settings.cases
-    particle.unrecorded = particle.pending = particle.infective = 0
-    is_infected[:] = False
-    particle.twist = credit_at(plan, start) - weight
-    if not weight > -math.inf:
-        return
-    u, hidden = lattice(swarm.shifts[CHOICE], swarm.strides[CHOICE], point), 0
-    late = swarm.ways[settings.cases + 1, :2]
-    late[0], late[1] = 0.0, index_lateness(plan.tables, settings, start)
-    for number in range(settings.cases + settings.index_cases):
-        if number < settings.cases:
-            pool, person = plan.pools[number], number
-            if pool.odds < math.inf:
-                if not free or u * swarm.ways[number, free] < swarm.ways[number + 1, free]:
-                    u *= swarm.ways[number, free] / swarm.ways[number + 1, free]
-                    continue
-                free, u = free - 1, uniform(random)
-                particle.log_weight -= math.log(pool.escaped)
-            onset, removal = pool.onset, pool.removal
-            particle.awaited -= 1
-            particle.last_removal = max(particle.last_removal, removal)
-        elif hidden < settings.named_others + free:
-            person = problem.named_others[hidden] if hidden < settings.named_others else ANONYMOUS
-            while not settings.is_anonymous and (person < 0 or is_infected[person]):
-                person = settings.cases + int(uniform(random) * settings.others)
-            _, onset, removal, weight = unrecorded_course(
-                plan.tables, settings, start, not settings.is_seir, grid.reporting, late, random
-            )
-            particle.log_weight += weight - math.log1p(settings.cases / settings.others)
-            hidden, particle.others = hidden + 1, particle.others - 1
-            particle.unrecorded += 1
-        else:
-            break
-        level = _admit(plan, swarm, particle, person, True, start, onset, removal)
-        if settings.is_anonymous and number >= settings.cases:
-            person = ANONYMOUS
-        else:
-            is_infected[person] = True
-        push(
-            agenda,
-            particle.pending,
-            onset if settings.is_seir else start,
-            removal,
-            level,
-            person,
-            LATENT,
-        )
-        particle.pending += 1
-    particle.twist += weight + (log_weight + weight - particle.log_weight)
-
-
-@inlined
-def _pick_infections(
-    problem: Problem, plan: Plan, swarm: Swarm, particle: Records, is_infected: Flags,
-    agenda: Records, is_first: bool, point: int,
-) -> None:  # fmt: skip
-    """Put on the agenda the recorded cases that are infected in this stage."""
-    settings, twist = problem.settings[0], 0.0
-    for number in range(settings.cases):
-        if is_infected[number]:
-            continue
-        pool, members = plan.pools[number], plan.members[number]
-        first = (
-            first_after(members, particle.start + settings.tolerance) if is_first else pool.first
-        )
-        place = FIRST_CASE + 3 * number
-        mark = members[first].tail * lattice(swarm.shifts[place], swarm.strides[place], point)
-        if first >= pool.last or (mark <= members[pool.last].tail and mark > 0):
-            twist += pool.credit
-            continue
-        place = picked(members, first, pool.last, mark)
-        # Slightly early, so that an infection comes before anything that it ties with.
-        time = members[place].infection - settings.tolerance
-        push(agenda, particle.pending, time, 0.0, 0.0, number, place)
-        particle.pending += 1
-    particle.twist = twist
 
 
 @routine
@@ -159,7 +41,7 @@ def advance(
     """From `time` to `stop`. False if the particle outgrows the limit or its agenda."""
     settings, grid, random, forces = problem.settings[0], plan.grid[0], swarm.random, swarm.forces
     restore(problem, plan, swarm, values, particle, is_infected, agenda)
-    _pick_infections(
+    pick_infections(
         problem, plan, swarm, particle, is_infected, agenda, particle.start >= time, point
     )
     time = max(time, particle.start)
@@ -236,7 +118,7 @@ def advance(
                         continue
                 chances = plan.late_chances[plan.epochs[epoch].late_cell, : grid.late_bins + 1]
                 infection, onset, removal, weight = unrecorded_course(
-                    plan.tables, settings, time, True, grid.reporting, chances, random
+                    plan.tables, settings, time, np.bool_(True), grid.reporting, chances, random
                 )
                 particle.log_weight, gain = particle.log_weight + weight, gain / boost
                 particle.others, particle.unrecorded = particle.others - 1, particle.unrecorded + 1
@@ -256,7 +138,7 @@ def advance(
                 particle.log_weight, gain = particle.log_weight + math.log(gain), 1.0
             if person >= 0:
                 is_infected[person] = True
-            level = _admit(plan, swarm, particle, person, False, infection, onset, removal)
+            level = admit(plan, swarm, particle, person, False, infection, onset, removal)
             phase, begins = LATENT, onset if is_seir else time
         if phase == LATENT and begins > time:
             due = begins

@@ -6,10 +6,13 @@ Elementary symmetric polynomials sum these over all sets of the right size, and 
 
 import math
 
+import numpy as np
+
 from epifactor.arrays import Floats
 from epifactor.kernels.densities import bounded_exp
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.courses import next_time
+from epifactor.kernels.particles.grid import position
 from epifactor.kernels.particles.layout import (
     DELAY,
     INDEX,
@@ -43,9 +46,9 @@ def index_lateness(tables: Records, settings: Records, start: float) -> float:
 @inlined
 def credit_at(plan: Plan, time: float) -> float:
     grid = plan.grid[0]
-    position = (time - grid.left) / grid.width
-    cell = int(min(max(position, 0.0), grid.cells - 1))
-    return plan.credit[cell] + (position - cell) * (plan.credit[cell + 1] - plan.credit[cell])
+    cells = (time - grid.left) / grid.width
+    cell = int(min(max(cells, 0.0), grid.cells - 1))
+    return plan.credit[cell] + (cells - cell) * (plan.credit[cell + 1] - plan.credit[cell])
 
 
 @routine
@@ -64,7 +67,7 @@ def weigh_start(
     hidden = 1 - reporting + reporting * index_lateness(plan.tables, settings, start)
     hidden *= 1 + cases / max(settings.others, 1)  # as for the unrecorded cases that come later
     others = settings.others - settings.named_others
-    edge = int(min(max((start - plan.grid[0].left) / plan.grid[0].width, 0.0), plan.grid[0].cells))
+    edge = int(position(plan.grid[0], start))
     log_weight = settings.named_others * math.log(hidden) if settings.named_others else 0.0
     product, total = 1.0, others * hidden
     for number in range(cases):
@@ -125,12 +128,13 @@ def plan_starts(problem: Problem, plan: Plan, swarm: Swarm) -> None:
     cells = grid.start_cells = int(
         min(4 + 2 * START_CELLS * limit, START_CELLS, 6 + 2 * settings.cases)
     )
-    swarm.shifts[:] = 0.5
+    for place in range(len(swarm.shifts)):
+        swarm.shifts[place] = 0.5
     top = -math.inf
     for cell in range(-settings.has_atom, cells):
         v = limit * (cell + 0.5) / cells if cell >= 0 else 0.0
         start = settings.latest_start - scale * v / (1 - v)
-        height = weigh_start(problem, plan, swarm, start, 0)[0] + credit_at(plan, start)
+        height = weigh_start(problem, plan, swarm, start, np.int64(0))[0] + credit_at(plan, start)
         # The Jacobian is left out: the pilot is too kind to very early starts.
         height += math.log(scale * limit / cells) if cell >= 0 else 0.0
         chances[cell + 1] = height = height if height < math.inf else -math.inf

@@ -28,14 +28,7 @@ def case_records(target: Target, tolerance: float) -> Records:
     cases = np.zeros(seen.cases, layout.CASE)
     cases["is_named"] = np.isin(seen.rows, target.outbreak.index)
     cases["has_delay"] = 1
-    # An index case has no latent period, unless exact times say so. Nor has one an incubation
-    # whose exact times say that it had none.
-    is_timed = (earliest == latest)[:, :REMOVAL].all(axis=1)
-    is_instant = is_timed & (latest[:, INFECTION] == latest[:, ONSET])
-    if target.form.is_seir:
-        cases["has_delay"][:, INDEX] = is_timed & ~is_instant
-    elif isinstance(delay, Law):
-        cases["has_delay"][:, INDEX] = ~is_instant
+    cases["has_delay"][:, INDEX] = _index_delays(target, cases, earliest, latest, tolerance)
     for role in (INFECTED, INDEX):
         low, high, possible = earliest.copy(), latest.copy(), np.ones(seen.cases, dtype=bool)
         if seen.start is not None and role == INDEX:
@@ -63,6 +56,24 @@ def case_records(target: Target, tolerance: float) -> Records:
             "start and the index cases."
         )
     return cases
+
+
+def _index_delays(
+    target: Target, cases: Records, low: Floats, high: Floats, tolerance: float
+) -> Flags:
+    """An index case starts infectious, unless the record shows a delay before its onset. If exact
+    times show none, there is no length to explain, in a model with an incubation too."""
+    is_point = (low == high)[:, :REMOVAL].all(axis=1)
+    gap = low[:, ONSET] - high[:, INFECTION]
+    is_prompt = gap <= np.where((low == high)[:, INFECTION], tolerance, -tolerance)
+    if not target.form.is_seir:
+        return ~(is_point & is_prompt & isinstance(target.form.incubation, Law))
+    may_be_first = low[:, INFECTION] <= high.min(initial=np.inf) + tolerance
+    if len(target.outbreak.index) == target.index_cases:
+        may_be_first = cases["is_named"] > 0
+    dated = may_be_first & (high[:, INFECTION] < np.inf)
+    skips = (is_prompt & dated).sum() >= min(target.index_cases, dated.sum())
+    return ~(skips | (is_point & is_prompt))
 
 
 def _holds(low: Floats, high: Floats, time: Floats | float, tolerance: float) -> Flags:
