@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 import epifactor as ef
+from validation import final_sizes
 from validation.common import compare, heading, in_parallel, row, village
 
 _LEAST_CASES = 3  # choosing outbreaks by their data leaves a posterior calibrated
@@ -56,6 +57,7 @@ def contests() -> list[Contest]:
         Contest(
             "Onsets and routes, 24 people", routes, {"people": village(24), "observe": "onsets"}
         ),
+        *(Contest(*each) for each in final_sizes.contests()),
     ]
 
 
