@@ -73,8 +73,9 @@ class Stratum:
         form, names = self.form, self.form.slots.names
         slots = [] if self._unit_period is None else self._unit_period.slots().values()
         found = [names.index(slot.name) for slot in slots if isinstance(slot, Parameter)]
-        is_unknown = form.dispersion is not None and form.known(form.dispersion) is None
-        return found + [form.dispersion] * is_unknown  # type: ignore[operator]
+        if form.dispersion is not None and form.known(form.dispersion) is None:
+            found.append(form.dispersion)
+        return found
 
     @cached_property
     def _unit_period(self) -> Distribution | None:

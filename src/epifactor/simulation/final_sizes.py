@@ -21,7 +21,7 @@ def draw_infected(
 ) -> Integers:
     """The recorded infections, as [group, type], among all but those introduced."""
     infected = np.zeros(groups.types.shape, np.int64)
-    needs_one = at_least_one_case & ~groups.counts[..., INTRODUCED].any(axis=1)
+    needs_one = at_least_one_case & (groups.counts[..., INTRODUCED].sum(axis=1) == 0)
     if needs_one.any() and not stratum.form.has_outside:
         raise ModelError("No group can have a case. Add Background(), or introduce one in each.")
     waiting = np.arange(len(infected))

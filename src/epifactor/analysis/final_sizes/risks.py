@@ -33,7 +33,7 @@ def risks(target: Target, draws: Mapping[str, Floats]) -> dict[str, Floats]:
         np.atleast_2d(each.form.vector(each.with_effects(values, [0.0] * len(each.effects))))
         for each in strata
     ]
-    found = {}
+    found: dict[str, Floats] = {}
     for name, average, is_outside in (
         ("secondary_attack_rate", _attack_rate, False),
         ("outside_risk", _outside_risk, True),
@@ -97,7 +97,7 @@ def _pairs(stratum: Stratum) -> tuple[Makeups, Floats]:
     return _thinned(pairs, np.bincount(places, weights[weights > 0]))
 
 
-def _thinned(makeups: Makeups, weights: Floats) -> tuple[Makeups, Floats]:
+def _thinned(makeups: Makeups, weights: np.ndarray) -> tuple[Makeups, Floats]:
     """A systematic sample, if a numeric column has made them very many."""
     if len(weights) <= _MOST_PAIRS:
         return makeups, weights
@@ -127,7 +127,7 @@ def _contacts(stratum: Stratum, vector: Floats) -> _Average | None:
     if not len(weights):
         return None
     rates = stratum.rates(pairs, vector[:, None])[0][..., 0, 1] * (pairs.size - 1)
-    period = stratum.form.period
+    period = stratum.form.period or 0.0
     values = dict(zip(stratum.form.slots.names, vector.T, strict=False))
     mean = period.mean(values) if isinstance(period, Law) else period
     return _Average(np.average(rates, axis=1, weights=weights) * mean, weights.sum())

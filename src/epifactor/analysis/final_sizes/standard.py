@@ -37,7 +37,8 @@ def size_models(outbreak: Outbreak) -> tuple[dict[str, Model], list[str]]:
     models["outside only"] = SIR(Background())
     if len(np.unique(sizes.size[sizes.size > 1])) > 1:
         models["density"] = SIR(whole(MassAction(scaling=0)))
-    usable, notes = [], []
+    usable: list[tuple[str, bool]] = []
+    notes = []
     for column, is_constant, obstacle in _columns(outbreak, sizes):
         if obstacle is None and len(usable) < _MOST_COLUMNS:
             usable.append((column, is_constant))

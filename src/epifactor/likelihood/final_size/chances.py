@@ -45,8 +45,10 @@ class Chances:
         for (pairs, outside), (places, batch) in zip(rates, self.batches, strict=True):
             pairs *= scales[:, None, None, None]
             if batch.types.shape[1] == 1:
-                arguments = batch.counts[:, 0], pairs[..., 0, 0], outside[..., 0]
-                chances[:, places] = log_chances_alike(*map(np.array, arguments), *periods)
+                counts, within = batch.counts[:, 0].copy(), pairs[..., 0, 0].copy()
+                chances[:, places] = log_chances_alike(
+                    counts, within, outside[..., 0].copy(), *periods
+                )
             else:
                 states = _states(tuple(batch.counts[0, :, INFECTED].tolist()))
                 chances[:, places] = log_chances_unlike(

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.special import gammaln, logsumexp, xlog1py
 
-from epifactor.arrays import Floats
+from epifactor.arrays import Floats, Integers
 from epifactor.likelihood.final_size.chances import Chances
 from epifactor.model.strata import Makeups, Stratum, distinct_rows, value_of
 from epifactor.record.final_sizes import ESCAPED, INFECTED, INTRODUCED
@@ -97,7 +97,7 @@ class Recorded:
 
     def _effects(
         self, values: Mapping[str, Floats], rows: int
-    ) -> Iterator[tuple[Floats, list[Floats], Floats]]:
+    ) -> Iterator[tuple[Integers, list[Floats], Floats]]:
         """Some rows, with [row, node] of each `Varying` slot's normal and of the log weights.
 
         This is the trapezoid rule. Its nodes fall on multiples of a round spacing in the

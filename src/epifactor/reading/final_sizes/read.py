@@ -35,6 +35,7 @@ def read_final_sizes(
         raise SettingsError("With --final-size, give --count once: the column of who fell ill.")
     ignored = {table.find(name, "--ignore") for name in options.ignore}
     free = [column for column in table.columns if column not in ignored]
+    cases: str | None
     if options.count:
         cases = columns.taken(table.find(options.count[0], "--count"), free)
     else:

@@ -1,6 +1,7 @@
 """A table with a row for each group, or for each kind of group with how many there were."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -127,12 +128,12 @@ def _collapsed(sizes: FinalSizes) -> FinalSizes:
     rows = zip(*(each.tolist() for each in numbers), *sizes.columns.values(), strict=True)
     owners = [first.setdefault(row, at) for at, row in enumerate(rows)]
     kept = list(first.values())
-    return FinalSizes(
-        *(each[kept] for each in numbers),
-        np.bincount(owners, sizes.households)[kept].astype(np.int64),
-        sizes.column,
-        tuple(sizes.names[at] for at in kept),
-        {name: tuple(cells[at] for at in kept) for name, cells in sizes.columns.items()},
-        at_least_one_case=sizes.at_least_one_case,
-        noun=sizes.noun,
+    return replace(
+        sizes,
+        size=sizes.size[kept],
+        cases=sizes.cases[kept],
+        introduced=sizes.introduced[kept],
+        households=np.bincount(owners, sizes.households)[kept].astype(np.int64),
+        names=tuple(sizes.names[at] for at in kept),
+        columns={name: tuple(cells[at] for at in kept) for name, cells in sizes.columns.items()},
     )
