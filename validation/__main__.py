@@ -6,7 +6,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))  # for the brute-force reference
 
-from validation import calibration, error_bars, forecasts, hard_cases, infectors
+from validation import auto_resolution, calibration, error_bars, forecasts, hard_cases, infectors
 
 parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
 parser.add_argument("parts", nargs="*", help="any of: errors, calibration, hard (default: all)")
@@ -20,6 +20,7 @@ checks = {
     "calibration": lambda: calibration.check(options.outbreaks, options.only),
     "infectors": lambda: infectors.check(options.outbreaks, options.only),
     "forecasts": lambda: forecasts.check(options.outbreaks, options.only),
+    "auto": lambda: auto_resolution.check(options.outbreaks // 5),
     "hard": lambda: hard_cases.check(options.only),
 }
 if unknown := set(options.parts) - set(checks):
