@@ -16,13 +16,14 @@ from epifactor.reading.rows.selection import filtered_columns
 from epifactor.reading.rows.sizes import check_sizes, given_sizes, unlisted_rows
 from epifactor.reading.rows.statuses import refuse_non_cases
 from epifactor.reading.rows.undated import sort_counts, sort_rows
-from epifactor.reading.times import bounds, cautions
+from epifactor.reading.times import cautions
 from epifactor.reading.times.axis import TimeAxis
 from epifactor.reading.times.clock import Clock, read_clock
-from epifactor.reading.times.order import check_order
-from epifactor.reading.times.resolution import find_resolution
-from epifactor.reading.times.rounding import Rounding, describe
-from epifactor.reading.times.spacing import count_periods
+from epifactor.reading.windows import bounds
+from epifactor.reading.windows.order import check_order
+from epifactor.reading.windows.resolution import find_resolution
+from epifactor.reading.windows.rounding import Rounding, describe
+from epifactor.reading.windows.spacing import count_periods
 from epifactor.record.outbreak import Windows
 from epifactor.tables.cells import quote
 from epifactor.tables.problems import Problems

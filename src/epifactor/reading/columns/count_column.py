@@ -18,6 +18,7 @@ from epifactor.tables.table import Table
 
 _REGULAR = 0.7  # the share of equal gaps that marks a series
 _LEAST_GAPS = 4
+_MOST_ROWS = 20_000  # enough to show a pattern
 
 
 def chosen_counts(table: Table, options: Options) -> tuple[str, ...]:
@@ -106,6 +107,8 @@ def refuse_unnamed_counts(
     labels = [c for c in filter(None, (group, *free)) if c != clock and c not in possible]
     if not possible or not _tell_apart(table, [clock, *labels]):
         return
+    if len(table) > _MOST_ROWS:
+        table = table.keep([True] * _MOST_ROWS)
     times = _times(table, clock, options)
     possible = [column for column in possible if not _runs_with(table, column, times)]
     labels = [c for c in labels if len(table.filled(c)) < len(table) and not _is_when(c, False)]
@@ -194,7 +197,7 @@ def _runs_with(table: Table, column: str, times: Floats) -> bool:
 
 def _is_series(table: Table, times: Floats, labels: Sequence[str]) -> bool:
     """Whether each set of labels has distinct times, mostly one whole step apart."""
-    if np.isnan(times).mean() > 0.1:
+    if np.isnan(times).mean() > 0.1 or (np.diff(times) % 1 > 0).mean() > 0.5:
         return False
     runs: dict[tuple[object, ...], list[float]] = {}
     for time, *key in zip(times.tolist(), *(table.columns[c] for c in labels), strict=True):

@@ -3,13 +3,12 @@
 import re
 from dataclasses import dataclass, field
 
-from epifactor.errors import DataError
+from epifactor.errors import DataError, suggest
 from epifactor.reading.columns.contents import holds_counts, holds_dates, holds_times, is_flag
 from epifactor.reading.columns.count_column import chosen_counts, find_count, refuse_unnamed_counts
 from epifactor.reading.columns.covariates import ignored_columns
 from epifactor.reading.columns.identity import find_id
-from epifactor.reading.options import Options
-from epifactor.reading.rows.sizes import size_column
+from epifactor.reading.options import Options, population_error
 from epifactor.reading.times.formulas import Formula, parse_formula
 from epifactor.record.outbreak import KINDS
 from epifactor.tables import headers
@@ -93,6 +92,14 @@ def assign_roles(table: Table, options: Options, notices: list[str]) -> Roles:
         notices.append(f"The onset, {quote(column)}, {_AS_REMOVAL}")
     ordered = {kind: times[kind] for kind in KINDS if kind in times}
     return Roles(ordered, counts, identity, group, bounds, size, index)
+
+
+def size_column(table: Table, options: Options) -> str | None:
+    if not isinstance(options.population, str) or options.population == "listed":
+        return None
+    if column := table.match(options.population):
+        return column
+    raise population_error(options.population, suggest(options.population, table.columns))
 
 
 def _find_time(table: Table, free: list[str], kind: str, notices: list[str]) -> str | None:

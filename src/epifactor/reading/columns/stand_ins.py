@@ -13,6 +13,7 @@ from epifactor.tables.cells import SHEET_ERRORS, UNSAVED, plain_number, quote
 from epifactor.tables.problems import as_argument, name_rows
 from epifactor.tables.table import Table
 
+_MOST_LABELS = 5000
 _CODES = {"-9999", "-999", "-99", "-88", "-9", "-1", "888", "999", "9999", "99999"}
 
 
@@ -22,8 +23,8 @@ def check_formulas(
     """Refuse formulas with no value. Errors like #REF! become blanks, unless `needed`."""
     columns = dict(table.columns)
     for column in table.columns.keys() - set(ignored):
-        cells, distinct = table.columns[column], set(table.filled(column))
-        if UNSAVED in distinct or UNSAVED in column:
+        cells = table.columns[column]
+        if UNSAVED in cells or UNSAVED in column:
             rows = table.rows_where([cell == UNSAVED for cell in cells])
             raise DataError(
                 (
@@ -35,9 +36,7 @@ def check_formulas(
                 "it again" + (f", or give --ignore {as_argument(column)}." if rows else ".")
             )
     for column, cells in table.columns.items():
-        if column not in (*ignored, *needed) and (
-            errors := SHEET_ERRORS.intersection(table.filled(column))
-        ):
+        if column not in (*ignored, *needed) and (errors := SHEET_ERRORS.intersection(cells)):
             rows = table.rows_where([cell in errors for cell in cells])
             notices.append(f"Read {min(errors)} in {quote(column)} as blank ({name_rows(rows)}).")
             columns[column] = ["" if cell in errors else cell for cell in cells]
@@ -48,6 +47,8 @@ def suspect_covariates(people: People) -> list[str]:
     """Warn of values that are allowed, but more often stand for one that is not known."""
     notices = []
     for x, y, _ in headers.coordinates(people.columns):
+        if not any(cell and not cell.strip("-0.") for cell in set(people.columns[x])):
+            continue
         places = np.array(
             [[plain_number(cell or "") for cell in people.columns[c]] for c in (x, y)], dtype=float
         )
@@ -89,7 +90,7 @@ def suspect_labels(table: Table, columns: Collection[str], group: str | None) ->
                 f"were read as in no {column}; if they continue the label above, fill them in."
             )
         spelt: dict[str, str] = {}
-        for label in table.filled(column):
+        for label in table.filled(column)[:_MOST_LABELS]:
             bare = re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)|(?<![\d.])0+(?=\d)", "", label_key(label))
             if bare and label_key(other := spelt.setdefault(bare, label)) != label_key(label):
                 notices.append(

@@ -3,22 +3,15 @@
 import numpy as np
 
 from epifactor.arrays import Flags, Integers
-from epifactor.errors import DataError, suggest
-from epifactor.reading.options import Options, population_error
+from epifactor.errors import DataError
+from epifactor.reading.columns.roles import size_column
+from epifactor.reading.options import Options
 from epifactor.reading.rows.groups import Division, label_codes
 from epifactor.record.people import label_key
 from epifactor.tables.cells import quote, read_numbers
 from epifactor.tables.limits import MOST_PEOPLE
 from epifactor.tables.problems import Problems
 from epifactor.tables.table import Table, is_blank, places
-
-
-def size_column(table: Table, options: Options) -> str | None:
-    if not isinstance(options.population, str) or options.population == "listed":
-        return None
-    if column := table.match(options.population):
-        return column
-    raise population_error(options.population, suggest(options.population, table.columns))
 
 
 def given_sizes(

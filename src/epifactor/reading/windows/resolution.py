@@ -8,9 +8,9 @@ import numpy as np
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import DataError
 from epifactor.reading.options import Options
-from epifactor.reading.times import automatic
 from epifactor.reading.times.clock import Clock
 from epifactor.reading.times.formulas import Formula
+from epifactor.reading.windows import automatic
 from epifactor.tables import headers
 
 MONTH = 365.25 / 12  # as a step, this stands for calendar months

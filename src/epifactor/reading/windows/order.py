@@ -4,7 +4,7 @@ from itertools import combinations
 
 from epifactor.reading.columns.roles import Roles
 from epifactor.reading.times.formulas import Formula
-from epifactor.reading.times.rounding import Rounding
+from epifactor.reading.windows.rounding import Rounding
 from epifactor.record.outbreak import Windows
 from epifactor.tables.cells import quote
 from epifactor.tables.problems import Problems

@@ -9,7 +9,7 @@ from epifactor.errors import DataError, counted
 from epifactor.reading.columns.roles import Roles
 from epifactor.reading.options import Options
 from epifactor.reading.times.clock import Clock
-from epifactor.reading.times.rounding import Rounding
+from epifactor.reading.windows.rounding import Rounding
 from epifactor.record.outbreak import Windows
 from epifactor.tables import headers
 from epifactor.tables.cells import quote

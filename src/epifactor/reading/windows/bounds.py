@@ -11,9 +11,9 @@ from epifactor.reading.options import Options
 from epifactor.reading.rows.groups import Division
 from epifactor.reading.rows.statuses import holding
 from epifactor.reading.times.clock import Clock
-from epifactor.reading.times.resolution import MONTH, are_multiples
-from epifactor.reading.times.rounding import Rounding, snapped
 from epifactor.reading.times.weeks import month_after, month_start
+from epifactor.reading.windows.resolution import MONTH, are_multiples
+from epifactor.reading.windows.rounding import Rounding, snapped
 from epifactor.record.outbreak import Windows
 from epifactor.tables.cells import UNKNOWN
 from epifactor.tables.problems import Problems, name_rows

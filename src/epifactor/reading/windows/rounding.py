@@ -9,8 +9,8 @@ from epifactor.arrays import Floats
 from epifactor.reading.options import Options
 from epifactor.reading.times.clock import Clock
 from epifactor.reading.times.formulas import Formula
-from epifactor.reading.times.resolution import MONTH, Resolution
 from epifactor.reading.times.weeks import month_after
+from epifactor.reading.windows.resolution import MONTH, Resolution
 from epifactor.record.outbreak import Windows
 from epifactor.tables import headers
 from epifactor.tables.problems import name_all
