@@ -9,9 +9,9 @@ from epifactor.analysis.results import ComparisonRecord
 from epifactor.errors import counted
 from epifactor.present.sections import Plot, Section, Sheet
 from epifactor.present.text import Table, number, probability
+from epifactor.present.tree_layout import LIKELY, is_guesswork, tree_size
 from epifactor.present.units import time_unit
 
-LIKELY = 0.5  # a link is more likely than not
 _ROWS = 5
 _MOST_DRAWN = 600  # cases in a report's tree
 _MOST_COLOURS = 6
@@ -22,18 +22,6 @@ _SOURCES = {
     "outside": "the outside",
     "start": "the start (index cases)",
 }
-
-
-def is_guesswork(found: Transmission) -> bool:
-    return found.is_even_mixing and (found.expected_right or 1.0) < LIKELY
-
-
-def tree_size(found: Transmission) -> tuple[float, float]:
-    """Inches. The tree has a row for each case that infects no one in it."""
-    parents = set(found.links.infector[found.tree].tolist())
-    leaves = sum(person not in parents for person in range(len(found.ids)))
-    height = max(0.05 * leaves, min(0.1 * len(found.ids), 5))
-    return 6.5, float(np.clip(1.4 + height, 3.4, 10))
 
 
 def section(comparison: ComparisonRecord) -> Section | None:

@@ -15,7 +15,6 @@ from matplotlib.lines import Line2D
 from epifactor.analysis.links import OUTSIDE, START, UNRECORDED, Transmission
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.arrays import Floats, Integers
-from epifactor.present.infectors import LIKELY, is_guesswork, tree_size
 from epifactor.present.plots.choosing import chosen_model, required
 from epifactor.present.plots.outbreak_plots import draw_band
 from epifactor.present.style import (
@@ -32,6 +31,7 @@ from epifactor.present.style import (
     styled,
     time_axis,
 )
+from epifactor.present.tree_layout import LIKELY, is_guesswork, tree_rows, tree_size
 from epifactor.present.units import time_unit
 from epifactor.record.outbreak import Outbreak
 
@@ -72,7 +72,9 @@ def tree(
         parent[chance <= LIKELY] = np.iinfo(parent.dtype).min
         below = {"xycoords": ax.xaxis.label, "ha": "center", "va": "top"}
         ax.annotate(_GUESSWORK, (0.5, -0.3), color=ORANGE, fontsize="small", **below)  # type: ignore[arg-type]
-    points = np.column_stack([on_calendar(found.infection, outbreak.origin), _rows(found, parent)])
+    points = np.column_stack(
+        [on_calendar(found.infection, outbreak.origin), tree_rows(found, parent)]
+    )
 
     key, waiting = [], parent >= 0
     for words, (least, look) in _LINKS.items():
@@ -104,28 +106,6 @@ def tree(
         f"{'Date' if outbreak.origin else (outbreak.unit or 'time').capitalize()} of infection"
     )
     return ax
-
-
-def _rows(found: Transmission, parent: Integers) -> Floats:
-    """A row for each leaf, depth first, and each infector midway between its first and last."""
-    children: dict[int, list[int]] = {}
-    for person in np.argsort(found.infection, kind="stable").tolist():
-        children.setdefault(max(int(parent[person]), -1), []).append(person)
-    group = {name: place for place, name in enumerate(dict.fromkeys(found.groups))}
-    roots = sorted(children[-1], key=lambda root: group[found.groups[root]] if group else 0)
-    order, stack = [], roots[::-1]
-    while stack:
-        order.append(stack.pop())
-        stack += children.get(order[-1], [])[::-1]
-    rows = np.zeros(len(parent))
-    leaves = [person for person in order if person not in children]
-    rows[leaves] = np.arange(len(leaves))
-    if group:  # a gap between groups
-        rows[leaves] += [group[found.groups[leaf]] for leaf in leaves]
-    for person in reversed(order):
-        if own := children.get(person):
-            rows[person] = (rows[own[0]] + rows[own[-1]]) / 2
-    return rows
 
 
 def _name_groups(ax: Axes, outbreak: Outbreak, found: Transmission, rows: Floats) -> None:
