@@ -15,6 +15,7 @@ from epifactor.analysis.posterior import estimate, infective_band, prior_curves
 from epifactor.analysis.results import ModelResult
 from epifactor.analysis.sensitivity import prior_changes, prior_conflicts
 from epifactor.analysis.settings import Settings
+from epifactor.analysis.superspreading import shares
 from epifactor.analysis.unfinished import ends_late
 from epifactor.evidence.deviance import dic6
 from epifactor.evidence.estimate import Estimation
@@ -74,6 +75,7 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
 def _with_evidence(result: ModelResult, target: Target, evidence: Evidence) -> ModelResult:
     derive = derived_draws if target.outbreak.sizes is None else risks
     correlated, derived = not evidence.independent_draws, derive(target, evidence.draws)
+    derived |= shares(target, evidence.draws)
     estimates = {name: estimate(rows, correlated) for name, rows in evidence.draws.items()}
     return replace(
         result,

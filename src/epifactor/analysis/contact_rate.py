@@ -8,6 +8,8 @@ from epifactor.likelihood.interface import Values, row_count
 from epifactor.likelihood.target import Target
 from epifactor.model.reach import RouteForm, product
 
+_NODES = 64
+
 
 def contact_rates(target: Target, values: Values) -> Floats:
     """For each row of values, before any `Step` and at time 0 of any `Decay`.
@@ -15,17 +17,51 @@ def contact_rates(target: Target, values: Values) -> Floats:
     It is the mean over the recorded cases, or over everyone in a group that had none. A case's
     own multiplier under superspreading has mean 1, and is left out.
     """
-    outbreak, vectors = target.outbreak, target.form.vector(values).reshape(row_count(values), -1)
+    vectors = target.form.vector(values).reshape(row_count(values), -1)
+    total = np.zeros(len(vectors))
+    for route in target.form.routes:
+        if route.reach.kind == "outside":
+            continue
+        unknown = _unknown_shapes(target, route)
+        if not unknown:
+            contacts = _contacts(target, route, vectors[:1])
+        elif len(vectors) > 2 * _NODES and not needs_every_row(target, route):
+            contacts = _interpolated(target, route, vectors, unknown[0])
+        else:
+            contacts = _contacts(target, route, vectors)
+        total += route.rate(vectors) * contacts
+    return total
+
+
+def needs_every_row(target: Target, route: RouteForm) -> bool:
+    """If not, the route's contacts cost the same for any number of draws."""
+    return len(_unknown_shapes(target, route)) > getattr(route.reach, "is_smooth", True)
+
+
+def _unknown_shapes(target: Target, route: RouteForm) -> list[int]:
+    slots = route._replace(decays=(), steps=()).shape_slots
+    return [slot for slot in slots if target.form.known(slot) is None]
+
+
+def _interpolated(target: Target, route: RouteForm, vectors: Floats, slot: int) -> Floats:
+    """Contacts that are a smooth function of one slot, from nodes in its bulk and in its tails."""
+    drawn = vectors[:, slot]
+    evenly = np.linspace(drawn.min(), drawn.max(), _NODES)
+    nodes = np.union1d(evenly, np.quantile(drawn, np.linspace(0, 1, _NODES)))
+    at_nodes = np.tile(vectors[0], (len(nodes), 1))
+    at_nodes[:, slot] = nodes
+    logs = np.log(np.maximum(_contacts(target, route, at_nodes), 1e-300))
+    return np.exp(np.interp(drawn, nodes, logs))
+
+
+def _contacts(target: Target, route: RouteForm, vectors: Floats) -> Floats:
+    """Per unit of the route's rate."""
+    outbreak = target.outbreak
     # Anyone who is not listed is like everyone else, so one of them can stand for all.
     listed = max(len(outbreak.people), 1)
     cases = np.arange(outbreak.cases or listed)
-    total = np.zeros(len(vectors))
-    for route in target.form.routes:
-        if route.reach.kind != "outside":
-            giving = product(route.infectiousness, listed, vectors)[:, cases]
-            reached = _reached(route, cases, listed, outbreak.population, vectors)
-            total += route.rate(vectors) * (giving * reached).mean(axis=1)
-    return total
+    giving = product(route.infectiousness, listed, vectors)[:, cases]
+    return (giving * _reached(route, cases, listed, outbreak.population, vectors)).mean(axis=1)
 
 
 def _reached(

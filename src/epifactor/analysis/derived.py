@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from epifactor.analysis.contact_rate import contact_rates
+from epifactor.analysis.contact_rate import contact_rates, needs_every_row
 from epifactor.analysis.posterior import estimate
 from epifactor.analysis.results import GroupResult
 from epifactor.arrays import Floats
@@ -137,9 +137,8 @@ def _at_typical(group: Target, values: Values) -> Values:
 def _work(group: Target) -> float:
     """Roughly what one draw's R0 costs."""
     people, cases = len(group.outbreak.people), group.outbreak.cases
-    work = sum(
-        people * (cases if route.reach.kind == "spatial" else 1) for route in group.form.routes
-    )
+    routes = [route for route in group.form.routes if needs_every_row(group, route)]
+    work = 1 + sum(people * (cases if route.reach.kind == "spatial" else 1) for route in routes)
     integrals = sum(law.formula.compiled is not None for law in _unknown_laws(group).values())
     return work + integrals * _QUADRATURE_WORK
 

@@ -26,7 +26,8 @@ def showing_progress(show: bool | None = None) -> Iterator["Display"]:
     """Yield a function that takes the latest status line. It is cheap, so call it freely.
 
     A terminal gets one line that is redrawn and finally cleared. Anything else gets a new line
-    every ten seconds, so a short run stays silent unless `show` is true. False shows nothing.
+    after ten seconds and then less often, so a short run stays silent unless `show` is true.
+    False shows nothing.
     """
     display = Display(None if show is False else sys.stderr, eager=bool(show))
     if display.stream is None:
@@ -84,8 +85,11 @@ class Display:
                 self._release()
 
     def tick(self) -> None:
-        while not self.closed.wait(_REDRAW_SECONDS if self.is_terminal else _LOG_SECONDS):
+        pause = _REDRAW_SECONDS if self.is_terminal else _LOG_SECONDS
+        while not self.closed.wait(pause):
             self._draw()
+            if not self.is_terminal:
+                pause = min(1.5 * pause, 6 * _LOG_SECONDS)
 
     def clear(self) -> None:
         if self._drawn:

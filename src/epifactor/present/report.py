@@ -7,7 +7,7 @@ from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.analysis.strength import SCALE
 from epifactor.errors import counted
 from epifactor.present import checks, methods, record, tables, topics
-from epifactor.present.html import render
+from epifactor.present.html import Picture, picture, render
 from epifactor.present.sections import Plot
 
 KIND = "comparison"
@@ -42,6 +42,12 @@ class _Plots:
     def __init__(self, comparison: ComparisonRecord) -> None:
         self.result = comparison
         self._tall = (4.4, max(2.4, 0.8 + 0.4 * len(comparison)))
+
+    def drawn(self, plot: Plot) -> Picture:
+        from epifactor.present import plots
+
+        draw = partial(getattr(plots, plot.name), self.result, *plot.arguments)
+        return picture(lambda ax: draw(ax=ax), plot.caption, plot.size, plot.margins)
 
     def overview(self) -> list[Plot]:
         """The outbreak as read, and against the leading model."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from epifactor.analysis.results import ComparisonRecord
-from epifactor.present.html import Picture, picture
 from epifactor.present.text import Table
 
 
@@ -22,24 +21,13 @@ class Plot:
     size: tuple[float, float] = (4.4, 2.9)
     margins: tuple[float, float, float, float] | None = None
 
-    def drawn(self, comparison: ComparisonRecord) -> Picture:
-        from epifactor.present import plots
-
-        plot = getattr(plots, self.name)
-        return picture(
-            lambda ax: plot(comparison, *self.arguments, ax=ax),
-            self.caption,
-            self.size,
-            self.margins,
-        )
-
 
 @dataclass(frozen=True)
 class Section:
     """One topic, worded once. All its text is plain, and is escaped wherever it is shown."""
 
     title: str
-    answer: str = ""  # a sentence or two, which the one-screen summary shows too
+    answer: str = ""  # a sentence or two, which follow the verdict unless the section is folded
     paragraphs: Sequence[str] = ()
     tables: Sequence[Table] = ()
     plots: Sequence[Plot] = ()

@@ -46,7 +46,7 @@ def _one_screen(comparison: ComparisonRecord, sections: list[Section]) -> list[s
     rest = ", ".join([*left_off, "each model's estimates and priors, and the checks"])
     closing = [_cautions(cautions[:_MOST_CAUTIONS]), paragraph(f"--full shows {rest}.")]
     return [
-        *(paragraph(section.answer) for section in sections),
+        *(paragraph(section.answer) for section in sections if not section.is_folded),
         table_text(replace(ranking, rows=ranking.rows[:_MOST_MODELS], note="")),
         table_text(estimates) if estimates.rows else "",
         _deviances(comparison),

@@ -25,7 +25,8 @@ _MEANINGS = {
     r"step\.at(.*)": r"When transmission changed\1",
     r"step\.factor(.*)": r"Factor on transmission after the change\1",
     r"((?:susceptibility|infectiousness).*)": r"Relative \1",
-    r"(?:superspreading\.)?dispersion(.*)": r"Dispersion k (lower is more superspreading)\1",
+    r"superspreading\.dispersion(.*)": r"Dispersion k (lower is more superspreading)\1",
+    r"superspreading\.share_behind_80(.*)": r"Share of cases behind 80% of transmission\1",
 }
 
 

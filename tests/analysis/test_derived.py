@@ -1,0 +1,41 @@
+"""R0 for every draw, and the share of cases behind most of the transmission."""
+
+import numpy as np
+import pytest
+
+import epifactor as ef
+from epifactor.analysis.derived import derived_draws
+from epifactor.analysis.superspreading import share_behind, shares
+from epifactor.likelihood.target import Target
+from epifactor.model.binding import bind
+
+
+def test_a_spatial_r0_is_found_for_every_draw():
+    outbreak, random = ef.datasets.hagelloch(), np.random.default_rng(1)
+    model = ef.SIR(ef.Distance("x_m", "y_m", unit=250), incubation=1, period=3)
+    draws = {name: random.gamma(2, 2, (4, 1000)) for name in ("distance.beta", "distance.decay")}
+    found = derived_draws(Target(outbreak, bind(model, outbreak)), draws)["R0"]
+    assert found.shape == (4, 1000)
+    places = (outbreak.people.numbers("x_m") + 1j * outbreak.people.numbers("y_m")) / 250
+    apart = np.abs(places[:, None] - places)
+    for draw in np.argsort(draws["distance.decay"].ravel())[[0, 1, 30, 2000, 3900, -2, -1]]:
+        beta, decay = (rows.ravel()[draw] for rows in draws.values())
+        contacts = np.exp(-decay * apart).sum(axis=1).mean() - 1
+        assert found.ravel()[draw] == pytest.approx(beta * contacts * (1 + 3), rel=0.002)
+
+
+@pytest.mark.parametrize("dispersion", [0.1, 1.0, 20.0])
+def test_the_share_behind_80_percent_matches_sorted_draws(dispersion):
+    batches = -np.sort(-np.random.default_rng(2).gamma(dispersion, size=(20, 20_000)))
+    counted = (batches.cumsum(axis=1) < 0.8 * batches.sum(axis=1, keepdims=True)).mean(axis=1)
+    error = counted.std(ddof=1) / np.sqrt(len(counted))
+    assert share_behind(dispersion) == pytest.approx(counted.mean(), abs=4 * error)
+
+
+@pytest.mark.parametrize("dispersion", [None, 0.3])
+def test_the_share_is_reported_whether_or_not_k_is_known(dispersion):
+    outbreak = ef.Outbreak([0, 1, 2], 9)
+    bound = bind(ef.SIR(ef.MassAction() * ef.Superspreading(dispersion)), outbreak)
+    draws = {parameter.name: np.full((2, 5), 0.3) for parameter in bound.parameters}
+    found = shares(Target(outbreak, bound), draws)["superspreading.share_behind_80"]
+    np.testing.assert_allclose(found, np.full((2, 5), share_behind(0.3)))
