@@ -10,6 +10,7 @@ from epifactor.arrays import Floats
 from epifactor.numerics.bridge import influence, log_ratios
 
 KEPT_DRAWS = 250  # for each replicate
+BATCHES = 4  # in each round of each replicate
 _BURN_IN = 0.25  # at most this share of the measured sweeps is dropped again
 
 

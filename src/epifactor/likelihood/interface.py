@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from epifactor.likelihood.history import Histories
 from epifactor.likelihood.space import Space
 from epifactor.likelihood.target import Target
 from epifactor.runtime import Run
-
-if TYPE_CHECKING:
-    from epifactor.likelihood.augmented.sampler import Sampler
 
 # Equal-length arrays by parameter name, perhaps with names to spare. Empty, it is one row.
 Values: TypeAlias = Mapping[str, Floats]
@@ -148,5 +145,5 @@ class Augmented(Likelihood):
     """One that can be computed only given a history, which a Markov chain must sample."""
 
     @abstractmethod
-    def sampler(self, run: Run) -> "Sampler":
-        """That chain, which gives the terms of the density at each of its states."""
+    def sampler(self, run: Run) -> Any:
+        """That chain, as an `augmented.sampler.Sampler`."""

@@ -1,8 +1,8 @@
-"""The terms of a state's log density: afresh, or from a change to a few cases."""
+"""The terms of a state's log density."""
 
 import math
 
-from epifactor.arrays import Floats, Integers
+from epifactor.arrays import Floats
 from epifactor.kernels.densities import log_density, prepare_density, set_parameters
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.sampler.forces import transmission
@@ -11,39 +11,33 @@ from epifactor.kernels.sampler.index_cases import seat_index_cases
 from epifactor.kernels.sampler.layout import (
     LEAD,
     LIKELIHOOD,
-    MULTIPLIER,
     PRIOR,
     REFERENCE,
     REMOVAL,
     STAGES,
     VIOLATIONS,
 )
-from epifactor.kernels.sampler.reference import log_reference, score_coordinates
+from epifactor.kernels.sampler.reference import log_reference
 from epifactor.kernels.sampler.workspace import IGNORED, SCORED, Context, State
 
 _LOWEST = -1e250  # finite, so that a weight of 0 can multiply it
-_HEAVIEST = 1e5  # a larger multiplier would wipe the others out of the running totals
 
 
 @routine
-def _add_stages(context: Context, first: int, end: int, sign: float, terms: Floats) -> None:
+def add_stages(context: Context, cases: range, sign: float, terms: Floats) -> None:
     """Add or take away the densities of some cases' lengths and multipliers."""
     status, densities = context.work.status[0], context.work.rates.densities
     for stage in range(STAGES):
         if not context.model.is_random[stage]:
             continue
-        density, row = (
-            densities[len(densities) - STAGES + stage],
-            context.work.history.stages[stage],
-        )
+        density = densities[len(densities) - STAGES + stage]
+        row = context.work.history.stages[stage]
         scored = spare = violations = 0.0
-        for case in range(first, end):
+        for case in cases:
             entry = row[case]
-            term = (
-                0.0
-                if entry.use == IGNORED
-                else log_density(density, entry.length, entry.log_length)
-            )
+            if entry.use == IGNORED:
+                continue
+            term = log_density(density, entry.length, entry.log_length)
             if not term > -math.inf:
                 violations += 1
                 if math.isnan(term):
@@ -73,6 +67,19 @@ def _place_changed(context: Context, latent: Floats) -> bool:
     return is_moved
 
 
+@inlined
+def _add_up(context: Context) -> None:
+    """What a history comes to whatever the parameters."""
+    cases, removals = context.work.history.cases, context.work.history.times[REMOVAL]
+    log_jacobian, violations, end = 0.0, 0, -math.inf
+    for case in range(len(cases)):
+        log_jacobian += cases[case].log_jacobian
+        violations += cases[case].violations
+        end = removals[case] if removals[case] > end else end
+    status = context.work.status[0]
+    status.log_jacobian, status.violations, status.end = log_jacobian, violations, end
+
+
 @routine
 def evaluate(context: Context, state: State) -> None:
     """Load a state into the workspace, and fill in its terms."""
@@ -85,48 +92,14 @@ def evaluate(context: Context, state: State) -> None:
     is_moved = _place_changed(context, state.latent)
     if is_moved:
         seat_index_cases(context)
+        _add_up(context)
     likelihood, orphans = transmission(context, is_moved)
     status.faults += math.isnan(prior)
-    terms[PRIOR], terms[LIKELIHOOD] = prior + status.log_prior, likelihood
+    terms[PRIOR], terms[LIKELIHOOD] = prior + status.log_jacobian + status.spare, likelihood
     terms[LEAD] = context.record.latest_start - status.start
     terms[VIOLATIONS] = status.violations + orphans
-    _add_stages(context, 0, len(context.record.cases), 1.0, terms)
+    add_stages(context, range(len(context.record.cases)), 1.0, terms)
     for term in (PRIOR, LIKELIHOOD):
         if not _LOWEST < terms[term] < math.inf:  # overflow
             terms[term] = _LOWEST
     terms[REFERENCE] = log_reference(context, state)
-
-
-@inlined
-def _is_ordinary(context: Context, case: int) -> bool:
-    """Whether a case has no bearing on the index cases, or on when infection from outside ends."""
-    history, status = context.work.history, context.work.status[0]
-    placed, times = history.cases[case], history.times
-    is_last = context.model.has_outside and times[REMOVAL, case] >= status.end
-    is_first = placed.is_index or placed.entry <= status.frontier
-    return not (is_first or is_last or times[MULTIPLIER, case] > _HEAVIEST)
-
-
-@routine
-def place_proposal(context: Context, cases: Integers) -> bool:
-    """Go from the loaded, current state to a proposal that differs only in these cases.
-
-    All but the forces, which `follow_case` updates, is added to the proposal's terms. Returns
-    False if that cannot be done case by case, and the proposal must be evaluated afresh.
-    """
-    old, new = context.work.current, context.work.proposal
-    terms, placed = new.terms, context.work.history.cases
-    context.work.status[0].is_current = 0  # totals over the cases are not kept up
-    for case in cases:
-        known = context.record.cases[case]
-        for turn in range(2):
-            state, sign = (new, 1.0) if turn else (old, -1.0)
-            if turn:
-                place_case(context, case, new.latent)
-            if not _is_ordinary(context, case):
-                return False
-            terms[REFERENCE] += sign * score_coordinates(context, state, known.first, known.end)
-            terms[PRIOR] += sign * placed[case].log_jacobian
-            terms[VIOLATIONS] += sign * placed[case].violations
-            _add_stages(context, case, case + 1, sign, terms)
-    return True

@@ -17,20 +17,20 @@ from epifactor.kernels.sampler.workspace import Context
 
 
 @inlined
-def _take_times(context: Context, first: int, end: int) -> None:
+def _take_times(context: Context, cases: range) -> None:
     source, times = context.work.history.times, context.work.forces.times
     for row in range(4):
         event = context.record.start_event if row == START else row
-        for case in range(first, end):
+        for case in cases:
             times[row, case] = source[event, case]
 
 
 @routine
-def _set_clocks(context: Context, number: int, first: int, end: int) -> None:
+def _set_clocks(context: Context, number: int, cases: range) -> None:
     route, rates, forces = context.model.routes[number], context.work.rates, context.work.forces
     times, clocks, gain = forces.times, forces.clocks[number], forces.gain[number]
     susceptibility, infectiousness = rates.susceptibility[number], rates.infectiousness[number]
-    for case in range(first, end):
+    for case in cases:
         gain[case] = susceptibility[case]
         for event in range(3):
             time = times[event, case]
@@ -64,7 +64,7 @@ def transmission(context: Context, is_moved: bool) -> tuple[float, int]:
     model, rates, forces = context.model, context.work.rates, context.work.forces
     cases, parameters, values = len(context.record.cases), model.depends.shape[1], rates.values
     if is_moved:
-        _take_times(context, 0, cases)
+        _take_times(context, range(cases))
         if len(forces.timeline):
             sort_events(context)
     total, likelihood, status = forces.total, 0.0, context.work.status[0]
@@ -78,7 +78,7 @@ def transmission(context: Context, is_moved: bool) -> tuple[float, int]:
             seen[parameters] = 1
             prepare_route(context, number)
         if is_changed or is_moved:
-            _set_clocks(context, number, 0, cases)
+            _set_clocks(context, number, range(cases))
             if route.reach == EVERYONE:
                 rate.exposure = compute_even_route(context, number)
             elif route.reach == OUTSIDE:
@@ -112,10 +112,10 @@ def follow_case(context: Context, case: int) -> tuple[float, int]:
     status, placed = context.work.status[0], context.work.history.cases
     touched, unit, total = forces.touched, forces.unit, forces.total
     old_times, change, ratio, orphans = moments_of(forces.times, case), 0.0, 1.0, 0
-    _take_times(context, case, case + 1)
+    _take_times(context, range(case, case + 1))
     for number in range(len(routes)):
         old, reach = moments_of(forces.clocks[number], case), routes[number].reach
-        _set_clocks(context, number, case, case + 1)
+        _set_clocks(context, number, range(case, case + 1))
         touched[0], status.touched = case, 1
         if reach == EVERYONE:
             exposure = follow_even_route(context, number, case)

@@ -77,7 +77,7 @@ def decode(record: Record, case: int, latent: Floats, nominal: Floats) -> float:
 
 
 @routine
-def _encode(record: Record, case: int, nominal: Floats, latent: Floats, writes: bool) -> float:
+def _encode(record: Record, case: int, nominal: Floats, latent: Floats) -> float:
     """The inverse of `decode`. Returns its log Jacobian, or NaN for times that it cannot give."""
     events, anchor, stretch = record.events[case], record.cases[case].anchor, 1.0
     for turn in range(3):
@@ -99,8 +99,7 @@ def _encode(record: Record, case: int, nominal: Floats, latent: Floats, writes: 
             stretch *= record.spread / (coordinate * (1 - coordinate))
         if not (low < time < high and (BEFORE <= kind <= AFTER or 0 < coordinate < 1)):
             return math.nan
-        if writes:
-            latent[events[event].coordinate] = coordinate
+        latent[events[event].coordinate] = coordinate
     return math.log(stretch)
 
 
@@ -113,8 +112,8 @@ def propose_times(context: Context, case: int, nominal: Floats) -> float:
     work = context.work
     work.changed[0] += 1
     work.changed[work.changed[0]] = case
-    old = _encode(context.record, case, work.history.nominal[case], work.proposal.latent, False)
-    return old - _encode(context.record, case, nominal, work.proposal.latent, True)
+    old = _encode(context.record, case, work.history.nominal[case], work.proposal.latent)
+    return old - _encode(context.record, case, nominal, work.proposal.latent)
 
 
 @routine

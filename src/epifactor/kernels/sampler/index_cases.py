@@ -18,41 +18,38 @@ _TOLERANCE = 1e-10  # of the span: times this close differ only by rounding
 
 
 @routine
+def earliest_case(context: Context) -> int:
+    """Of those that are not yet index cases."""
+    cases, chosen, earliest = context.work.history.cases, 0, math.inf
+    for case in range(len(cases)):
+        if cases[case].entry < earliest and not cases[case].is_index:
+            chosen, earliest = case, cases[case].entry
+    return chosen
+
+
+@routine
 def seat_index_cases(context: Context) -> None:
-    """Complete a history whose cases are placed, and total what does not depend on parameters."""
+    """Complete a history whose cases are all placed."""
     record, history, status = context.record, context.work.history, context.work.status[0]
     cases, index, count = history.cases, history.index, record.index_cases
-    for turn in range(count):
-        if cases[index[turn]].is_index:
-            place_case(context, index[turn], history.latent)
+    for case in index:
+        if cases[case].is_index:
+            place_case(context, case, history.latent)
     is_given, is_named = not math.isnan(record.start), len(record.named) == count
-    leader, bound = -1, math.inf
-    for turn in range(count + (is_given and not is_named)):
-        chosen, earliest = record.named[turn] if is_named else -1, math.inf
-        for case in range(0 if is_named else len(cases)):
-            if cases[case].entry < earliest and not cases[case].is_index:
-                chosen, earliest = case, cases[case].entry
-        if turn == count:
-            bound = earliest
-        else:
-            index[turn], cases[chosen].is_index = chosen, 1
-            if not is_given and (leader < 0 or cases[chosen].entry > bound):
-                leader, bound = chosen, cases[chosen].entry
+    leader, bound, movable = -1, math.inf, 0
+    for turn in range(count):
+        index[turn] = case = record.named[turn] if is_named else earliest_case(context)
+        cases[case].is_index, movable = 1, movable + record.cases[case].entry_moves
+        if not is_given and (leader < 0 or cases[case].entry > bound):
+            leader, bound = case, cases[case].entry
+    if is_given and not is_named:
+        bound = cases[earliest_case(context)].entry
     status.start = record.start if is_given else bound
     status.frontier = -math.inf if is_named else bound
-    log_prior, violations, end = 0.0, 0, -math.inf
-    movable = 0
-    for turn in range(count):
-        log_prior += _make_index(context, index[turn], index[turn] == leader, bound)
-        movable += record.cases[index[turn]].entry_moves
-    if movable == count > 1 and not is_given:  # any of them could have been the last
-        log_prior -= math.log(count)
-    removals = history.times[REMOVAL]
-    for case in range(len(cases)):
-        log_prior += cases[case].log_jacobian
-        violations += cases[case].violations
-        end = removals[case] if removals[case] > end else end
-    status.log_prior, status.violations, status.end = log_prior, violations, end
+    # If none of their entries is known, any of them could have been the last.
+    status.spare = -math.log(count) if movable == count > 1 and not is_given else 0.0
+    for case in index:
+        status.spare += _make_index(context, case, case == leader, bound)
 
 
 @inlined

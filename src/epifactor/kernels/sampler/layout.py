@@ -75,6 +75,7 @@ class Record(NamedTuple):
     index_cases: int
     named: Integers  # the index cases, if they are known
     index_skips_latent: bool
+    is_plainly_seeded: bool  # by one case at a free time, whose role moves no known time
     start: float  # NaN unless it is given
     latest_start: float
     span: float

@@ -10,7 +10,7 @@ from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.sampler.layout import STAGES, Reference
 from epifactor.kernels.sampler.workspace import Context, State
 
-LEVEL, SPREAD = range(2)  # columns of `State.frames`
+LEVEL, SPREAD, LOG_SPREAD = range(3)  # columns of `State.frames`
 _WIDEST_LOG_SPREAD = 3.0
 _NEAREST_END = 1e-15  # a share that rounded to 0 or 1 would tie with the end of its window
 
@@ -37,15 +37,16 @@ def set_frames(reference: Reference, state: State) -> None:
         if abs(spread) > _WIDEST_LOG_SPREAD:
             spread = math.copysign(_WIDEST_LOG_SPREAD, spread)
         state.frames[stage, LEVEL], state.frames[stage, SPREAD] = level, math.exp(spread)
+        state.frames[stage, LOG_SPREAD] = spread
 
 
 @routine
-def score_coordinates(context: Context, state: State, first: int, end: int) -> float:
+def score_coordinates(context: Context, state: State, coordinates: range) -> float:
     """The summed log density of some coordinates. Only those that have changed are computed."""
     reference, scored, frames = context.reference, context.work.scored, state.frames
     fits, latent, densities, seen = reference.fits, state.latent, scored.densities, scored.latent
     total = 0.0
-    for coordinate in range(first, end):
+    for coordinate in coordinates:
         fit, value = fits[coordinate], latent[coordinate]
         if seen[coordinate] != value:
             if fit.stage == STAGES:
@@ -59,8 +60,8 @@ def score_coordinates(context: Context, state: State, first: int, end: int) -> f
                 density = fit.constant + fit.shape * score - bounded_exp(score)
                 if fit.height > 0 and reference.flat_low < value < reference.flat_high:
                     density = math.log(math.exp(density) / spread + fit.height)
-                elif spread != 1:
-                    density -= math.log(spread)
+                else:
+                    density -= frames[fit.stage, LOG_SPREAD]
             seen[coordinate], densities[coordinate] = value, density
         total += densities[coordinate]
     return total
@@ -68,16 +69,16 @@ def score_coordinates(context: Context, state: State, first: int, end: int) -> f
 
 @routine
 def draw_coordinates(
-    reference: Reference, state: State, first: int, end: int, random: Generator
+    reference: Reference, state: State, coordinates: range, random: Generator
 ) -> None:
-    for coordinate in range(first, end):
+    for coordinate in coordinates:
         fit = reference.fits[coordinate]
         if fit.stage == STAGES:
             part = standard_gamma(random, fit.shape)
             value = part / (part + standard_gamma(random, fit.other))
             value = min(max(value, _NEAREST_END), 1 - _NEAREST_END)
         else:
-            value = reference.flat_low + random.random() / fit.height
+            value = reference.flat_low + random.random() / fit.height if fit.height else math.inf
             if not value < reference.flat_high:
                 level, spread = state.frames[fit.stage, LEVEL], state.frames[fit.stage, SPREAD]
                 score = math.log(standard_gamma(random, fit.shape) + 1e-300) - fit.offset
@@ -134,7 +135,7 @@ def log_reference(context: Context, state: State) -> float:
             for coordinate in range(len(state.latent)):
                 if reference.fits[coordinate].stage == stage:
                     scored.latent[coordinate] = math.nan
-    return total + score_coordinates(context, state, 0, len(state.latent))
+    return total + score_coordinates(context, state, range(len(state.latent)))
 
 
 @routine
@@ -149,4 +150,4 @@ def draw_reference(reference: Reference, state: State, random: Generator) -> Non
             position[row] += reference.root[row, column] * score
     shear(reference, position, 1.0)
     set_frames(reference, state)
-    draw_coordinates(reference, state, 0, len(state.latent), random)
+    draw_coordinates(reference, state, range(len(state.latent)), random)

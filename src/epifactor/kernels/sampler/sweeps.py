@@ -8,9 +8,7 @@ from epifactor.arrays import Floats, Integers
 from epifactor.kernels.densities import prepare_density
 from epifactor.kernels.jit import inlined, kernel, merged, routine
 from epifactor.kernels.sampler import layout
-from epifactor.kernels.sampler.evaluation import evaluate, place_proposal
-from epifactor.kernels.sampler.forces import follow_case
-from epifactor.kernels.sampler.history import place_case
+from epifactor.kernels.sampler.evaluation import evaluate
 from epifactor.kernels.sampler.layout import TERMS, Chains, Moves, Sweep, Trace
 from epifactor.kernels.sampler.moves.block import redraw_block
 from epifactor.kernels.sampler.moves.boundary import move_boundary
@@ -24,7 +22,8 @@ from epifactor.kernels.sampler.moves.parameters import (
 from epifactor.kernels.sampler.moves.redraw import redraw
 from epifactor.kernels.sampler.moves.rescale import rescale_infections
 from epifactor.kernels.sampler.pointers import by_address
-from epifactor.kernels.sampler.reference import draw_reference
+from epifactor.kernels.sampler.reference import draw_reference, score_coordinates
+from epifactor.kernels.sampler.updates import update_cases
 from epifactor.kernels.sampler.workspace import Context, State
 
 _TARGET_ACCEPTANCE = 0.4
@@ -59,6 +58,16 @@ def _begin(context: Context) -> None:
         prepare_density(context.model.laws[parameter], rates.values, rates.densities[parameter])
     for coordinate in range(len(scored.latent)):  # the reference may be a new one
         scored.latent[coordinate] = math.nan
+
+
+@inlined
+def _reference_change(context: Context, cases: Integers) -> float:
+    change, work = 0.0, context.work
+    for case in cases:
+        coordinates = range(context.record.cases[case].first, context.record.cases[case].end)
+        change -= score_coordinates(context, work.current, coordinates)
+        change += score_coordinates(context, work.proposal, coordinates)
+    return change
 
 
 @merged
@@ -120,12 +129,10 @@ def _apply_moves(
             gain, is_drawn, uses_step = _propose(context, moves, number, case, step, random)
             few, is_small, chance = changed[1 : 1 + changed[0]], False, 0.0
             if gain > -math.inf:
-                is_small = not is_whole and place_proposal(context, few)
-                for each in few[: len(few) * is_small]:
-                    change, orphans = follow_case(context, each)
-                    proposal.terms[layout.LIKELIHOOD] += change
-                    proposal.terms[layout.VIOLATIONS] += orphans
-                if not is_small:
+                is_small = not is_whole and update_cases(context, proposal.latent, proposal.terms)
+                if is_small:
+                    proposal.terms[layout.REFERENCE] += _reference_change(context, few)
+                else:
                     evaluate(context, proposal)
                     is_loaded = False
                 for term in range(TERMS):
@@ -136,9 +143,8 @@ def _apply_moves(
                 _copy_state(context, proposal, current, few)
                 is_loaded = True
             elif is_whole or len(few) > 0:
-                for each in few[: len(few) * is_small]:
-                    place_case(context, each, current.latent)
-                    follow_case(context, each)
+                if is_small:
+                    update_cases(context, current.latent, proposal.terms)
                 _copy_state(context, current, proposal, few)
             accepted, tried = accepted + chance * uses_step, tried + uses_step
         if sweep.adapts and tried:

@@ -11,10 +11,11 @@ from epifactor.kernels.sampler.layout import Model, Record, Reference
 IGNORED, SCORED, SPARE = range(3)  # the term that a stage's density goes to: none, or either
 IN, OUT = range(2)
 
-# `frontier` is the nominal time before which a case's move bears on the index cases.
+# `frontier` is the nominal time before which a case's move bears on the index cases, and `spare`
+# is the log density of their spare coordinates.
 STATUS = record_type(
     "is_placed is_current faults touched violations",
-    "fault_at start end frontier log_prior",
+    "fault_at start end frontier log_jacobian spare",
 )
 PLACED = record_type("is_index violations", "entry log_jacobian")
 STAGE = record_type("use", "length log_length")
@@ -67,7 +68,7 @@ class Forces(NamedTuple):
 class State(NamedTuple):
     position: Floats
     latent: Floats
-    frames: Floats  # (stage, level | spread) of the reference at this position
+    frames: Floats  # (stage, level | spread | its log) of the reference at this position
     terms: Floats
 
 

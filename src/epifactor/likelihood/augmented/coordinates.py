@@ -77,6 +77,10 @@ class Coordinates:
             index_cases=target.index_cases,
             named=self.named,
             index_skips_latent=bool(self.skips_latent),
+            is_plainly_seeded=bool(
+                (target.index_cases, len(self.named), seen.start) == (1, 0, None)
+                and not (form.is_seir and "infection" in seen.windows)
+            ),
             start=math.nan if seen.start is None else float(seen.start),
             latest_start=seen.latest_start if seen.latest_start < math.inf else 0.0,
             span=seen.span,
@@ -87,6 +91,11 @@ class Coordinates:
 
     def __len__(self) -> int:
         return len(self.case)
+
+    @property
+    def anchors(self) -> Any:
+        """Each case's best known event."""
+        return self.events[np.arange(len(self.cases)), self.cases["anchor"]]
 
     def _who(self, faulty: Flags) -> str:
         return list_some([self.target.observation.names[case] for case in np.flatnonzero(faulty)])

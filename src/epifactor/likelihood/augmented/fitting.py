@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from epifactor.arrays import Floats, Integers
+from epifactor.arrays import Flags, Floats, Integers
 from epifactor.kernels.sampler import layout
 from epifactor.kernels.sampler.layout import STAGES, Reference
 from epifactor.likelihood.augmented.coordinates import Coordinates
@@ -18,7 +18,7 @@ from epifactor.model.form import Law
 _DEGREES = 8.0
 _FLAT_LENGTHS, _FLAT_CASES = (1 / 30, 1.5), 0.15  # of the time span; and how many in each draw
 _GROUPS = 16  # the spread between this many parts of a sample says how noisy its moments are
-_LARGE_COHORT = 6
+_LARGE_COHORT, _THICK = 6, 10
 
 
 class Fit(NamedTuple):
@@ -193,6 +193,14 @@ def _beta_fits(shapes: Floats) -> Any:
     return fits
 
 
+def _may_span_gap(coordinates: Coordinates) -> Flags:
+    """In the thick of a large outbreak no case needs a long period to reach the next."""
+    starts, near = coordinates.anchors["low"], _FLAT_LENGTHS[0] * coordinates.record.span
+    ordered = np.sort(starts)
+    before, at, after = (np.searchsorted(ordered, starts + side * near) for side in (-1, 0, 1))
+    return np.minimum(at - before, after - at) < _THICK
+
+
 def _assemble(
     coordinates: Coordinates,
     centre: Floats,
@@ -209,6 +217,7 @@ def _assemble(
     constant -= size / 2 * math.log(_DEGREES * math.pi) + np.linalg.slogdet(root)[1]
     low, high = (math.log(part * coordinates.record.span) for part in _FLAT_LENGTHS)
     is_length = coordinates.stage < layout.SUPERSPREADING
+    is_length &= _may_span_gap(coordinates)[coordinates.case]
     share = is_length * _FLAT_CASES / max(is_length.sum(), 5)
     fits["stage"], fits["height"] = coordinates.stage, share / (high - low)
     fits["constant"] += np.log1p(-share)

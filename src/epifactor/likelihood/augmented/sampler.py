@@ -27,6 +27,7 @@ from epifactor.record.history import History
 from epifactor.runtime import Run
 
 _FIRST_LOG_STEP = math.log(2.0)
+_FEWEST_SWEEPS = 6
 
 Kept = tuple[int, int, bool]  # how many rows of terms and of states, and whether with histories
 
@@ -87,6 +88,7 @@ class Sampler:
         self.coordinates, self.packed = Coordinates(target), Packed(target)
         self.feasible = feasible_coordinates(self.coordinates, self.packed)
         self.posterior = rung_weights(prior=1, likelihood=1, lead=-target.lead_rate)
+        self._pace = 0.0  # seconds for all the replicates to sweep one rung
         if run is not None:
             self.run = run
 
@@ -171,10 +173,17 @@ class Sampler:
         kept: Kept = (0, 0, False),
     ) -> Trace:
         """Advance all the replicates. Each array of the trace gains a first axis for them."""
+        began = self.run.elapsed
         traces = self.each(
             lambda one: self.advance_one(one, reference, sweep, sweeps, kept), replicates
         )
+        self._pace = (self.run.elapsed - began) / max(sweeps * len(sweep.weights), 1)
         return Trace(*map(np.stack, zip(*traces, strict=True)))
+
+    def affordable(self, sweeps: int, rungs: int, share: float) -> int:
+        """Fewer sweeps if, at the last pace, they would take over this share of the time limit."""
+        seconds = share * self.run.time_limit
+        return min(sweeps, max(int(seconds / max(self._pace * rungs, 1e-9)), _FEWEST_SWEEPS))
 
     def each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         return self.run.workers.map(function, items)

@@ -39,7 +39,7 @@ def schedule(coordinates: Coordinates, packed: Packed, fit: Fit, stretches: bool
     moves += [(_row(layout.WALK), direction) for direction in alone]
     moves += [(row, still) for row in _history_moves(coordinates, packed, fit)]
     # In a middling outbreak the move along the ridge is cheap beside a pass over the cases.
-    repeats = 1 + (not packed.tables) * min(cases // 100, 2)
+    repeats = 1 + (not packed.tables) * (cases >= 100)
     moves += [(_row(layout.CARRY, axis), axes[axis]) for axis in range(len(periods))] * repeats
     order = parameter_order(coordinates)
     for stage in _open_stages(coordinates):
@@ -84,9 +84,9 @@ def _history_moves(coordinates: Coordinates, packed: Packed, fit: Fit) -> Iterat
     yield _row(layout.REDRAW)
     if counts.max() > 1:
         lengths = np.bincount(coordinates.case, coordinates.stage < layout.STAGES).max()
-        yield _row(layout.REDRAW_ONE, share=1.0 if lengths > 1 else 0.3)
+        yield _row(layout.REDRAW_ONE, share=0.5 if lengths > 1 else 0.3)
     if np.isnan(coordinates.lags).all() and (kinds[:, layout.ONSET] > layout.WITHIN).any():
-        yield _row(layout.BOUNDARY)
+        yield _row(layout.BOUNDARY, share=0.6)
     stages, fits = _open_stages(coordinates), fit.reference.fits
     if stages and (kinds[:, layout.INFECTION] > layout.WITHIN).any() | (stages[0] == PERIOD):
         own = fits[coordinates.stage == stages[0]]
@@ -98,7 +98,7 @@ def _history_moves(coordinates: Coordinates, packed: Packed, fit: Fit) -> Iterat
                 members = np.count_nonzero(np.diff(table.rates.indptr))
                 if 0 < table.rates.nnz <= _LARGEST_CLUSTERS * members:
                     yield _row(layout.CLUSTER, subject=number, share=0.3, size=spread)
-    for stage in stages * (cases > 1) * (1 + min(cases // 100, 2)):
+    for stage in stages * (cases > 1) * (1 + (100 <= cases < 1000)):
         yield _row(layout.EXCHANGE, subject=stage)
     if cases >= _LEAST_BLOCK_CASES and not packed.tables:
         yield from [_row(layout.BLOCK, size=0.1)] * _BLOCKS
@@ -106,10 +106,9 @@ def _history_moves(coordinates: Coordinates, packed: Packed, fit: Fit) -> Iterat
 
 def _visits(coordinates: Coordinates, packed: Packed, fit: Fit) -> Floats:
     """Where many are infective at once, one case's move is dear and blocks do better."""
-    events, cases = coordinates.events, len(coordinates.cases)
+    anchors, cases = coordinates.anchors, len(coordinates.cases)
     if cases < _LEAST_BLOCK_CASES or packed.tables:
         return np.ones(cases)
-    anchors = events[np.arange(cases), coordinates.cases["anchor"]]
     is_dated = np.isfinite(widths := anchors["high"] - anchors["low"])
     locations = (fit.reference.fits["location"][coordinates.stage == s] for s in (0, 1))
     length = sum(math.exp(min(np.median(each), 100)) for each in locations if each.size)

@@ -25,7 +25,7 @@ from epifactor.numerics.mode import OutOfReach
 REPLICATES = 16
 _MOST_KEPT_LENGTHS = 2_000_000
 _MOST_ROUNDS = 9
-_PATIENT_SWEEPS = 192  # a ladder mixes better than one chain, so beyond this leave the rest to it
+_PATIENT_SWEEPS, _PATIENT_SECONDS = 192, 0.05  # for a chain; past either, the path takes over
 _FIRST_LENGTHS = 1 / 40, 1 / 3  # of the time span: the range over which the chains begin
 
 
@@ -66,12 +66,14 @@ def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replica
     untangling = of_kinds(moves, (layout.REDRAW, layout.REDRAW_ONE, layout.BLOCK))
     sampler.advance(replicates, fit.reference, new_sweep(rung_weights(reference=1), untangling), 8)
     settle = new_sweep(weights, of_kinds(moves, layout.WALK), adapts=True)
-    sampler.advance(replicates, fit.reference, settle, 40)
+    sampler.advance(replicates, fit.reference, settle, 4)
+    sampler.advance(replicates, fit.reference, settle, sampler.affordable(36, 1, share=0.05))
 
-    sweeps = 24
+    sweeps = 24 if sampler.sweep_seconds < 1e-3 else 18
     for round_number in range(_MOST_ROUNDS):
         sampler.run.report("warming up")
         sweep = new_sweep(weights, sampler.moves(fit, weights), adapts=True)
+        sweeps = sampler.affordable(sweeps, 1, share=0.08)
         kept = kept_for_fitting(sampler, count, sweeps)
         trace = later_part(sampler.advance(replicates, fit.reference, sweep, sweeps, kept))
         excess = log_excess(trace.terms[:, :, 0], weights)
@@ -83,7 +85,8 @@ def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replica
         restart_from(replicates, sound)
         fit = fit_to_draws(sampler.coordinates, fit, trace.positions[sound], trace.latent[sound])
         if round_number >= 2:
-            allowed = 1.5 if sweeps >= _PATIENT_SWEEPS or sampler.run.is_rough else 1.25
+            is_long = sweeps >= _PATIENT_SWEEPS or sweeps * sampler.sweep_seconds > _PATIENT_SECONDS
+            allowed = 1.5 if is_long or sampler.run.is_rough else 1.25
             mixed = sound.all() and worst_rhat(monitored(trace.positions, excess)) < allowed
             if mixed or sampler.run.elapsed > sampler.run.time_limit / 4:
                 break

@@ -29,7 +29,7 @@ def new_workspace(coordinates: Coordinates, packed: Packed) -> Workspace:
     status["fault_at"] = math.nan
 
     def state() -> State:
-        return State(np.zeros(parameters), np.zeros(size), np.zeros((STAGES, 2)), np.zeros(TERMS))
+        return State(np.zeros(parameters), np.zeros(size), np.zeros((STAGES, 3)), np.zeros(TERMS))
 
     return Workspace(
         status,
@@ -64,7 +64,7 @@ def new_workspace(coordinates: Coordinates, packed: Packed) -> Workspace:
             timeline=timeline,
             places=np.zeros((timelines, 4 * cases), dtype=np.int64),
         ),
-        Scored(np.zeros(size), np.zeros(size), np.zeros((STAGES, 2))),
+        Scored(np.zeros(size), np.zeros(size), np.zeros((STAGES, 3))),
         current=state(),
         proposal=state(),
         changed=np.zeros(cases + 2, dtype=np.int64),

@@ -23,8 +23,8 @@ def redraw_block(context: Context, visits: Floats, share: float, random: Generat
     while place < len(cases):
         case = math.floor(place)
         if visits[case] < 1:
-            first, end = cases[case].first, cases[case].end
-            draw_coordinates(context.reference, work.proposal, first, end, random)
+            coordinates = range(cases[case].first, cases[case].end)
+            draw_coordinates(context.reference, work.proposal, coordinates, random)
             log_ratio = 0.0
         place += stride
     return log_ratio

@@ -42,5 +42,5 @@ def redraw(
         work.proposal.latent[first] += size * standard_normal(random)
         is_inside = fit.stage < STAGES or 0 < work.proposal.latent[first] < 1
         return 0.0 if is_inside else math.nan, False
-    draw_coordinates(context.reference, work.proposal, first, end, random)
+    draw_coordinates(context.reference, work.proposal, range(first, end), random)
     return 0.0, True
