@@ -10,7 +10,7 @@ from itertools import count, islice
 import numpy as np
 
 import epifactor as ef
-from validation.common import heading, in_parallel, row
+from validation.common import compare, heading, in_parallel, row
 
 _HARMLESS, _SHARE = 0.5, 0.95
 _TRUTHS = (
@@ -34,9 +34,10 @@ def _outbreaks() -> Iterator[tuple[np.ndarray, int]]:
 
 def _largest_shift(seed: int, days: np.ndarray, population: int) -> tuple[float, float]:
     """The most that intervals move any log Bayes factor, and the standard error of that."""
-    options = {"seed": seed, "precision": 0.05, "checks": False, "progress": False, "workers": 1}
     exact, rounded = (
-        ef.compare(ef.read(days, population=population, resolution=resolution), **options)
+        compare(
+            ef.read(days, population=population, resolution=resolution), None, seed, precision=0.1
+        )
         for resolution in ("exact", "day")
     )
     pairs = [(result, rounded[result.name]) for result in exact.models]

@@ -20,7 +20,7 @@ def fit(outbreak: ef.Outbreak, model: str, seed: int, **options: Any) -> ef.Mode
 
 
 def compare(
-    outbreak: ef.Outbreak, models: dict[str, str], seed: int, **options: Any
+    outbreak: ef.Outbreak, models: dict[str, str] | None, seed: int, **options: Any
 ) -> ef.Comparison:
     options = {"workers": 1, **options}
     return ef.compare(outbreak, models, seed=seed, checks=False, progress=False, **options)

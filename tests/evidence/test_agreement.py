@@ -115,7 +115,10 @@ def test_a_sharp_gamma_period_is_nearly_fixed():
 
 def test_a_step_at_a_date():
     days = ["2024-03-01", "2024-03-03", "2024-03-04", "2024-03-09"]
-    dated, plain = ef.read({"removal": days}, population=9), ef.Outbreak([0, 2, 3, 8], 9)
+    dated, plain = (
+        ef.read({"removal": days}, population=9, resolution="exact"),
+        ef.Outbreak([0, 2, 3, 8], 9),
+    )
     for date, time in [
         ('"2024-03-05"', 4),
         ('Uniform("2024-03-02", "2024-03-07")', "Uniform(1, 6)"),

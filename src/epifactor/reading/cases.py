@@ -14,7 +14,7 @@ from epifactor.reading.rows.groups import Division, divide
 from epifactor.reading.rows.people import note_repeats
 from epifactor.reading.rows.selection import filtered_columns
 from epifactor.reading.rows.sizes import check_sizes, given_sizes, unlisted_rows
-from epifactor.reading.rows.statuses import refuse_non_cases
+from epifactor.reading.rows.statuses import refuse_mixed_events, refuse_non_cases
 from epifactor.reading.rows.undated import sort_counts, sort_rows
 from epifactor.reading.times import cautions
 from epifactor.reading.times.axis import TimeAxis
@@ -87,6 +87,8 @@ def find_cases(
         )
     settled = {*ignored_columns(table, options), *filtered_columns(table, options)}
     refuse_non_cases(table, roles, counts > 0, settled, notices)
+    if options.count_kind not in ("new", "daily"):
+        refuse_mixed_events(table, roles, settled)
     sizes = given_sizes(table, division, options, notices)
 
     starts, _ = bounds.read_bound("start", table, roles, clock, division, options)

@@ -26,6 +26,30 @@ def test_counts_under_any_name_are_asked_about(read, refusal, name):
         assert read(text, count=name).cases == cases
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "onset_day,district,ziek\n1,a,1\n4,a,3\n4,b,6\n9,b,2\n",
+        "Datum,ziek\n2022-03-01,1\n2022-03-04,9\n2022-03-09,2\n",
+        table("id,onset_date,ziek", range(6), DATES, [1, 0, 3, 5, 2, 1]),
+        "onset,removal,people\n1,3,6\n1,4,1\n2,4,5\n",
+    ],
+)
+def test_counts_with_gaps_ids_or_two_times_are_asked_about(read, refusal, text):
+    name = text.splitlines()[0].rpartition(",")[2]
+    assert f"--count {name}" in refusal(text)
+    assert read(text, count=name).cases == 12
+
+
+def test_a_log_of_events_is_not_a_list_of_cases(read, refusal):
+    for text in (
+        "event,day\nonset,1\ndeath,5\nonset,3\n",
+        "event,day,count\nonset,1,2\ndeath,5,1\n",
+    ):
+        assert "--where 'event=onset'" in refusal(text)
+        assert read(text, where="event=onset").cases == 2
+
+
 def test_a_hint_does_not_take_the_group_for_the_count(read, refusal):
     text = table("herd,day,deaths", [1] * 6 + [2] * 6, [*range(6)] * 2, FIRST + SECOND)
     message = refusal(text)
@@ -84,6 +108,7 @@ def test_repeat_visits_are_one_person(read, refusal, who):
     outbreak = read(text, population=None)
     assert (outbreak.removal.tolist(), outbreak.population) == ([3, 5], 3)
     assert "with another time" in refusal(text.replace("1,2,3,", "1,2,4,"), id=who)
+    assert "repeats the id" in refusal(text.replace("visit", "nurse"))
     assert "--id badge" in refusal(text.replace(who, "badge"))
 
 

@@ -33,7 +33,10 @@ def find_id(table: Table, options: Options, free: list[str], notices: list[str])
             if len(set(pairs)) == len(table) and not any(map(is_blank, table.columns[column])):
                 return column
             rows = set(zip(*table.columns.values(), strict=True))
-            if len(rows) == len(labels) > len(table) / 2 or (visits and _are_visits(table, column)):
+            has_visits = (visits or 4 * len(labels) <= 3 * len(table)) and _are_visits(
+                table, column
+            )
+            if len(rows) == len(labels) > len(table) / 2 or has_visits:
                 return column  # its repeats are one person's, and will be joined or refused
             if len(labels) > len(table) / 2:
                 notices.append(
@@ -50,13 +53,14 @@ def _are_visits(table: Table, column: str) -> bool:
     cells = table.columns[column]
     if not 1 < len(table.filled(column)) < len(table) or any(map(is_blank, cells)):
         return False
-    for times in filter(headers.time_kind, table.columns):
+    events = list(filter(headers.time_kind, table.columns))
+    for times in events:
         pairs = {
             pair for pair in zip(cells, table.columns[times], strict=True) if not is_blank(pair[1])
         }
         if len(pairs) > len({who for who, _ in pairs}):
             return False
-    return True
+    return bool(events)
 
 
 def _refuse_unjoined_visits(table: Table, free: list[str], visit: str) -> None:

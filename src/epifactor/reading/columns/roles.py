@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 from epifactor.errors import DataError, suggest
 from epifactor.reading.columns.contents import holds_counts, holds_dates, holds_times, is_flag
-from epifactor.reading.columns.count_column import chosen_counts, find_count, refuse_unnamed_counts
+from epifactor.reading.columns.count_column import chosen_counts, find_count
 from epifactor.reading.columns.covariates import ignored_columns
+from epifactor.reading.columns.hidden_counts import refuse_hidden_counts
 from epifactor.reading.columns.identity import find_id
 from epifactor.reading.options import Options, population_error
 from epifactor.reading.times.formulas import Formula, parse_formula
@@ -68,7 +69,7 @@ def assign_roles(table: Table, options: Options, notices: list[str]) -> Roles:
         counts = (count,)
     if not counts:
         chosen = Roles(times).time_columns
-        refuse_unnamed_counts(table, free, chosen, identity, group, options, notices)
+        refuse_hidden_counts(table, free, chosen, identity, group, options, notices)
     elif any(map(headers.is_bare_time, table.columns)):
         # Beside a column of days, `onset` and `recovered` are further series of counts.
         free = [

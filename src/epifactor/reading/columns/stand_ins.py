@@ -45,24 +45,8 @@ def check_formulas(
 
 def suspect_covariates(people: People) -> list[str]:
     """Warn of values that are allowed, but more often stand for one that is not known."""
-    notices = []
-    for x, y, _ in headers.coordinates(people.columns):
-        if not any(cell and not cell.strip("-0.") for cell in set(people.columns[x])):
-            continue
-        places = np.array(
-            [[plain_number(cell or "") for cell in people.columns[c]] for c in (x, y)], dtype=float
-        )
-        is_zero = (places == 0).all(axis=0)
-        rest = places[:, ~is_zero & ~np.isnan(places).any(axis=0)]
-        if is_zero.any() and rest.size:
-            size = np.hypot(*np.ptp(rest, axis=1))
-            if np.hypot(*rest).min() > size * (1 if rest.shape[1] > 2 else 100) > 0:
-                notices.append(
-                    f"The place 0, 0 in {quote(x)} and {quote(y)} ({people.name(is_zero)}) is far "
-                    "from all the others, and is suspect: it often stands for an unknown "
-                    "place, and "
-                    "would distort any model of distance. Correct it, or give --exclude."
-                )
+    pairs = headers.coordinates(people.columns)
+    notices = [notice for x, y, _ in pairs for notice in _suspect_places(people, x, y)]
     for column, cells in people.columns.items():
         distinct = set(cells)
         for code in sorted(_CODES & distinct):
@@ -75,6 +59,28 @@ def suspect_covariates(people: People) -> list[str]:
                     f"{quote(f'{column}={code}')}."
                 )
     return notices
+
+
+def _suspect_places(people: People, x: str, y: str) -> list[str]:
+    columns = people.columns[x], people.columns[y]
+    numbers = {cell: plain_number(cell or "") for cell in {*columns[0], *columns[1]}}
+    if 0 not in numbers.values():
+        return []
+    places = np.array([[numbers[cell] for cell in cells] for cells in columns], dtype=np.float64)
+    is_zero = places == 0
+    rest = places[:, ~is_zero.all(axis=0) & ~np.isnan(places).any(axis=0)]
+    clear = places[:, (np.abs(places) > 0).all(axis=0)]
+    suspect = np.zeros(len(people), dtype=bool)
+    if rest.size and np.hypot(*rest).min() > np.hypot(*np.ptp(rest, axis=1)):
+        suspect |= is_zero.all(axis=0)
+    if clear.shape[1] > 2:  # one coordinate may be lost without the other
+        is_far = np.abs(clear).min(axis=1) > 5 * np.hypot(*np.ptp(clear, axis=1))
+        suspect |= is_zero[is_far].any(axis=0)
+    return [
+        f"A place at 0 in {quote(x)} and {quote(y)} ({people.name(suspect)}) is far from all the "
+        "others, and is suspect: 0, 0 often stands for an unknown place, and would distort any "
+        "model of distance. Correct it, or give --exclude."
+    ] * bool(suspect.any())
 
 
 def suspect_labels(table: Table, columns: Collection[str], group: str | None) -> list[str]:

@@ -98,7 +98,8 @@ def _advice(table: Table, column: str, is_same: bool) -> str:
 
 def note_repeats(table: Table, roles: Roles, cases: Sequence[int], notices: list[str]) -> None:
     """Without ids, equal rows may be different people. That is unlikely if they say a lot."""
-    others = [column for column in table.columns if column not in roles.time_columns]
+    spoken_for = {*roles.time_columns, *roles.bounds.values(), roles.group, roles.size}
+    others = [column for column in table.columns if column not in spoken_for]
     if roles.id or not others:
         return
     rows = list(zip(*table.columns.values(), strict=True))

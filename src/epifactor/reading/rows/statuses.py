@@ -35,6 +35,7 @@ _STRUCK_VALUE = re.compile(f"(?:case)?(?:{_STRUCK})(?:case)?|(?:nota|not|non|no)
 _STRUCK_HEADER = re.compile(f"(?:is)?(?:{_STRUCK})")
 _CASE_HEADER = re.compile("(?:is|was)?(?:case|ill|sick|infected|included?|valid)")
 _TEST_HEADER = re.compile("(?:lab|test|pcr|final)(?:test)?(?:result)?|result")
+_LATER_EVENT = re.compile("death|recovery|removal|admission|discharge|isolation|hospitali[sz]ation")
 _MOST_LEVELS = 50
 
 
@@ -110,4 +111,22 @@ def refuse_non_cases(
                 f"{quote(test, 300)}; "
                 "blank their times instead if the population is to count them. To count them as "
                 f"cases, give --ignore {as_argument(column)}."
+            )
+
+
+def refuse_mixed_events(table: Table, roles: Roles, settled: Collection[str]) -> None:
+    """In a log of events, one person's onset and death are two rows, but not two cases."""
+    if len(roles.times) > 1 or any(map(headers.time_kind, roles.time_columns)):
+        return
+    for column in table.columns:
+        levels = table.filled(column)
+        if column in (roles.group, *settled) or len(levels) > _MOST_LEVELS:
+            continue
+        onsets = [level for level in levels if "onset" in headers.squash(level)]
+        if onsets and (others := [level for level in levels if _LATER_EVENT.search(level.lower())]):
+            raise DataError(
+                f"Column {quote(column)} mixes kinds of event, {name_all(onsets + others)}, so one "
+                "person may be counted twice. Keep one with --where "
+                f"{quote(f'{column}={onsets[0]}')}. "
+                f"If nobody is, give --ignore {as_argument(column)}."
             )

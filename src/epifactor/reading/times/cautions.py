@@ -63,6 +63,8 @@ def _codes(times: Floats, values: Floats) -> list[int]:
         rows = int((times == code).sum())
         distance = max(rest[0] - code, code - rest[-1])
         crowded = rows >= 3 and 4 * rows > np.isfinite(times).sum() and distance > 0
+        if distance <= 1 and code == 0:  # the first day may simply be a busy one
+            crowded &= 2 * rows > np.isfinite(times).sum()
         # An index case often stands at 0 or -1, some way before the others.
         far = distance > np.ptp(rest) and (abs(code) > 1 or rows > 1)
         lone_negative = code <= -9 and rest[0] >= 0

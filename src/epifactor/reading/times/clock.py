@@ -79,7 +79,8 @@ def read_clock(
     unit = next(iter(units), None)
     if unit == "week" and _are_days(np.concatenate([times[column] for column in events])):
         unit = "day"
-    if str(options.resolution).endswith(("day", "week")) and unit in ("week", None):
+    in_days = str(options.resolution).endswith(("day", "week"))
+    if (in_days and unit in ("week", None)) or (options.resolution, unit) == (7, "week"):
         scale = 7 if unit == "week" else 1
         return Clock(axis, {c: scale * times[c] for c in times}, widths, "day", scale)
     return Clock(axis, times, widths, unit)

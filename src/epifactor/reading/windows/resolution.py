@@ -99,10 +99,10 @@ def _label_step(widths: Floats) -> float:
 
 
 def _given_step(clock: Clock, resolution: str | float, notices: list[str]) -> float:
-    if isinstance(resolution, float):
-        return resolution
     if clock.scale > 1:
         notices.append("Week numbers were multiplied by 7, so that times and rates are in days.")
+    if isinstance(resolution, float):
+        return resolution
     if resolution == clock.unit:
         return 1.0
     if clock.unit == "month" or (resolution == "month" and not clock.axis.dated):
