@@ -39,7 +39,7 @@ def test_hagelloch_is_told_in_its_own_terms():
         "There is very strong evidence for spread within classroom 1 (Bayes factor about 10^30), "
         "spread within each household (about 10^14) and spread within classroom 2 (200). There "
         "is no sign of spread that weakens with distance (moderate evidence against). Under the "
-        "leading model, R0 was about 9.0 (95% interval 7.2 to 12)."
+        "leading model, R0 was about 9.0 (95% interval 7.2 to 11.7)."
     )
 
 
@@ -80,7 +80,7 @@ def test_groups_are_spoken_of_by_level():
     names = {"R0[arm=control]": 4, "R0[arm=vaccine]": 0.5, "R0 ratio[vaccine/control]": 0.125}
     estimates = {name: Estimate(0, 0, r0, r0 / 2.5, r0 * 2) for name, r0 in names.items()}
     model = ModelResult("m", "", "", "", 0, 0, prior_probability=1, parameters=estimates)
-    assert verdict([model], (), group="pen").summary.endswith(
-        "R0 within each pen was about 4.0 (95% interval 1.60 to 8.0) for arm control and 0.50 "
+    assert verdict([model], (), group="pen").summary.startswith(
+        "R0 within each pen was about 4.0 (95% interval 1.6 to 8.0) for arm control and 0.50 "
         "(0.20 to 1.00) for arm vaccine, a ratio of 0.12 (0.05 to 0.25) for vaccine/control."
     )

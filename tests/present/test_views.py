@@ -154,7 +154,7 @@ def test_a_comparison_with_no_possible_model_can_be_shown():
     [
         "4 cases among 15 people in 3 groups, with onset and removal times by day, up to the end "
         "of day 9",
-        "taken from min(<u>rash + 3, death)",
+        'taken from "min(<u>rash + 3, death)"',
         "In days. Each is known only to within one day. 1 missing time was inferred.",
         "R0 ratio[vaccine/control] 0.125 0.0200 to 0.600",
         "=2 vaccine 1 of 5 0.500 0.167 to 1.50",

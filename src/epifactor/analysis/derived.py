@@ -59,7 +59,7 @@ def group_results(
     target: Target, draws: Mapping[str, Floats], histories: Sequence[Histories]
 ) -> tuple[GroupResult, ...]:
     """A group's own values under `Varying` are drawn with its histories."""
-    results, shared = [], _thinned(draws, max(sum(map(_work, target.groups)), _MOST_WORK / 1000))
+    results, shared = [], _thinned(draws, sum(20 + _work(group) for group in target.groups))
     for number, (group, levels) in enumerate(zip(target.groups, target.levels, strict=True)):
         values = _thinned(histories[number].values, _work(group)) if group.bound.effects else shared
         own = {"R0": _r0(group, values)}

@@ -7,7 +7,6 @@ from itertools import groupby
 from epifactor.analysis.findings import findings
 from epifactor.analysis.results import ModelResult, Scenario, Verdict
 from epifactor.analysis.strength import ERRORS_TO_SEPARATE, MODERATE, STRONG, ratio, strength
-from epifactor.analysis.summaries import Estimate
 from epifactor.errors import joined
 from epifactor.model.traits import Traits
 
@@ -34,7 +33,8 @@ def verdict(
         sentences += by_name
         if rivals and first.description:
             sentences.append(f"In {_named(first.name)}: {_continued(first.description)}")
-    sentences += _reproduction(first, rivals, group)
+    r0 = _reproduction(first, rivals, group)
+    sentences = r0 + sentences if len(models) == 1 else sentences + r0
 
     cautions = list(cautions)
     if first.fit and first.fit.is_poor:
@@ -80,7 +80,8 @@ def _reproduction(first: ModelResult, rivals: Sequence[ModelResult], group: str)
         return []
     levels, ratios = [], []
     for place, (name, found) in enumerate(quoted.items()):
-        figure = f"{_rough(found.median)} ({'95% interval ' * (not place)}{_span(found)})"
+        low, median, high = (_rough(v, found.median) for v in (found.low, found.median, found.high))
+        figure = f"{median} ({'95% interval ' * (not place)}{low} to {high})"
         label = name.partition("[")[2][:-1]
         if name.startswith("R0 ratio"):
             ratios.append(f"{figure} for {label}")
@@ -96,7 +97,7 @@ def _reproduction(first: ModelResult, rivals: Sequence[ModelResult], group: str)
     if own := quoted.get("R0"):
         others = [model.parameters["R0"].median for model in close if "R0" in model.parameters]
         if outside := [median for median in others if not own.low <= median <= own.high]:
-            sentence += f", but a close rival puts it at {_rough(outside[0])}"
+            sentence += f", but a close rival puts it at {_rough(outside[0], outside[0])}"
     return [f"{sentence}."]
 
 
@@ -104,15 +105,10 @@ def _close(first: ModelResult, rivals: Sequence[ModelResult]) -> list[ModelResul
     return [model for model in rivals if _log_odds(first) - _log_odds(model) < MODERATE]
 
 
-def _span(estimate: Estimate) -> str:
-    return f"{_rough(estimate.low)} to {_rough(estimate.high)}"
-
-
-def _rough(value: float) -> str:
-    """Two figures, but three near 1, where the threshold lies."""
-    if not 0.01 <= value < 1e6:
-        return f"{value:.2g}"
-    return f"{value:,.{2 if value < 1.995 else 1 if value < 9.95 else 0}f}"
+def _rough(value: float, typical: float) -> str:
+    """To the places that give the typical value two figures, or three near the threshold of 1."""
+    places = 2 if typical < 1.995 else 1 if typical < 9.95 else 0
+    return f"{value:,.{places}f}" if 10**-places <= value < 1e6 else f"{value:.1g}"
 
 
 def _continued(sentence: str) -> str:

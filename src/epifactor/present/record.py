@@ -57,7 +57,7 @@ def _removal(outbreak: Outbreak) -> str:
     if outbreak.removal is None:
         return f"{_REMOVAL} It was not recorded, so it was inferred."
     source = outbreak.sources.get("removal")
-    return f"{_REMOVAL} Here it is taken from {source}." if source else _REMOVAL
+    return f'{_REMOVAL} Here it is taken from "{source}".' if source else _REMOVAL
 
 
 def _times(outbreak: Outbreak) -> str:

@@ -70,10 +70,10 @@ class _Plots:
     def predictive(self, model: ModelResult) -> list[Plot]:
         if not (model.fit and model.fit.removal_curve):
             return []
+        least = model.fit.least_size
         caption = (
-            f"The recorded cases against {counted(model.fit.simulations, 'outbreak')} simulated "
-            f"from “{model.name}”, each of at least {counted(model.fit.least_size, 'case')} and "
-            "aligned at the first."
+            f"The recorded cases against {counted(model.fit.simulations, 'simulation')} from "
+            f"“{model.name}”{f' that reached {least:,} cases' * (least > 1)}, aligned at the first."
         )
         return [_medium("predictive", caption, (model.name,))]
 
