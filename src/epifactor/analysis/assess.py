@@ -21,7 +21,7 @@ from epifactor.evidence.deviance import dic6
 from epifactor.evidence.estimate import Estimation
 from epifactor.evidence.records import Evidence
 from epifactor.likelihood.history import Histories
-from epifactor.likelihood.interface import Likelihood
+from epifactor.likelihood.interface import Estimated, Likelihood
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
 from epifactor.model.models import Model
@@ -31,6 +31,7 @@ _HISTORIES = 400
 _HISTORIES_IF_UNFINISHED = 2000  # the outlook is an average over them
 _MOST_CASE_DRAWS = 400_000
 _LEAST_HISTORIES = 48
+_LEAST_DISTINCT, _ESTIMATING_SECONDS = 200, 0.02  # values of the parameters; at unit effort
 
 
 def assess(name: str, model: Model, target: Target, settings: Settings, run: Run) -> ModelResult:
@@ -112,7 +113,10 @@ def _draw_histories(likelihood: Likelihood, evidence: Evidence, run: Run) -> tup
     wanted = _HISTORIES_IF_UNFINISHED if is_unfinished else _HISTORIES
     count = max(min(wanted, affordable), _LEAST_HISTORIES)
     size = next((rows.size for rows in evidence.draws.values()), 1)
-    chosen = run.generator().permutation(size)[:count]
+    distinct = count
+    if isinstance(likelihood, Estimated):  # one dear run can give several histories
+        distinct = min(count, max(int(_ESTIMATING_SECONDS / likelihood.seconds), _LEAST_DISTINCT))
+    chosen = run.generator().permutation(size)[:distinct]
     values = {name: rows.ravel()[chosen] for name, rows in evidence.draws.items()}
     return likelihood.histories_by_group(values, count, run)
 

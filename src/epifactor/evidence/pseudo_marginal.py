@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from epifactor.arrays import Floats
 from epifactor.evidence.importance import effective_count
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
-from epifactor.likelihood.interface import Estimated
+from epifactor.likelihood.interface import Estimated, Values
 from epifactor.numerics.diagnostics import precision_warnings, tail_index
 from epifactor.numerics.mixture import Mixture
 from epifactor.numerics.mode import OutOfReach
@@ -106,6 +106,9 @@ class _Sampler:
     def measured_seconds(self) -> float:
         return self._pace * (self.effort + _LEAST_EFFORT)
 
+    def _values(self, positions: Floats) -> Values:
+        return self.space.values(positions) or {"": np.ones(len(positions))}
+
     def estimates(self, positions: Floats) -> Floats:
         """For as many of the rows as there is time for, and for a few at least."""
         found, began = np.zeros(0), self.run.elapsed
@@ -114,8 +117,8 @@ class _Sampler:
                 np.clip(1 / self.seconds, _REPLICATES, 32 + 3 * len(found) + 0.1 / self.seconds)
             )
             rows = positions[len(found) : len(found) + size]
-            values = self.space.values(rows) or {"": np.ones(len(rows))}
-            found = np.append(found, self.likelihood.log_estimates(values, self.effort, self.run))
+            more = self.likelihood.log_estimates(self._values(rows), self.effort, self.run)
+            found = np.append(found, more)
         spent = max(self.run.elapsed - began, 1e-9)
         self._pace = spent / len(found) / (self.effort + _LEAST_EFFORT)
         return found
@@ -142,11 +145,7 @@ class _Sampler:
         Returns the variance as it was measured, over the one wanted.
         """
         chosen = positions[resample(log_weights, pairs, self.random)]
-        found = self.estimates(np.repeat(chosen, 2, axis=0))
-        first, second = found[: len(found) // 2 * 2].reshape(-1, 2).T
-        with np.errstate(invalid="ignore"):
-            squares = np.fmin((first - second) ** 2, 25 * wanted)[~np.isnan(first + second)]
-        excess = float(squares.mean()) / 2 / wanted if len(squares) else 1.0
+        excess = self.likelihood.variance(self._values(chosen), self.effort, self.run) / wanted
         # The variance often falls faster than the effort rises.
         effort = self.effort * min(max(excess, 0.4) ** 0.8, 4)
         affordable = self.run.seconds_left / 600 / self._pace

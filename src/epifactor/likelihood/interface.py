@@ -25,6 +25,15 @@ def rows_in_turn(values: Values, count: int) -> dict[str, Floats]:
     return {name: np.resize(row, count) for name, row in values.items()}
 
 
+def paired_variance(estimates: Floats) -> float:
+    """From two log estimates for each row, one half after the other. A zero counts as noisy."""
+    first, second = estimates.reshape(2, -1)
+    kept = ~np.isnan(first) & ~np.isnan(second)
+    with np.errstate(invalid="ignore"):
+        squares = np.where(first + second > -np.inf, np.minimum((first - second) ** 2, 50), 8)
+    return float(squares[kept].mean() / 2) if kept.any() else 0.0
+
+
 class Likelihood(ABC):
     """The density of a record under a model, `target.log_constant` included.
 
@@ -139,6 +148,12 @@ class Estimated(Likelihood):
 
         The cost grows, and the variance falls, in proportion to `effort`.
         """
+
+    def variance(self, values: Values, effort: int, run: Run) -> float:
+        """Of a log estimate, on average over these rows. Later estimates may learn from it."""
+        return paired_variance(
+            self.log_estimates(rows_in_turn(values, 2 * row_count(values)), effort, run)
+        )
 
 
 class Augmented(Likelihood):

@@ -1,5 +1,6 @@
 """The likelihood of several groups: the product of each one's, with the parameters shared."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -7,19 +8,22 @@ from typing import Any, ClassVar
 import numpy as np
 
 from epifactor.arrays import Flags, Floats
-from epifactor.likelihood.groups.effects import GroupEffects, log_values
+from epifactor.likelihood.groups.effects import GroupEffects
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import (
     Estimated,
     Evaluated,
     Likelihood,
     Values,
+    paired_variance,
     row_count,
     rows_in_turn,
 )
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
 from epifactor.runtime import Run
+
+_LEAST_SHARE = 0.2
 
 
 @dataclass
@@ -29,6 +33,23 @@ class _Factor:
     part: Any
     effects: GroupEffects | None
     members: list[Target]
+    share: float = 1.0  # multiplies the effort, if it is estimated
+
+    @property
+    def is_estimated(self) -> bool:
+        return self.effects is not None or isinstance(self.part, Estimated)
+
+    @property
+    def seconds(self) -> float:
+        """For every copy, at unit effort. What is evaluated has few points, or just one."""
+        points = 1 if isinstance(self.part, Estimated) else 1 / 8 if self.effects else 1 / 64
+        return len(self.members) * self.part.seconds * points
+
+    def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
+        """As (copy, row). Each copy needs its own, since a power of one would be biased."""
+        copies, effort = len(self.members), math.ceil(effort * self.share)
+        tiled = rows_in_turn(values or {"": np.ones(1)}, row_count(values) * copies)
+        return (self.effects or self.part).log_estimates(tiled, effort, run).reshape(copies, -1)
 
 
 class Product(Likelihood):
@@ -136,6 +157,7 @@ class EstimatedProduct(Product, Estimated):
     """The product of independent unbiased estimates is unbiased."""
 
     kinds = (Evaluated, Estimated)
+    too_costly = "the likelihood of some group costs too much to estimate"
 
     def _kinds_to_use(self) -> tuple[type[Likelihood], ...]:
         """If every group could be evaluated, this is a second opinion, or that has failed."""
@@ -146,24 +168,31 @@ class EstimatedProduct(Product, Estimated):
 
     @property
     def seconds(self) -> float:
-        return sum(len(factor.members) * factor.part.seconds for factor in self.factors)
+        return sum(factor.share * factor.seconds for factor in self.factors)
 
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
-        rows = row_count(values)
-        total = np.zeros(rows)
+        total = np.zeros(row_count(values))
         for factor in self.factors:
-            copies = len(factor.members)
-            if factor.effects is None and isinstance(factor.part, Evaluated):
-                total += copies * factor.part.log_likelihood(values, run)
-                continue
-            # Each copy needs its own estimate, since a power of one would be biased.
-            tiled = rows_in_turn(values or {"": np.ones(1)}, rows * copies)
-            if factor.effects:
-                estimates = factor.effects.log_estimates(tiled, effort, run)
+            if factor.is_estimated:
+                total += factor.log_estimates(values, effort, run).sum(axis=0)
             else:
-                estimates = log_values(factor.part, tiled, effort, run)
-            total += estimates.reshape(copies, rows).sum(axis=0)
+                total += len(factor.members) * factor.part.log_likelihood(values, run)
         return total
+
+    def variance(self, values: Values, effort: int, run: Run) -> float:
+        """Also moves effort to the noisy groups, towards the split with the least variance."""
+        factors = [factor for factor in self.factors if factor.is_estimated]
+        if not factors:
+            return 0.0
+        twice = rows_in_turn(values, 2 * row_count(values))
+        found = (factor.log_estimates(twice, effort, run) for factor in factors)
+        variances = np.array([len(each) * paired_variance(each.T.ravel()) for each in found])
+        shares, costs = np.array([(factor.share, factor.seconds) for factor in factors]).T
+        best = np.sqrt(variances * shares / costs) + 1e-300
+        moved = np.clip(np.sqrt(shares * best * costs.sum() / (best @ costs)), _LEAST_SHARE, None)
+        for factor, share in zip(factors, moved * costs.sum() / (moved @ costs), strict=True):
+            factor.share = float(share)
+        return float(variances @ (shares / [factor.share for factor in factors]))
 
 
 def _called(target: Target, group: Target) -> str:

@@ -8,12 +8,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 from epifactor.arrays import Floats, Integers
-from epifactor.errors import ModelError
 from epifactor.kernels.particles import layout
 from epifactor.kernels.particles.estimate import estimate
 from epifactor.kernels.particles.layout import Records
 from epifactor.likelihood.history import Histories
-from epifactor.likelihood.interface import Estimated, Values, row_count, rows_in_turn
+from epifactor.likelihood.interface import Estimated, Values, rows_in_turn
 from epifactor.likelihood.particles.packing import (
     MOST_UNRECORDED,
     pack,
@@ -22,13 +21,15 @@ from epifactor.likelihood.particles.packing import (
     workspace,
 )
 from epifactor.likelihood.target import Target
+from epifactor.numerics.mode import OutOfReach
 from epifactor.record.history import History
 from epifactor.runtime import Run
 
 MOST_PLACES = 5_000  # people on a spatial route, whose every pair has a weight
 _MOST_PARTICLES, _MOST_MEMBERS = 4_000, 1_500_000  # in one run; more effort means more runs
 _TRACED = 200_000  # cases, between one return to Python and the next
-_HISTORY_VARIANCE = 0.25
+_HISTORY_VARIANCE, _ROUGH_VARIANCE, _HISTORY_SECONDS = 0.25, 3.0, 8.0
+_HISTORIES_PER_RUN, _ATTEMPTS = 10, 6
 
 
 class Particles(Estimated):
@@ -41,7 +42,7 @@ class Particles(Estimated):
 
     @property
     def seconds(self) -> float:
-        return 1e-7 * (2 + 5 * self.target.outbreak.cases + 2 * self._unrecorded)
+        return 1e-7 * (4 + 5 * self.target.outbreak.cases + 2 * self._unrecorded)
 
     @classmethod
     def obstacle(cls, target: Target) -> str | None:
@@ -85,49 +86,47 @@ class Particles(Estimated):
     def histories(self, values: Values, count: int, run: Run) -> Histories:
         """Rows that are equal share runs of the filter, each of which gives several histories."""
         values = rows_in_turn(values, count)
-        rows = np.broadcast_to(
-            vectors := value_rows(self.target, values), (count, vectors.shape[1])
-        )
-        effort, variance = self._effort_for_histories(rows[: row_count(values)], run)
+        rows = value_rows(self.target, values or {"": np.ones(count)})
+        effort, variance = self._effort_for_histories(values, len(np.unique(rows, axis=0)), run)
         draws: dict[int, History] = {}
-        for attempt in range(12):
-            missing = np.array([draw for draw in range(count) if draw not in draws])
-            if not len(missing):
-                break
-            kinds = np.unique(rows[missing], axis=0, return_inverse=True)[1].ravel()
-            order = np.argsort(kinds, kind="stable")
-            place = np.arange(len(order)) - np.searchsorted(kinds[order], kinds[order])
-            batches = np.split(missing[order], np.flatnonzero(place % max(effort // 8, 8) == 0)[1:])
-            wanted = np.array([len(batch) for batch in batches])
-            size = min(effort * 2**attempt, self._most_particles)
-            found, traces = self._run(rows[[batch[0] for batch in batches]], size, wanted, run)
-            served = np.concatenate(
-                [[], *(b for b, f in zip(batches, found, strict=True) if f > -np.inf)]
-            )
-            draws.update(zip(served.astype(int).tolist(), self._unpacked(traces), strict=True))
-        if len(draws) < count:
-            raise ModelError(
-                "No history that matches the record was found for some values of the parameters. "
-                "Give the periods more plausible priors."
-            )
-        warnings = (
-            "The particle filter was noisy, so what is read from its histories is rough.",
-        ) * (variance > 2)
-        return Histories(self.target, values, tuple(draws[draw] for draw in range(count)), warnings)
+        for attempt in range(_ATTEMPTS):
+            if missing := [draw for draw in range(count) if draw not in draws]:
+                size = min(effort * 2**attempt, self._most_particles)
+                draws |= self._trace(rows, np.array(missing), size, run)
+        if not draws:
+            raise OutOfReach("the particle filter found no history that matches the record")
+        kept = np.resize(sorted(draws), count)
+        chosen = [draw if draw in draws else int(kept[draw]) for draw in range(count)]
+        is_rough = variance > _ROUGH_VARIANCE or len(draws) < 0.98 * count
+        return Histories(
+            self.target,
+            {name: row[chosen] for name, row in values.items()},
+            tuple(draws[draw] for draw in chosen),
+            ("The particle filter was noisy, so what its histories show is rough.",) * is_rough,
+        )
+
+    def _trace(self, rows: Floats, draws: Integers, effort: int, run: Run) -> dict[int, History]:
+        """A history for each of these draws whose run finds one."""
+        kinds = np.unique(rows[draws], axis=0, return_inverse=True)[1].ravel()
+        order = np.argsort(kinds, kind="stable")
+        place = np.arange(len(order)) - np.searchsorted(kinds[order], kinds[order])
+        firsts = np.flatnonzero(place % _HISTORIES_PER_RUN == 0)
+        wanted = np.diff(firsts, append=len(order))
+        found, traces = self._run(rows[draws[order[firsts]]], effort, wanted, run)
+        served = draws[order][np.repeat(found > -np.inf, wanted)]
+        return dict(zip(served.tolist(), self._unpacked(traces), strict=True))
 
     @property
     def _most_particles(self) -> int:
         return max(min(_MOST_PARTICLES, _MOST_MEMBERS // (self.target.outbreak.cases + 1)), 16)
 
-    def _effort_for_histories(self, rows: Floats, run: Run) -> tuple[int, float]:
-        """A particle's bias as a posterior draw is of the order of the estimate's variance."""
-        trials, effort = np.repeat(np.resize(rows, (12, rows.shape[1])), 2, axis=0), 32
+    def _effort_for_histories(self, values: Values, rows: int, run: Run) -> tuple[int, float]:
+        """A particle's bias as a posterior draw is at most of the order of the variance."""
+        trials, effort = rows_in_turn(values or {"": np.ones(1)}, 12), 24
         while True:
-            found = self._run(trials, effort, np.zeros(len(trials), np.int64), run)[0]
-            with np.errstate(invalid="ignore"):
-                variance = float(np.fmin(np.diff(found)[::2] ** 2, 16).mean() / 2)
-            most = min(self._most_particles, int(0.02 / self.seconds))
-            if variance <= _HISTORY_VARIANCE or effort >= most:
+            variance = self.variance(trials, effort, run)
+            most = min(self._most_particles, int(_HISTORY_SECONDS / max(rows, 100) / self.seconds))
+            if variance <= _HISTORY_VARIANCE or effort * 1.2 >= most:
                 return effort, variance
             effort = min(int(effort * min(1.3 * variance / _HISTORY_VARIANCE, 6)), most)
 
