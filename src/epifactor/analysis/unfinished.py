@@ -21,6 +21,8 @@ _LATE_SHARE = 0.35
 
 
 def _may_be_unfinished(outbreak: Outbreak) -> bool:
+    if outbreak.quiet and outbreak.cases and outbreak.quiet >= np.ptp(outbreak.dated) / 4:
+        return False  # the counts were seen to stay at 0
     return outbreak.until is None and _FEWEST_CASES <= outbreak.cases < outbreak.population
 
 

@@ -73,12 +73,27 @@ def assemble(
         index=index,
         grouping=grouping,
         unit=None if origin else cases.clock.unit,
+        quiet=_quiet(cases) if roles.counts else 0.0,
         sources={kind: str(formula) for kind, formula in roles.times.items()},
     )
 
 
 def _common(times: Floats) -> float | None:
     return float(times[0]) if (times == times[0]).all() else None
+
+
+def _quiet(cases: Cases) -> float:
+    """The least time for which any group's counts are listed as 0 after its last case."""
+    latest = list(cases.windows.values())[-1].latest
+    ends = np.full((2, len(cases.division)), -np.inf)
+    for row, kept in zip(
+        ends, (np.isfinite(latest), np.isfinite(latest) & (cases.counts > 0)), strict=True
+    ):
+        np.maximum.at(row, cases.division.codes[kept], latest[kept])
+    listed, last_case = ends[:, ends[1] > -np.inf]
+    return (
+        float((listed - last_case).min()) if len(listed) and np.isnan(cases.untils).all() else 0.0
+    )
 
 
 def _index(

@@ -61,6 +61,7 @@ class Outbreak:
     sizes: FinalSizes | None  # if so, there are no times, and a table lists no people
     unit: str | None  # of times that are plain numbers, if it is known
     sources: Mapping[str, str]  # the column or formula behind each kind of time
+    quiet: float  # how long every table of counts goes on after its last case
 
     def __init__(
         self,
@@ -83,6 +84,7 @@ class Outbreak:
         sizes: FinalSizes | None = None,
         unit: str | None = None,
         sources: Mapping[str, str] | None = None,
+        quiet: float = 0.0,
     ) -> None:
         given = zip(KINDS, (infection, onset, removal), strict=True)
         times = {kind: _times(kind, row) for kind, row in given if row is not None}
@@ -108,6 +110,7 @@ class Outbreak:
             "sizes": sizes,
             "unit": unit,
             "sources": dict(sources or {}),
+            "quiet": float(quiet),
         }
         for key, value in values.items():
             object.__setattr__(self, key, value)

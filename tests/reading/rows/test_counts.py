@@ -1,5 +1,7 @@
 import pytest
 
+from epifactor.analysis.unfinished import ends_late
+
 
 def counts(values, days=None, header="day,count"):
     rows = zip(days or range(len(values)), values, strict=True)
@@ -92,3 +94,10 @@ def test_a_vaguely_named_column_is_a_count_only_where_that_is_plain(read, refusa
 
 def test_fractional_times_have_no_last_day(read):
     assert read("removal\n0.5\n1.5\n2.1\n2.2\n2.3\n").notices == ()
+
+
+def test_empty_days_at_the_end_show_that_recording_went_on(read):
+    busy = [1, 9, 4, 7, 9]
+    assert (read(counts(busy)).quiet, read(counts([*busy, 0, 0, 0])).quiet) == (0, 3)
+    assert ends_late(read(counts([1, 2, 1, 2, 1, 9])))
+    assert not ends_late(read(counts([1, 2, 1, 2, 1, 9, 0, 0, 0])))

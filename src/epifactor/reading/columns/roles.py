@@ -182,11 +182,15 @@ def _unnamed_time(
             )
     if len(bare) > 1:
         raise choice(f"the {kind} time", f"--{kind}", bare)
+    if not bare and table.match("size") and table.match("cases"):
+        raise DataError(
+            "The table has sizes and cases but no times. If it says how many fell ill in groups of "
+            f"each size, give --final-size. Otherwise name the times with --{kind}."
+        )
     if not bare:
-        has_sizes = table.match("size") and table.match("cases")
         raise DataError(
             f"No column is named as the {kind} time. Give --{kind} with a column or a formula"
-            + (", or --final-size if only who fell ill is known" if has_sizes or not counts else "")
+            + ", or --final-size if only who fell ill is known" * (not counts)
             + f". The columns are {name_all(table.columns)}."
         )
     named = headers.squash("".join(counts))
