@@ -126,9 +126,10 @@ def test_the_contact_rate_sums_over_everyone_else(histories):
         sum(np.dot(forces(histories.point(draw), i, j, 2, 1, 1), [1, 5, 1, 1]) for i, j in pairs)
         for draw in range(300)
     ]  # at time 2 nothing has decayed, and the 5 undoes the step
-    assert contact_rates(histories.target, histories.values) == pytest.approx(
-        np.divide(expected, 5)
-    )
+    few = {name: row[:50] for name, row in histories.values.items()}
+    assert CASES * contact_rates(histories.target, few) == pytest.approx(expected[:50])
+    interpolated = contact_rates(histories.target, histories.values)
+    assert CASES * interpolated == pytest.approx(expected, rel=1e-3)  # R0 is shown to three figures
 
 
 def chain(count, until=np.inf, latent=0.0):

@@ -126,6 +126,16 @@ def test_even_mixing_is_called_guesswork():
     assert "guesswork" in words[0]
 
 
+def test_a_source_that_only_leads_a_crowd_is_not_shown_as_sure():
+    """The outside is likelier than any one of many infectives, but not than all of them."""
+    outbreak = ef.Outbreak([20] * 12, 13, infection=range(12))
+    model = "SIR(MassAction(beta=1.2) + Background(0.15), period=Exp(0.1))"
+    result = ef.compare(outbreak, {"m": model}, seed=1, checks=False)
+    expected = np.mean([1.5 / (1.5 + infective) for infective in range(1, 12)])
+    assert result["m"].transmission.expected_right == pytest.approx(expected)
+    assert any("guesswork" in words for words in drawn(result)[1])
+
+
 def test_without_the_checks_they_are_found_when_asked_for(outbreak, tmp_path):
     quick, checked = (ef.compare(outbreak, {"m": "SIR()"}, seed=1, checks=c) for c in (False, True))
     assert quick["m"].infectors.equals(checked["m"].infectors)

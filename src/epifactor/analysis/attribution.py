@@ -125,8 +125,9 @@ def _forces(histories: Histories, history: History, vectors: Floats, source: Int
     giving, taking, block = np.ones(shape), np.ones(shape), np.zeros(shape, dtype=np.int64)
     response = np.ones((*shape[:2], len(counts)))
     for number, route in enumerate(routes):
-        if route.reach.kind == "blocks":
-            block[number] = np.append(route.reach.membership, -1)[person]
+        reach: Any = route.reach
+        if reach.kind == "blocks":
+            block[number] = np.append(reach.membership, -1)[person]
         giving[number] = each(route.infectiousness)
         giving[number] *= history.infectiousness if route.is_superspread else 1.0
         taking[number] = route.rate(vectors)[:, None] * each(route.susceptibility)

@@ -1,5 +1,7 @@
 """The rate at which a typical case infects, were everyone else susceptible: the basis of R0."""
 
+from typing import Any
+
 import numpy as np
 
 from epifactor.analysis.attribution import CHUNK, pair_weights
@@ -68,7 +70,8 @@ def _reached(
     route: RouteForm, cases: Integers, listed: int, population: int, vectors: Floats
 ) -> Floats:
     """The total susceptibility of the others whom each case reaches, as (row, case)."""
-    taking, reach = product(route.susceptibility, listed, vectors), route.reach
+    taking = product(route.susceptibility, listed, vectors)
+    reach: Any = route.reach
     if reach.kind == "everyone":
         others = taking.sum(axis=1, keepdims=True) + (population - listed) - taking[:, cases]
         if route.response is None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from epifactor.analysis.attribution import Attribution, attribute
 from epifactor.analysis.generations import case_reproduction, generation_intervals, offspring
-from epifactor.analysis.links import OTHERS, SOURCES, Links, Transmission
+from epifactor.analysis.links import OTHERS, SOURCES, START, Links, Transmission
 from epifactor.analysis.posterior import estimate
 from epifactor.analysis.summaries import Estimate
 from epifactor.arrays import Floats, Integers
@@ -86,7 +86,8 @@ def _transmission(
         names += [outbreak.name] * len(part.named) * isinstance(outbreak, Group)
     links = Links.joined(shifted, len(routes))
     tree = likeliest_tree(links, len(ids))
-    from_cases = links.probability[tree[links.infector[tree] >= 0]]
+    chosen = links.infector[tree]
+    chances = (links.probability[tree] * (chosen != OTHERS))[chosen != START]
     kinds = np.where(links.infector == OTHERS, 0, np.minimum(links.infector, 0))
     sources = {
         name: float(links.probability[kinds == kind].sum())
@@ -104,7 +105,7 @@ def _transmission(
     return Transmission(
         histories=len(groups[0]),
         is_even_mixing=reaches <= {"everyone", "outside"},
-        expected_right=float(from_cases.mean()) if from_cases.size else None,
+        expected_right=float(chances.mean()) if chances.size else None,
         sources=sources,
         generation_interval=estimate(means) if means.size else None,
         ids=tuple(ids),

@@ -82,7 +82,7 @@ class Transmission:
 
     histories: int  # how many were averaged
     is_even_mixing: bool  # if so, only timing tells one infector from another
-    expected_right: float | None  # the share of the tree's links from cases that should be true
+    expected_right: float | None  # the share of the tree's links, index cases aside, that are true
     sources: Mapping[str, float]  # the expected number of recorded cases from each kind
     generation_interval: Estimate | None  # its mean
     ids: tuple[str, ...] = field(metadata=BULK)

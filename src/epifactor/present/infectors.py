@@ -37,7 +37,11 @@ def section(comparison: ComparisonRecord) -> Section | None:
         _sources(found),
     ]
     plots = []
-    if not is_guesswork(found) and found.expected_right and len(found.ids) <= _MOST_DRAWN:
+    if (
+        not is_guesswork(found)
+        and (found.links.infector[found.tree] >= 0).any()
+        and len(found.ids) <= _MOST_DRAWN
+    ):
         caption = "Each case is joined to its likeliest infector. Dotted links are doubtful."
         arguments = model.name, _column(comparison, found)
         margins = None if found.groups else (0.2, 0.6, 0.2, 0.6)
@@ -65,7 +69,7 @@ def section(comparison: ComparisonRecord) -> Section | None:
 
 def _answer(found: Transmission) -> str:
     if found.expected_right is None:
-        return "No case is best explained by another known case."
+        return "Each case is likeliest to have been an index case."
     right = f"{found.expected_right:.0%}" if found.expected_right >= 0.01 else "under 1%"
     if is_guesswork(found):
         return (

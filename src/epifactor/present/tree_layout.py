@@ -9,7 +9,9 @@ LIKELY = 0.5  # a link is more likely than not
 
 
 def is_guesswork(found: Transmission) -> bool:
-    return found.is_even_mixing and (found.expected_right or 1.0) < LIKELY
+    return (
+        found.is_even_mixing and found.expected_right is not None and found.expected_right < LIKELY
+    )
 
 
 def tree_size(found: Transmission) -> tuple[float, float]:

@@ -131,7 +131,7 @@ def figure_8(bench: Bench) -> Findings:
         [small - 0.95],
         f"{small.value:.1%} does, and the posterior mean is {mean.value:.3f} a day.",
     )
-    days = float(np.ptp(ef.datasets.abakaliki().removal))
+    days = float(np.ptp(ef.datasets.abakaliki().recorded["removal"]))
     scale = (
         f"b is small beside its prior, but the outbreak lasted {days:g} days. At the posterior "
         f"mean, the infection rate falls to {math.exp(-mean.value * days):.0%} of its starting "

@@ -32,7 +32,7 @@ ANALYSIS_KEYS = (
     *("method", "precision", "start_rate", "prior", "dic", "time_limit", "ladder"),
     *("period_mean", "latent_mean"),
 )
-SETTING_KEYS = (*SIMULATION_KEYS, "observe", *ANALYSIS_KEYS)
+SETTING_KEYS: tuple[str, ...] = (*SIMULATION_KEYS, "observe", *ANALYSIS_KEYS)
 # TOML has no way to write None.
 _NOTHING = {"start_rate": "flat", "resolution": "exact", "until": "end", "start": "unknown"}
 _NOTHING |= dict.fromkeys(("prior", "period_mean", "latent_mean"), "default")
@@ -239,7 +239,8 @@ class _CellMaker:
             raise ModelError(f"in model {name!r}: {error}") from None
 
     def _people(self, simulation: Mapping[str, Any]) -> tuple[Any, Any, str]:
-        source, population = simulation.get("people"), simulation.get("population")
+        source = simulation.get("people")
+        population: Any = simulation.get("population")
         population = population.tolist() if hasattr(population, "tolist") else population
         is_grouped = bool({"group", "groups"} & set(simulation)) or isinstance(
             population, list | tuple

@@ -90,10 +90,15 @@ def tree(
         if (parent == source).any():
             markers[parent == source] = marker
             key.append((_swatch(INK, marker), words))
+    is_hollow = (markers != "o") & (chance <= LIKELY)
+    if is_hollow.any():
+        key.append((_swatch(INK, markers[is_hollow][0], "none"), "doubtful source"))
+    faces, edges = np.where(is_hollow, "white", colours), np.where(is_hollow, colours, "white")
     for marker in np.unique(markers).tolist():
         own = markers == marker
         look = {"marker": marker, "s": max(4 * area, 60) if marker == "*" else area, "zorder": 3}
-        ax.scatter(*points[own].T, c=list(colours[own]), edgecolors="w", linewidths=0.3, **look)
+        look |= {"c": list(faces[own]), "edgecolors": list(edges[own]), "linewidths": 0.5}
+        ax.scatter(points[own, 0], points[own, 1], **look)
     for person in _named(found, parent):
         offset = {"xytext": (-4, 3), "textcoords": "offset points", "ha": "right"}
         ax.annotate(literal(found.ids[person]), points[person], fontsize="x-small", **offset)  # type: ignore[arg-type]
@@ -128,8 +133,10 @@ def _named(found: Transmission, parent: Integers) -> list[int]:
     return [person for person, count in counts.most_common(8) if count > 2]
 
 
-def _swatch(colour: str, marker: str = "o") -> Line2D:
-    return Line2D([], [], color=colour, marker=marker, linestyle="none", markersize=5)
+def _swatch(colour: str, marker: str = "o", fill: Any = "full") -> Line2D:
+    return Line2D(
+        [], [], color=colour, marker=marker, fillstyle=fill, linestyle="none", markersize=5
+    )
 
 
 def _colours(
