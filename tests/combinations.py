@@ -7,6 +7,7 @@ that simulates and counts exact matches.
 import math
 import random
 from dataclasses import dataclass
+from itertools import pairwise
 
 from reference import Rounded, count_matches
 
@@ -170,6 +171,9 @@ def problem(seed):
         size = draw.choice([3, 4] if is_labelled else [3, 4, 5])
         cases = 2 if " " in kinds or groups else draw.choice([2, 3])
         times = _times(draw, kinds.split(), cases, until, index_cases == 2)
+        if template.startswith("SEIR") and len(times) == 3:  # an index case starts infectious
+            began = max(index_cases or 1, 1)
+            times["onset"][:began] = times["infection"][:began]
         columns = {name: cells[:size] for name, cells in used.items()}
         columns["id"] = [f"a{person}" for person in range(size)]
         groups.append(
@@ -195,11 +199,17 @@ def _times(draw, kinds, cases, until, two_began):
             else []
         )
     times = {kind: [row[at] for row in days] for at, kind in enumerate(kinds)}
-    for cells in times.values():
+    for kind, cells in times.items():
+        # With until, a blank later time is read as one still to come.
+        may_be_missing = until is None or len(kinds) == 1
         for case, day in enumerate(cells):
+            chance = draw.random() if case else 1
             if until is not None and day > until:
                 cells[case] = math.inf
-            elif case and (chance := draw.random()) < 0.3:
-                is_within = until is None or day < until
-                cells[case] = None if chance < 0.15 else (day, day + 2) if is_within else day
+            elif chance < 0.15:
+                cells[case] = None if may_be_missing else day if kind == kinds[0] else math.inf
+            elif chance < 0.3 and (until is None or day < until):
+                cells[case] = (day, day + 2)
+    for earlier, later in pairwise(times.values()):
+        later[:] = [math.inf if a == math.inf else b for a, b in zip(earlier, later, strict=True)]
     return times
