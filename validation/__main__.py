@@ -6,10 +6,23 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))  # for the brute-force reference
 
-from validation import auto_resolution, calibration, error_bars, forecasts, hard_cases, infectors
+from validation import (
+    auto_resolution,
+    calibration,
+    combinations,
+    error_bars,
+    forecasts,
+    hard_cases,
+    infectors,
+    reference_values,
+)
 
 parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
-parser.add_argument("parts", nargs="*", help="any of: errors, calibration, hard (default: all)")
+parser.add_argument(
+    "parts",
+    nargs="*",
+    help="any of: errors, calibration, infectors, forecasts, auto, values, mixed, hard",
+)
 parser.add_argument("--seeds", type=int, default=100, help="for each check of the error bars")
 parser.add_argument("--outbreaks", type=int, default=300, help="for each calibration")
 parser.add_argument("--only", default="", help="run only the cases whose name has this text")
@@ -21,6 +34,8 @@ checks = {
     "infectors": lambda: infectors.check(options.outbreaks, options.only),
     "forecasts": lambda: forecasts.check(options.outbreaks, options.only),
     "auto": lambda: auto_resolution.check(options.outbreaks // 5),
+    "values": lambda: reference_values.check(options.only),
+    "mixed": lambda: combinations.check(options.outbreaks // 2, options.only),
     "hard": lambda: hard_cases.check(options.only),
 }
 if unknown := set(options.parts) - set(checks):

@@ -13,11 +13,11 @@ _FALSE_ALARM = 0.001
 _FEWEST_MATCHES = 60
 
 
-def check(problems: int, only: str, first: int = 0) -> bool:
+def check(problems: int, only: str) -> bool:
     heading("Mixed problems: each that disagrees", "Seed", "Method", "Found", "Counted", "Problem")
     scores: dict[str, list[float]] = {}
     failures, limit = 0, stats.norm.isf(_FALSE_ALARM / 4 / problems)
-    for seed in range(first, first + problems):
+    for seed in range(problems):
         if only not in str(case := problem(seed)):
             continue
         counted = case.counted(error=0.025, most=800_000)

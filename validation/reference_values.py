@@ -36,18 +36,42 @@ def _four_cases() -> Iterator[Value]:
     settings: list[tuple[Any, ...]] = [
         ("as it stands", read(), plain, (-13.563,), (-13.582, 0.008)),
         ("times doubled", read((0, 2, 2, 6), resolution=2), plain, (-16.196,)),
-        ("a fifth undated", read((0, 1, 1, 3, None), undated="unknown"), plain, (-13.597,), (-13.550, 0.008)),
+        (
+            "a fifth undated",
+            read((0, 1, 1, 3, None), undated="unknown"),
+            plain,
+            (-13.597,),
+            (-13.550, 0.008),
+        ),
         ("SEIR", read(), seir, (-13.281, 0.007)),
         ("SEIR, onsets", read(kind="onset"), seir, (-13.031, 0.006)),
         ("until 3", until, plain, (-11.701,), (-11.874, 0.003)),
         ("SEIR, onsets, until 3", read(kind="onset", until=3), seir, (-11.822, 0.003)),
         ("start 0", read(start=0), plain, (-14.318,), (-14.902, 0.015)),
         ("index named", read(index="b"), plain, (-13.712, 0.012)),
-        ("two index cases", read(), sir.format("", ", index_cases=2"), (-12.762,), (-12.890, 0.006)),
+        (
+            "two index cases",
+            read(),
+            sir.format("", ", index_cases=2"),
+            (-12.762,),
+            (-12.890, 0.006),
+        ),
         ("60% reported", read(), sir.format("", ", reporting=0.6"), (-12.692,), (-12.346, 0.004)),
         ("reporting unknown", read(), sir.format("", ", reporting=Uniform(0, 1)"), (-13.305,)),
-        ("until 3, two, 60%", until, sir.format("", ", index_cases=2, reporting=0.6"), (-11.475,), (-11.429, 0.003)),
-        ("superspreading", read(), sir.format(" * Superspreading(0.3)", ""), (-13.795, 0.009), (-13.769, 0.009)),
+        (
+            "until 3, two, 60%",
+            until,
+            sir.format("", ", index_cases=2, reporting=0.6"),
+            (-11.475,),
+            (-11.429, 0.003),
+        ),
+        (
+            "superspreading",
+            read(),
+            sir.format(" * Superspreading(0.3)", ""),
+            (-13.795, 0.009),
+            (-13.769, 0.009),
+        ),
     ]
     for name, outbreak, model, *figures in settings:
         for period, figure in zip((_EXPONENTIAL, _GAMMA), figures, strict=False):
@@ -82,7 +106,9 @@ def _abakaliki() -> Iterator[Value]:
         ("two index cases", {}, ", index_cases=2", -201.011, None),
     ):
         model = f"SIR(MassAction(Exp(1)), Exp(0.1){more})"
-        yield Value(f"Abakaliki, {name}", ef.datasets.abakaliki(**options), model, expected, 0, outlook)
+        yield Value(
+            f"Abakaliki, {name}", ef.datasets.abakaliki(**options), model, expected, 0, outlook
+        )
 
 
 def _groups() -> Iterator[Value]:
@@ -101,11 +127,16 @@ def _groups() -> Iterator[Value]:
 
 def _final_sizes() -> Iterator[Value]:
     for period, scaling, expected in (
-        ("1", 0, -651.255), ("Exp(1)", 0, -650.868), ("Gamma(2, 2)", 0, -650.932), ("1", 1, -647.233),
+        ("1", 0, -651.255),
+        ("Exp(1)", 0, -650.868),
+        ("Gamma(2, 2)", 0, -650.932),
+        ("1", 1, -647.233),
     ):
         model = f"SIR(MassAction(Exp(1), scaling={scaling}) + Background(Exp(1)), {period})"
         yield Value(f"Tecumseh, period {period}, scaling {scaling}", tecumseh(), model, expected)
-    threes = table([(3, 1, 1, 34), (3, 2, 1, 25), (3, 3, 1, 275)], "size cases introduced households")
+    threes = table(
+        [(3, 1, 1, 34), (3, 2, 1, 25), (3, 3, 1, 275)], "size cases introduced households"
+    )
     for period, expected in (("1", -219.821), ("Exp(1)", -220.008)):
         model = f"SIR(MassAction(Exp(1), scaling=0), {period})"
         yield Value(f"Households of three, period {period}", threes, model, expected)
