@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from epifactor.arrays import Flags, Floats
+from epifactor.evidence import emulation
 from epifactor.evidence.importance import importance_sampling
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
 from epifactor.likelihood.interface import Conjugate, Evaluated
@@ -15,9 +16,10 @@ from epifactor.numerics.mode import LogDensity, OutOfReach, Peak, find_peak
 from epifactor.runtime import Run
 
 _QUADRATURE_TOLERANCE = 0.004
-_SAMPLING_PRECISION = 0.02  # direct sampling is cheap enough to be at least this precise
 _LIKELIHOOD_TOLERANCE = 0.003
 _PROBES = 8
+_POINTS = (1, 40, 200, 2800, 12_000)  # that an integral takes, by the number of parameters
+_SECONDS = 1.5  # for those, beyond which the likelihood is emulated
 
 
 def closed_form(likelihood: Conjugate, run: Run) -> Evidence:
@@ -29,66 +31,64 @@ def closed_form(likelihood: Conjugate, run: Run) -> Evidence:
 
 def integrate(likelihood: Evaluated, run: Run) -> Evidence:
     """Integrate, and do so again if the likelihood proves too rough where the posterior lies."""
-    space, peak = likelihood.space, None
+    space = likelihood.space
     allowed = run.precision / 3 if run.is_rough else min(_LIKELIHOOD_TOLERANCE, run.precision / 3)
-
-    def log_density(positions: Floats) -> Floats:
-        return likelihood.log_likelihood(space.values(positions), run) + space.log_prior(positions)
-
-    if len(space) and likelihood.is_smooth:
-        peak = find_peak(log_density, likelihood.starting_points())
-        sides = np.concatenate([0 * peak.root[:1], peak.root.T, -peak.root.T])[:_PROBES]
-        if likelihood.refine(space.values(peak.position + 2 * sides), allowed, run):
-            peak = find_peak(log_density, peak.position[None])
-        if likelihood.costly is not None:
-            peak = _aligned(peak, likelihood.costly)
+    peak = _peak(likelihood, allowed, run) if len(space) and likelihood.is_smooth else None
     while True:
-        evidence = _integral(log_density, likelihood, peak, run)
+        evidence = _emulated(likelihood, peak, run) if peak and _is_costly(likelihood) else None
+        evidence = evidence or _integral(_posterior(likelihood, run), likelihood, peak, run)
         probes = {name: row[0, :_PROBES] for name, row in evidence.draws.items()}
         if not likelihood.refine(probes, allowed, run):
             break
+        if peak and _is_costly(likelihood):
+            peak = peak._replace(position=np.median(space.positions(probes), axis=0))
     if not evidence.log_evidence > -math.inf:
         raise OutOfReach("its likelihood is zero, or too costly to evaluate")
     if likelihood.calculation:
         details = {"calculation": likelihood.calculation, **evidence.details}
         evidence = replace(evidence, method="exact", details=details)
-    return replace(evidence, error=evidence.error + 2 * likelihood.error)
+    error = evidence.error + 2 * likelihood.error
+    mend = "Raise the time limit." if evidence.replicates else "Try the method tempering."
+    warnings = precision_warnings(error, run.precision_at(evidence.log_evidence), mend)
+    return replace(evidence, error=error, warnings=evidence.warnings + warnings)
 
 
-def _integral(
-    log_density: LogDensity, likelihood: Evaluated, peak: Peak | None, run: Run
-) -> Evidence:
-    """By quadrature in a few smooth dimensions, and otherwise by importance sampling."""
-    space = likelihood.space
-    if not len(space):
-        height = float(log_density(np.zeros((1, 0)))[0])
-        return Evidence(height, 0.0, "exact", independent_draws=True)
-    if peak is None or len(space) > quadrature.MOST_DIMENSIONS:
-        precision = run.precision if run.is_rough else min(run.precision, _SAMPLING_PRECISION)
-        return importance_sampling(log_density, likelihood, peak, run, precision)
+def _posterior(likelihood: Evaluated, run: Run, weight: float = 1.0) -> LogDensity:
+    def log_density(positions: Floats) -> Floats:
+        logs = likelihood.log_likelihood(likelihood.space.values(positions), run)
+        return weight * logs + likelihood.space.log_prior(positions)
 
-    def on_batch() -> None:
-        run.report("quadrature")
-        if run.seconds_left < 0:
-            raise OutOfReach("quadrature did not finish within the time limit")
+    return log_density
 
-    seeds = likelihood.starting_points()
-    seeds = seeds[log_density(seeds) > peak.height - 15]
-    tolerance = run.precision if run.is_rough else min(_QUADRATURE_TOLERANCE, run.precision)
-    lattice, total, error = quadrature.integrate(log_density, peak, seeds, tolerance, on_batch)
-    draws = quadrature.draw(lattice, DRAWS, run.generator())
-    return Evidence(
-        log_evidence=total,
-        error=error,
-        method="exact",
-        draws=space.values(draws.reshape(4, -1, len(space))),
-        independent_draws=True,
-        warnings=precision_warnings(error, run.precision, "Try the method tempering."),
-        details={"quadrature points": len(lattice.positions)},
-        points=WeightedPoints(
-            space.values(lattice.positions), lattice.log_weights, lattice.cosets, lattice.edge
-        ),
-    )
+
+def _is_costly(likelihood: Evaluated) -> bool:
+    size = len(likelihood.space)
+    is_plain = likelihood.costly is None and size <= emulation.MOST_DIMENSIONS
+    return is_plain and likelihood.seconds * _POINTS[min(size, 4)] > _SECONDS
+
+
+def _rough_peak(likelihood: Evaluated, run: Run, weight: float = 1.0) -> Peak | None:
+    """That of its miniature, if it has one, found by way of that one's miniature."""
+    if not (smaller := likelihood.miniature()):
+        return None
+    miniature, weight = smaller[0], weight * smaller[1]
+    near = _rough_peak(miniature, run, weight)
+    starts, root = (near.position[None], near.root) if near else (likelihood.starting_points(), None)
+    try:
+        return find_peak(_posterior(miniature, run, weight), starts, root)
+    except OutOfReach:
+        return None
+
+
+def _peak(likelihood: Evaluated, allowed: float, run: Run) -> Peak:
+    if _is_costly(likelihood) and (near := _rough_peak(likelihood, run)):
+        return near
+    log_density = _posterior(likelihood, run)
+    peak = find_peak(log_density, likelihood.starting_points())
+    sides = np.concatenate([0 * peak.root[:1], peak.root.T, -peak.root.T])[:_PROBES]
+    if likelihood.refine(likelihood.space.values(peak.position + 2 * sides), allowed, run):
+        peak = find_peak(log_density, peak.position[None])
+    return peak if likelihood.costly is None else _aligned(peak, likelihood.costly)
 
 
 def _aligned(peak: Peak, costly: Flags) -> Peak:
@@ -96,3 +96,62 @@ def _aligned(peak: Peak, costly: Flags) -> Peak:
     root, order = np.zeros_like(peak.root), np.argsort(~costly, kind="stable")
     root[order] = np.linalg.cholesky(peak.root[order] @ peak.root[order].T)
     return peak._replace(root=root)
+
+
+def _emulated(likelihood: Evaluated, peak: Peak, run: Run) -> Evidence | None:
+    """None if the emulator fails and there is time to do without."""
+
+    def integral(log_density: LogDensity, peak: Peak, roughly: bool) -> Evidence:
+        own = replace(run, is_rough=True, precision=0.3) if roughly else run
+        return _integral(log_density, likelihood, peak, own.afresh(), is_emulated=True)
+
+    try:
+        return emulation.emulate(likelihood, peak, integral, run)
+    except OutOfReach:
+        seconds = likelihood.seconds * _POINTS[min(len(likelihood.space), 4)]
+        if seconds > 20 * _SECONDS * likelihood.patience:
+            raise
+        return None
+
+
+def _integral(
+    log_density: LogDensity,
+    likelihood: Evaluated,
+    peak: Peak | None,
+    run: Run,
+    is_emulated: bool = False,
+) -> Evidence:
+    """By quadrature in a few smooth dimensions, and otherwise by importance sampling."""
+    space = likelihood.space
+    if not len(space):
+        height = float(log_density(np.zeros((1, 0)))[0])
+        return Evidence(height, 0.0, "exact", independent_draws=True)
+    if peak and not is_emulated and _is_costly(likelihood):
+        peak = find_peak(log_density, peak.position[None], peak.root)
+    if peak is None or len(space) > quadrature.MOST_DIMENSIONS:
+        seconds = 0.0 if is_emulated else likelihood.seconds
+        return importance_sampling(log_density, likelihood, peak, run, seconds)
+
+    def on_batch() -> None:
+        run.report("quadrature")
+        if run.seconds_left < 0:
+            raise OutOfReach("quadrature did not finish within the time limit")
+
+    seeds = likelihood.starting_points()[: 0 if is_emulated else None]
+    seeds = seeds[log_density(seeds) > peak.height - 15] if len(seeds) else seeds
+    tolerance = run.precision if run.is_rough else min(_QUADRATURE_TOLERANCE, run.precision)
+    lattice, total, error = quadrature.integrate(log_density, peak, seeds, tolerance, on_batch)
+    if lattice.lost > run.precision:
+        raise OutOfReach("part of its posterior is too costly to evaluate")
+    draws = quadrature.draw(lattice, DRAWS, run.generator())
+    return Evidence(
+        log_evidence=total,
+        error=error,
+        method="exact",
+        draws=space.values(draws.reshape(4, -1, len(space))),
+        independent_draws=True,
+        details={"quadrature points": len(lattice.positions)},
+        points=WeightedPoints(
+            space.values(lattice.positions), lattice.log_weights, lattice.cosets, lattice.edge
+        ),
+    )

@@ -8,7 +8,6 @@ from scipy.special import logsumexp
 from epifactor.arrays import Floats
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
 from epifactor.likelihood.interface import Likelihood
-from epifactor.numerics.diagnostics import precision_warnings
 from epifactor.numerics.mixture import Mixture
 from epifactor.numerics.mode import LogDensity, OutOfReach, Peak
 from epifactor.numerics.quadrature import resample
@@ -18,6 +17,7 @@ _FLATTENING = 0.75  # fit to a little more than the posterior, so that its tails
 _REPLICATES = 16
 _LEAST_EFFICIENCY = 0.02
 _MOST_BATCH = 64_000
+_CHEAP, _CHEAP_PRECISION = 3e-4, 0.02
 
 
 def effective_count(log_weights: Floats) -> float:
@@ -26,16 +26,17 @@ def effective_count(log_weights: Floats) -> float:
 
 
 def importance_sampling(
-    log_density: LogDensity, likelihood: Likelihood, peak: Peak | None, run: Run, precision: float
+    log_density: LogDensity, likelihood: Likelihood, peak: Peak | None, run: Run, seconds: float
 ) -> Evidence:
-    """Start from the peak or, for a rough density that has none to speak of, from the prior."""
+    """Start from the peak or, for a rough density that has none to speak of, from the prior.
+
+    Where a point takes few `seconds`, it goes on past the precision that was asked for.
+    """
     random, space = run.generator(), likelihood.space
-    proposal = _adapt(log_density, likelihood, peak, random, run)
-    positions, log_weights, batch = (
-        np.zeros((0, len(space))),
-        np.zeros(0),
-        800 if run.is_rough else DRAWS,
-    )
+    is_frugal = run.is_rough or seconds > _CHEAP
+    proposal = _adapt(log_density, likelihood, peak, random, run, 80 if seconds > _CHEAP else 200)
+    positions, log_weights = np.zeros((0, len(space))), np.zeros(0)
+    batch, least = (800, 150 if run.is_rough else 400) if is_frugal else (DRAWS, DRAWS // 2)
     while batch >= _REPLICATES:
         began = run.elapsed
         new, log_proposal = proposal.draw(random, batch // _REPLICATES * _REPLICATES)
@@ -50,7 +51,9 @@ def importance_sampling(
             raise OutOfReach("its posterior is too irregular for importance sampling")
         error = math.sqrt(max(1 / effective - 1 / count, 0.0))
         run.report(f"importance sampling, ± {error:.2g} so far")
-        shortfall = max((error / precision) ** 2, (150 if run.is_rough else DRAWS / 2) / effective)
+        total = float(logsumexp(log_weights) - math.log(count))
+        precision = run.precision_at(total) if is_frugal else min(run.precision, _CHEAP_PRECISION)
+        shortfall = max((error / precision) ** 2, least / effective)
         wanted = max(count * (1.1 * shortfall - 1), count / 5) if shortfall > 1 else 0
         batch = int(
             min(wanted, _MOST_BATCH, run.seconds_left * len(new) / max(run.elapsed - began, 1e-6))
@@ -58,12 +61,11 @@ def importance_sampling(
     groups = log_weights.reshape(-1, _REPLICATES)
     chosen = positions[resample(log_weights, DRAWS, random)]
     return Evidence(
-        log_evidence=float(logsumexp(log_weights) - math.log(count)),
+        log_evidence=total,
         error=error,
         method="importance",
         draws=space.values(chosen.reshape(4, -1, len(space))),
         independent_draws=True,
-        warnings=precision_warnings(error, run.precision, "Raise the time limit."),
         replicates=tuple((logsumexp(groups, axis=0) - math.log(len(groups))).tolist()),
         details={"importance draws": count, "effective draws": round(effective)},
         points=WeightedPoints(space.values(positions), log_weights - math.log(count)),
@@ -89,10 +91,11 @@ def _adapt(
     peak: Peak | None,
     random: np.random.Generator,
     run: Run,
+    per_dimension: int,
 ) -> Mixture:
     """Refit the proposal to its own weighted draws, with the weights flattened as far as needed."""
     space, shapes = likelihood.space, likelihood.shapes
-    count = (200 if peak else 400) * (len(space) + 2)
+    count = per_dimension * (1 if peak else 2) * (len(space) + 2)
     proposal = Mixture.around(peak.position, peak.root) if peak else None
     settled = 0 if peak else -1
     for _ in range(30):

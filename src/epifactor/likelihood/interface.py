@@ -123,6 +123,10 @@ class Evaluated(Likelihood):
         """
         return False
 
+    def miniature(self) -> "tuple[Evaluated, float] | None":
+        """A far cheaper likelihood, and the power to which it has about this one's shape."""
+        return None
+
 
 class Conjugate(Evaluated):
     """One whose integral against the prior has a closed form."""

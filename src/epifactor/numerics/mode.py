@@ -24,7 +24,7 @@ class Peak(NamedTuple):
     root: Floats  # its columns are the axes of a normal approximation, one deviation long
 
 
-def find_peak(log_density: LogDensity, starts: Floats) -> Peak:
+def find_peak(log_density: LogDensity, starts: Floats, root: Floats | None = None) -> Peak:
     """Newton's method from the best start, with differences taken along the current axes."""
     heights = np.nan_to_num(log_density(starts), nan=-np.inf, neginf=-np.inf)
     position, height, size = starts[heights.argmax()], float(heights.max()), starts.shape[1]
@@ -33,7 +33,7 @@ def find_peak(log_density: LogDensity, starts: Floats) -> Peak:
     axes, pairs = np.eye(size), list(combinations(range(size), 2))
     diagonals = np.array([axes[i] + axes[j] for i, j in pairs]).reshape(len(pairs), size)
     stencil = 0.5 * np.concatenate([axes, diagonals])
-    root = 0.2 * axes
+    root = 0.2 * axes if root is None else root
     for _ in range(60 if size else 0):
         offsets = stencil @ root.T
         ahead, behind = np.split(log_density(position + np.concatenate([offsets, -offsets])), 2)

@@ -24,6 +24,7 @@ class Lattice(NamedTuple):
     cosets: Integers  # which rule of twice the spacing each point belongs to
     edge: Flags
     cell: Floats  # its columns are the sides of one cell
+    lost: float  # roughly, the share of the mass beyond points too costly to evaluate
 
 
 def weighted_total(
@@ -53,10 +54,11 @@ def integrate(
     spacing = min(math.pi / math.sqrt(2 * math.log(5 * size / min(tolerance, 0.3))), 1.1)
     depth = 2.5 + size - math.log(min(tolerance, 0.3))
     while True:
-        lattice = _grow(log_density, peak.position, spacing * peak.root, seeds, depth, on_batch)
+        lattice = _grow(log_density, peak, spacing, seeds, depth, on_batch)
         total, error = weighted_total(lattice.log_weights, lattice.cosets, lattice.edge, size)
+        error += lattice.lost
         if (
-            error <= tolerance
+            error <= max(tolerance, 3 * lattice.lost)
             or len(lattice.positions) * 1.6**size > _MOST_POINTS
             or spacing < 0.02
         ):
@@ -66,13 +68,13 @@ def integrate(
 
 def _grow(
     log_density: LogDensity,
-    centre: Floats,
-    cell: Floats,
+    peak: Peak,
+    spacing: float,
     seeds: Floats,
     depth: float,
     on_batch: Callable[[], None],
 ) -> Lattice:
-    size = len(centre)
+    centre, cell, size = peak.position, spacing * peak.root, len(peak.position)
     strides = _BASE ** np.arange(size, dtype=np.int64)
 
     def coordinates(keys: Integers) -> Integers:
@@ -81,24 +83,30 @@ def _grow(
     nearest = np.round((np.vstack([centre, seeds]) - centre) @ np.linalg.inv(cell).T)
     nearest = np.clip(nearest, -_BASE // 4, _BASE // 4).astype(np.int64)
     frontier = np.unique((nearest + _BASE // 2) @ strides).astype(np.int64)
-    keys, heights = frontier[:0], np.zeros(0)
+    keys, failed, heights = frontier[:0], frontier[:0], np.zeros(0)
+    steps = np.concatenate([strides, -strides])
     while frontier.size:
         on_batch()
         if len(keys) + len(frontier) > _MOST_POINTS:
             raise OutOfReach("its posterior is too spread out for quadrature")
         new = log_density(centre + coordinates(frontier) @ cell.T)
-        if np.isnan(new).any():
-            raise OutOfReach("part of its posterior is too costly to evaluate")
+        failed = np.concatenate([failed, frontier[np.isnan(new)]])
+        new = np.where(np.isnan(new), -np.inf, new)
         keys, heights = np.concatenate([keys, frontier]), np.concatenate([heights, new])
         growing = frontier[new > heights.max() - depth]
-        frontier = np.setdiff1d(growing[:, None] + np.concatenate([strides, -strides]), keys)
-    points = coordinates(keys)
+        frontier = np.setdiff1d(growing[:, None] + steps, keys)
+    if heights.max() == -np.inf:
+        raise OutOfReach("its likelihood is too costly to evaluate")
+    # A tail is taken to run on for three deviations past the last points before a failure.
+    points, weights = coordinates(keys), np.exp(heights - heights.max())
+    last = weights[np.isin(keys, failed[:, None] + steps)].sum() / weights.sum()
     return Lattice(
         positions=centre + points @ cell.T,
         log_weights=heights + np.linalg.slogdet(cell)[1],
         cosets=points % 2 @ 2 ** np.arange(size),
         edge=heights <= heights.max() - depth,
         cell=cell,
+        lost=float(3 * last / spacing),
     )
 
 

@@ -14,8 +14,8 @@ _SPENT = 40.0  # a route that has decayed by this many log units no longer matte
 
 
 @routine
-def level(routes: Floats, route: int, start: float, length: float, half: int) -> float:
-    """A route's strength over one half of a piece of time.
+def level(routes: Floats, route: int, start: float, length: float, side: float) -> float:
+    """A route's strength over the first (`side` 1) or second (-1) half of a piece of time.
 
     The two halves match a decay's integral and first moment, which makes the error fourth order.
     """
@@ -24,17 +24,29 @@ def level(routes: Floats, route: int, start: float, length: float, half: int) ->
     if routes[route, DECAY] > 0:
         strength *= math.exp(min(-routes[route, DECAY] * middle, _LARGEST_EXPONENT))
     if fall > 0:
-        strength *= math.sinh(fall) / fall * (1 + (1 - 2 * half) * 2 * fall / 3)
+        strength *= math.sinh(fall) / fall * (1 + side * 2 * fall / 3)
     for column in range(FIRST_STEP, routes.shape[1], 2):
         strength *= routes[route, column + 1] if middle > routes[route, column] else 1.0
     return strength
 
 
 @routine
+def contact_rate(routes: Floats, response: Floats, susceptible: int, time: float) -> float:
+    """At which infections happen while one person is infective, and all others susceptible."""
+    rate = 0.0
+    for route in range(len(routes)):
+        rate += level(routes, route, time, 0.0, 0.0) * response[len(routes) + route] * susceptible
+    return rate
+
+
+@routine
 def next_piece(
-    routes: Floats, time: float, end: float, fastest: float, fineness: float
-) -> tuple[float, int]:
-    """Where the next piece of time ends, and in how many halves it must be taken."""
+    routes: Floats, time: float, end: float, speed: float, fineness: float
+) -> tuple[float, bool]:
+    """Where the next piece of time ends, and whether it must be taken in two halves.
+
+    `speed` is the rate at which things happen to one case.
+    """
     decay = 0.0
     for route in range(len(routes)):
         for column in range(FIRST_STEP, routes.shape[1], 2):
@@ -42,11 +54,11 @@ def next_piece(
         if routes[route, DECAY] * time < _SPENT:
             decay = max(decay, routes[route, DECAY])
     if decay == 0:
-        return end, 1
-    fall, jumps = decay * (end - time), fastest * (end - time)
+        return end, False
+    fall, jumps = decay * (end - time), speed * (end - time)
     pieces = max(fineness, 1.0) * fall / 0.3
-    pieces = max(pieces, fineness * math.sqrt(math.sqrt(fall * jumps * jumps * jumps)) / 4)
-    return (end if pieces <= 1 else time + (end - time) / math.ceil(min(pieces, 1e9))), 2
+    pieces = max(pieces, fineness * math.sqrt(math.sqrt(fall * jumps * jumps * jumps)) * 2)
+    return (end if pieces <= 1 else time + (end - time) / math.ceil(min(pieces, 1e9))), True
 
 
 @routine
@@ -73,9 +85,7 @@ def horizon(
     while decay > 0 or (farthest - time) * direction > 0:
         if memory <= 0 or decay * time < -_LARGEST_EXPONENT:
             return time
-        rate = forgetting
-        for route in range(len(routes) if direction < 0 else 0):
-            rate += level(routes, route, time, 0.0, 0) * response[len(routes) + route] * susceptible
+        rate = forgetting + (direction < 0) * contact_rate(routes, response, susceptible, time)
         length = min(2 / rate, 0.3 / decay) if direction < 0 else 2 / rate
         time, memory = time + direction * length, memory - length * rate
     return farthest

@@ -83,11 +83,13 @@ def _plan(
         elif lanes[LEFT, lane] == 0 and lanes[HAS_HALF, lane]:
             lanes[LEFT, lane], lanes[HAS_HALF, lane] = lanes[PIECE, lane] / 2, 0.0
         elif lanes[LEFT, lane] == 0 and time < lanes[EPOCH_ENDS, lane]:
-            time, halves = clock.next_piece(
-                routes, time, lanes[EPOCH_ENDS, lane], lanes[PACE, lane], chain.fineness
-            )
-            lanes[PIECE, lane], lanes[HAS_HALF, lane] = time - lanes[TIME, lane], halves - 1
-            lanes[LEFT, lane] = lanes[PIECE, lane] / halves
+            response = points.response[block if len(points.response) > 1 else 0, :, lane]
+            speed = clock.contact_rate(routes, response, chain.susceptible, time)
+            speed += points.rates[block, START, lane]
+            end = lanes[EPOCH_ENDS, lane]
+            time, is_halved = clock.next_piece(routes, time, end, speed, chain.fineness)
+            lanes[PIECE, lane], lanes[HAS_HALF, lane] = time - lanes[TIME, lane], is_halved
+            lanes[LEFT, lane] = lanes[PIECE, lane] / (1 + is_halved)
         lanes[TIME, lane], left, piece = time, lanes[LEFT, lane], lanes[PIECE, lane]
         length = left / (1 + left * lanes[PACE, lane] // _MOST_JUMPS) if left else 0.0
         settings[BEGINS, lane] = time - left - lanes[HAS_HALF, lane] * piece / 2
@@ -96,8 +98,7 @@ def _plan(
         if kind == AFTER:
             time += 1e-12 * abs(time) + 1e-300  # past a step that falls just then
         for route in range(len(routes)):
-            half = 0 if lanes[HAS_HALF, lane] else 1
-            level = clock.level(routes, route, time - piece, piece, half)
+            level = clock.level(routes, route, time - piece, piece, 2 * lanes[HAS_HALF, lane] - 1)
             settings[FIRST_LEVEL + route, lane] = level if lanes[CUT, lane] < math.inf else 0.0
         if length:
             jumps = max(jumps, length * lanes[PACE, lane])

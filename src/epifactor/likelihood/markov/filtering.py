@@ -15,6 +15,7 @@ from epifactor.kernels.filter.layout import Chain, Points
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Evaluated, Values, row_count, rows_in_turn
 from epifactor.likelihood.markov import scope
+from epifactor.likelihood.markov.chain import Layout
 from epifactor.likelihood.markov.histories import draw_histories
 from epifactor.likelihood.markov.stages import response_table, route_table
 from epifactor.likelihood.target import Target
@@ -22,11 +23,12 @@ from epifactor.numerics.mode import OutOfReach
 from epifactor.record.outbreak import Group
 from epifactor.runtime import Run
 
-_TOLERANCES = (1e-8, 1e-12, 1e-18, 1e-30, 1e-80, 1e-280)
+_TOLERANCES = (1e-8, 1e-11, 1e-16, 1e-30, 1e-80, 1e-280)
 _FINEST = 16.0
 _LEAST_WORK = 3e7
 _FASTEST_RATE = 1e100
 _LARGEST_TABLE = 2_000_000  # of responses, for one call of the kernel
+_THINNING, _LEAST_CASES = 4, 50  # in a miniature
 _HISTORY_SECONDS = 0.5
 _QUICK = 2e-3  # seconds a row, below which accuracy is not worth saving on
 
@@ -51,15 +53,20 @@ class ForwardFilter(Evaluated):
     def is_quick(cls, target: Target) -> bool:
         return scope.is_quick(target)
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, thinning: int = 1) -> None:
+        """With `thinning`, each person in the chain stands for that many in the outbreak."""
         super().__init__(target)
-        self.layout = scope.layout_of(target)
+        self.layout, self.thinning = scope.layout_of(target), thinning
         scope.refuse_impossible(self.layout)
+        if thinning > 1:
+            self.layout = Layout(
+                self.layout.record.thinned(thinning), target.form, target.index_cases
+            )
         work = scope.usual_work(self.layout)
         self.seconds = work * scope.SECONDS_PER_UNIT
         self.chain = self.layout.chain(target.lead_rate)._replace(
             tolerance=_TOLERANCES[self.seconds < _QUICK],
-            fineness=1.0 if self.seconds < _QUICK / 10 else 0.25,
+            fineness=1.0 if self.seconds < _QUICK / 10 else 0.5,
             most_work=_LEAST_WORK + min(100 * work, 10 * work + 1e9),
         )
         # The filter gives the chance of the counts, whoever the index cases were.
@@ -101,6 +108,11 @@ class ForwardFilter(Evaluated):
                 raise OutOfReach("the filter could not reach the accuracy needed")
             changes = {name: finer[name] for name, gap in gaps.items() if gap > allowed / 2}
             self.chain = chain._replace(most_work=2 * chain.most_work, **changes)
+
+    def miniature(self) -> tuple[Evaluated, float] | None:
+        if self.layout.record.cases < _THINNING * _LEAST_CASES:
+            return None
+        return ForwardFilter(self.target, _THINNING * self.thinning), _THINNING
 
     def histories(self, values: Values, count: int, run: Run) -> Histories:
         """Each row takes a filter of its own, so a dear one draws many histories from few rows.
@@ -189,7 +201,9 @@ class ForwardFilter(Evaluated):
     def _response(self, vectors: Floats) -> Floats:
         """From slots as (block, lane, slot)."""
         flat = vectors.reshape(-1, vectors.shape[-1])
-        table = response_table(self.target.form, flat, self.layout.most_infected)
+        table = response_table(
+            self.target.form, flat, self.thinning * np.arange(self.layout.most_infected + 1.0)
+        )
         return table.reshape(len(table), len(vectors), -1).transpose(1, 0, 2).copy()
 
 

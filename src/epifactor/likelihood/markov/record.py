@@ -1,7 +1,7 @@
 """A record of one kind of event, as counts in windows of time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -62,6 +62,19 @@ class CountedRecord:
         """The log chance, given the counts, that each window holds just these people."""
         total = sum(math.lgamma(w.cases + 1) for w in self.windows if w.earliest < w.latest)
         return total - sum(np.log(c.size - np.arange(c.cases)).sum() for c in self.cohorts)
+
+    def thinned(self, factor: int) -> "CountedRecord":
+        """One in every `factor` of the people and of the cases, named index cases apart."""
+        others, windows = self.cohorts[0], []
+        passed = dict.fromkeys(others.tracks, factor // 2)
+        for window in self.windows:
+            if window.track in passed:
+                cases, passed[window.track] = divmod(passed[window.track] + window.cases, factor)
+                window = window._replace(cases=cases)
+            windows += [window] * (window.cases > 0)
+        cases = sum(window.cases for window in windows if window.track in passed)
+        others = Cohort(max(others.size // factor, cases), cases, others.tracks)
+        return replace(self, windows=tuple(windows), cohorts=(others, *self.cohorts[1:]))
 
 
 def counted_record(target: Target) -> CountedRecord:

@@ -56,9 +56,8 @@ def route_table(form: Form, vectors: Floats, clock_zero: float) -> Floats:
     return table
 
 
-def response_table(form: Form, vectors: Floats, most_infective: int) -> Floats:
+def response_table(form: Form, vectors: Floats, infective: Floats) -> Floats:
     """Each route's force at unit strength, as (number infective x route, row)."""
-    infective = np.arange(most_infective + 1.0)
     table = np.empty((len(infective), len(form.routes), len(vectors)))
     for number, route in enumerate(form.routes):
         if route.response is None or route.response.family == "power":
