@@ -1,6 +1,7 @@
 """Integrate a likelihood that can be evaluated directly against the prior."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from epifactor.evidence import emulation
 from epifactor.evidence.importance import importance_sampling
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
 from epifactor.likelihood.interface import Conjugate, Evaluated
+from epifactor.likelihood.space import Space
 from epifactor.numerics import quadrature
 from epifactor.numerics.diagnostics import precision_warnings
 from epifactor.numerics.mode import LogDensity, OutOfReach, Peak, find_peak
@@ -20,6 +22,8 @@ _LIKELIHOOD_TOLERANCE = 0.003
 _PROBES = 8
 _POINTS = (1, 40, 200, 2800, 12_000)  # that an integral takes, by the number of parameters
 _SECONDS = 1.5  # for those, beyond which the likelihood is emulated
+_LATTICE_SECONDS = 2.5  # beyond which importance sampling takes over
+_LEAST_DRAWS, _MOST_SECONDS = 2000, 30.0  # of that sampling, should an emulator fail
 
 
 def closed_form(likelihood: Conjugate, run: Run) -> Evidence:
@@ -35,8 +39,11 @@ def integrate(likelihood: Evaluated, run: Run) -> Evidence:
     allowed = run.precision / 3 if run.is_rough else min(_LIKELIHOOD_TOLERANCE, run.precision / 3)
     peak = _peak(likelihood, allowed, run) if len(space) and likelihood.is_smooth else None
     while True:
-        evidence = _emulated(likelihood, peak, run) if peak and _is_costly(likelihood) else None
-        evidence = evidence or _integral(_posterior(likelihood, run), likelihood, peak, run)
+        if peak and _is_costly(likelihood):
+            evidence = _emulated(likelihood, peak, run)
+        else:
+            log_density = _posterior(likelihood, run)
+            evidence = _integral(log_density, likelihood, peak, run, likelihood.seconds)
         probes = {name: row[0, :_PROBES] for name, row in evidence.draws.items()}
         if not likelihood.refine(probes, allowed, run):
             break
@@ -73,7 +80,9 @@ def _rough_peak(likelihood: Evaluated, run: Run, weight: float = 1.0) -> Peak | 
         return None
     miniature, weight = smaller[0], weight * smaller[1]
     near = _rough_peak(miniature, run, weight)
-    starts, root = (near.position[None], near.root) if near else (likelihood.starting_points(), None)
+    starts, root = (
+        (near.position[None], near.root) if near else (likelihood.starting_points(), None)
+    )
     try:
         return find_peak(_posterior(miniature, run, weight), starts, root)
     except OutOfReach:
@@ -98,20 +107,22 @@ def _aligned(peak: Peak, costly: Flags) -> Peak:
     return peak._replace(root=root)
 
 
-def _emulated(likelihood: Evaluated, peak: Peak, run: Run) -> Evidence | None:
-    """None if the emulator fails and there is time to do without."""
+def _emulated(likelihood: Evaluated, peak: Peak, run: Run) -> Evidence:
+    """If the emulator fails, do without where there is time to."""
 
     def integral(log_density: LogDensity, peak: Peak, roughly: bool) -> Evidence:
         own = replace(run, is_rough=True, precision=0.3) if roughly else run
-        return _integral(log_density, likelihood, peak, own.afresh(), is_emulated=True)
+        seconds = _LATTICE_SECONDS / (8_000 if roughly else 40_000)  # as if, to bound the lattice
+        return _integral(log_density, likelihood, peak, own.afresh(), seconds, with_seeds=False)
 
     try:
         return emulation.emulate(likelihood, peak, integral, run)
     except OutOfReach:
-        seconds = likelihood.seconds * _POINTS[min(len(likelihood.space), 4)]
-        if seconds > 20 * _SECONDS * likelihood.patience:
+        if likelihood.seconds * _LEAST_DRAWS > _MOST_SECONDS * likelihood.patience:
             raise
-        return None
+    log_density = _posterior(likelihood, run)
+    peak = find_peak(log_density, peak.position[None], peak.root)
+    return _integral(log_density, likelihood, peak, run, likelihood.seconds)
 
 
 def _integral(
@@ -119,28 +130,37 @@ def _integral(
     likelihood: Evaluated,
     peak: Peak | None,
     run: Run,
-    is_emulated: bool = False,
+    seconds: float,
+    with_seeds: bool = True,
 ) -> Evidence:
-    """By quadrature in a few smooth dimensions, and otherwise by importance sampling."""
-    space = likelihood.space
-    if not len(space):
+    """By quadrature where a few smooth dimensions allow, and otherwise by importance sampling."""
+    size = len(likelihood.space)
+    if not size:
         height = float(log_density(np.zeros((1, 0)))[0])
         return Evidence(height, 0.0, "exact", independent_draws=True)
-    if peak and not is_emulated and _is_costly(likelihood):
-        peak = find_peak(log_density, peak.position[None], peak.root)
-    if peak is None or len(space) > quadrature.MOST_DIMENSIONS:
-        seconds = 0.0 if is_emulated else likelihood.seconds
-        return importance_sampling(log_density, likelihood, peak, run, seconds)
+    most_points = min(max(_LATTICE_SECONDS / seconds, 1000), quadrature.MOST_POINTS)
+    if peak and size <= quadrature.MOST_DIMENSIONS and _POINTS[size] < most_points:
+        seeds = likelihood.starting_points()
+        seeds = seeds[log_density(seeds) > peak.height - 15] if with_seeds else seeds[:0]
+        with suppress(quadrature.TooSpreadOut):
+            evidence = _quadrature(log_density, likelihood.space, peak, seeds, most_points, run)
+            if evidence.error <= max(run.precision, _QUADRATURE_TOLERANCE):
+                return evidence
+    return importance_sampling(log_density, likelihood, peak, run, seconds)
 
+
+def _quadrature(
+    log_density: LogDensity, space: Space, peak: Peak, seeds: Floats, most_points: float, run: Run
+) -> Evidence:
     def on_batch() -> None:
         run.report("quadrature")
         if run.seconds_left < 0:
             raise OutOfReach("quadrature did not finish within the time limit")
 
-    seeds = likelihood.starting_points()[: 0 if is_emulated else None]
-    seeds = seeds[log_density(seeds) > peak.height - 15] if len(seeds) else seeds
     tolerance = run.precision if run.is_rough else min(_QUADRATURE_TOLERANCE, run.precision)
-    lattice, total, error = quadrature.integrate(log_density, peak, seeds, tolerance, on_batch)
+    lattice, total, error = quadrature.integrate(
+        log_density, peak, seeds, tolerance, on_batch, most_points
+    )
     if lattice.lost > run.precision:
         raise OutOfReach("part of its posterior is too costly to evaluate")
     draws = quadrature.draw(lattice, DRAWS, run.generator())

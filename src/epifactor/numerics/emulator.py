@@ -1,12 +1,13 @@
 """A smooth stand-in for a costly function, fitted to its values at scattered points.
 
-It is a polynomial plus a polyharmonic spline. A log-likelihood is often nearer a polynomial in a
-parameter itself, or in its inverse, than in its logarithm, so each axis is first stretched in
-whichever way suits a quadratic best.
+It is kriging with a polynomial trend and the generalised covariance -r^5. A log-likelihood
+is often nearer a polynomial in a parameter itself, or in its inverse, than in its logarithm, so
+each axis is first stretched in whichever way suits a quadratic best.
 """
 
 import math
 from collections.abc import Callable
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.special import expit
@@ -22,7 +23,9 @@ _STRETCHES: tuple[Stretch, ...] = (
     lambda x, centre: expit(x),
 )
 _POINTS_PER_TERM = 1.5
-_REACH = 1.25  # how far it extrapolates, as a multiple of the farthest point's distance
+_NUGGET = 1e-4  # keeps two points that nearly coincide from making a spike
+_REACH = 10.0  # how far it extrapolates, in deviations of its points
+_HIGHEST = 50.0  # and how far above them
 
 
 def least_points(size: int, degree: int = 2) -> int:
@@ -31,32 +34,38 @@ def least_points(size: int, degree: int = 2) -> int:
 
 class Emulator:
     def __init__(self, positions: Floats, heights: Floats) -> None:
-        from scipy.interpolate import RBFInterpolator
-
-        size = positions.shape[1]
+        count, size = positions.shape
         self.centre, self.stretches = np.median(positions, axis=0), [_STRETCHES[0]] * size
         for column in [*range(size)] * 2:
             misfits = []
-            for self.stretches[column] in _STRETCHES:
+            for stretch in _STRETCHES:
+                self.stretches[column] = stretch
                 misfits.append(_quadratic_misfit(self._stretched(positions), heights))
             self.stretches[column] = _STRETCHES[int(np.argmin(misfits))]
         self.mean, self.whitening = _whitening(self._stretched(positions))
-        scores = (self._stretched(positions) - self.mean) @ self.whitening
-        self.radius = _REACH * float(np.linalg.norm(scores, axis=1).max())
-        degree = max(d for d in (2, 3, 4) if d == 2 or len(heights) >= least_points(size, d))
-        # A little smoothing keeps two points that nearly coincide from making a spike.
-        self.spline = RBFInterpolator(
-            scores, heights, kernel="quintic", degree=degree, smoothing=1e-3
-        )
-        self.middle = float(self.spline(np.zeros((1, size)))[0])
+        self.scores = (self._stretched(positions) - self.mean) @ self.whitening
+        self.degree = max(d for d in (2, 3, 4) if d == 2 or count >= least_points(size, d))
+        rows = self._features(self.scores)
+        terms = rows.shape[1] - count
+        system = np.vstack([rows, np.hstack([rows[:, count:].T, np.zeros((terms, terms))])])
+        system[range(count), range(count)] += _NUGGET
+        self.inverse, self.top = np.linalg.pinv(system, 1e-15, hermitian=True), heights.max()
+        self.weights = self.inverse[:, :count] @ (heights - self.top)
+        self.variance = max(self.weights[:count] @ (heights - self.top) / (count - terms), 1e-12)
 
     def __call__(self, positions: Floats) -> Floats:
-        """Beyond its reach it falls a little too gently, so that a search is drawn out there."""
+        """Marked down where it is unsure, since a polynomial can soar far from its points."""
         scores = (self._stretched(positions) - self.mean) @ self.whitening
-        distances = np.maximum(np.linalg.norm(scores, axis=1), self.radius)
-        inside = self.spline(scores * (self.radius / distances)[:, None])
-        fall = np.maximum(0.8 * (self.middle - inside), self.radius**2 / 4)
-        return inside - fall * ((distances / self.radius) ** 2 - 1)
+        distances = np.maximum(np.linalg.norm(scores, axis=1), _REACH)
+        rows = self._features(scores * (_REACH / distances)[:, None])
+        variances = self.variance * np.maximum(-((rows @ self.inverse) * rows).sum(axis=1), 0.0)
+        doubt = 3 * variances / (1 + np.sqrt(variances)) + distances**2 - _REACH**2
+        return self.top + np.minimum(rows @ self.weights, _HIGHEST) - doubt
+
+    def _features(self, scores: Floats) -> Floats:
+        squares = (scores**2).sum(axis=1)[:, None] + (self.scores**2).sum(axis=1)
+        squares = np.maximum(squares - 2 * scores @ self.scores.T, 0.0)
+        return np.hstack([-(squares**2) * np.sqrt(squares), _monomials(scores, self.degree)])
 
     def _stretched(self, positions: Floats) -> Floats:
         axes = zip(self.stretches, positions.T, self.centre, strict=True)
@@ -71,7 +80,11 @@ def _whitening(points: Floats) -> tuple[Floats, Floats]:
 
 def _quadratic_misfit(points: Floats, heights: Floats) -> float:
     mean, whitening = _whitening(points)
-    terms = np.column_stack([np.ones(len(points)), (points - mean) @ whitening])
-    first, second = np.triu_indices(terms.shape[1])
-    terms = terms[:, first] * terms[:, second]
+    terms = _monomials((points - mean) @ whitening, 2)
     return float(np.abs(terms @ np.linalg.lstsq(terms, heights, rcond=None)[0] - heights).sum())
+
+
+def _monomials(points: Floats, degree: int) -> Floats:
+    columns = np.column_stack([np.ones(len(points)), points])
+    choices = list(combinations_with_replacement(range(columns.shape[1]), degree))
+    return columns[:, choices].prod(axis=2)

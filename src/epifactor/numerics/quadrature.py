@@ -14,8 +14,12 @@ from epifactor.arrays import Flags, Floats, Integers
 from epifactor.numerics.mode import LogDensity, OutOfReach, Peak
 
 MOST_DIMENSIONS = 3
-_MOST_POINTS = 150_000
+MOST_POINTS = 150_000
 _BASE = 1 << 20  # coordinates are packed into one integer in this base
+
+
+class TooSpreadOut(OutOfReach):
+    """The lattice would need too many points."""
 
 
 class Lattice(NamedTuple):
@@ -46,6 +50,7 @@ def integrate(
     seeds: Floats,
     tolerance: float,
     on_batch: Callable[[], None],
+    most_points: float = MOST_POINTS,
 ) -> tuple[Lattice, float, float]:
     """The lattice, the log integral and its error. `seeds` may lie on other peaks."""
     size = len(peak.position)
@@ -54,12 +59,12 @@ def integrate(
     spacing = min(math.pi / math.sqrt(2 * math.log(5 * size / min(tolerance, 0.3))), 1.1)
     depth = 2.5 + size - math.log(min(tolerance, 0.3))
     while True:
-        lattice = _grow(log_density, peak, spacing, seeds, depth, on_batch)
+        lattice = _grow(log_density, peak, spacing, seeds, depth, on_batch, most_points)
         total, error = weighted_total(lattice.log_weights, lattice.cosets, lattice.edge, size)
         error += lattice.lost
         if (
             error <= max(tolerance, 3 * lattice.lost)
-            or len(lattice.positions) * 1.6**size > _MOST_POINTS
+            or len(lattice.positions) * 1.75**size > most_points
             or spacing < 0.02
         ):
             return lattice, total, error
@@ -73,6 +78,7 @@ def _grow(
     seeds: Floats,
     depth: float,
     on_batch: Callable[[], None],
+    most_points: float,
 ) -> Lattice:
     centre, cell, size = peak.position, spacing * peak.root, len(peak.position)
     strides = _BASE ** np.arange(size, dtype=np.int64)
@@ -87,8 +93,8 @@ def _grow(
     steps = np.concatenate([strides, -strides])
     while frontier.size:
         on_batch()
-        if len(keys) + len(frontier) > _MOST_POINTS:
-            raise OutOfReach("its posterior is too spread out for quadrature")
+        if len(keys) + len(frontier) > most_points:
+            raise TooSpreadOut("its posterior is too spread out for quadrature")
         new = log_density(centre + coordinates(frontier) @ cell.T)
         failed = np.concatenate([failed, frontier[np.isnan(new)]])
         new = np.where(np.isnan(new), -np.inf, new)

@@ -44,7 +44,7 @@ from epifactor.kernels.filter.layout import (
 from epifactor.kernels.filter.sweep import LEAST_THRESHOLD, STATE_COST, fill_weights, sweep
 from epifactor.kernels.jit import kernel, routine
 
-_MOST_JUMPS = 120.0  # expected in one series; more would spread it over too many states
+_MOST_JUMPS = 80.0  # expected in one sweep; more would spread it over too many states
 _MEMORY = 14.0
 _SWEEP_COST = 300.0
 
@@ -166,8 +166,8 @@ def _was_surprising(tolerance: float, lanes: Floats) -> bool:
     again = False
     for lane in range(LANES):
         cut, enough = lanes[CUT, lane], tolerance * math.exp(lanes[LOG_SURVIVAL, lane])
-        if LEAST_THRESHOLD < cut < math.inf and cut > 1e4 * enough:
-            lanes[CUT, lane], again = max(1e2 * enough, cut**3, LEAST_THRESHOLD), True
+        if LEAST_THRESHOLD < cut < math.inf and cut > 1e5 * enough:
+            lanes[CUT, lane], again = max(1e3 * enough, cut**3, LEAST_THRESHOLD), True
     return again
 
 
@@ -181,7 +181,7 @@ def run_forward(
     records: bool,
     stop: Integers,
 ) -> int:
-    """Each point's log-likelihood, or NaN where it would be too much work.
+    """Each point's log-likelihood, or NaN where it would be too much work; and the work done.
 
     If it `records`, every sweep of the one block is kept, and their number is returned. One more
     entry holds the last distribution.
@@ -233,5 +233,6 @@ def run_forward(
                     put(work.mass, row, get(work.mass, first + row))
                 first, last = 0, last - first
         work.sweeps[sweeps].first, work.sweeps[sweeps].last = first, last
-        put(results, block - first_block, get(lanes, LOG_MASS))
+        put(results, 2 * (block - first_block), get(lanes, LOG_MASS))
+        put(results, 2 * (block - first_block) + 1, get(lanes, SPENT))
     return sweeps

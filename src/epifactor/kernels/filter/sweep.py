@@ -45,6 +45,7 @@ from epifactor.kernels.jit import inlined, routine
 LEAST_THRESHOLD = 1e-280
 STATE_COST = 40.0  # of visiting a state, in terms of its series
 _FLOOR = 1e-298  # added to every term, since subnormal numbers are a hundred times slower
+_SLACK = 300.0
 _NO_KEY = (1 << 63) - 1
 
 
@@ -196,14 +197,16 @@ def sweep(
         busy = busy + where_above(presence, threshold, 1.0, 0.0)
         put(work.lanes, FASTEST, fastest)
         put(work.lanes, BUSY, busy)
-        if epoch.kind == STRETCH and any_above(fastest * scale, 1.0):
-            return TOO_FAST, count
+        # A state that is left faster than the jumps come may lag, if it barely matters.
+        pace = scale
+        if epoch.kind == STRETCH and any_above(loss * scale, 1.0):
+            if any_above(where_above(presence, _SLACK * threshold, loss * scale, 0.0), 1.0):
+                return TOO_FAST, count
+            pace = scale / _larger(loss * scale, all_lanes(1.0))
 
         open_moves = 0
         for move in range(moves):
-            chance = (
-                get(work.lanes, FIRST_FLOW + chain.moves[move].flow) * get(shares, move) * scale
-            )
+            chance = get(work.lanes, FIRST_FLOW + chain.moves[move].flow) * get(shares, move) * pace
             put(series, row - 2 - move, chance)
             reached = key + chain.moves[move].change
             is_allowed = not reached & spare_bits and has_reached(epoch.most, reached, spare_bits)

@@ -150,6 +150,7 @@ class EvaluatedProduct(Product, Evaluated):
         each = allowed / len(self.target.groups)
         changes = [factor.part.refine(values, each, run) for factor in self.factors]
         self.error = sum(len(factor.members) * factor.part.error for factor in self.factors)
+        self.seconds = sum(factor.part.seconds for factor in self.factors)
         return any(changes)
 
 

@@ -23,14 +23,14 @@ from epifactor.numerics.mode import OutOfReach
 from epifactor.record.outbreak import Group
 from epifactor.runtime import Run
 
-_TOLERANCES = (1e-8, 1e-11, 1e-16, 1e-30, 1e-80, 1e-280)
+_TOLERANCES = (1e-5, 1e-8, 1e-11, 1e-16, 1e-30, 1e-80, 1e-280)
 _FINEST = 16.0
 _LEAST_WORK = 3e7
 _FASTEST_RATE = 1e100
 _LARGEST_TABLE = 2_000_000  # of responses, for one call of the kernel
 _THINNING, _LEAST_CASES = 4, 50  # in a miniature
 _HISTORY_SECONDS = 0.5
-_QUICK = 2e-3  # seconds a row, below which accuracy is not worth saving on
+_QUICK = 4e-4  # seconds a row, below which accuracy is not worth saving on
 
 _LOCAL = threading.local()
 
@@ -64,11 +64,8 @@ class ForwardFilter(Evaluated):
             )
         work = scope.usual_work(self.layout)
         self.seconds = work * scope.SECONDS_PER_UNIT
-        self.chain = self.layout.chain(target.lead_rate)._replace(
-            tolerance=_TOLERANCES[self.seconds < _QUICK],
-            fineness=1.0 if self.seconds < _QUICK / 10 else 0.5,
-            most_work=_LEAST_WORK + min(100 * work, 10 * work + 1e9),
-        )
+        most_work = _LEAST_WORK + min(100 * work, 10 * work + 1e9)
+        self.chain = self.layout.chain(target.lead_rate)._replace(most_work=most_work)
         # The filter gives the chance of the counts, whoever the index cases were.
         self.constant = target.log_constant + self.layout.record.log_labelling
         if not target.outbreak.index:
@@ -76,38 +73,45 @@ class ForwardFilter(Evaluated):
         self.shares = np.array([move[3:] for move in self.layout.moves], float).T[:, :, None]
 
     def log_likelihood(self, values: Values, run: Run) -> Floats:
-        heights = self._evaluate(self.chain, values, run)
+        heights, _ = self._evaluate(self._chain_for(run), values, run)
         # A zero is more often a state that was dropped than a record that cannot happen.
         if (lost := heights == -np.inf).any():
             rows = {name: row[lost] for name, row in values.items()}
-            heights[lost] = self._evaluate(
-                self.chain._replace(tolerance=_TOLERANCES[-1]), rows, run
-            )
+            tightest = self.chain._replace(tolerance=_TOLERANCES[-1])
+            heights[lost], _ = self._evaluate(tightest, rows, run)
         return heights
 
     def refine(self, values: Values, allowed: float, run: Run) -> bool:
         """A state of tiny mass can matter later, as before many ties, so try keeping more."""
-        first, routes = self.chain, self.target.form.routes
+        first, routes = self._chain_for(run), self.target.form.routes
         while True:
-            chain = self.chain
-            tighter = next((t for t in _TOLERANCES if t < chain.tolerance), None)
-            finer: dict[str, Any] = {"tolerance": tighter} if tighter else {}
+            chain, trials = self.chain, dict[str, Any]()
+            if chain.tolerance > _TOLERANCES[-1]:
+                trials["tolerance"] = _TOLERANCES[_TOLERANCES.index(chain.tolerance) + 1]
             if any(route.decays or route.steps for route in routes):
-                finer["fineness"] = 2 * chain.fineness
-            used, patient = self.log_likelihood(values, run), 20 * chain.most_work
-            gaps = {}
-            for name, value in finer.items():
-                better = self._evaluate(
-                    chain._replace(most_work=patient, **{name: value}), values, run
-                )
-                gaps[name] = _mean_gap(used, better)
+                trials["fineness"] = 2 * chain.fineness
+            patient = chain._replace(most_work=20 * chain.most_work)
+            used, work = self._evaluate(chain, values, run)
+            gaps = {
+                name: _mean_gap(used, self._evaluate(patient._replace(**{name: v}), values, run)[0])
+                for name, v in trials.items()
+            }
             self.error = sum(gaps.values())
             if self.error <= allowed:
+                self.seconds = work * scope.SECONDS_PER_UNIT * (1 + len(self.layout.moves) / 4)
                 return chain is not first
             if chain.fineness >= _FINEST or math.isnan(self.error):
                 raise OutOfReach("the filter could not reach the accuracy needed")
-            changes = {name: finer[name] for name, gap in gaps.items() if gap > allowed / 2}
+            changes = {name: trials[name] for name, gap in gaps.items() if gap > allowed / 2}
             self.chain = chain._replace(most_work=2 * chain.most_work, **changes)
+
+    def _chain_for(self, run: Run) -> Chain:
+        """Its first use decides how finely to begin."""
+        if not self.chain.tolerance:
+            is_cheap = self.seconds < _QUICK
+            level = is_cheap if run.is_rough else 1 + is_cheap
+            self.chain = self.chain._replace(tolerance=_TOLERANCES[level], fineness=2**level / 4)
+        return self.chain
 
     def miniature(self) -> tuple[Evaluated, float] | None:
         if self.layout.record.cases < _THINNING * _LEAST_CASES:
@@ -122,7 +126,7 @@ class ForwardFilter(Evaluated):
             rows = min(rows, max(int(_HISTORY_SECONDS / self.seconds / LANES), 3) * LANES)
         values = {name: row[:rows] for name, row in values.items()}
         points, order = self._points(values)
-        chain = self.chain._replace(most_work=20 * self.patience * self.chain.most_work)
+        chain = self._chain_for(run)._replace(most_work=20 * self.patience * self.chain.most_work)
 
         def draw(_: object) -> Any:
             work, stop = _workspace(), run.workers.stop
@@ -134,12 +138,13 @@ class ForwardFilter(Evaluated):
         (draws,) = run.workers.map(draw, [None])
         return Histories(self.target, rows_in_turn(values, count), draws)
 
-    def _evaluate(self, chain: Chain, values: Values, run: Run) -> Floats:
+    def _evaluate(self, chain: Chain, values: Values, run: Run) -> tuple[Floats, float]:
+        """The log-likelihoods, and the mean work for one."""
         points, order = self._points(values)
         chain = chain._replace(most_work=self.patience * chain.most_work)
 
         def evaluate(blocks: Any) -> Floats:
-            results = np.empty((len(blocks), LANES))
+            results = np.empty((len(blocks), 2, LANES))
             for done, part in self._blocks(points, blocks[0], blocks[-1] + 1):
                 own = results[done - blocks[0] :][: len(part.rates)]
                 run_forward(chain, part, 0, _workspace(), own, False, run.workers.stop)
@@ -150,10 +155,10 @@ class ForwardFilter(Evaluated):
             results = evaluate(blocks)
         else:
             results = run.workers.map_rows(evaluate, blocks, LANES * self.seconds)
-        results -= np.log(points.rates[:, layout.START])
+        logs = results[:, 0] - np.log(points.rates[:, layout.START]) + self.constant
         heights = np.empty(len(order))
-        heights[order] = results.ravel()[: len(order)]
-        return heights + self.constant
+        heights[order] = logs.ravel()[: len(order)]
+        return heights, float(results[:, 1].ravel()[: len(order)].mean())
 
     def _points(self, values: Values) -> tuple[Points, Integers]:
         """The rows in blocks, with the slots in place of the responses; and where each row went.

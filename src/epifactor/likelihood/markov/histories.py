@@ -38,12 +38,12 @@ def draw_histories(
     edges = np.searchsorted(lanes[by_lane], np.arange(0, len(order) + LANES, LANES)).tolist()
     room = min(_MOST_EVENTS, count * len(chain.counters) * (layout.most_infected + 1))
     paths, used = Paths(draws, np.empty(room, np.int64), np.empty(room)), 0
-    results = np.empty((1, LANES))
+    results = np.empty((1, 2, LANES))
     for first, points in blocks:
         for block in range(len(points.rates)):
             own = paths._replace(draws=draws[edges[first + block] : edges[first + block + 1]])
             sweeps = run_forward(chain, points, block, work, results, True, stop)
-            if not results.min() > -np.inf:
+            if not results[0, 0].min() > -np.inf:
                 raise OutOfReach(_TOO_LARGE)
             used = run_backward(chain, points, block, work, sweeps, own, used, random)
             if used < 0:
