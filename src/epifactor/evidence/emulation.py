@@ -21,7 +21,7 @@ from epifactor.runtime import Run
 
 MOST_DIMENSIONS = 5
 _FLATTENING = 0.45
-_DEEPEST = 40.0  # below the best, past which a point would only distort the fit
+_DEEPEST = 100.0  # below the best, past which a point would only distort the fit
 _BATCH = 16
 _MOST_ROUNDS = 10
 _MISFIT = 0.005
@@ -71,7 +71,9 @@ def _fitted(likelihood: Evaluated, positions: Floats, logs: Floats) -> tuple[Log
     if np.isfinite(heights).sum() < least:
         raise OutOfReach("part of its posterior is too costly to evaluate")
     kept = order[: max(least, int((heights > heights.max() - _DEEPEST).sum()))]
-    emulator = Emulator(positions[kept], logs[kept])
+    # Far below the peak a likelihood is computed less exactly, and matters less.
+    slack = 1e-3 * (1 + (heights.max() - heights[kept]) ** 2 / 2)
+    emulator = Emulator(positions[kept], logs[kept], slack)
     return lambda points: emulator(points) + space.log_prior(points), positions[kept[0]]
 
 

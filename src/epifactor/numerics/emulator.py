@@ -23,7 +23,6 @@ _STRETCHES: tuple[Stretch, ...] = (
     lambda x, centre: expit(x),
 )
 _POINTS_PER_TERM = 1.5
-_NUGGET = 1e-4  # keeps two points that nearly coincide from making a spike
 _REACH = 10.0  # how far it extrapolates, in deviations of its points
 _HIGHEST = 50.0  # and how far above them
 
@@ -33,25 +32,26 @@ def least_points(size: int, degree: int = 2) -> int:
 
 
 class Emulator:
-    def __init__(self, positions: Floats, heights: Floats) -> None:
+    def __init__(self, positions: Floats, heights: Floats, slack: Floats) -> None:
+        """`slack` is how far, as a standard deviation, it may pass from each point."""
         count, size = positions.shape
         self.centre, self.stretches = np.median(positions, axis=0), [_STRETCHES[0]] * size
         for column in [*range(size)] * 2:
             misfits = []
             for stretch in _STRETCHES:
                 self.stretches[column] = stretch
-                misfits.append(_quadratic_misfit(self._stretched(positions), heights))
+                misfits.append(_quadratic_misfit(self._stretched(positions), heights, slack))
             self.stretches[column] = _STRETCHES[int(np.argmin(misfits))]
         self.mean, self.whitening = _whitening(self._stretched(positions))
         self.scores = (self._stretched(positions) - self.mean) @ self.whitening
         self.degree = max(d for d in (2, 3, 4) if d == 2 or count >= least_points(size, d))
         rows = self._features(self.scores)
         terms = rows.shape[1] - count
+        self.top, self.variance = heights.max(), _likeliest_variance(rows, heights, slack)
         system = np.vstack([rows, np.hstack([rows[:, count:].T, np.zeros((terms, terms))])])
-        system[range(count), range(count)] += _NUGGET
-        self.inverse, self.top = np.linalg.pinv(system, 1e-15, hermitian=True), heights.max()
+        system[range(count), range(count)] += slack**2 / self.variance
+        self.inverse = np.linalg.inv(system)
         self.weights = self.inverse[:, :count] @ (heights - self.top)
-        self.variance = max(self.weights[:count] @ (heights - self.top) / (count - terms), 1e-12)
 
     def __call__(self, positions: Floats) -> Floats:
         """Marked down where it is unsure, since a polynomial can soar far from its points."""
@@ -78,10 +78,22 @@ def _whitening(points: Floats) -> tuple[Floats, Floats]:
     return mean, axes.T / spread[:, None] * (math.sqrt(len(points)) / (sizes + 1e-12))
 
 
-def _quadratic_misfit(points: Floats, heights: Floats) -> float:
-    mean, whitening = _whitening(points)
-    terms = _monomials((points - mean) @ whitening, 2)
-    return float(np.abs(terms @ np.linalg.lstsq(terms, heights, rcond=None)[0] - heights).sum())
+def _quadratic_misfit(points: Floats, heights: Floats, slack: Floats) -> float:
+    (mean, whitening), weights = _whitening(points), 1 / (0.05 + slack)
+    terms = _monomials((points - mean) @ whitening, 2) * weights[:, None]
+    fitted = terms @ np.linalg.lstsq(terms, heights * weights, rcond=None)[0]
+    return float(np.abs(fitted - heights * weights).sum())
+
+
+def _likeliest_variance(rows: Floats, heights: Floats, slack: Floats) -> float:
+    """Of the spline, by the likelihood of the contrasts that the polynomial cannot reach."""
+    covariance, terms = np.split(rows / slack[:, None], [len(rows)], axis=1)
+    contrasts = np.linalg.qr(terms, "complete")[0][:, terms.shape[1] :]
+    sizes, axes = np.linalg.eigh(contrasts.T @ (covariance / slack) @ contrasts)
+    squares = ((heights - heights.max()) / slack @ contrasts @ axes) ** 2
+    trials = np.geomspace(1e-7, 1e3, 50)
+    spreads = 1 + np.outer(trials, np.maximum(sizes, 0.0))
+    return float(trials[(np.log(spreads) + squares / spreads).sum(axis=1).argmin()])
 
 
 def _monomials(points: Floats, degree: int) -> Floats:
