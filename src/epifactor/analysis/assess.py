@@ -21,7 +21,6 @@ from epifactor.evidence.deviance import dic6
 from epifactor.evidence.estimate import Estimation
 from epifactor.evidence.records import Evidence
 from epifactor.likelihood.history import Histories
-from epifactor.likelihood.interface import Estimated, Likelihood
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
 from epifactor.model.models import Model
@@ -31,7 +30,6 @@ _HISTORIES = 400
 _HISTORIES_IF_UNFINISHED = 2000  # the outlook is an average over them
 _MOST_CASE_DRAWS = 400_000
 _LEAST_HISTORIES = 48
-_LEAST_DISTINCT, _ESTIMATING_SECONDS = 200, 0.02  # values of the parameters; at unit effort
 
 
 def assess(name: str, model: Model, target: Target, settings: Settings, run: Run) -> ModelResult:
@@ -57,12 +55,12 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
             result = replace(result, fit=fit, final_sizes=counts)
     elif is_checked or _needs_histories(target):
         run.report("drawing histories")
-        histories = _draw_histories(estimation.likelihood, evidence, for_histories.afresh())
+        histories = _draw_histories(estimation, evidence, for_histories.afresh())
         outlook, restart = look_ahead(model, histories, for_histories.generator())
         result = replace(result, outlook=outlook, restart=restart)
         result = _with_histories(result, histories, is_checked, for_histories)
     else:
-        find = partial(_transmission, estimation.likelihood, evidence, for_histories)
+        find = partial(_transmission, estimation, evidence, for_histories)
         result = replace(result, _later=Later(find))
     if target.outbreak.grouping:
         result = replace(result, groups=group_results(target, evidence.draws, histories))
@@ -105,27 +103,24 @@ def _needs_histories(target: Target) -> bool:
     )
 
 
-def _draw_histories(likelihood: Likelihood, evidence: Evidence, run: Run) -> tuple[Histories, ...]:
-    target = likelihood.target
+def _draw_histories(estimation: Estimation, evidence: Evidence, run: Run) -> tuple[Histories, ...]:
+    target = estimation.target
     is_unfinished = any(group.outbreak.until is not None for group in target.groups)
     # A group costs about as much as twenty cases, however small it is.
     affordable = _MOST_CASE_DRAWS // (target.outbreak.cases + 20 * len(target.groups))
     wanted = _HISTORIES_IF_UNFINISHED if is_unfinished else _HISTORIES
     count = max(min(wanted, affordable), _LEAST_HISTORIES)
     size = next((rows.size for rows in evidence.draws.values()), 1)
-    distinct = count
-    if isinstance(likelihood, Estimated):  # one dear run can give several histories
-        distinct = min(count, max(int(_ESTIMATING_SECONDS / likelihood.seconds), _LEAST_DISTINCT))
-    chosen = run.generator().permutation(size)[:distinct]
+    chosen = run.generator().permutation(size)[:count]
     values = {name: rows.ravel()[chosen] for name, rows in evidence.draws.items()}
-    return likelihood.histories_by_group(values, count, run)
+    return estimation.histories(values, count, run)
 
 
-def _transmission(likelihood: Likelihood, evidence: Evidence, run: Run) -> Transmission | None:
+def _transmission(estimation: Estimation, evidence: Evidence, run: Run) -> Transmission | None:
     """What the checks would have found, once the comparison has ended and its threads with it."""
     with Workers(run.workers.count) as workers:
         run = replace(run.afresh(), workers=workers, report=lambda status: None)
-        histories = _draw_histories(likelihood, evidence, run)
+        histories = _draw_histories(estimation, evidence, run)
         return who_infected_whom(histories, run.generator()).transmission
 
 

@@ -19,6 +19,8 @@ from epifactor.runtime import Run
 
 _QUADRATURE_TOLERANCE = 0.004
 _LIKELIHOOD_TOLERANCE = 0.003
+_EMULATION_TOLERANCE = 0.01
+_EMULATOR_SECONDS = 3e-4  # reckoned for a point, which bounds its lattices
 _PROBES = 8
 _POINTS = (1, 40, 200, 2800, 12_000)  # that an integral takes, by the number of parameters
 _SECONDS = 1.5  # for those, beyond which the likelihood is emulated
@@ -108,21 +110,33 @@ def _aligned(peak: Peak, costly: Flags) -> Peak:
 
 
 def _emulated(likelihood: Evaluated, peak: Peak, run: Run) -> Evidence:
-    """If the emulator fails, do without where there is time to."""
+    """An emulator that is not good enough can still guide importance sampling."""
+    rough = Run(np.random.SeedSequence(0), run.workers, 0.3, math.inf, is_rough=True)
 
-    def integral(log_density: LogDensity, peak: Peak, roughly: bool) -> Evidence:
-        own = replace(run, is_rough=True, precision=0.3) if roughly else run
-        seconds = _LATTICE_SECONDS / (8_000 if roughly else 40_000)  # as if, to bound the lattice
-        return _integral(log_density, likelihood, peak, own.afresh(), seconds, with_seeds=False)
+    def cover(log_density: LogDensity, peak: Peak) -> tuple[Floats, Floats]:
+        points = _integral(log_density, likelihood, peak, rough, _EMULATOR_SECONDS, False).points
+        assert points is not None
+        return likelihood.space.positions(points.values), points.log_weights
 
+    precision = run.precision
+    wanted = precision / 2 if run.is_rough else min(precision / 2, _EMULATION_TOLERANCE)
+    can_sample = likelihood.seconds * _LEAST_DRAWS < _MOST_SECONDS * likelihood.patience
+    log_density, guide = _posterior(likelihood, run), None
     try:
-        return emulation.emulate(likelihood, peak, integral, run)
+        found = emulation.emulate(likelihood, peak, wanted, cover, can_sample, run)
+        if found.error <= precision / 2 or (found.error <= precision and not can_sample):
+            fresh = run.afresh()
+            evidence = _integral(
+                found.log_density, likelihood, found.peak, fresh, _EMULATOR_SECONDS / 4, False
+            )
+            details = {**evidence.details, "emulated from points": found.points}
+            return replace(evidence, error=evidence.error + found.error, details=details)
+        peak, guide = found.peak, found.log_density if found.error < 1 else None
     except OutOfReach:
-        if likelihood.seconds * _LEAST_DRAWS > _MOST_SECONDS * likelihood.patience:
-            raise
-    log_density = _posterior(likelihood, run)
-    peak = find_peak(log_density, peak.position[None], peak.root)
-    return _integral(log_density, likelihood, peak, run, likelihood.seconds)
+        peak = find_peak(log_density, peak.position[None], peak.root) if can_sample else peak
+    if not can_sample:
+        raise OutOfReach("its likelihood is costly, and too irregular to emulate")
+    return importance_sampling(log_density, likelihood, peak, run, likelihood.seconds, guide)
 
 
 def _integral(

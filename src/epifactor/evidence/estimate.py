@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 from epifactor.errors import ModelError
 from epifactor.evidence import direct
@@ -11,7 +12,15 @@ from epifactor.evidence.records import Evidence, Ladder
 from epifactor.evidence.tempering import tempering
 from epifactor.likelihood.augmented.sampler import Sampler
 from epifactor.likelihood.choice import Kinds, candidates, obstacles
-from epifactor.likelihood.interface import Augmented, Conjugate, Estimated, Evaluated, Likelihood
+from epifactor.likelihood.history import Histories
+from epifactor.likelihood.interface import (
+    Augmented,
+    Conjugate,
+    Estimated,
+    Evaluated,
+    Likelihood,
+    Values,
+)
 from epifactor.likelihood.target import Target
 from epifactor.numerics.mode import OutOfReach
 from epifactor.runtime import Run
@@ -23,6 +32,7 @@ _KINDS: dict[str, Kinds] = {
     "power-posterior": (Augmented,),
 }
 _PATIENCE_IF_FORCED = 100.0
+_LEAST_DISTINCT, _ESTIMATING_SECONDS = 200, 0.02  # values of the parameters; at unit effort
 
 
 def check_method(target: Target, method: str) -> None:
@@ -64,6 +74,22 @@ class Estimation:
             return replace(found, warnings=warnings, details={**found.details, **passed_over})
         mend = "Use the method auto." if method == "exact" else "Use tighter priors."
         raise ModelError(f"The {method} method failed: {passed_over.popitem()[1]}. {mend}")
+
+    def histories(self, values: Values, count: int, run: Run) -> tuple[Histories, ...]:
+        """For each group, from the likelihood that gave the evidence or else from another."""
+        others = (each for each in candidates(self.target) if each is not type(self.likelihood))
+        for likelihood in chain([self.likelihood], (each(self.target) for each in others)):
+            # One dear run can give several histories.
+            seconds = likelihood.seconds if isinstance(likelihood, Estimated | Evaluated) else 0.0
+            distinct = max(int(_ESTIMATING_SECONDS / (seconds + 1e-12)), _LEAST_DISTINCT)
+            if isinstance(likelihood, Evaluated) and not self.target.outbreak.grouping:
+                distinct = count
+            try:
+                rows = {name: row[:distinct] for name, row in values.items()}
+                return likelihood.histories_by_group(rows, count, run)
+            except OutOfReach as reason:
+                last = str(reason)
+        raise ModelError(f"No histories could be drawn: {last}. Use tighter priors.")
 
     def _integrate(self, method: str, ladder: Ladder) -> Evidence:
         likelihood, run = self.likelihood, self.run

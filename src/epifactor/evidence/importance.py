@@ -17,7 +17,7 @@ _FLATTENING = 0.75  # fit to a little more than the posterior, so that its tails
 _REPLICATES = 16
 _LEAST_EFFICIENCY = 0.02
 _MOST_BATCH = 64_000
-_CHEAP, _CHEAP_PRECISION = 3e-4, 0.02
+_CHEAP, _CHEAP_PRECISION = 4e-4, 0.02
 
 
 def effective_count(log_weights: Floats) -> float:
@@ -26,17 +26,26 @@ def effective_count(log_weights: Floats) -> float:
 
 
 def importance_sampling(
-    log_density: LogDensity, likelihood: Likelihood, peak: Peak | None, run: Run, seconds: float
+    log_density: LogDensity,
+    likelihood: Likelihood,
+    peak: Peak | None,
+    run: Run,
+    seconds: float,
+    guide: LogDensity | None = None,
 ) -> Evidence:
     """Start from the peak or, for a rough density that has none to speak of, from the prior.
 
-    Where a point takes few `seconds`, it goes on past the precision that was asked for.
+    Where a point takes few `seconds`, it goes on past the precision that was asked for. A `guide`
+    is a cheap likeness of the density, to which the proposal is fitted.
     """
     random, space = run.generator(), likelihood.space
     is_frugal = run.is_rough or seconds > _CHEAP
-    proposal = _adapt(log_density, likelihood, peak, random, run, 80 if seconds > _CHEAP else 200)
+    per_dimension = 100 if seconds > _CHEAP and not guide else 200
+    proposal = _adapt(guide or log_density, likelihood, peak, random, run, per_dimension)
     positions, log_weights = np.zeros((0, len(space))), np.zeros(0)
-    batch, least = (800, 150 if run.is_rough else 400) if is_frugal else (DRAWS, DRAWS // 2)
+    batch, least = DRAWS, DRAWS // 2
+    if is_frugal:
+        batch, least = (160, 50) if run.is_rough else (480, 250)
     while batch >= _REPLICATES:
         began = run.elapsed
         new, log_proposal = proposal.draw(random, batch // _REPLICATES * _REPLICATES)

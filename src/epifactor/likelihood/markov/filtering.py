@@ -29,7 +29,7 @@ _LEAST_WORK = 3e7
 _FASTEST_RATE = 1e100
 _LARGEST_TABLE = 2_000_000  # of responses, for one call of the kernel
 _THINNING, _LEAST_CASES = 4, 50  # in a miniature
-_HISTORY_SECONDS = 0.5
+_HISTORY_SECONDS = 0.04  # of filtering; drawing takes about five times as long
 _QUICK = 4e-4  # seconds a row, below which accuracy is not worth saving on
 
 _LOCAL = threading.local()
@@ -121,10 +121,11 @@ class ForwardFilter(Evaluated):
     def histories(self, values: Values, count: int, run: Run) -> Histories:
         """Each row takes a filter of its own, so a dear one draws many histories from few rows.
         The groups of one fit must all use the same rows."""
-        rows, random = min(row_count(values), count), run.generator()
-        if not isinstance(self.target.outbreak, Group):
-            rows = min(rows, max(int(_HISTORY_SECONDS / self.seconds / LANES), 3) * LANES)
-        values = {name: row[:rows] for name, row in values.items()}
+        random = run.generator()
+        values = {name: row[:count] for name, row in values.items()}
+        affordable = max(int(_HISTORY_SECONDS / self.seconds / LANES), 3) * LANES
+        if row_count(values) > affordable and not isinstance(self.target.outbreak, Group):
+            values = self._spread_over(values, affordable, random)
         points, order = self._points(values)
         chain = self._chain_for(run)._replace(most_work=20 * self.patience * self.chain.most_work)
 
@@ -137,6 +138,17 @@ class ForwardFilter(Evaluated):
 
         (draws,) = run.workers.map(draw, [None])
         return Histories(self.target, rows_in_turn(values, count), draws)
+
+    def _spread_over(self, values: Values, count: int, random: np.random.Generator) -> Values:
+        """A sample of the rows, stratified by how many a case infects."""
+        form = self.target.form
+        order = np.argsort(form.routes[0].rate(form.vector(values)) * self._durations(values))
+        places = (random.permutation(count) + random.random(count)) * len(order) / count
+        return {name: row[order[places.astype(np.int64)]] for name, row in values.items()}
+
+    def _durations(self, values: Values) -> Floats:
+        course = self.layout.course
+        return (1 / course.rates(values, row_count(values))[course.first_infective :]).sum(axis=0)
 
     def _evaluate(self, chain: Chain, values: Values, run: Run) -> tuple[Floats, float]:
         """The log-likelihoods, and the mean work for one."""
