@@ -110,7 +110,7 @@ def _aligned(peak: Peak, costly: Flags) -> Peak:
 
 
 def _emulated(likelihood: Evaluated, peak: Peak, run: Run) -> Evidence:
-    """An emulator that is not good enough can still guide importance sampling."""
+    """If the emulator is not good enough, sample the likelihood itself where there is time."""
     rough = Run(np.random.SeedSequence(0), run.workers, 0.3, math.inf, is_rough=True)
 
     def cover(log_density: LogDensity, peak: Peak) -> tuple[Floats, Floats]:
@@ -118,25 +118,20 @@ def _emulated(likelihood: Evaluated, peak: Peak, run: Run) -> Evidence:
         assert points is not None
         return likelihood.space.positions(points.values), points.log_weights
 
-    precision = run.precision
-    wanted = precision / 2 if run.is_rough else min(precision / 2, _EMULATION_TOLERANCE)
+    wanted = run.precision / 2 if run.is_rough else min(run.precision / 2, _EMULATION_TOLERANCE)
     can_sample = likelihood.seconds * _LEAST_DRAWS < _MOST_SECONDS * likelihood.patience
-    log_density, guide = _posterior(likelihood, run), None
-    try:
-        found = emulation.emulate(likelihood, peak, wanted, cover, can_sample, run)
-        if found.error <= precision / 2 or (found.error <= precision and not can_sample):
-            fresh = run.afresh()
-            evidence = _integral(
-                found.log_density, likelihood, found.peak, fresh, _EMULATOR_SECONDS / 4, False
-            )
-            details = {**evidence.details, "emulated from points": found.points}
-            return replace(evidence, error=evidence.error + found.error, details=details)
-        peak, guide = found.peak, found.log_density if found.error < 1 else None
-    except OutOfReach:
-        peak = find_peak(log_density, peak.position[None], peak.root) if can_sample else peak
+    with suppress(OutOfReach):
+        log_density, top, error, points = emulation.emulate(likelihood, peak, wanted, cover, can_sample, run)
+        if error <= run.precision / (2 if can_sample else 1):
+            seconds = _EMULATOR_SECONDS / 4
+            evidence = _integral(log_density, likelihood, top, run.afresh(), seconds, False)
+            details = {**evidence.details, "emulated from points": points}
+            return replace(evidence, error=evidence.error + error, details=details)
     if not can_sample:
         raise OutOfReach("its likelihood is costly, and too irregular to emulate")
-    return importance_sampling(log_density, likelihood, peak, run, likelihood.seconds, guide)
+    log_density = _posterior(likelihood, run)
+    peak = find_peak(log_density, peak.position[None], peak.root)
+    return importance_sampling(log_density, likelihood, peak, run, likelihood.seconds)
 
 
 def _integral(

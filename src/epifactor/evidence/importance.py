@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 from epifactor.arrays import Floats
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
 from epifactor.likelihood.interface import Likelihood
+from epifactor.likelihood.space import Space
 from epifactor.numerics.mixture import Mixture
 from epifactor.numerics.mode import LogDensity, OutOfReach, Peak
 from epifactor.numerics.quadrature import resample
@@ -16,6 +17,7 @@ from epifactor.runtime import Run
 _FLATTENING = 0.75  # fit to a little more than the posterior, so that its tails are covered
 _REPLICATES = 16
 _LEAST_EFFICIENCY = 0.02
+_NEGLIGIBLE = 30.0  # log units
 _MOST_BATCH = 64_000
 _CHEAP, _CHEAP_PRECISION = 4e-4, 0.02
 
@@ -39,6 +41,8 @@ def importance_sampling(
     is a cheap likeness of the density, to which the proposal is fitted.
     """
     random, space = run.generator(), likelihood.space
+    if peak is not None:
+        log_density = _screened(log_density, space, peak)
     is_frugal = run.is_rough or seconds > _CHEAP
     per_dimension = 100 if seconds > _CHEAP and not guide else 200
     proposal = _adapt(guide or log_density, likelihood, peak, random, run, per_dimension)
@@ -79,6 +83,25 @@ def importance_sampling(
         details={"importance draws": count, "effective draws": round(effective)},
         points=WeightedPoints(space.values(positions), log_weights - math.log(count)),
     )
+
+
+def _screened(log_density: LogDensity, space: Space, peak: Peak) -> LogDensity:
+    """Skip points at which the prior is nothing, even if the likelihood rose as fast as it does
+    at the peak. They hold huge rates, which are the dearest to evaluate."""
+    steps = 1e-4 * np.eye(len(space))
+    slope = (space.log_prior(peak.position + steps) - space.log_prior(peak.position - steps)) / 2e-4
+    floor = space.log_prior(peak.position) - _NEGLIGIBLE
+
+    def screened(positions: Floats) -> Floats:
+        gain = np.maximum((peak.position - positions) @ slope, 0.0)
+        heights, kept = (
+            np.full(len(positions), -np.inf),
+            ~(space.log_prior(positions) + gain < floor),
+        )
+        heights[kept] = log_density(positions[kept]) if kept.any() else 0.0
+        return heights
+
+    return screened
 
 
 def _refuse_lost_mass(heights: Floats, log_proposal: Floats) -> None:

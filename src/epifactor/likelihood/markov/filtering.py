@@ -75,10 +75,8 @@ class ForwardFilter(Evaluated):
     def log_likelihood(self, values: Values, run: Run) -> Floats:
         heights, _ = self._evaluate(self._chain_for(run), values, run)
         # A zero is more often a state that was dropped than a record that cannot happen.
-        if (lost := heights == -np.inf).any():
-            rows = {name: row[lost] for name, row in values.items()}
-            tightest = self.chain._replace(tolerance=_TOLERANCES[-1])
-            heights[lost], _ = self._evaluate(tightest, rows, run)
+        if (heights == -np.inf).any() and not (heights > -np.inf).any():
+            heights, _ = self._evaluate(self.chain._replace(tolerance=_TOLERANCES[-1]), values, run)
         return heights
 
     def refine(self, values: Values, allowed: float, run: Run) -> bool:
