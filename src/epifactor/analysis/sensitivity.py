@@ -1,6 +1,7 @@
 """How the evidence moves as the priors are widened and narrowed."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -21,32 +22,43 @@ from epifactor.runtime import Run
 FACTORS = (0.1, 10.0)
 RERUN_PRECISION = 0.3  # enough to tell whether a conclusion changes
 _LEAST_EFFECTIVE = 100.0
+_LATTICE_ERROR = 0.05
 _MOST_WIDENING_SPREAD = 0.3  # of the log weights
+_LEVEL = re.compile(r"\[[^=\]]+=.*\]$")
 _CONFLICT_TAIL = 0.005
 _CONFLICT_GAIN = 3.0
 
 
 def prior_changes(target: Target, evidence: Evidence, run: Run) -> tuple[PriorChange, ...]:
     """Reweight where that is reliable, and rerun within the run's time limit where it is not."""
-    changes = []
+    changes: dict[tuple[object, ...], PriorChange] = {}
+    every = []
     for name, factor, priors in _variations(target):
-        found, method = _reweighted(target, evidence, priors, factor > 1), "reweighted"
-        if found is None:
-            run.report(f"prior of {name or 'every parameter'} × {factor:g}")
-            found, method = _rerun(target, priors, run), "rerun"
-        value, error = found or (None, None)
-        changes.append(PriorChange(name, factor, value, error, method if found else "skipped"))
-    return tuple(changes)
+        key = factor, *priors  # with one slot, its change is that of every parameter
+        if key not in changes:
+            found, method = _reweighted(target, evidence, priors, factor > 1), "reweighted"
+            if found is None:
+                run.report(f"prior of {name or 'every parameter'} × {factor:g}")
+                found, method = _rerun(target, priors, run), "rerun"
+            value, error = found or (None, None)
+            changes[key] = PriorChange(name, factor, value, error, method if found else "skipped")
+        every.append(replace(changes[key], parameter=name))
+    return tuple(every)
+
+
+def _stem(name: str) -> str:
+    """The levels of one slot change together, and with that slot in models that have no levels."""
+    return _LEVEL.sub("", name)
 
 
 def _variations(target: Target) -> Iterator[tuple[str | None, float, dict[str, Distribution]]]:
     parameters = target.space.parameters
-    for names in [None, *(parameter.name for parameter in parameters)]:
+    for names in [None, *dict.fromkeys(_stem(parameter.name) for parameter in parameters)]:
         for factor in FACTORS:
             priors = {
                 p.name: p.prior.widened(factor, p.range.low, p.range.high)
                 for p in parameters
-                if names in (None, p.name)
+                if names in (None, _stem(p.name))
             }
             if usable := {name: prior for name, prior in priors.items() if prior is not None}:
                 yield names, factor, usable
@@ -76,7 +88,7 @@ def _reweighted(
         log_weights = points.log_weights + log_ratio(points.values)
         if np.isfinite(log_weights).any():
             total, error = weighted_total(log_weights, points.cosets, points.edge, len(old))
-            if error < 0.01:
+            if error < _LATTICE_ERROR:
                 return total, error + evidence.error
     # If the old prior shaped the posterior, a wider one opens ground that no draw has visited,
     # and the weights look harmless for that very reason.
@@ -143,7 +155,7 @@ def prior_conflicts(
             < parameter.prior.log_density(parameter.prior.quantile(0.5)) - 2
         )
         outside = (median > high or median < low) and peaked
-        if outside or gains.get(parameter.name, 0.0) > (
+        if outside or gains.get(_stem(parameter.name), 0.0) > (
             _CONFLICT_GAIN if most == math.inf else 1.0
         ):
             conflicts.append(

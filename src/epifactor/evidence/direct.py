@@ -121,7 +121,9 @@ def _emulated(likelihood: Evaluated, peak: Peak, run: Run) -> Evidence:
     wanted = run.precision / 2 if run.is_rough else min(run.precision / 2, _EMULATION_TOLERANCE)
     can_sample = likelihood.seconds * _LEAST_DRAWS < _MOST_SECONDS * likelihood.patience
     with suppress(OutOfReach):
-        log_density, top, error, points = emulation.emulate(likelihood, peak, wanted, cover, can_sample, run)
+        log_density, top, error, points = emulation.emulate(
+            likelihood, peak, wanted, cover, can_sample, run
+        )
         if error <= run.precision / (2 if can_sample else 1):
             seconds = _EMULATOR_SECONDS / 4
             evidence = _integral(log_density, likelihood, top, run.afresh(), seconds, False)

@@ -16,7 +16,7 @@ from epifactor.runtime import Run
 
 _FLATTENING = 0.75  # fit to a little more than the posterior, so that its tails are covered
 _REPLICATES = 16
-_LEAST_EFFICIENCY = 0.02
+_LEAST_EFFICIENCY, _POOR_EFFICIENCY, _MOST_REFITS = 0.02, 0.12, 2
 _NEGLIGIBLE = 30.0  # log units
 _MOST_BATCH = 64_000
 _CHEAP, _CHEAP_PRECISION = 4e-4, 0.02
@@ -33,23 +33,22 @@ def importance_sampling(
     peak: Peak | None,
     run: Run,
     seconds: float,
-    guide: LogDensity | None = None,
 ) -> Evidence:
     """Start from the peak or, for a rough density that has none to speak of, from the prior.
 
-    Where a point takes few `seconds`, it goes on past the precision that was asked for. A `guide`
-    is a cheap likeness of the density, to which the proposal is fitted.
+    Where a point takes few `seconds`, it goes on past the precision that was asked for.
     """
     random, space = run.generator(), likelihood.space
     if peak is not None:
         log_density = _screened(log_density, space, peak)
     is_frugal = run.is_rough or seconds > _CHEAP
-    per_dimension = 100 if seconds > _CHEAP and not guide else 200
-    proposal = _adapt(guide or log_density, likelihood, peak, random, run, per_dimension)
+    per_dimension = 100 if seconds > _CHEAP else 200
+    proposal = _adapt(log_density, likelihood, peak, random, run, per_dimension)
     positions, log_weights = np.zeros((0, len(space))), np.zeros(0)
     batch, least = DRAWS, DRAWS // 2
     if is_frugal:
         batch, least = (160, 50) if run.is_rough else (480, 250)
+    refits = 0
     while batch >= _REPLICATES:
         began = run.elapsed
         new, log_proposal = proposal.draw(random, batch // _REPLICATES * _REPLICATES)
@@ -60,6 +59,12 @@ def importance_sampling(
             [log_weights, np.where(np.isnan(heights), -np.inf, heights - log_proposal)]
         )
         count, effective = len(log_weights), effective_count(log_weights)
+        is_poor = effective < _POOR_EFFICIENCY * count
+        if is_poor and refits < _MOST_REFITS and run.seconds_left > 0:
+            # These draws have found ground that the proposal missed, so it learns and starts anew.
+            proposal, refits = _refitted(positions, log_weights, likelihood)[0], refits + 1
+            positions, log_weights = positions[:0], log_weights[:0]
+            continue
         if not effective > _LEAST_EFFICIENCY * count:
             raise OutOfReach("its posterior is too irregular for importance sampling")
         error = math.sqrt(max(1 / effective - 1 / count, 0.0))
@@ -94,10 +99,8 @@ def _screened(log_density: LogDensity, space: Space, peak: Peak) -> LogDensity:
 
     def screened(positions: Floats) -> Floats:
         gain = np.maximum((peak.position - positions) @ slope, 0.0)
-        heights, kept = (
-            np.full(len(positions), -np.inf),
-            ~(space.log_prior(positions) + gain < floor),
-        )
+        kept = ~(space.log_prior(positions) + gain < floor)
+        heights = np.full(len(positions), -np.inf)
         heights[kept] = log_density(positions[kept]) if kept.any() else 0.0
         return heights
 
@@ -126,7 +129,7 @@ def _adapt(
     per_dimension: int,
 ) -> Mixture:
     """Refit the proposal to its own weighted draws, with the weights flattened as far as needed."""
-    space, shapes = likelihood.space, likelihood.shapes
+    space = likelihood.space
     count = per_dimension * (1 if peak else 2) * (len(space) + 2)
     proposal = Mixture.around(peak.position, peak.root) if peak else None
     settled = 0 if peak else -1
@@ -142,11 +145,18 @@ def _adapt(
         )
         if np.isfinite(log_weights).sum() < 0.12 * count or run.seconds_left < 0:
             break
-        power = _FLATTENING
-        while effective_count(power * log_weights) < 0.1 * count:
-            power *= 0.7
-        proposal = Mixture.fitted(positions, power * log_weights, shapes)
+        proposal, power = _refitted(positions, log_weights, likelihood)
         settled += 1 if power > 0.4 else 0
         if settled >= (1 if run.is_rough else 2):
             return proposal
     raise OutOfReach("its posterior is too irregular for importance sampling")
+
+
+def _refitted(
+    positions: Floats, log_weights: Floats, likelihood: Likelihood
+) -> tuple[Mixture, float]:
+    """A new proposal, and the power that flattened the weights enough to fit it."""
+    power, enough = _FLATTENING, min(0.1 * len(positions), 0.9 * np.isfinite(log_weights).sum())
+    while effective_count(power * log_weights) < enough:
+        power *= 0.7
+    return Mixture.fitted(positions, power * log_weights, likelihood.shapes), power
