@@ -4,19 +4,20 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import logsumexp
 
 from epifactor.analysis.results import ModelResult, PriorChange, Scenario
-from epifactor.arrays import Floats
+from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError
 from epifactor.evidence.estimate import Estimation
 from epifactor.evidence.importance import effective_count
 from epifactor.evidence.records import Evidence, Ladder
 from epifactor.likelihood.target import Target
 from epifactor.model.distributions import Distribution
-from epifactor.numerics.quadrature import weighted_total
+from epifactor.numerics.quadrature import resample, weighted_total
 from epifactor.runtime import Run
 
 FACTORS = (0.1, 10.0)
@@ -39,7 +40,7 @@ def prior_changes(target: Target, evidence: Evidence, run: Run) -> tuple[PriorCh
             found, method = _reweighted(target, evidence, priors, factor > 1), "reweighted"
             if found is None:
                 run.report(f"prior of {name or 'every parameter'} × {factor:g}")
-                found, method = _rerun(target, priors, run), "rerun"
+                found, method = _rerun(target, evidence, priors, run), "rerun"
             value, error = found or (None, None)
             changes[key] = PriorChange(name, factor, value, error, method if found else "skipped")
         every.append(replace(changes[key], parameter=name))
@@ -64,6 +65,17 @@ def _variations(target: Target) -> Iterator[tuple[str | None, float, dict[str, D
                 yield names, factor, usable
 
 
+def _log_ratio(
+    target: Target, priors: Mapping[str, Distribution], values: Mapping[str, Floats]
+) -> Floats:
+    ratios = [
+        priors[p.name].log_density(values[p.name]) - p.prior.log_density(values[p.name])
+        for p in target.space.parameters
+        if p.name in priors
+    ]
+    return np.nan_to_num(np.sum(ratios, axis=0), nan=-np.inf, neginf=-np.inf)
+
+
 def _reweighted(
     target: Target, evidence: Evidence, priors: Mapping[str, Distribution], wider: bool
 ) -> tuple[float, float] | None:
@@ -75,12 +87,7 @@ def _reweighted(
     ):
         return None
 
-    def log_ratio(values: Mapping[str, Floats]) -> Floats:
-        ratios = [
-            new.log_density(values[n]) - old[n].log_density(values[n]) for n, new in priors.items()
-        ]
-        return np.nan_to_num(np.sum(ratios, axis=0), nan=-np.inf, neginf=-np.inf)
-
+    log_ratio = partial(_log_ratio, target, priors)
     points = evidence.points
     if evidence.details.get("calculation") == "closed form":
         return None  # a rerun is exact, and as quick
@@ -122,7 +129,7 @@ def _are_reliable(log_weights: Floats) -> bool:
 
 
 def _rerun(
-    target: Target, priors: Mapping[str, Distribution], run: Run
+    target: Target, before: Evidence, priors: Mapping[str, Distribution], run: Run
 ) -> tuple[float, float] | None:
     seeds = run.seeds.spawn(1)[0]
     if run.seconds_left <= 0:
@@ -130,10 +137,22 @@ def _rerun(
     try:
         changed = replace(target, bound=target.bound.with_priors(priors))
         rerun = Run(seeds, run.workers, RERUN_PRECISION, run.seconds_left, is_rough=True)
-        evidence = Estimation(changed, rerun).evidence("auto", Ladder())
+        near = _drawn_towards(_log_ratio(target, priors, before.draws).ravel(), rerun)
+        values = {name: rows.ravel()[near] for name, rows in before.draws.items()}
+        positions = changed.space.positions(values) if len(near) else None
+        evidence = Estimation(changed, rerun, positions).evidence("auto", Ladder())
     except ModelError:  # the changed prior does not suit the model
         return None
     return None if evidence.warnings else (evidence.log_evidence, evidence.error)
+
+
+def _drawn_towards(log_weights: Floats, run: Run) -> Integers:
+    """Draws that lean towards the new posterior as far as they can; none if too few can."""
+    if np.isfinite(log_weights).sum() < 4 * _LEAST_EFFECTIVE:
+        return np.zeros(0, np.int64)
+    while effective_count(log_weights) < 2 * _LEAST_EFFECTIVE:
+        log_weights = 0.8 * log_weights
+    return resample(log_weights, 4 * int(_LEAST_EFFECTIVE), run.generator())
 
 
 def prior_conflicts(

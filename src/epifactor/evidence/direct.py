@@ -21,6 +21,7 @@ _QUADRATURE_TOLERANCE = 0.004
 _LIKELIHOOD_TOLERANCE = 0.003
 _EMULATION_TOLERANCE = 0.01
 _EMULATOR_SECONDS = 3e-4  # reckoned for a point, which bounds its lattices
+_RESAMPLED_SECONDS = 1.5e-4, 3e-3
 _PROBES = 8
 _POINTS = (1, 40, 200, 2800, 12_000)  # that an integral takes, by the number of parameters
 _SECONDS = 1.5  # for those, beyond which the likelihood is emulated
@@ -41,7 +42,10 @@ def integrate(likelihood: Evaluated, run: Run) -> Evidence:
     allowed = run.precision / 3 if run.is_rough else min(_LIKELIHOOD_TOLERANCE, run.precision / 3)
     peak = _peak(likelihood, allowed, run) if len(space) and likelihood.is_smooth else None
     while True:
-        if peak and _is_costly(likelihood):
+        if peak and _is_resampled(likelihood):
+            log_density = _posterior(likelihood, run)
+            evidence = importance_sampling(log_density, likelihood, peak, run, likelihood.seconds)
+        elif peak and _is_costly(likelihood):
             evidence = _emulated(likelihood, peak, run)
         else:
             log_density = _posterior(likelihood, run)
@@ -76,6 +80,12 @@ def _is_costly(likelihood: Evaluated) -> bool:
     return is_plain and likelihood.seconds * _POINTS[min(size, 4)] > _SECONDS
 
 
+def _is_resampled(likelihood: Evaluated) -> bool:
+    """A few hundred draws from a posterior nearby may be cheaper than a lattice or an emulator."""
+    is_middling = _RESAMPLED_SECONDS[0] < likelihood.seconds < _RESAMPLED_SECONDS[1]
+    return likelihood.near is not None and len(likelihood.space) >= 3 and is_middling
+
+
 def _rough_peak(likelihood: Evaluated, run: Run, weight: float = 1.0) -> Peak | None:
     """That of its miniature, if it has one, found by way of that one's miniature."""
     if not (smaller := likelihood.miniature()):
@@ -92,8 +102,12 @@ def _rough_peak(likelihood: Evaluated, run: Run, weight: float = 1.0) -> Peak | 
 
 
 def _peak(likelihood: Evaluated, allowed: float, run: Run) -> Peak:
-    if _is_costly(likelihood) and (near := _rough_peak(likelihood, run)):
-        return near
+    near = likelihood.near
+    if near is not None and (_is_costly(likelihood) or _is_resampled(likelihood)):
+        spread = np.atleast_2d(np.cov(near.T)) + 1e-12 * np.eye(near.shape[1])
+        return Peak(near.mean(axis=0), math.nan, np.linalg.cholesky(spread))
+    if _is_costly(likelihood) and (rough := _rough_peak(likelihood, run)):
+        return rough
     log_density = _posterior(likelihood, run)
     peak = find_peak(log_density, likelihood.starting_points())
     sides = np.concatenate([0 * peak.root[:1], peak.root.T, -peak.root.T])[:_PROBES]

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 
+from epifactor.arrays import Floats
 from epifactor.errors import ModelError
 from epifactor.evidence import direct
 from epifactor.evidence.power_posterior import power_posterior
@@ -50,8 +51,9 @@ class Estimation:
 
     likelihood: Likelihood  # the one that gave the evidence
 
-    def __init__(self, target: Target, run: Run) -> None:
-        self.target, self.run = target, run
+    def __init__(self, target: Target, run: Run, near: Floats | None = None) -> None:
+        """`near` has positions drawn from a posterior much like the target's."""
+        self.target, self.run, self.near = target, run, near
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -64,6 +66,7 @@ class Estimation:
         for candidate in candidates(self.target, _KINDS[method]):
             try:
                 self.likelihood = candidate(self.target)
+                self.likelihood.near = self.near
                 if method == "exact":
                     self.likelihood.patience = _PATIENCE_IF_FORCED
                 found = self._integrate(method, ladder)

@@ -47,7 +47,7 @@ def importance_sampling(
     positions, log_weights = np.zeros((0, len(space))), np.zeros(0)
     batch, least = DRAWS, DRAWS // 2
     if is_frugal:
-        batch, least = (160, 50) if run.is_rough else (480, 250)
+        batch, least = (128, 40) if run.is_rough else (480, 250)
     refits = 0
     while batch >= _REPLICATES:
         began = run.elapsed
@@ -132,7 +132,10 @@ def _adapt(
     space = likelihood.space
     count = per_dimension * (1 if peak else 2) * (len(space) + 2)
     proposal = Mixture.around(peak.position, peak.root) if peak else None
-    settled = 0 if peak else -1
+    settled, near = 0 if peak else -1, likelihood.near
+    if near is not None:
+        proposal, count = Mixture.fitted(near, np.zeros(len(near)), likelihood.shapes), count // 3
+        settled = 0
     for _ in range(30):
         run.report("fitting a proposal")
         if proposal is None:

@@ -182,8 +182,10 @@ class _Sampler:
         size = len(self.space)
         guess = self.likelihood.starting_points().mean(axis=0)
         positions, log_weights = np.zeros((0, size)), np.zeros(0)
+        near, shapes = self.likelihood.near, self.likelihood.shapes
+        fitted = None if near is None else Mixture.fitted(near, np.zeros(len(near)), shapes)
         for _ in range(7):
-            for self.proposal in (Mixture.around(guess, np.eye(size)) if size else None, None):
+            for self.proposal in (Mixture.around(guess, np.eye(size)) if size else None, fitted):
                 new, weights = self.draw(count // 2)
                 positions, log_weights = (
                     np.concatenate([positions, new]),

@@ -41,6 +41,7 @@ class Likelihood(ABC):
     """
 
     patience = 1.0  # multiplies the work that it does before giving up on a row
+    near: Floats | None = None  # positions drawn from a posterior much like its own, if any
 
     def __init__(self, target: Target) -> None:
         self.target = target
@@ -91,13 +92,15 @@ class Likelihood(ABC):
         starts = np.tile(median, (4, 1))
         for column, parameter in enumerate(space.parameters):
             name = parameter.name.partition("[")[0]
+            if name == "power" and parameter.prior.support[0] < 1 < parameter.prior.quantile(0.5):
+                starts[1:, column] = Space((parameter,)).positions({parameter.name: np.ones(1)})[0]
             if parameter.prior.support != (0, math.inf):
                 continue
             if name == "decay.rate":
                 starts[1:, column] = min(median[column], -math.log(span))
             elif name in ("beta", "period.rate", "latent.rate"):
                 starts[1:, column] = np.log(np.array([3, 10, 30]) / span) + 0.4 * (name == "beta")
-        return starts
+        return starts if self.near is None else np.vstack([starts, self.near.mean(axis=0)])
 
     @property
     def span(self) -> float:

@@ -25,6 +25,7 @@ from epifactor.model.part import (
 )
 from epifactor.model.person_factors import LevelModifier
 from epifactor.model.pooling import By, Varying
+from epifactor.model.prior_limits import check_period, check_prior
 from epifactor.model.setting import Scales, Setting
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
@@ -126,6 +127,9 @@ class _Binder:
         for inner in (at_prior_median(part), *(p.prior for p in self.parameters[first:])):
             if isinstance(inner, CustomDistribution):
                 inner.check()
+        check_period(label, part)
+        for parameter in self.parameters[first:]:
+            check_prior(parameter)
         return part
 
     def _filling(self, label: str, part: Part, slot: str, content: Any) -> _Filling:

@@ -23,7 +23,7 @@ from epifactor.numerics.mode import OutOfReach
 from epifactor.record.outbreak import Group
 from epifactor.runtime import Run
 
-_TOLERANCES = (1e-5, 1e-8, 1e-11, 1e-16, 1e-30, 1e-80, 1e-280)
+_TOLERANCES = (3e-7, 1e-8, 1e-11, 1e-16, 1e-30, 1e-80, 1e-280)
 _FINEST = 16.0
 _LEAST_WORK = 3e7
 _FASTEST_RATE = 1e100
