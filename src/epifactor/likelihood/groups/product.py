@@ -93,7 +93,7 @@ class Product(Likelihood):
                     if factor.effects
                     else {}
                 )
-                drawn[id(group)] = part.histories(shared | own, count, run)
+                drawn[id(group)] = part.histories(shared | own if own else values, count, run)
         return tuple(drawn[id(group)] for group in self.target.groups)
 
     def cautions(self, values: Values) -> tuple[str, ...]:
