@@ -14,7 +14,7 @@ _LARGEST_SHAPE = 1e10
 def check_prior(parameter: Parameter) -> None:
     prior, name = parameter.prior, parameter.name
     with np.errstate(all="ignore"):
-        lower, upper, top = prior.quantile([0.16, 0.84, 0.9999])
+        lower, upper, top = prior.quantile([0.16, 0.84, 1 - 1e-14])
     if not (min(abs(lower), abs(upper)) <= _LARGEST and max(abs(lower), abs(top)) >= _SMALLEST):
         raise ModelError(
             f"The prior {prior!r} puts {name} near {upper:.0e}, and its bulk must lie between "
