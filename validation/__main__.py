@@ -15,6 +15,7 @@ from validation import (
     hard_cases,
     infectors,
     reference_values,
+    unfinished,
 )
 
 parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
@@ -36,6 +37,7 @@ checks = {
     "auto": lambda: auto_resolution.check(options.outbreaks // 5),
     "values": lambda: reference_values.check(options.only),
     "mixed": lambda: combinations.check(options.outbreaks // 2, options.only),
+    "unfinished": lambda: unfinished.check(options.only),
     "hard": lambda: hard_cases.check(options.only),
 }
 if unknown := set(options.parts) - set(checks):

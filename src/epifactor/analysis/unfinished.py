@@ -17,6 +17,7 @@ from epifactor.record.outbreak import Outbreak
 
 _LEVEL = 0.05
 _FEWEST_CASES = 8
+_SHARE_OF_THE_PEAK = 1 / 3  # a record that has fallen below this has tailed off
 _LATE_SHARE = 0.35
 
 
@@ -60,7 +61,9 @@ def _chance_of_such_an_end(curves: Curves, course: float) -> float:
     the cases within one course of the end, and of how late the average case comes."""
     sizes = curves.sizes
     rows = curves.is_whole & (sizes >= sizes[0] / 2)
-    if rows.sum() <= FEWEST:
+    real = curves.times[0, : int(sizes[0])]
+    in_a_course = np.arange(1, len(real) + 1) - real.searchsorted(real - course)
+    if rows.sum() <= FEWEST or in_a_course[-1] < _SHARE_OF_THE_PEAK * in_a_course.max():
         return 1.0
     times, durations, sizes = curves.aligned[rows], curves.durations[rows], sizes[rows]
     is_case = times < math.inf

@@ -13,7 +13,7 @@ from epifactor.present.units import UNKNOWN_UNIT
 _BANDS = ("mean", "low_90", "low_50", "median", "high_50", "high_90")
 COLUMNS = ("model", "group", "scenario", "from", "to", *_BANDS, *(f"total_{b}" for b in _BANDS))
 AVERAGE = "(average)"
-_MOST_ROWS_IN_A_REPORT = 12
+_MOST_ROWS_IN_A_REPORT, _MOST_GROUPS_LISTED = 14, 60
 
 
 def section(comparison: ComparisonRecord) -> Section | None:
@@ -30,7 +30,7 @@ def section(comparison: ComparisonRecord) -> Section | None:
     ]
     notes = [note for each in outlooks.values() for note in each.notes]
     tables, plots = [_outlooks("Model", outlooks)], []
-    if outlook.groups:
+    if 0 < len(outlook.groups) <= _MOST_GROUPS_LISTED:
         tables.append(_outlooks("Group", dict(outlook.groups)))
     if forecast := comparison.projection:
         answer += f" {headline(forecast)}"
@@ -115,7 +115,8 @@ def _totals(forecast: ForecastRecord) -> Iterator[Table]:
 
     ranked = sorted(forecast.models, key=lambda name: -forecast.weights[name])
     rows = [[n, probability(forecast.weights[n]), *cells(forecast.models[n])] for n in ranked]
-    yield Table(("Model", "Weight", *headings), rows, "lrrrr")
+    note = "New cases are up to the horizon. With none at all, it is 95% sure to be over by then."
+    yield Table(("Model", "Weight", *headings), rows, "lrrrr", note)
     if forecast.groups:
         rows = [[name, *cells(each)] for name, each in forecast.groups.items()]
         yield Table(("Group", *headings), rows, "lrrr")
@@ -126,7 +127,8 @@ def _outlooks(heading: str, outlooks: dict[str, Outlook]) -> Table:
         [name, _share(each.over), *map(_spread, (each.infective, each.final_size))]
         for name, each in outlooks.items()
     ]
-    return Table((heading, "Over", "Infective (95%)", "Final size (95%)"), rows, "lrrr")
+    note = "The chance that it was over, and the number infective, when recording stopped."
+    return Table((heading, "Over", "Infective (95%)", "Final size (95%)"), rows, "lrrr", note)
 
 
 def saved_rows(comparison: ComparisonRecord) -> Iterator[list[object]]:

@@ -73,7 +73,7 @@ class _Plots:
         least = model.fit.least_size
         caption = (
             f"The recorded cases against {counted(model.fit.simulations, 'simulation')} from "
-            f"“{model.name}”{f' that reached {least:,} cases' * (least > 1)}, aligned at the first."
+            f"“{model.name}”{f' that reached {least:,} cases' * (least > 1)}."
         )
         return [_medium("predictive", caption, (model.name,))]
 

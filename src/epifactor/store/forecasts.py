@@ -1,6 +1,7 @@
 """A forecast's files: its numbers as CSV and JSON, and its fan chart."""
 
 import io
+import math
 from pathlib import Path
 
 from epifactor.analysis.predictions import ForecastRecord
@@ -22,7 +23,8 @@ def as_json(forecast: ForecastRecord) -> str:
     if forecast.origin and not forecast.is_relative:
         over_by = forecast.average.over_by
         document["dates"] = [moment(edge, forecast.origin) for edge in forecast.edges]
-        document["over_by_date"] = None if over_by is None else moment(over_by, forecast.origin)
+        day = None if over_by is None else moment(math.ceil(over_by), forecast.origin)
+        document["over_by_date"] = day
     return to_json(document)
 
 
