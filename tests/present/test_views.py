@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
+from datetime import datetime
 from html import escape
 from html.parser import HTMLParser
 
@@ -190,3 +191,10 @@ def test_the_report_is_short_and_never_too_wide_in_a_browser(html, tmp_path):
     for height, overflow, broken in json.loads(re.search(r"<title>(\[.*?)</title>", shown)[1]):
         assert 1000 < height < 5000
         assert overflow == broken == 0
+
+
+@pytest.mark.parametrize("origin", [datetime(1, 1, 1), datetime(9999, 12, 25)])
+def test_the_report_survives_the_ends_of_the_calendar(origin):
+    result = made_up.comparison(origin)
+    result = replace(result, models=(result[made_up.BEST],), sensitivity=())
+    assert origin.date().isoformat() in report_html(result)

@@ -193,3 +193,11 @@ def test_a_full_disk_leaves_the_earlier_results_whole(saved, monkeypatch):
         made_up.grouped().save(saved)
     assert files_in(saved) == before
     assert_same(ef.load(saved), made_up.comparison())
+
+
+def test_a_users_own_groups_file_is_stepped_round(tmp_path):
+    (tmp_path / "groups.csv").write_text("pen,size")
+    made_up.grouped().save(tmp_path)
+    assert (tmp_path / "groups.2.csv").read_text().startswith("model,group")
+    made_up.comparison().save(tmp_path)
+    assert [file.read_text() for file in tmp_path.glob("groups*")] == ["pen,size"]

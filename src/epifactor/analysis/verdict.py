@@ -90,7 +90,8 @@ def _reproduction(first: ModelResult, rivals: Sequence[ModelResult], group: str)
     subject = (
         "Under the leading model, " * bool(rivals) + "R0" + f" within each {group}" * bool(group)
     )
-    sentence = f"{subject} was about {joined(levels)}"
+    changes = any(name.startswith(("step", "decay")) for name in first.parameters)
+    sentence = f"{subject} was {'at first ' * changes}about {joined(levels)}"
     if ratios:
         sentence += f", a ratio of {joined(ratios)}"
     close = _close(first, rivals)

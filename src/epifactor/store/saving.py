@@ -1,6 +1,7 @@
 """The results folder: write it, and restore a comparison from it."""
 
 import hashlib
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -25,13 +26,10 @@ from epifactor.store.files import (
 )
 
 RESULT, REPORT, ARRAYS, DRAWS = "result.json", "report.html", "arrays.npz", "draws"
-_MARKS = {
-    RESULT: f'"{PROGRAM}"',
-    REPORT: page_mark(KIND),
-    ARRAYS: arrays.MARK,
-    **forecasts.MARKS,
-    **{sheet.name: sheet.mark for sheet in SHEETS},
-}
+_MARKS = {RESULT: f'"{PROGRAM}"', REPORT: page_mark(KIND), ARRAYS: arrays.MARK}
+_EXTRAS = forecasts.MARKS | {sheet.name: sheet.mark for sheet in SHEETS}
+# Only some data give the extras, and a user's own file may well be called groups.csv.
+_MARKS["summary.csv"] = _EXTRAS.pop("summary.csv")
 
 
 @contextmanager
@@ -51,8 +49,9 @@ def save(comparison: ComparisonRecord, folder: str | Path) -> None:
         contents = _contents(comparison, path)
         # The numbers are made safe before the slow part, and no older file may outlive them.
         write_atomically(contents)
-        for file in {path / name for name in _MARKS} - contents.keys():
-            file.unlink(missing_ok=True)
+        for name, mark in (_MARKS | _EXTRAS).items():
+            if (file := _free_path(path / name, mark)) not in contents:
+                file.unlink(missing_ok=True)
         for file in superseded:
             if bears_mark(file, draws.MARK) and not any(map(file.samefile, contents)):
                 file.unlink()
@@ -66,7 +65,7 @@ def _contents(comparison: ComparisonRecord, path: Path) -> dict[Path, str | byte
     stems = file_stems(comparison)
     for model, entry, stem in zip(comparison.models, document["models"], stems, strict=True):
         if model.draws:
-            file = _free_draws_path(path, stem)
+            file = _free_path(_draws_path(path, f"{stem}.nc"), draws.MARK)
             contents[file], index = draws.draws_file(model.draws)
             entry["draws_file"] = {"name": file.name, **index}
     if set_aside:
@@ -74,7 +73,7 @@ def _contents(comparison: ComparisonRecord, path: Path) -> dict[Path, str | byte
         document["arrays_sha256"] = hashlib.sha256(archive).hexdigest()
     for sheet in SHEETS:
         if rows := list(sheet.rows(comparison)):
-            contents[path / sheet.name] = csv_text([sheet.columns, *rows])
+            contents[_free_path(path / sheet.name, sheet.mark)] = csv_text([sheet.columns, *rows])
     return contents | {path / RESULT: to_json(document, exact=True)}
 
 
@@ -139,12 +138,12 @@ def _draws_path(folder: Path, name: str) -> Path:
     return folder / DRAWS / Path(name).name
 
 
-def _free_draws_path(folder: Path, stem: str) -> Path:
-    """Model names are not all known before the run, so step round a file that is not ours."""
-    file, copy = _draws_path(folder, f"{stem}.nc"), 1
-    while file.exists() and not bears_mark(file, draws.MARK):
+def _free_path(wanted: Path, mark: str) -> Path:
+    """Not every file is known of before the run, so step round one that is not ours."""
+    file, copy = wanted, 1
+    while os.path.lexists(file) and not bears_mark(file, mark):
         copy += 1
-        file = _draws_path(folder, f"{stem}.{copy}.nc")
+        file = wanted.with_suffix(f".{copy}{wanted.suffix}")
     return file
 
 
