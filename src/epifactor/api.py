@@ -211,7 +211,7 @@ def run_and_keep(
                 show("forecasting")
                 record = replace(record, projection=forecast(record))
         finished = datetime.now().astimezone().replace(microsecond=0)
-        comparison = Comparison(**vars(record) | {"finished": finished})
+        comparison = Comparison(**vars(replace(record, finished=finished)))
         if command:
             comparison = replace(comparison, command=command(comparison))
         if store and store.reused:

@@ -38,10 +38,8 @@ class Traits(NamedTuple):
 def traits(model: Model, group: str = "") -> Traits:
     """`group` is what each of several separate outbreaks is in, such as "household"."""
     everywhere = f"spread within each {group}" if group else "spread through the whole population"
-    claims, parts = (
-        {},
-        {"seeding": repr(model.index_cases or 1), "reporting": repr(model.reporting)},
-    )
+    claims: dict[str, Claim] = {}
+    parts = {"seeding": repr(model.index_cases or 1), "reporting": repr(model.reporting)}
     for label, part in labelled_parts(model.transmission):
         parts[label] = repr(part)
         claims |= {words: Claim(label, words) for words in _spread(part, everywhere)}
@@ -97,7 +95,7 @@ def _differences(slot: Any, spoken: str) -> list[str]:
 
 
 def _saturates(route: MassAction) -> bool:
-    highest = getattr(route.power, "support", (0, route.power))[1]
+    highest: Any = getattr(route.power, "support", (0, route.power))[1]
     return route.response is None and route.power != 1 and (highest is None or highest <= 1)
 
 

@@ -38,7 +38,7 @@ def forest(
     some = f", in {len(shown)} of {len(every):,} groups" * (len(shown) < len(every))
     ax = styled(ax, f"{parameter}{some}")
     levels = list(dict.fromkeys(level for _, _, level, _ in rows))
-    key = {}
+    key: dict[str, object] = {}
     for row, (_, estimate, level, marker) in enumerate(rows):
         colour = COLOURS[levels.index(level) % len(COLOURS)]
         ax.hlines(row, estimate.low, estimate.high, color=colour, linewidth=1.3)

@@ -75,8 +75,8 @@ def predictive(
     if is_pooled:
         ax.set_xlabel(f"{time_unit(outbreak).capitalize()}s since each group's first case")
     times, origin = np.sort(fit.recorded or outbreak.recorded[fit.event]), outbreak.origin
-    steps = [times[0], *times, max(times[-1], band.times[-1])]
-    steps = on_calendar(steps, None if is_pooled else origin)
+    corners = [times[0], *times, max(times[-1], band.times[-1])]
+    steps = on_calendar(corners, None if is_pooled else origin)
     (line,) = ax.step(steps, [*range(len(times) + 1), len(times)], where="post", color=INK)
     legend(ax, [(line, "recorded"), *entries], columns=4)
     count_axis(ax)
