@@ -25,7 +25,8 @@ def sensitivity(comparison: ComparisonRecord) -> Table:
         factors, errors = scenario.log_bayes_factors, scenario.errors
         cells = [with_error(factors.get(m.name), errors.get(m.name)) for m in others]
         change = f"{scenario.parameter or 'all priors'} {factor_words(scenario.factor)}"
-        rows.append([change, *cells, scenario.best if set(cells) != {BLANK} else BLANK])
+        if set(cells) != {BLANK}:  # the note counts the rest
+            rows.append([change, *cells, scenario.best])
     note = (
         f'Log Bayes factors against "{best.name}"; above 0 favours the other model. × widens a '
         f"prior and ÷ narrows it.{_gap_words(comparison.sensitivity, others)}"

@@ -15,7 +15,7 @@ from epifactor.present.text import (
     rounded_expression,
     with_error,
 )
-from epifactor.present.units import is_date, meaning, parameter_unit
+from epifactor.present.units import is_date, is_share, meaning, parameter_unit
 from epifactor.record.outbreak import Outbreak
 
 LOG_BAYES_FACTOR = "Log Bayes factor"
@@ -85,7 +85,7 @@ def key_estimates(model: ModelResult, outbreak: Outbreak, most: int = 6) -> Tabl
     rows = []
     for name in (named or list(model.parameters))[:most]:
         show = _as_date(outbreak) if is_date(name, outbreak) else number
-        show = _percent if meaning(name).startswith("Share") else show
+        show = _percent if is_share(name) else show
         _, median, interval = estimate_cells(model.parameters[name], show)
         unit = parameter_unit(name, outbreak)
         rows.append([(meaning(name) or name) + (f" ({unit})" if unit else ""), median, interval])

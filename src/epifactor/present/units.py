@@ -8,6 +8,7 @@ UNKNOWN_UNIT = "time unit"
 _PERIOD = r"(period|latent|incubation)"
 _RATE = re.compile(r"(.*\.)?(beta|rate|inverse_mean)")
 _LENGTH = re.compile(rf"{_PERIOD}\.(mean|scale|low|high)")
+_SHARE = re.compile(r"reporting|secondary_attack_rate|outside_risk|.*\.share_behind_80")
 _MOMENT = re.compile(r"(.*\.)?step\w*\.at")
 # Rates that R0 and the mean periods already sum up have no entry.
 _MEANINGS = {
@@ -19,6 +20,8 @@ _MEANINGS = {
     r"(latent|incubation)\.shape(.*)": r"Shape of the \1 period\2",
     r"(?:mass_action\.)?power(.*)": r"Power of the number infective\1",
     r"(?:mass_action\.)?scaling(.*)": r"Power of the group's size\1",
+    r"secondary_attack_rate(.*)": r"Secondary attack rate\1",
+    r"outside_risk(.*)": r"Risk from outside\1",
     r"reporting(.*)": r"Share of cases recorded\1",
     r"decay\.rate(.*)": r"Rate at which transmission faded\1",
     r"distance\.decay(.*)": r"Fall in risk with distance\1",
@@ -60,6 +63,10 @@ def parameter_unit(name: str, outbreak: Outbreak) -> str:
     if _RATE.fullmatch(name):
         return f"per {time_unit(outbreak)}"
     return f"{time_unit(outbreak)}s" if _LENGTH.fullmatch(name) else ""
+
+
+def is_share(name: str) -> bool:
+    return _SHARE.fullmatch(name.partition("[")[0]) is not None
 
 
 def is_date(name: str, outbreak: Outbreak) -> bool:
