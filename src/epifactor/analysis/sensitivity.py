@@ -23,6 +23,7 @@ from epifactor.runtime import Run
 FACTORS = (0.1, 10.0)
 RERUN_PRECISION = 0.3  # enough to tell whether a conclusion changes
 _LEAST_EFFECTIVE = 100.0
+_UNSEEN = 0.15
 _LATTICE_ERROR = 0.05
 _MOST_WIDENING_SPREAD = 0.3  # of the log weights
 _LEVEL = re.compile(r"\[[^=\]]+=.*\]$")
@@ -143,7 +144,10 @@ def _rerun(
         evidence = Estimation(changed, rerun, positions).evidence("auto", Ladder())
     except ModelError:  # the changed prior does not suit the model
         return None
-    return None if evidence.warnings else (evidence.log_evidence, evidence.error)
+    # So few draws can miss a minor mode, which their own spread would not show.
+    is_thin = float(evidence.details.get("effective draws", math.inf)) < 2 * _LEAST_EFFECTIVE
+    error = math.hypot(evidence.error, _UNSEEN * is_thin)
+    return None if evidence.warnings else (evidence.log_evidence, error)
 
 
 def _drawn_towards(log_weights: Floats, run: Run) -> Integers:

@@ -77,7 +77,9 @@ def _posterior(likelihood: Evaluated, run: Run, weight: float = 1.0) -> LogDensi
 def _is_costly(likelihood: Evaluated) -> bool:
     size = len(likelihood.space)
     is_plain = likelihood.costly is None and size <= emulation.MOST_DIMENSIONS
-    return is_plain and likelihood.seconds * _POINTS[min(size, 4)] > _SECONDS
+    return is_plain and likelihood.seconds * _POINTS[min(size, 4)] > _SECONDS * (
+        40 if size == 4 else 1
+    )
 
 
 def _is_resampled(likelihood: Evaluated) -> bool:
@@ -183,8 +185,9 @@ def _quadrature(
             raise OutOfReach("quadrature did not finish within the time limit")
 
     tolerance = run.precision if run.is_rough else min(_QUADRATURE_TOLERANCE, run.precision)
+    enough = run.precision / 3 if most_points < 20 * _POINTS[len(space)] else 0.0
     lattice, total, error = quadrature.integrate(
-        log_density, peak, seeds, tolerance, on_batch, most_points
+        log_density, peak, seeds, tolerance, on_batch, most_points, enough
     )
     if lattice.lost > run.precision:
         raise OutOfReach("part of its posterior is too costly to evaluate")

@@ -32,7 +32,7 @@ _KINDS: dict[str, Kinds] = {
     "tempering": (Augmented, Estimated),
     "power-posterior": (Augmented,),
 }
-_PATIENCE_IF_FORCED = 100.0
+_PATIENCE = {"exact": 100.0, "rough": 0.3}
 _LEAST_DISTINCT, _ESTIMATING_SECONDS = 200, 0.02  # values of the parameters; at unit effort
 
 
@@ -67,8 +67,8 @@ class Estimation:
             try:
                 self.likelihood = candidate(self.target)
                 self.likelihood.near = self.near
-                if method == "exact":
-                    self.likelihood.patience = _PATIENCE_IF_FORCED
+                if method == "exact" or self.run.is_rough:
+                    self.likelihood.patience = _PATIENCE["exact" if method == "exact" else "rough"]
                 found = self._integrate(method, ladder)
             except OutOfReach as reason:
                 passed_over["not direct because"], self.run = str(reason), self.run.afresh()

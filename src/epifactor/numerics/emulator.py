@@ -20,6 +20,7 @@ _STRETCHES: tuple[Stretch, ...] = (
     lambda x, centre: x,
     lambda x, centre: np.exp(np.minimum(x - centre, 30)),
     lambda x, centre: np.exp(np.minimum(centre - x, 30)),
+    lambda x, centre: np.exp(np.minimum(x - centre, 90) / 3),  # suits a gamma's shape
     lambda x, centre: expit(x),
 )
 _POINTS_PER_TERM = 1.5
@@ -55,12 +56,17 @@ class Emulator:
 
     def __call__(self, positions: Floats) -> Floats:
         """Marked down where it is unsure, since a polynomial can soar far from its points."""
+        means, deviations = self.predict(positions)
+        return means - 2 * deviations**2 / (1 + deviations)
+
+    def predict(self, positions: Floats) -> tuple[Floats, Floats]:
+        """The kriging mean and standard deviation."""
         scores = (self._stretched(positions) - self.mean) @ self.whitening
         distances = np.maximum(np.linalg.norm(scores, axis=1), _REACH)
         rows = self._features(scores * (_REACH / distances)[:, None])
         variances = self.variance * np.maximum(-((rows @ self.inverse) * rows).sum(axis=1), 0.0)
-        doubt = 3 * variances / (1 + np.sqrt(variances)) + distances**2 - _REACH**2
-        return self.top + np.minimum(rows @ self.weights, _HIGHEST) - doubt
+        means = self.top + np.minimum(rows @ self.weights, _HIGHEST)
+        return means - (distances**2 - _REACH**2), np.sqrt(variances)
 
     def _features(self, scores: Floats) -> Floats:
         squares = (scores**2).sum(axis=1)[:, None] + (self.scores**2).sum(axis=1)

@@ -51,8 +51,12 @@ def integrate(
     tolerance: float,
     on_batch: Callable[[], None],
     most_points: float = MOST_POINTS,
+    enough: float = 0.0,
 ) -> tuple[Lattice, float, float]:
-    """The lattice, the log integral and its error. `seeds` may lie on other peaks."""
+    """The lattice, the log integral and its error. `seeds` may lie on other peaks.
+
+    An error that misses the tolerance, but is small `enough`, does not earn a finer lattice.
+    """
     size = len(peak.position)
     # The spacing is in deviations, and the lattice grows from each point within `depth` log
     # units of the highest. For a normal density these meet the tolerance with room to spare.
@@ -63,7 +67,7 @@ def integrate(
         total, error = weighted_total(lattice.log_weights, lattice.cosets, lattice.edge, size)
         error += lattice.lost
         if (
-            error <= max(tolerance, 3 * lattice.lost)
+            error <= max(tolerance, enough, 3 * lattice.lost)
             or len(lattice.positions) * 1.75**size > most_points
             or spacing < 0.02
         ):

@@ -30,6 +30,7 @@ _FASTEST_RATE = 1e100
 _LARGEST_TABLE = 2_000_000  # of responses, for one call of the kernel
 _THINNING, _LEAST_CASES = 4, 50  # in a miniature
 _HISTORY_SECONDS = 0.04  # of filtering; drawing takes about five times as long
+_DEAREST_HISTORY = 0.25  # seconds a row, past which the sweeps would not fit in the workspace
 _QUICK = 4e-4  # seconds a row, below which accuracy is not worth saving on
 
 _LOCAL = threading.local()
@@ -119,6 +120,8 @@ class ForwardFilter(Evaluated):
     def histories(self, values: Values, count: int, run: Run) -> Histories:
         """Each row takes a filter of its own, so a dear one draws many histories from few rows.
         The groups of one fit must all use the same rows."""
+        if self.seconds > _DEAREST_HISTORY:
+            raise OutOfReach("its histories would take too much memory")
         random = run.generator()
         values = {name: row[:count] for name, row in values.items()}
         affordable = max(int(_HISTORY_SECONDS / self.seconds / LANES), 3) * LANES
