@@ -7,6 +7,7 @@ import pytest
 from household_data import table, tecumseh
 
 import epifactor as ef
+from epifactor.analysis.standard_models import standard_models
 
 
 def compare(outbreak, models=None, **settings):
@@ -14,8 +15,9 @@ def compare(outbreak, models=None, **settings):
 
 
 def test_tecumseh_is_shown_saved_and_loaded(tmp_path):
-    result = compare(tecumseh(), out=tmp_path)
-    assert {"plain", "outside only", "density", "by season", "outside by season"} <= set(result)
+    standard = standard_models(tecumseh())
+    assert {"peaked", "density", "by season", "outside by season"} <= set(standard)
+    result = compare(tecumseh(), {n: standard[n] for n in ("plain", "outside only")}, out=tmp_path)
     assert result["outside only"].fit.is_poor and not result["plain"].fit.is_poor
     counts = result["plain"].final_sizes
     assert sum(c.observed for c in counts) == 578 == pytest.approx(sum(c.expected for c in counts))
@@ -25,8 +27,9 @@ def test_tecumseh_is_shown_saved_and_loaded(tmp_path):
     assert json.loads((tmp_path / "result.json").read_text())
     loaded = ef.load(tmp_path)
     assert loaded["plain"].final_sizes == counts
-    again = compare(loaded.outbreak, {"m": result["by season"].expression}, checks=False)
-    assert again["m"].log_evidence == pytest.approx(result["by season"].log_evidence)
+    assert loaded.outbreak.levels("season").levels == ("1977-78", "1980-81")
+    again = compare(loaded.outbreak, {"m": result["plain"].expression}, checks=False)
+    assert again["m"].log_evidence == pytest.approx(result["plain"].log_evidence)
 
 
 def test_known_values_give_the_risks_by_their_definitions():

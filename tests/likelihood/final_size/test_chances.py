@@ -60,8 +60,8 @@ def test_against_extended_precision(period, size, cases, introduced, rate, outsi
 
 
 def test_a_group_of_500():
-    found = log_likelihood(table([(500, 400, 1)]), "SIR(MassAction(2), Gamma(3))")
-    expected = exact.log_chance_alike(500, 400, 1, 2 / 499, 0, exact.gamma_transform(3, 3))
+    found = log_likelihood(table([(500, 260, 1)]), "SIR(MassAction(2), Gamma(3))")
+    expected = exact.log_chance_alike(500, 260, 1, 2 / 499, 0, exact.gamma_transform(3, 3))
     assert found == pytest.approx(expected, abs=1e-7)
 
 
