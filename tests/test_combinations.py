@@ -13,7 +13,7 @@ from tiny_outbreaks import assert_near
 @pytest.mark.parametrize("seed", range(8))
 def test_the_evidence_is_the_chance_of_a_match(seed):
     case = problem(seed)
-    counted = case.counted(error=0.06, most=200_000)
+    counted = case.counted(error=0.06, most=400_000)
     result = case.fitted(precision=0.05)
     assert counted.matches > 60, f"too rare to test anything: {case}"
     assert math.isfinite(result.log_evidence) and not result.warnings

@@ -112,6 +112,7 @@ def test_by_needs_one_level_in_each_group():
 
 
 def test_cautions():
-    assert "--at-least-one-case" in read("size,cases / 3,2 / 4,1").notices[-1]
+    notices = " ".join(read("size,cases / 3,2 / 4,1").notices)
+    assert "--at-least-one-case" in notices and "rest mainly on the priors" in notices
     split = read("home,ill,age / a,yes,3 / a,no,50 / b,no,4", where="age<18")
     assert any("Only some people were left out of home a." in text for text in split.notices)

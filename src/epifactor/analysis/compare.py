@@ -115,6 +115,8 @@ def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Mod
     known shape, and the same number of unknown rates in each model.
     """
     _check_outbreak(outbreak)
+    if outbreak.sizes is not None:
+        raise ModelError("The diffuse limit needs times. For final sizes, use ef.compare.")
     named = {"first": as_model(first), "second": as_model(second)}
     outbreak = outbreak.as_exact() if outbreak.is_automatic else outbreak
     check_comparable(outbreak, named)

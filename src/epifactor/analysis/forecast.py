@@ -95,6 +95,10 @@ def _restarts(comparison: ComparisonRecord) -> dict[str, Restart]:
     restarts = {model.name: model.restart for model in comparison.models if model.restart}
     if restarts:
         return restarts
+    if comparison.outbreak.sizes is not None:
+        raise SettingsError(
+            "Final sizes are of finished outbreaks, so there is nothing to forecast."
+        )
     if outlook := comparison.ranked[0].outlook:
         raise ModelError(" ".join(outlook.notes))
     raise SettingsError(

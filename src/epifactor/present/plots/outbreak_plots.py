@@ -68,7 +68,8 @@ def predictive(
     """The recorded cases so far, against outbreaks simulated from the posterior."""
     found, outbreak = chosen_model(result, model), result.outbreak
     fit = _fit(found)
-    band = required(fit.removal_curve, found, "simulations", "They all died out at once.")
+    advice = "They all died out at once." if outbreak.recorded else "Plot final_sizes instead."
+    band = required(fit.removal_curve, found, "simulations", advice)
     ax = styled(ax, ylabel=f"{fit.event.capitalize()}s so far")
     is_pooled = sum(group.is_informative for group in outbreak.groups) > 1
     entries = draw_band(ax, band, outbreak, is_dated=not is_pooled)

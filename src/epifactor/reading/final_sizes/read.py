@@ -14,6 +14,7 @@ from epifactor.tables.cells import plain_number
 from epifactor.tables.limits import MOST_PEOPLE
 from epifactor.tables.table import Table
 
+_FEWEST_GROUPS = 5
 _ABOUT_TIMES = ("until", "start", "resolution", "undated", "count_kind", "unit")
 
 
@@ -57,6 +58,11 @@ def read_final_sizes(
             f"Every {sizes.noun} has a case. If they were found through one, give "
             "--at-least-one-case; if each began with one, give --introduced 1. Otherwise the risk "
             "from outside will be overstated, and the spread within understated."
+        )
+    if sizes.groups < _FEWEST_GROUPS:
+        notices.append(
+            "So few final sizes can hardly tell spread within a group from infection from outside, "
+            "so a comparison will rest mainly on the priors. Use the cases' dates if there are any."
         )
     return roles, Outbreak(
         None, sizes.population, people=people, sizes=sizes, name=table.name, notices=tuple(notices)
