@@ -113,6 +113,7 @@ def test_other_versions_are_avoided_and_dead_workers_awaited(design, nodes, monk
         if "no worker is alive" in status and not started:
             started.append(start_worker())
 
+    monkeypatch.setattr("epifactor.studies.cluster._SECONDS_TO_CONNECT", 2)  # to a dead worker
     design = design | {"replicates": 10}
     expected = ef.study(**design).rows
     monkeypatch.setattr(run, "showing_progress", lambda show: nullcontext(watch))
