@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+import epifactor as ef
 from epifactor.errors import SettingsError
 from epifactor.reproduce import saving, text
 from epifactor.reproduce.bench import PLAIN
@@ -146,6 +147,9 @@ def test_the_data_do_not_depend_on_how_they_are_analysed():
     task = next(t for t in tasks_of(chosen_items(["figure2"]), False) if isinstance(t, Fit))
     complete, removals = (task.data.outbreak(1, scheme) for scheme in ("complete", "removals"))
     assert (complete.cases, complete.population) == (5, 50)
+    assert all(
+        each.is_exact for each in (removals, ef.datasets.abakaliki(), ef.datasets.hagelloch())
+    )
     assert complete.removal.tolist() == removals.removal.tolist()
     assert complete.removal.tolist() != task.data.outbreak(2, "complete").removal.tolist()
 

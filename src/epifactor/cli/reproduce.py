@@ -31,7 +31,8 @@ def reproduce(
 ) -> None:
     """Remake the tables and figures of Alharthi, Kypraios and O'Neill.
 
-    Everything takes about 25 minutes on two cores. A stopped run carries on where it left off.
+    Everything takes about half an hour on two cores, or several hours with --full. A stopped run
+    carries on where it left off.
     """
     from epifactor.analysis.settings import whole_number
     from epifactor.errors import SettingsError, counted
