@@ -39,7 +39,7 @@ def edges_of(outbreak: Outbreak, untils: Sequence[float], horizon: Any, by: Any)
             f"That is over {_MOST_INTERVALS:,} intervals, the most that a forecast can have. Give "
             "a nearer horizon, or wider intervals with --by."
         )
-    return step * np.arange(max(math.ceil(length / step - 1e-9), 1) + 1)
+    return step * np.arange(max(math.ceil(length / step - 1e-9), 1) + 1, dtype=np.float64)
 
 
 def _usual_step(outbreak: Outbreak, until: float) -> float:

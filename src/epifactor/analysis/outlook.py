@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,8 @@ def look_ahead(
         continuation(g.target, each) for g, each in zip(groups, snapshots, strict=True)
     ]
     runs = max(affordable_runs(continuations) // count, 1) * count
-    notes, sizes = [], []
+    notes: list[str] = []
+    sizes: list[Any] = []
     for each, going_on in zip(snapshots, continuations, strict=True):
         if each.until == math.inf:
             sizes.append(np.repeat(each.infected, runs // count))
@@ -116,10 +118,9 @@ def shortcuts(futures: Futures, what: str) -> list[str]:
     return []
 
 
-def _outlook(infective: Floats, latent: Floats, sizes: Floats, **rest: object) -> Outlook:
+def _outlook(infective: Any, latent: Any, sizes: Any, **rest: Any) -> Outlook:
     over = float(np.mean(infective + latent == 0))
-    counts = (_count(each) for each in (infective, sizes, latent))
-    return Outlook(over, *counts, len(infective), **rest)  # type: ignore[arg-type, call-arg]
+    return Outlook(over, _count(infective), _count(sizes), _count(latent), len(infective), **rest)
 
 
 def _count(draws: Floats) -> Estimate:

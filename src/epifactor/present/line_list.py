@@ -7,6 +7,7 @@ import re
 import shlex
 from collections.abc import Collection
 from datetime import timedelta
+from typing import Any
 
 from epifactor.arrays import Floats
 from epifactor.errors import SettingsError
@@ -98,7 +99,7 @@ def _group_moments(outbreak: Outbreak) -> dict[str, Floats]:
     }
 
 
-def _as_given(name: str, moments: Floats, outbreak: Outbreak) -> Floats:
+def _as_given(name: str, moments: Any, outbreak: Outbreak) -> Any:
     """A rounded record's `until` is written as the start of its last interval."""
     return moments - (outbreak.resolution or 0.0) * (name == "until")
 

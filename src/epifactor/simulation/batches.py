@@ -38,7 +38,7 @@ class Batch(NamedTuple):
             values[own.name] = value(typical) * np.exp(value(spread) * scores)
         return values
 
-    def index(self, random: np.random.Generator) -> Integers:
+    def index_rows(self, random: np.random.Generator) -> Integers:
         if self.named is not None:
             return self.named
         size, shape = self.layout.population, (len(self.groups), self.index_cases)
@@ -55,26 +55,19 @@ class Batch(NamedTuple):
         random: np.random.Generator,
     ) -> list[Any]:
         """The arrays of a `History`, and then the other arrays of `Infections`."""
-        run, seat = np.nonzero(runs.infection < math.inf)
-        position, route = positions[run], runs.route[run, seat]
-        person, infector = seat, runs.infector[run, seat].astype(np.int64)
+        is_case = runs.infection < math.inf
+        run, person = is_case.nonzero()
+        position, route, infector = positions[run], runs.route[is_case], runs.infector[is_case]
         if self.members is not None:
             if self.layout.all_alike:
-                person = np.concatenate(
-                    [
-                        self._anyone(index[p], n, random)
-                        for p, n in zip(positions, runs.cases, strict=True)
-                    ]
-                )
+                counts = zip(index[positions], is_case.sum(axis=1), strict=True)
+                person = np.concatenate([self._anyone(*each, random) for each in counts])
             person = self.members[position, person]
             infector = np.where(infector < 0, -1, self.members[position, infector])
-        times = (
-            engine.origins[position] + event_times(runs, kind)[run, seat]
-            for kind in History._fields[1:5]
-        )
+        origins = engine.origins[position]
+        times = (origins + event_times(runs, kind)[is_case] for kind in History._fields[1:5])
         is_reported = engine.reported(position, 1, random)[:, 0]
-        multiplier = runs.infectiousness[run, seat]
-        group = self.groups[position]
+        multiplier, group = runs.infectiousness[is_case], self.groups[position]
         return [person, *times, route < 0, multiplier, group, is_reported, route, infector]
 
     def _anyone(self, index: Integers, cases: int, random: np.random.Generator) -> Integers:

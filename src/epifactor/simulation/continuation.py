@@ -135,7 +135,8 @@ class Continuation:
             stages.append(length)
         event = {"infection": 0, "onset": 2, "removal": 3}[self.event]
         is_due = ~seen.is_recorded[rows] & (marks[event] == math.inf)
-        return _Cohort(run, seen.person[rows], marks[0], *stages, seen.infectiousness[rows], is_due)  # type: ignore[call-arg]
+        person, multiplier = seen.person[rows], seen.infectiousness[rows]
+        return _Cohort._make([run, person, marks[0], *stages, multiplier, is_due])
 
     def _thinned(self, cohort: _Cohort) -> _Cohort:
         """Keep every few of the infected, in runs that have too far to go one person at a time."""

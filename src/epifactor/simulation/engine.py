@@ -118,11 +118,11 @@ class Engine:
             yield chosen, runs
             return
         if not is_halted.all():
-            yield chosen[~is_halted], Runs(*(each[~is_halted] for each in runs))
+            yield chosen[~is_halted], Runs._make(each[~is_halted] for each in runs)
         wider = min(most, room * _GROWTH)
         for rows in batches(np.flatnonzero(is_halted), wider):
             extra = self.blank(random, runs.draw[rows], wider - room)
-            grown = Runs(*(each[rows] for each in runs))
+            grown = Runs._make(each[rows] for each in runs)
             grown = grown._replace(
                 **{
                     name: np.hstack([getattr(grown, name), getattr(extra, name)])

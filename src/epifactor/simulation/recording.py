@@ -118,8 +118,9 @@ class Recorder:
         common = {name: row[0] for name, row in moments.items() if (row == row[0]).all()}
         if grouping is not None:
             grouping = replace(grouping, **{f"{name}s": row for name, row in moments.items()})
+        given: dict[str, Any] = {"removal": None, **times, **common}
         outbreak = SimulatedOutbreak(
-            **{"removal": None} | times | common,
+            **given,
             population=self.at_risk.population,
             people=people,
             origin=self.origin,

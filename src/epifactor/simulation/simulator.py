@@ -142,7 +142,7 @@ class Simulator:
     ) -> tuple[int, Infections | None, dict[str, float]]:
         """The number recorded, who was infected unless that is surely no use, and group effects."""
         starts, untils = self._starts(random), self._recorder.untils
-        finished, effects, infected = [], {}, 0
+        finished, effects, infected = [], dict[str, float](), 0
         for number, batch in enumerate(self._batches):
             layout, origins = batch.layout, starts[batch.groups]
             engine = self._engines.get(number)
@@ -153,7 +153,7 @@ class Simulator:
                 self._work += _WORK_OF_AN_ENGINE
                 if not own and self._start_prior is None:
                     self._engines[number] = engine
-            stop, index = untils[batch.groups] - origins, batch.index(random)
+            stop, index = untils[batch.groups] - origins, batch.index_rows(random)
             # With no end given, infection from outside stops with the last case of an outbreak
             # that had index cases.
             open_until = np.where((stop < math.inf) | (not batch.index_cases), stop, 0.0)
@@ -166,12 +166,12 @@ class Simulator:
                         f"The outbreak passed {held:,} cases, the most that is simulated among "
                         f"more than {_MOST_HELD:,} people. Lower the population, or give until."
                     )
-                finished.append((batch, engine, positions, runs, index))
+                finished.append((batch, (engine, positions, runs, index)))
                 infected += int(runs.cases.sum())
                 self._work += _WORK_OF_A_BATCH + float(layout.work(runs.cases).sum())
         if not self._least <= infected <= self._halt:
             return infected, None, effects
-        parts = [batch.infections(*details, random) for batch, *details in finished]
+        parts = [batch.infections(*details, random) for batch, details in finished]
         arrays = (
             parts[0] if len(parts) == 1 else list(map(np.concatenate, zip(*parts, strict=True)))
         )

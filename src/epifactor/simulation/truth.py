@@ -37,7 +37,7 @@ def truth_of(
     """Of one group. `rows` has each case's row in the record, and `members` the group's rows."""
     chosen = np.flatnonzero((infections.group == group) & (infections.history.infection < until))
     chosen = chosen[np.argsort(rows[chosen])]
-    whole = History(*(each[chosen] for each in infections.history))
+    whole = History._make(each[chosen] for each in infections.history)
     route, infector = infections.route[chosen], np.full(len(chosen), START)
     position = dict(zip(whole.person.tolist(), range(len(chosen)), strict=True))
     for case in np.flatnonzero(route >= 0):
