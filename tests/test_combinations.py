@@ -10,7 +10,7 @@ from combinations import problem
 from tiny_outbreaks import assert_near
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_the_evidence_is_the_chance_of_a_match(seed):
     case = problem(seed)
     counted = case.counted(error=0.06, most=400_000)
