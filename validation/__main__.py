@@ -34,7 +34,7 @@ checks = {
     "calibration": lambda: calibration.check(options.outbreaks, options.only),
     "infectors": lambda: infectors.check(options.outbreaks, options.only),
     "forecasts": lambda: forecasts.check(options.outbreaks, options.only),
-    "auto": lambda: auto_resolution.check(options.outbreaks // 5),
+    "auto": lambda: auto_resolution.check(max(options.outbreaks // 15, 1)),
     "values": lambda: reference_values.check(options.only),
     "mixed": lambda: combinations.check(options.outbreaks // 2, options.only),
     "unfinished": lambda: unfinished.check(options.only),

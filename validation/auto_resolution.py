@@ -36,7 +36,11 @@ def _largest_shift(seed: int, days: np.ndarray, population: int) -> tuple[float,
     """The most that intervals move any log Bayes factor, and the standard error of that."""
     exact, rounded = (
         compare(
-            ef.read(days, population=population, resolution=resolution), None, seed, precision=0.1
+            ef.read(days, population=population, resolution=resolution),
+            None,
+            seed,
+            precision=0.1,
+            time_limit=30,
         )
         for resolution in ("exact", "day")
     )

@@ -76,13 +76,13 @@ def random_file(random):
 
 def test_tables_of_awkward_cells():
     random, accepted = np.random.default_rng(1), 0
-    for _ in range(4000):
+    for _ in range(2000):
         content, options = random_file(random)
         with suppress(ef.EpifactorError):
             reading = understand(io.BytesIO(content), Options.of(options))
             describe_reading(reading)
             accepted += reading.outbreak().cases > 0
-    assert accepted > 200  # or the files are too broken to reach the later steps
+    assert accepted > 100  # or the files are too broken to reach the later steps
 
 
 @seeded

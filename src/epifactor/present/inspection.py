@@ -170,7 +170,9 @@ def _columns(reading: Reading) -> Table:
         roles.size: "population",
         roles.index: "index",
     }
-    parts |= dict.fromkeys(roles.counts, "count") | {c: name for name, c in roles.bounds.items()}
+    parts |= dict.fromkeys(roles.counts, "count")
+    for name, column in roles.bounds.items():
+        parts[column] = name
     rows = []
     for column in reading.table.columns:
         used = {kind: time for kind, time in roles.times.items() if column in time.columns}

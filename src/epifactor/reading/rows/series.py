@@ -61,8 +61,7 @@ def find_series(
         raise DataError(
             f"Each {quote(roles.time_columns[0])} has a count for several values of "
             f"{quote(reports[0])}. If each report gives the total so far, give "
-            "--count-kind latest. "
-            "If it gives only the cases added, give --count-kind new."
+            "--count-kind latest. If it gives only the cases added, give --count-kind new."
         )
     for column, codes in others.items():
         if not is_settled and not any(table.match(name) == column for name in options.ignore):

@@ -108,8 +108,8 @@ def refuse_non_cases(
             raise DataError(
                 f"Column {quote(column)} marks {name_rows(rows)} as no case ({name_all(denials)}), "
                 "but there is a time there. To leave such rows out, give --where "
-                f"{quote(test, 300)}; "
-                "blank their times instead if the population is to count them. To count them as "
+                f"{quote(test, 300)}; blank their times instead if the population is to count "
+                "them. To count them as "
                 f"cases, give --ignore {as_argument(column)}."
             )
 

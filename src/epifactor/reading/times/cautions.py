@@ -86,6 +86,6 @@ def unfinished(times: Floats, cases: Integers) -> list[str]:
         return []
     return [
         f"The last time listed still has {last:,} cases, against {peak:,} at the peak, so "
-        "the outbreak "
-        "may not be over. If it is not, give --until with the last day that was recorded."
+        "the outbreak may not be over. If it is not, give --until with the last day that was "
+        "recorded."
     ]

@@ -120,8 +120,8 @@ def _refuse_misnamed(count: str, clock: Clock, windows: Windows) -> None:
         ):
             raise DataError(
                 f"The counts in {quote(count)} are named as {unit}ly, but their times are "
-                "not whole "
-                f"{unit}s apart. Give --resolution until-next or since-last if their periods are "
+                f"not whole {unit}s apart. Give --resolution until-next or since-last if their "
+                "periods are "
                 "uneven, or --resolution day if they are daily."
             )
 
