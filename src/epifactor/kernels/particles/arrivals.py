@@ -1,8 +1,16 @@
-"""How a particle gets its index cases, and its recorded cases in each stage."""
+"""How a particle gets its index cases, and then its recorded cases.
+
+Under the pilot, an uninfected case would take each member of its pool with the hazard h, that
+member's share of the tail of tilted weights. A particle instead has *chances* of infection, with
+the hazard c = 1 - (1 - h)^eagerness, and takes or passes up each by the force that it really has.
+Counting the part c - h of an escape as a chance passed up keeps the weights exact.
+"""
 
 import math
 
-from epifactor.arrays import Flags
+import numpy as np
+
+from epifactor.arrays import Flags, Floats
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.agenda import push
 from epifactor.kernels.particles.courses import unrecorded_course
@@ -28,6 +36,8 @@ from epifactor.kernels.particles.start import (
     index_lateness,
     weigh_start,
 )
+
+_MOST_EAGERNESS, _MOST_FOR_BURSTS = 40.0, 12.0
 
 
 @inlined
@@ -59,9 +69,9 @@ def begin(
     start, log_weight = draw_start(settings, grid, plan.start_chances, u)
     weight, free = weigh_start(problem, plan, swarm, start, point)
     particle.log_weight, particle.start = log_weight + weight, start
-    particle.last_removal, particle.expected = start, 0.0
+    particle.last_removal, particle.exposure = start, 0.0
     particle.others, particle.awaited = settings.others, settings.cases
-    particle.unrecorded = particle.pending = particle.infective = 0
+    particle.pending = particle.infective = 0
     for person in range(len(is_infected)):
         is_infected[person] = False
     particle.twist = credit_at(plan, start)
@@ -92,41 +102,72 @@ def begin(
             )
             particle.log_weight += weight - math.log1p(settings.cases / settings.others)
             hidden, particle.others = hidden + 1, particle.others - 1
-            particle.unrecorded += 1
         else:
             break
-        level = admit(plan, swarm, particle, person, True, start, onset, removal)
+        level = admit(plan, swarm, particle, person, np.bool_(True), start, onset, removal)
         if settings.is_anonymous and number >= settings.cases:
             person = ANONYMOUS
         else:
             is_infected[person] = True
         begins = onset if settings.is_seir else start
-        push(agenda, particle.pending, begins, removal, level, person, LATENT)
+        push(agenda, particle.pending, begins, removal, level, person, np.int64(LATENT))
         particle.pending += 1
 
 
 @inlined
-def pick_infections(
-    problem: Problem, plan: Plan, swarm: Swarm, particle: Records, is_infected: Flags,
-    agenda: Records, is_first: bool, point: int,
+def eagerness_of(settings: Records, grid: Records, infective: int) -> float:
+    """High where the force comes in bursts, or where the particle has strayed from the pilot."""
+    ratio = (infective + 0.5) / (grid.infective_now + 0.5)
+    bursts = min(settings.bursts / grid.infective_typical, _MOST_FOR_BURSTS) + settings.eager
+    eagerness = min(max(bursts, ratio * ratio, min(1 / ratio**2, 4.0)), _MOST_EAGERNESS)
+    return eagerness if eagerness > 1.5 else 1.0
+
+
+@inlined
+def offer(
+    settings: Records, plan: Plan, particle: Records, agenda: Records, case: int, first: int,
+    eagerness: float, u: float,
 ) -> None:  # fmt: skip
-    """Put on the agenda the recorded cases that are infected in this stage."""
-    settings, twist = problem.settings[0], 0.0
-    for number in range(settings.cases):
-        if is_infected[number]:
-            continue
-        pool, members = plan.pools[number], plan.members[number]
-        first = pool.first
-        if is_first:
-            first = first_after(members, particle.start + settings.tolerance)
-        place = FIRST_CASE + 3 * number
-        mark = members[first].tail * lattice(swarm.shifts[place], swarm.strides[place], point)
-        if first >= pool.last or (mark <= members[pool.last].tail and mark > 0):
-            twist += pool.credit
-            continue
-        place = picked(members, first, pool.last, mark)
-        # Slightly early, so that an infection comes before anything that it ties with.
-        time = members[place].infection - settings.tolerance
-        push(agenda, particle.pending, time, 0.0, 0.0, number, place)
-        particle.pending += 1
-    particle.twist = twist
+    """Put a case's next chance, from this member on, on the agenda if it falls in the stage."""
+    pool, members = plan.pools[case], plan.members[case]
+    tail, later = members[first].tail, members[pool.last].tail
+    if first < pool.last and (1 - u) * tail < eagerness * (tail - later):
+        mark = tail * (u if eagerness == 1 else u ** (1 / eagerness))
+        if mark > later:
+            place = picked(members, first, pool.last, mark)
+            # Slightly early, so that an infection comes before anything that it ties with.
+            time = members[place].infection - settings.tolerance
+            push(agenda, particle.pending, time, 0.0, 0.0, case, place)
+            particle.pending += 1
+            return
+    particle.twist += pool.credit
+
+
+@inlined
+def offer_all(
+    settings: Records, plan: Plan, swarm: Swarm, particle: Records, is_infected: Flags,
+    agenda: Records, is_first: bool, eagerness: float, point: int,
+) -> None:  # fmt: skip
+    particle.twist = 0.0
+    for case in range(settings.cases):
+        if not is_infected[case]:
+            first, place = plan.pools[case].first, FIRST_CASE + 3 * case
+            if is_first:
+                first = first_after(plan.members[case], particle.start + settings.tolerance)
+            u = lattice(swarm.shifts[place], swarm.strides[place], point)
+            offer(settings, plan, particle, agenda, case, first, eagerness, u)
+
+
+@inlined
+def decide(
+    member: Records, escaped: float, force: float, eagerness: float, random: Floats
+) -> tuple[bool, float]:
+    """Whether a chance is taken, and the weight. `escaped` is the pilot's survival until now."""
+    if eagerness == 1:
+        return True, force / member.tilt
+    hazard = min(member.weight * member.tilt / member.tail, 1.0)
+    chance = -math.expm1(eagerness * math.log1p(-hazard))
+    taken, passed = hazard * force / member.tilt, max(chance - hazard, 0.0) / escaped
+    if uniform(random) * (taken + passed) <= taken:
+        return True, (taken + passed) / chance
+    return False, (taken + passed) * escaped / chance

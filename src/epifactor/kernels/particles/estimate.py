@@ -89,6 +89,11 @@ def _open_stage(
     for place in range(len(swarm.shifts)):
         if stage == 0 or (place - FIRST_CASE) % 3 == 0:
             swarm.shifts[place] = uniform(swarm.random)
+    total = squares = 0.0
+    first = min(stage * grid.stride, grid.cells - 1)
+    for cell in range(first, edge):
+        total, squares = total + plan.infective[cell], squares + plan.infective[cell] ** 2
+    grid.infective_now, grid.infective_typical = plan.infective[first], squares / total
     shared = 0.0 if is_last else credit_at(plan, stop)
     for number in range(settings.cases):
         pool, members = plan.pools[number], plan.members[number]

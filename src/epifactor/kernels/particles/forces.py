@@ -5,13 +5,19 @@ or for pairs the sum over the infectives who reach them. `recorded` and `other` 
 over those who are still susceptible.
 """
 
+import math
+
 import numpy as np
 
 from epifactor.arrays import Flags, Floats
+from epifactor.kernels.densities import bounded_exp
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.layout import (
+    ANONYMOUS,
+    EVERYONE,
     INFECTIVE,
     LINEAR,
+    NOBODY,
     OUTSIDE,
     PAIRS,
     Plan,
@@ -105,34 +111,75 @@ def _reach(
 
 
 @inlined
-def drive(route: Records, force: Records, values: Floats, infective: int, outside: bool) -> float:
-    if route.reach == OUTSIDE:
-        return 1.0 * outside
-    if infective == 0:
-        force.load = 0.0
-        return 0.0
-    if route.reach == PAIRS:
-        return 1.0
-    return max(force.load, 0.0) if route.kind == LINEAR else shape(route, values, force.load)
-
-
-@inlined
-def infect(swarm: Swarm, is_anonymous: bool, is_recorded: bool, person: int) -> float:
-    """Take a person out of the susceptibles, and return the force that they were under."""
+def force_on(swarm: Swarm, is_anonymous: bool, person: int) -> float:
     total = 0.0
     for number in range(len(swarm.forces)):
-        force = swarm.forces[number]
-        receptive = 1.0 if is_anonymous else swarm.receptive[number, person]
-        total += force.rate * max(receptive, 0.0)
-        _add(force, is_recorded, -receptive)
+        receptive = 1.0 if is_anonymous else max(swarm.receptive[number, person], 0.0)
+        total += swarm.forces[number].rate * receptive
     return total
 
 
-@routine
-def chosen_other(receptive: Floats, is_infected: Flags, cases: int, mark: float) -> int:
-    """Whom a route infects. Only rounding can leave it with nobody, and then this is -1."""
-    for person in range(cases, len(receptive)):
-        mark -= 0.0 if is_infected[person] else receptive[person]
-        if mark < 0:
-            return person
-    return -1
+@inlined
+def withdraw(swarm: Swarm, is_anonymous: bool, is_recorded: bool, person: int) -> None:
+    """Take a person out of the susceptibles."""
+    for number in range(len(swarm.forces)):
+        receptive = 1.0 if is_anonymous else swarm.receptive[number, person]
+        _add(swarm.forces[number], is_recorded, -receptive)
+
+
+@inlined
+def set_rates(
+    problem: Problem, plan: Plan, forces: Records, values: Floats, particle: Records, epoch: int,
+    time: float,
+) -> float:  # fmt: skip
+    """Bring each route's rate up to date, and return the total force on the others."""
+    is_open = problem.settings[0].until < math.inf or particle.awaited > 0
+    total = 0.0
+    for number in range(len(forces)):
+        force, route, drive = forces[number], problem.routes[number], 1.0
+        if route.reach == OUTSIDE:
+            drive = 1.0 * (is_open or time < particle.last_removal)
+        elif particle.infective == 0:
+            drive = force.load = 0.0
+        elif route.reach == EVERYONE:
+            is_linear = route.kind == LINEAR
+            drive = max(force.load, 0.0) if is_linear else shape(route, values, force.load)
+        force.rate = plan.coefficients[epoch, number] * drive
+        if force.decay:
+            force.rate *= bounded_exp(-force.decay * time)
+        total += force.rate * max(force.other, 0.0)
+    return total
+
+
+@inlined
+def wait(forces: Records, length: float, share: float) -> float:
+    """Let the rates decay, and return the force that was escaped, less this share of the others'."""
+    exposure = 0.0
+    for number in range(len(forces)):
+        force = forces[number]
+        dose = force.rate * length
+        if force.decay:
+            fade = math.expm1(-force.decay * length)
+            dose, force.rate = -force.rate * fade / force.decay, force.rate * (1 + fade)
+        exposure += dose * (max(force.recorded, 0.0) + max(force.other, 0.0) * (1 - share))
+    return exposure
+
+
+@inlined
+def chosen_other(settings: Records, swarm: Swarm, is_infected: Flags, mark: float) -> int:
+    """The other on whom the cumulative force passes the mark, unless it has decayed below it."""
+    for number in range(len(swarm.forces)):
+        force = swarm.forces[number]
+        part = force.rate * max(force.other, 0.0)
+        if mark < part:
+            if settings.is_anonymous:
+                return ANONYMOUS
+            mark /= force.rate
+            for person in range(settings.cases, len(is_infected)):
+                mark -= 0.0 if is_infected[person] else swarm.receptive[number, person]
+                if mark < 0:
+                    return person
+            force.other -= mark  # only rounding is left
+            return NOBODY
+        mark -= part
+    return NOBODY

@@ -18,7 +18,7 @@ from epifactor.kernels.particles.layout import (
 )
 from epifactor.kernels.particles.routes import epoch_after, pair_weights
 
-_CELLS_PER_GENERATION, _CELLS_PER_STAGE = 6, 3
+_CELLS_PER_GENERATION, _STAGES_PER_GENERATION = 6, 2
 LEAST_CASES_FOR_STAGES = 5
 
 
@@ -28,12 +28,14 @@ def lay_grid(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> None
     grid.contacts = _typical_pulls(problem, plan, pilot, values)
     _set_time_scales(settings, grid, plan.tables[DELAY].median, plan.tables[PERIOD].median)
     left, right = _extent(problem, plan)
-    wanted = max(_CELLS_PER_GENERATION * (right - left) / grid.generation, 8 + settings.cases**0.5)
+    finest = min(grid.generation / _CELLS_PER_GENERATION, grid.infectious / 1.5)
+    wanted = max((right - left) / finest, 8 + settings.cases**0.5)
     cells = int(min(wanted, pilot.tilt.shape[1] - 2))
     grid.cells, grid.left, grid.width = cells, left, (right - left) / cells
     may_hide = settings.others > 20 and plan.epochs[grid.epochs - 1].unrecorded > 0
-    has_stages = settings.cases >= LEAST_CASES_FOR_STAGES or may_hide
-    grid.stride = _CELLS_PER_STAGE if has_stages else cells + 1
+    has_stages = settings.cases >= LEAST_CASES_FOR_STAGES or may_hide or grid.patience < 1
+    stride = min(max(grid.generation / _STAGES_PER_GENERATION / grid.width, 1), cells / 4)
+    grid.stride = int(stride + 0.5) if has_stages else cells + 1
     grid.stages = cells // grid.stride + 1
     _place(problem, plan, pilot, values)
 
@@ -43,6 +45,7 @@ def _set_time_scales(settings: Records, grid: Records, delay: float, period: flo
     """A rough time from one generation to the next, and a rough rate of early growth."""
     latent, infectious = (delay, period) if settings.is_seir else (0.0, delay + period)
     wait = 1 / (1 / min(infectious, 1e3 * settings.span) + grid.contacts / 3)
+    grid.infectious = max(infectious, 1e-6 * settings.span)
     grid.generation = max(latent + wait, 1e-6 * settings.span)
     surplus = max(grid.contacts - 1 / max(infectious, 1e-300), 1e-300)
     grid.growth = surplus / math.sqrt(1 + 2 * surplus * latent)
@@ -52,26 +55,39 @@ def _set_time_scales(settings: Records, grid: Records, delay: float, period: flo
 def _extent(problem: Problem, plan: Plan) -> tuple[float, float]:
     """The stretch of time in which the recorded cases are at all likely to have been infected."""
     settings, grid = problem.settings[0], plan.grid[0]
-    left, right, precision = settings.latest_start, settings.latest_start, 1e-300
+    left, right, precision, centre = settings.latest_start, settings.latest_start, 1e-300, 0.0
     for number in range(settings.cases):
-        members, total, passed = plan.members[number], 0.0, 0.0
-        for place in range(len(members) - 1):
-            total += members[place].weight
+        members = plan.members[number]
         is_dated = problem.cases[number].anchor[INFECTED] >= 0
-        share, first, last = 0.02 if is_dated else 0.45, math.inf, -math.inf
-        for place in range(len(members) - 1):
-            member = members[place]
-            if member.weight > 0 and passed + member.weight > share * total:
-                first = min(first, member.infection)
-                last = member.infection if is_dated or passed < 0.8 * total else last
-            passed += member.weight
-        left, right = min(left, first), max(right, min(last, 2 * settings.span))
-        precision += 16 / (last - first) ** 2 if is_dated else 0.0
-    # Quick growth rules out a long lead, unless it soon runs out of people.
-    lead = max(8 / grid.growth, 3 / math.sqrt(precision)) + 2 * grid.generation
-    left = max(left, settings.earliest_start, -settings.span - 30 * grid.generation)
-    left = max(left, settings.latest_start - lead) if settings.earliest_start < left else left
+        first, last = (
+            _quantile(members, 0.02 if is_dated else 0.45),
+            _quantile(members, 1.0 if is_dated else 0.8),
+        )
+        if first < math.inf:
+            left, right = min(left, first), max(right, min(last, 2 * settings.span))
+            own = 16 / ((last - first) ** 2 + (1e-6 * settings.span) ** 2) if is_dated else 0.0
+            precision, centre = precision + own, centre + own * _quantile(members, 0.5)
+    # Quick growth rules out a long lead, unless it soon runs out of people. The whole wave can
+    # then slide by about `slack`, and an early start is less of a mistake than it looks.
+    slack, is_flat = 1 / math.sqrt(precision), settings.earliest_start < settings.latest_start
+    grid.patience = min(1 / (grid.growth * slack), 1.0) if is_flat else 1.0
+    lead = 8 / grid.growth + 4 * slack + 2 * grid.generation
+    left = max(left, min(centre / precision, settings.latest_start) - lead) if is_flat else left
+    left = max(left, settings.earliest_start, -settings.span - 100 * grid.generation)
     return left, max(min(right, settings.until), left + 1e-3 * grid.generation)
+
+
+@routine
+def _quantile(members: Records, share: float) -> float:
+    """Of the times of infection in a pool; infinite if it has no weight."""
+    total, time = 0.0, math.inf
+    for place in range(len(members) - 1):
+        total += members[place].weight
+    left = share * total
+    for place in range(len(members) - 1):
+        if members[place].weight > 0 and (left > 0 or time == math.inf):
+            time, left = members[place].infection, left - members[place].weight
+    return time
 
 
 @routine

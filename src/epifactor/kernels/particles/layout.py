@@ -21,7 +21,7 @@ INFECTED, INDEX = range(2)  # the roles that a case can have
 OUTSIDE, EVERYONE, PAIRS = range(3)  # whom a route reaches
 LINEAR, POWER, EXPONENTIAL, INVERSE_POWER, COMPILED = range(5)  # a route's response or kernel
 LATENT, INFECTIVE = -1, -2  # phases on the agenda; any other is a pool's member, not yet infected
-ANONYMOUS = -1
+ANONYMOUS, NOBODY = -1, -2  # in place of a person
 
 KNOTS = 32  # on each side of a tabulated density's mode
 MOST_CELLS = 256  # of the pilot's grid
@@ -44,7 +44,7 @@ TABLE = _record(
 SETTINGS = _record(
     "cases others index_cases named_others first_kind is_seir is_anonymous has_outside "
     "is_counted has_atom reporting limit",
-    "earliest_start latest_start lead_rate lead_zero until late_from span clock_zero tolerance",
+    "earliest_start latest_start lead_rate lead_zero until late_from span clock_zero tolerance bursts eager",
 )
 CASE = _record(
     "is_named",
@@ -66,14 +66,15 @@ POOL = _record(
 )  # what else goes with each case
 GRID = _record(
     "cells stride stages epochs late_cells late_bins start_cells",
+    "infective_now infective_typical patience infectious "
     "left width generation contacts growth lead_scale lead_limit atom_share log_scale reporting",
 )
 EPOCH = _record("late_cell", "end unrecorded")
 FORCE = _record("", "decay load recorded other rate")
 EVENT = _record("", "time removal level", ("person", np.int32), ("phase", np.int32))
 PARTICLE = _record(
-    "others unrecorded awaited pending offset infective",
-    "log_weight twist start last_removal expected",
+    "others awaited pending offset infective",
+    "log_weight twist start last_removal exposure",
 )
 CASE_HISTORY = _record("person is_index", "infection onset removal level")
 
@@ -114,6 +115,7 @@ class Plan(NamedTuple):
     survival: Floats  # (case, edge of a cell): the pilot's chance of having escaped so far
     credit: Floats  # (edge): the pilot's total exposure so far
     others: Floats  # (2, edge): how many are susceptible, and the log of what one is worth
+    infective: Floats  # (cell): how many the pilot expects
     start_chances: Floats  # cumulative
 
 

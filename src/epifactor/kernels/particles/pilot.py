@@ -129,6 +129,7 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
         curves[UNRECORDED, cell] = level = max(level + curves[CHANGE, cell], 0.0)
         stand_in = curves[STAND_IN, cell] = stand_ins * curves[NONE_YET, cell]
         infective, force, lead, escape = curves[TOTAL, cell] + level, 0.0, 0.0, 0.0
+        plan.infective[cell] = infective + stand_in + _FLOOR
         for number in range(len(problem.routes)):
             route, gain = problem.routes[number], pilot.timing[number, cell]
             if route.reach == EVERYONE and route.kind != LINEAR:
@@ -142,6 +143,7 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
             lead += 0.0 if route.reach == OUTSIDE else pull * stand_in
         epoch = epoch_after(plan.epochs, grid.epochs, grid.left + (cell + 0.5) * grid.width)
         share = plan.epochs[epoch].unrecorded
+        lead *= grid.patience
         escape = (force + lead) * susceptible * (1 - share) + lead * settings.cases
         curves[ESCAPE, cell] = escape
         boost = 1 + curves[AWAITED, cell] / max(susceptible, 1.0)

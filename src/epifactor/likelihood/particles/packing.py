@@ -113,6 +113,8 @@ def _settings(target: Target) -> tuple[Records, Records]:
         "span": seen.span,
         "clock_zero": seen.clock_zero,
         "tolerance": tolerance,
+        "bursts": 2.0,
+        "eager": 0.0,
     }
     return np.array([tuple(map(fields.get, layout.SETTINGS.names or ()))], layout.SETTINGS), cases
 
@@ -229,6 +231,7 @@ def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, S
         survival=np.empty((cases, width)),
         credit=np.empty(width),
         others=np.empty((2, width)),
+        infective=np.empty(width),
         start_chances=np.empty(layout.START_CELLS + 1),
     )
     pilot = Pilot(
