@@ -23,7 +23,7 @@ _LEAST_EFFORT = 16
 _VARIANCE = 0.6  # of a log estimate. Near 1 is cheapest, and a little less has lighter tails
 _FLATTENING = 0.8  # fit to a little more than the posterior, so that its tails are covered
 _REPLICATES = 16
-_LEAST_EFFECTIVE, _CHEAP_SECONDS = 150, 1.5  # draws; there are more if they cost only this
+_LEAST_EFFECTIVE, _CHEAP_SECONDS = 100, 1.5  # draws; there are more if they cost only this
 _HEAVY_TAIL = 0.7
 
 
@@ -31,7 +31,7 @@ def pseudo_marginal(likelihood: Estimated, run: Run) -> Evidence:
     sampler, space = _Sampler(likelihood, run), likelihood.space
     sampler.adapt()
     positions, log_weights, batch = np.zeros((0, len(space))), np.zeros(0), 20 * _REPLICATES
-    batch //= 2 if run.is_rough else 1
+    batch //= 2 if run.is_rough or sampler.is_dear else 1
     while batch >= _REPLICATES:
         new, weights = sampler.draw(batch)
         positions, log_weights = np.concatenate([positions, new]), np.append(log_weights, weights)
@@ -103,6 +103,10 @@ class _Sampler:
         return self.likelihood.seconds * (self.effort + _LEAST_EFFORT)
 
     @property
+    def is_dear(self) -> bool:
+        return self.seconds > 0.03
+
+    @property
     def measured_seconds(self) -> float:
         return self._pace * (self.effort + _LEAST_EFFORT)
 
@@ -148,7 +152,7 @@ class _Sampler:
         excess = self.likelihood.variance(self._values(chosen), self.effort, self.run) / wanted
         # The variance often falls faster than the effort rises.
         effort = self.effort * min(max(excess, 0.4) ** 0.8, 4)
-        affordable = self.run.seconds_left / 600 / self._pace
+        affordable = self.run.seconds_left / 400 / self._pace
         self.effort = int(max(min(effort, max(affordable, self.effort / 2)), least, _LEAST_EFFORT))
         return excess
 
@@ -168,7 +172,10 @@ class _Sampler:
             wanted = _VARIANCE / min(2 * power, 1) ** 2
             excess = self.tune(positions, power * log_weights, wanted, pairs=16)
             settled += power > 0.45 and excess < 2.5
-            if settled >= (1 if run.is_rough else 2) or run.seconds_left < 0.6 * run.time_limit:
+            if (
+                settled >= (1 if run.is_rough or self.is_dear else 2)
+                or run.seconds_left < 0.6 * run.time_limit
+            ):
                 return
             count = int(np.clip(0.05 / self.seconds, 40, 400)) * (size + 1)
             new, weights = self.draw(count)

@@ -14,6 +14,7 @@ from epifactor.arrays import Flags, Floats
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.agenda import push
 from epifactor.kernels.particles.courses import unrecorded_course
+from epifactor.kernels.particles.grid import LEAST_CASES_FOR_STAGES
 from epifactor.kernels.particles.layout import (
     ANONYMOUS,
     LATENT,
@@ -117,9 +118,11 @@ def begin(
 @inlined
 def eagerness_of(settings: Records, grid: Records, infective: int) -> float:
     """High where the force comes in bursts, or where the particle has strayed from the pilot."""
-    ratio = (infective + 0.5) / (grid.infective_now + 0.5)
-    bursts = min(settings.bursts / grid.infective_typical, _MOST_FOR_BURSTS) + settings.eager
-    eagerness = min(max(bursts, ratio * ratio, min(1 / ratio**2, 4.0)), _MOST_EAGERNESS)
+    slack = 0.5 if grid.patience < 1 else 6.0  # of infectives, within which chance explains a gap
+    ratio = (infective + slack) / (grid.infective_now + slack)
+    eagerness = min(max(ratio * ratio, min(1 / ratio**2, 4.0)), _MOST_EAGERNESS)
+    if settings.is_seir and settings.cases >= LEAST_CASES_FOR_STAGES:
+        eagerness = max(eagerness, min(4 / grid.infective_typical, _MOST_FOR_BURSTS))
     return eagerness if eagerness > 1.5 else 1.0
 
 

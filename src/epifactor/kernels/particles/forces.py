@@ -153,7 +153,7 @@ def set_rates(
 
 @inlined
 def wait(forces: Records, length: float, share: float) -> float:
-    """Let the rates decay, and return the force that was escaped, less this share of the others'."""
+    """Let the rates decay. Returns the force escaped, less this share of that on the others."""
     exposure = 0.0
     for number in range(len(forces)):
         force = forces[number]

@@ -70,7 +70,7 @@ def _extent(problem: Problem, plan: Plan) -> tuple[float, float]:
     # Quick growth rules out a long lead, unless it soon runs out of people. The whole wave can
     # then slide by about `slack`, and an early start is less of a mistake than it looks.
     slack, is_flat = 1 / math.sqrt(precision), settings.earliest_start < settings.latest_start
-    grid.patience = min(1 / (grid.growth * slack), 1.0) if is_flat else 1.0
+    grid.patience = min((grid.growth * slack) ** -0.5, 1.0) if is_flat else 1.0
     lead = 8 / grid.growth + 4 * slack + 2 * grid.generation
     left = max(left, min(centre / precision, settings.latest_start) - lead) if is_flat else left
     left = max(left, settings.earliest_start, -settings.span - 100 * grid.generation)

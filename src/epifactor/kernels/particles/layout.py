@@ -44,7 +44,7 @@ TABLE = _record(
 SETTINGS = _record(
     "cases others index_cases named_others first_kind is_seir is_anonymous has_outside "
     "is_counted has_atom reporting limit",
-    "earliest_start latest_start lead_rate lead_zero until late_from span clock_zero tolerance bursts eager",
+    "earliest_start latest_start lead_rate lead_zero until late_from span clock_zero tolerance",
 )
 CASE = _record(
     "is_named",
@@ -60,14 +60,17 @@ STEP = _record("route at factor", "")
 FACTOR = _record("route is_susceptibility", "")
 NEIGHBOURS = _record("first count offset", "")  # into `targets`, and into the pairs' values
 
+# `tail` sums weight x tilt from a member on; `begins` and `ends` are its infectiousness, in cells.
 MEMBER = _record("cell", "infection onset removal weight tilt tail begins ends")
-POOL = _record(
-    "first last", "scale credit escaped odds onset removal"
-)  # what else goes with each case
+# A case's members in the current stage and its twist; and its odds and course as an index case.
+POOL = _record("first last", "scale credit escaped odds onset removal")
 GRID = _record(
-    "cells stride stages epochs late_cells late_bins start_cells",
-    "infective_now infective_typical patience infectious "
-    "left width generation contacts growth lead_scale lead_limit atom_share log_scale reporting",
+    "cells stride stages epochs late_cells late_bins start_cells",  # a stage is `stride` cells
+    "left width reporting log_scale "  # the last is what the pools' weights were divided by
+    "contacts infectious generation growth "  # rough rates and lengths
+    "patience "  # below 1 if the whole outbreak can slide in time
+    "lead_scale lead_limit atom_share "  # of the proposal for the start
+    "infective_now infective_typical",  # as the pilot expects in the current stage
 )
 EPOCH = _record("late_cell", "end unrecorded")
 FORCE = _record("", "decay load recorded other rate")

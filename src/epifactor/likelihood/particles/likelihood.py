@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from itertools import count as counting
 
 import numpy as np
-from scipy.special import logsumexp
 
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels.particles import layout
@@ -21,6 +20,7 @@ from epifactor.likelihood.particles.packing import (
     workspace,
 )
 from epifactor.likelihood.target import Target
+from epifactor.model.form import Law
 from epifactor.numerics.mode import OutOfReach
 from epifactor.record.history import History
 from epifactor.runtime import Run
@@ -76,12 +76,32 @@ class Particles(Estimated):
         return None
 
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
-        runs = math.ceil(effort / self._most_particles)
-        rows = np.repeat(value_rows(self.target, values), runs, axis=0)
-        found = self._run(rows, math.ceil(effort / runs), np.zeros(len(rows), np.int64), run)[0]
-        if runs > 1:
-            found = logsumexp(found.reshape(-1, runs), axis=1) - math.log(runs)
+        rows = value_rows(self.target, values)
+        found, multiples = np.empty(len(rows)), self._multiples(values, len(rows))
+        for multiple in np.unique(multiples).tolist():
+            runs = math.ceil(effort * multiple / self._most_particles)
+            own = np.repeat(rows[multiples == multiple], runs, axis=0)
+            each = self._run(
+                own, math.ceil(effort * multiple / runs), np.zeros(len(own), int), run
+            )[0]
+            with np.errstate(invalid="ignore"):
+                found[multiples == multiple] = np.logaddexp.reduce(
+                    each.reshape(-1, runs), axis=1
+                ) - math.log(runs)
         return found + self.target.log_constant
+
+    def _multiples(self, values: Values, rows: int) -> Integers:
+        """Of the effort. A long latent period spreads each pool thinly, and if the infectious one
+        is brief, few members fall when anyone is infective."""
+        latent, period = self.target.form.latent, self.target.form.period
+        laws = [stage for stage in (latent, period) if isinstance(stage, Law)]
+        is_plain = all(law.formula.family != "compiled" for law in laws)  # its mean is quick
+        if not (
+            isinstance(latent, Law) and period and is_plain and self.target.outbreak.cases < 100
+        ):
+            return np.ones(rows, np.int64)
+        ratio = latent.mean(values) / (period.mean(values) if isinstance(period, Law) else period)
+        return np.broadcast_to(np.where(ratio > 15, 8, np.where(ratio > 5, 3, 1)), rows)
 
     def histories(self, values: Values, count: int, run: Run) -> Histories:
         """Rows that are equal share runs of the filter, each of which gives several histories."""
@@ -91,7 +111,7 @@ class Particles(Estimated):
         draws: dict[int, History] = {}
         for attempt in range(_ATTEMPTS):
             if missing := [draw for draw in range(count) if draw not in draws]:
-                size = min(effort * 2**attempt, self._most_particles)
+                size = min(effort * 3**attempt, self._most_particles)
                 draws |= self._trace(rows, np.array(missing), size, run)
         if not draws:
             raise OutOfReach("the particle filter found no history that matches the record")
@@ -161,7 +181,7 @@ class Particles(Estimated):
         work_seconds = len(rows) * size * self.seconds
         blocks = run.workers.count * math.ceil(work_seconds / 0.2) if work_seconds > 2e-3 else 1
         done = run.workers.map(work, np.array_split(np.arange(len(rows)), min(blocks, len(rows))))
-        self._unrecorded = sum(births) / len(rows) / size
+        self._unrecorded = sum(births) / len(rows) / size if len(rows) >= 8 else self._unrecorded
         return found, [trace for traces in done for trace in traces]
 
     def _unpacked(self, traces: list[tuple[Records, Integers]]) -> Iterator[History]:

@@ -113,8 +113,6 @@ def _settings(target: Target) -> tuple[Records, Records]:
         "span": seen.span,
         "clock_zero": seen.clock_zero,
         "tolerance": tolerance,
-        "bursts": 2.0,
-        "eager": 0.0,
     }
     return np.array([tuple(map(fields.get, layout.SETTINGS.names or ()))], layout.SETTINGS), cases
 
