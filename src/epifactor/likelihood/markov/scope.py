@@ -12,8 +12,10 @@ from epifactor.record.outbreak import Group
 SECONDS_PER_UNIT = 2.5e-10  # a unit is one term of one state, at one point
 _MOST_STAGES = 24
 _MOST_SECONDS = 30.0  # for one point
-_POINTS = (8, 60, 300, 2500, 8000)  # that an integral needs, by the number of parameters
-_SAMPLER_SECONDS, _PARTICLE_SECONDS = 3.0, 20.0  # what the alternatives take, roughly
+_POINTS = (8, 50, 100, 250, 1500)  # that a costly integral needs, by the number of parameters
+# What the alternatives take, roughly. The sampler mixes slowly if a case has two hidden periods.
+_SAMPLER_SECONDS, _TWO_PERIOD_SECONDS_A_CASE = 1.5, 0.25
+_PARTICLE_SECONDS, _GROUP_SECONDS = 15.0, 1.0
 
 
 def layout_of(target: Target) -> Layout:
@@ -77,8 +79,13 @@ def is_quick(target: Target) -> bool:
     seconds = usual_work(layout) * SECONDS_PER_UNIT * _POINTS[min(len(target.space), 4)]
     if len(layout.course.laws) == 1 and target.form.reporting is None:
         return True
-    is_sampled = layout.is_closed and not isinstance(target.outbreak, Group)
-    return seconds < (_SAMPLER_SECONDS if is_sampled else _PARTICLE_SECONDS)
+    if isinstance(target.outbreak, Group):
+        return seconds < _GROUP_SECONDS
+    if not layout.is_closed:
+        return seconds < _PARTICLE_SECONDS
+    has_two_periods = len({id(law) for law in layout.course.laws}) > 1
+    extra = has_two_periods * _TWO_PERIOD_SECONDS_A_CASE * layout.record.cases
+    return seconds < _SAMPLER_SECONDS + extra
 
 
 def usual_work(layout: Layout) -> float:
