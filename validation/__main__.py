@@ -11,6 +11,7 @@ from validation import (
     calibration,
     combinations,
     error_bars,
+    filter_against_samplers,
     forecasts,
     hard_cases,
     infectors,
@@ -22,7 +23,7 @@ parser = argparse.ArgumentParser(prog="python -m validation", description=__doc_
 parser.add_argument(
     "parts",
     nargs="*",
-    help="any of: errors, calibration, infectors, forecasts, auto, values, mixed, hard",
+    help="any of: errors, calibration, filter, infectors, forecasts, auto, values, mixed, hard",
 )
 parser.add_argument("--seeds", type=int, default=100, help="for each check of the error bars")
 parser.add_argument("--outbreaks", type=int, default=300, help="for each calibration")
@@ -32,6 +33,7 @@ options = parser.parse_args()
 checks = {
     "errors": lambda: error_bars.check(options.seeds, options.only),
     "calibration": lambda: calibration.check(options.outbreaks, options.only),
+    "filter": lambda: filter_against_samplers.check(max(options.outbreaks // 30, 2), options.only),
     "infectors": lambda: infectors.check(options.outbreaks, options.only),
     "forecasts": lambda: forecasts.check(options.outbreaks, options.only),
     "auto": lambda: auto_resolution.check(max(options.outbreaks // 15, 1)),

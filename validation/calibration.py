@@ -51,8 +51,16 @@ def contests() -> list[Contest]:
     }
     pens = pd.DataFrame({"pen": list("ABCD"), "arm": list("xyxy"), "size": [4, 6, 9, 12]})
     trial = {"people": pens, "group": "pen", "population": "size", "observe": "removals"}
+    rounded = {
+        "exponential": even["exponential"],
+        "gamma": f"SIR({rate}, period=Gamma(2.5, {mean}))",  # sampled, where the rest are filtered
+        "power": f"SIR(MassAction(Gamma(6, 2), power=Uniform(0, 0.6)), period=Exp({mean}))",
+        "latent": f"SEIR({rate}, latent=Exp(1), period=Exp({mean}))",
+    }
+    daily = {"observe": "removals", "resolution": 1, "start": "Uniform(0, 1)"}
     return [
         Contest("Four pens, by day", pooled, {**trial, "resolution": 1, "start": "Uniform(0, 1)"}),
+        Contest("Counts by day, 30 people", rounded, {**daily, "population": 30}),
         Contest("Removals alone, 20 people", even, {"population": 20, "observe": "removals"}),
         Contest(
             "Onsets and routes, 24 people", routes, {"people": village(24), "observe": "onsets"}

@@ -49,7 +49,7 @@ def integral(likelihood):
         return integrate(likelihood, Run(np.random.SeedSequence(1), workers))
 
 
-@pytest.mark.parametrize("counts", [[40], [3, 500], [20, 1, 300], [30, 10, 100, 8]])
+@pytest.mark.parametrize("counts", [[40], [1, 30], [20, 1, 300], [30, 10, 100, 8]])
 def test_a_costly_likelihood_is_emulated_from_few_points(counts):
     likelihood = Counts(counts, seconds=0.1)
     evidence = integral(likelihood)

@@ -136,7 +136,7 @@ def _emulated(likelihood: Evaluated, peak: Peak, run: Run) -> Evidence:
 
     wanted = run.precision / 2 if run.is_rough else min(run.precision / 2, _EMULATION_TOLERANCE)
     can_sample = likelihood.seconds * _LEAST_DRAWS < _MOST_SECONDS * likelihood.patience
-    with suppress(OutOfReach):
+    with suppress(OutOfReach, np.linalg.LinAlgError):
         log_density, top, error, points = emulation.emulate(
             likelihood, peak, wanted, cover, can_sample, run
         )

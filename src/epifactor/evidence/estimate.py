@@ -32,6 +32,7 @@ _KINDS: dict[str, Kinds] = {
     "tempering": (Augmented, Estimated),
     "power-posterior": (Augmented,),
 }
+_EVALUATING_SECONDS = 0.3
 _PATIENCE = {"exact": 100.0, "rough": 0.3}
 _LEAST_DISTINCT, _ESTIMATING_SECONDS = 200, 0.02  # values of the parameters; at unit effort
 
@@ -82,11 +83,7 @@ class Estimation:
         """For each group, from the likelihood that gave the evidence or else from another."""
         others = (each for each in candidates(self.target) if each is not type(self.likelihood))
         for likelihood in chain([self.likelihood], (each(self.target) for each in others)):
-            # One dear run can give several histories.
-            seconds = likelihood.seconds if isinstance(likelihood, Estimated | Evaluated) else 0.0
-            distinct = max(int(_ESTIMATING_SECONDS / (seconds + 1e-12)), _LEAST_DISTINCT)
-            if isinstance(likelihood, Evaluated) and not self.target.outbreak.grouping:
-                distinct = count
+            distinct = _distinct_rows(likelihood, count)
             try:
                 rows = {name: row[:distinct] for name, row in values.items()}
                 return likelihood.histories_by_group(rows, count, run)
@@ -106,3 +103,12 @@ class Estimation:
         if method == "power-posterior":
             return power_posterior(likelihood.sampler(run), ladder)
         return tempering(likelihood.sampler(run))
+
+
+def _distinct_rows(likelihood: Likelihood, count: int) -> int:
+    """How many values of the parameters the histories use. One dear run can give several."""
+    if isinstance(likelihood, Estimated):
+        return max(int(_ESTIMATING_SECONDS / likelihood.seconds), _LEAST_DISTINCT)
+    if isinstance(likelihood, Evaluated) and likelihood.target.outbreak.grouping:
+        return max(int(_EVALUATING_SECONDS / likelihood.seconds), _LEAST_DISTINCT // 2)
+    return count

@@ -85,6 +85,8 @@ def _whitening(points: Floats) -> tuple[Floats, Floats]:
 
 
 def _quadratic_misfit(points: Floats, heights: Floats, slack: Floats) -> float:
+    if not (points.std(axis=0) > 1e-9 * np.abs(points).max(axis=0)).all():
+        return math.inf  # a stretch has squeezed them together
     (mean, whitening), weights = _whitening(points), 1 / (0.05 + slack)
     terms = _monomials((points - mean) @ whitening, 2) * weights[:, None]
     fitted = terms @ np.linalg.lstsq(terms, heights * weights, rcond=None)[0]

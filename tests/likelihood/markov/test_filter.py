@@ -116,6 +116,17 @@ def test_narrow_windows_are_exact_times(kind, model, start_rate, run):
     assert value(1e-6) == pytest.approx(value(None), abs=2e-5)
 
 
+def test_a_burst_of_ties_needs_states_of_tiny_mass(run):
+    """All 60 must have been infective at once, and the first threshold drops that state."""
+    outbreak = ef.Outbreak([0.0] * 60, 500)
+    likelihood = ForwardFilter(target_of(outbreak, "SIR(MassAction(0.01), Exp(1))"))
+    assert likelihood.refine({}, 1e-6, run)
+    infections = 0.01 * (500 - np.arange(1, 61)) / 499
+    reaches_sixty = np.log(infections[:-1] / (infections[:-1] + 1)).sum()
+    expected = reaches_sixty - math.log(60 * (infections[-1] + 1)) + math.lgamma(61)
+    assert likelihood.log_likelihood({}, run)[0] - likelihood.constant == pytest.approx(expected)
+
+
 def test_a_group_with_no_cases_and_no_index_case(run):
     group = Group([], 7, start=0, until=3)
     model = "SIR(Background(0.1), Exp(0.5), index_cases=0)"

@@ -95,6 +95,9 @@ class ForwardFilter(Evaluated):
                 name: _mean_gap(used, self._evaluate(patient._replace(**{name: v}), values, run)[0])
                 for name, v in trials.items()
             }
+            if "tolerance" in gaps and (used == -np.inf).any():
+                tightest = patient._replace(tolerance=_TOLERANCES[-1])
+                gaps["tolerance"] = _mean_gap(used, self._evaluate(tightest, values, run)[0])
             self.error = sum(gaps.values())
             if self.error <= allowed:
                 self.seconds = work * scope.SECONDS_PER_UNIT * (1 + len(self.layout.moves) / 4)
@@ -228,9 +231,7 @@ class ForwardFilter(Evaluated):
 def _mean_gap(used: Floats, better: Floats) -> float:
     """Over the rows that could be computed both ways; NaN if there are none."""
     known = ~np.isnan(used) & ~np.isnan(better)
+    if not known.any():
+        return math.nan
     differ = known & (used != better)
-    return (
-        float(np.abs(used[differ] - better[differ]).sum() / known.sum())
-        if known.any()
-        else math.nan
-    )
+    return float(np.abs(used[differ] - better[differ]).sum() / known.sum())
