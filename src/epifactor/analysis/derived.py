@@ -80,7 +80,7 @@ def _pooled_r0(target: Target, values: Values) -> dict[str, Floats]:
     each = np.array([_r0(group, _at_typical(group, values)) for group in target.groups])
     if len(each) == 1 or not target.bound.by_columns:
         return {"R0": each.mean(axis=0)}
-    found = {}
+    found: dict[str, Floats] = {}
     for column in target.bound.by_columns:
         labels = np.array([levels[column] for levels in target.levels])
         found |= level_r0(

@@ -115,7 +115,9 @@ def find_cases(
         check_sizes(division, counts, others, sizes, roles.count)
     for column in roles.time_columns:
         values = clock.times[column] / clock.scale
-        notices += cautions.suspect_values(column, values, table.rows, axis.dated, division.codes)
+        notices += cautions.suspect_values(
+            column, values, table.rows, axis.dated, division.codes, options.start is not None
+        )
     could_go_on = len(division) == 1 and (sizes is None or sizes[0] > counts.sum())
     if options.until is None and could_go_on and (axis.dated or not (times[first] % 1 > 0).any()):
         notices += cautions.unfinished(list(windows.values())[-1].earliest, counts)

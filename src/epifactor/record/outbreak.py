@@ -199,7 +199,8 @@ class Outbreak:
         pending = self.windows("removal")
         waiting = np.flatnonzero((pending.earliest > -np.inf) & (pending.latest == np.inf))
         rows = np.concatenate([np.delete(np.arange(len(self.people)), waiting), waiting])
-        kept = self._among(rows, self.cases - len(waiting)) | {"onset": None}
+        kept = self._among(rows, self.cases - len(waiting))
+        kept["onset"] = None
         kept["ends"].pop("onset", None)
         if self.grouping is not None:
             kept["grouping"] = replace(self.grouping, members=self.grouping.members[rows])

@@ -102,7 +102,7 @@ class GroupEffects:
         precision = (axes * np.maximum(sizes, 0.0)) @ axes.T
         # Kept so that the gradient at the pilot's mean is right even where a size was raised to 0.
         gradient = (mean[-count:] - centres) / sigmas**2
-        slope = -whole[:-count, -count:]
+        slope = -whole[:-count, -count:].astype(np.float64)
         return _Likeness(
             precision, gradient + precision @ mean[-count:] - mean[:-count] @ slope, slope
         )

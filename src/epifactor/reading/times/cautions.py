@@ -13,13 +13,14 @@ _CODES = (-9999, -999, -99, -88, -9, -1, 88, 99, 888, 999, 9999, 99999)
 
 
 def suspect_values(
-    column: str, times: Floats, rows: Sequence[int], dated: bool, groups: Integers
+    column: str, times: Floats, rows: Sequence[int], dated: bool, groups: Integers, has_start: bool
 ) -> list[str]:
     """Warn of values that look like codes for no time, or like mistyped years."""
     values = np.unique(times[np.isfinite(times)])
     if len(values) < 2:
         return []
-    if not dated and (codes := _codes(times, values)):
+    # Where the start is given, as in an experiment, the inoculated all stand at 0.
+    if not dated and (codes := [code for code in _codes(times, values) if code or not has_start]):
         return [
             f"In {quote(column)}, {code} fills {counted(int((times == code).sum()), 'row')} and "
             f"was read as a time, but looks like a code for no value. If it is, give "
