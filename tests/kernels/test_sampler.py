@@ -70,6 +70,7 @@ TRIED_ON = {
     "REDRAW_ONE": "two seeds",
     "BOUNDARY": "staged",
     "CLUSTER": "routes",
+    "SWAP": "two seeds",
     "EXCHANGE": "daily onsets",
     "BLOCK": "two seeds",
     "WALK": "even",

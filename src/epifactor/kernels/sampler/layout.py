@@ -37,7 +37,8 @@ FIXED, POWER, EXPONENTIAL = range(
 DECAY, STEP, SUSCEPTIBILITY, INFECTIOUSNESS = range(4)  # modifiers
 
 # Moves. The first four are tried on each case in turn; from BLOCK on they may change every case.
-REDRAW, REDRAW_ONE, BOUNDARY, CLUSTER, EXCHANGE, BLOCK, WALK, CARRY, TRANSLATE, RESCALE = range(10)
+REDRAW, REDRAW_ONE, BOUNDARY, CLUSTER, SWAP, EXCHANGE = range(6)
+BLOCK, WALK, CARRY, TRANSLATE, RESCALE = range(6, 11)
 
 LARGEST_LOG_LENGTH = 100.0
 
@@ -58,7 +59,8 @@ ROUTE = record_type(
 )
 MODIFIER = record_type("route kind first second")
 ESCAPE = record_type("case node category", "weight")
-# A Beta(shape, other) density for a share; or else a log-gamma, with a flat part of this `height`.
+# For a share, Beta(shape, other). For a log length, a log-gamma with a flat part of this `height`.
+# For a multiplier, Gamma(k + shape, gain x k + other), where k is `location` x exp(level).
 FIT = record_type("stage", "location gain scale shape other offset constant height")
 # `axis` is a column of the reference's root, or -1. `subject` is the stage, event or route that
 # it works on. A move for each case is tried on this `share` of them.

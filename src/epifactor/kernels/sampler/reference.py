@@ -5,9 +5,9 @@ import math
 from numpy.random import Generator
 
 from epifactor.arrays import Floats
-from epifactor.kernels.densities import bounded_exp
+from epifactor.kernels.densities import Records, bounded_exp
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.sampler.layout import STAGES, Reference
+from epifactor.kernels.sampler.layout import STAGES, SUPERSPREADING, Reference
 from epifactor.kernels.sampler.workspace import Context, State
 
 LEVEL, SPREAD, LOG_SPREAD = range(3)  # columns of `State.frames`
@@ -41,6 +41,13 @@ def set_frames(reference: Reference, state: State) -> None:
 
 
 @routine
+def multiplier_law(fit: Records, frames: Floats) -> tuple[float, float]:
+    """The shape and the log rate."""
+    dispersion = fit.location * bounded_exp(frames[SUPERSPREADING, LEVEL])
+    return dispersion + fit.shape, math.log(fit.gain * dispersion + fit.other)
+
+
+@routine
 def score_coordinates(context: Context, state: State, coordinates: range) -> float:
     """The summed log density of some coordinates. Only those that have changed are computed."""
     reference, scored, frames = context.reference, context.work.scored, state.frames
@@ -52,6 +59,10 @@ def score_coordinates(context: Context, state: State, coordinates: range) -> flo
             if fit.stage == STAGES:
                 density = fit.constant + (fit.shape - 1) * math.log(value)
                 density += (fit.other - 1) * math.log(1 - value)
+            elif fit.stage == SUPERSPREADING:
+                shape, log_rate = multiplier_law(fit, frames)
+                density = shape * (value + log_rate) - bounded_exp(value + log_rate)
+                density -= math.lgamma(shape)
             else:
                 level, spread = frames[fit.stage, LEVEL], frames[fit.stage, SPREAD]
                 score = (value - fit.location - fit.gain * level) / (
@@ -77,6 +88,10 @@ def draw_coordinates(
             part = standard_gamma(random, fit.shape)
             value = part / (part + standard_gamma(random, fit.other))
             value = min(max(value, _NEAREST_END), 1 - _NEAREST_END)
+        elif fit.stage == SUPERSPREADING:  # by way of a shape above 1, which cannot underflow
+            shape, log_rate = multiplier_law(fit, state.frames)
+            value = math.log(standard_gamma(random, shape + 1)) - log_rate
+            value += math.log(1 - random.random()) / shape
         else:
             value = reference.flat_low + random.random() / fit.height if fit.height else math.inf
             if not value < reference.flat_high:

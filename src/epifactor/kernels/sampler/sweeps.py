@@ -21,6 +21,7 @@ from epifactor.kernels.sampler.moves.parameters import (
 )
 from epifactor.kernels.sampler.moves.redraw import redraw
 from epifactor.kernels.sampler.moves.rescale import rescale_infections
+from epifactor.kernels.sampler.moves.swap import swap_multipliers
 from epifactor.kernels.sampler.pointers import by_address
 from epifactor.kernels.sampler.reference import draw_reference, score_coordinates
 from epifactor.kernels.sampler.updates import update_cases
@@ -89,6 +90,8 @@ def _propose(
             log_ratio = math.nan if is_held else move_boundary(context, case, step / 2, random)
         elif move.kind == layout.CLUSTER:
             log_ratio = shift_cluster(context, case, move.subject, move.size, step / 2, random)
+        elif move.kind == layout.SWAP:
+            log_ratio = swap_multipliers(context, random)
         else:
             log_ratio = exchange(context, move.subject, random)
         return log_ratio, False, not math.isnan(log_ratio)

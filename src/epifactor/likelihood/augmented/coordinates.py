@@ -66,7 +66,8 @@ class Coordinates:
         kinds = np.column_stack([self.events["kind"], np.full(seen.cases, layout.AFTER)])[wanted]
         stages = np.clip(self.event - (kinds == layout.AFTER), 0, 1) + (self.event == 3)
         self.stage = np.where(np.isin(kinds, (layout.BEFORE, layout.AFTER)), stages, layout.STAGES)
-        _, self.cohort = np.unique(np.hstack([low, high]), axis=0, return_inverse=True)
+        records = np.column_stack([low, high, np.isin(np.arange(seen.cases), self.named)])
+        self.cohort = np.unique(records, axis=0, return_inverse=True)[1].ravel()
 
         dated = low[np.isfinite(low)]
         self.record = Record(

@@ -1,24 +1,21 @@
 """Fit the reference density to draws from a target."""
 
 import math
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from epifactor.arrays import Flags, Floats, Integers
+from epifactor.arrays import Floats
 from epifactor.kernels.sampler import layout
-from epifactor.kernels.sampler.layout import STAGES, Reference
+from epifactor.kernels.sampler.layout import STAGES, SUPERSPREADING, Reference
+from epifactor.likelihood.augmented import families
 from epifactor.likelihood.augmented.coordinates import Coordinates
 from epifactor.likelihood.augmented.curves import Curves, fit_curves
-from epifactor.model.distributions import Gamma
+from epifactor.likelihood.augmented.pooling import GROUPS, NEAR, Pool, in_the_thick
 from epifactor.model.form import Law
 
 _DEGREES = 8.0
-_FLAT_LENGTHS, _FLAT_CASES = (1 / 30, 1.5), 0.15  # of the time span; and how many in each draw
-_GROUPS = 16  # the spread between this many parts of a sample says how noisy its moments are
-_LARGE_COHORT, _THICK = 6, 10
+_FLAT_LENGTHS, _FLAT_CASES = (NEAR, 1.5), 0.15  # of the time span; and how many in each draw
 
 
 class Fit(NamedTuple):
@@ -45,33 +42,45 @@ def parameter_order(coordinates: Coordinates) -> list[int]:
 
 
 def stage_moments(coordinates: Coordinates, position: Floats) -> Floats:
-    """The mean, log standard deviation and skewness of the log lengths under each stage's law."""
+    """The mean, log standard deviation and skewness of the log lengths under each stage's law.
+
+    For the multipliers, the first is the log of the dispersion.
+    """
     target, probabilities = coordinates.target, (np.arange(64) + 0.5) / 64
-    values = target.space.values(position)
     moments = np.tile([math.log(target.observation.span / 8), 0.0, -1.0], (STAGES, 1))
-    laws = [law.at(values) if isinstance(law, Law) else None for law in coordinates.laws]
-    if target.form.dispersion is not None:
-        dispersion = float(target.form.vector(values)[target.form.dispersion])
-        laws.append(Gamma(dispersion, dispersion))
-    for stage, law in enumerate(laws):
-        if law is not None and stage in coordinates.stage:
-            logs = np.log(np.clip(law.quantile(probabilities), 1e-30, 1e30))
+    moments[SUPERSPREADING, 0] = _log_dispersion(coordinates, position)
+    for stage, law in enumerate(coordinates.laws):
+        if isinstance(law, Law) and stage in coordinates.stage:
+            lengths = law.at(target.space.values(position)).quantile(probabilities)
+            logs = np.log(np.clip(lengths, 1e-30, 1e30))
             spread = max(float(logs.std()), 1e-6)
             skewness = (((logs - logs.mean()) / spread) ** 3).mean()
             moments[stage] = logs.mean(), math.log(spread), skewness
     return moments
 
 
+def _log_dispersion(coordinates: Coordinates, positions: Floats) -> Floats:
+    form, logs = coordinates.target.form, np.zeros(positions.shape[:-1])
+    if form.dispersion is None:
+        return logs
+    vector = form.vector(coordinates.target.space.values(positions))
+    return logs + np.log(vector[..., form.dispersion])
+
+
 def provisional_fit(coordinates: Coordinates, centre: Floats) -> Fit:
     """Before there are any draws: each length follows its own law, and each window is flat."""
-    size, slopes = len(centre), np.zeros((2, STAGES, len(centre)))
+    size, slopes, stages = len(centre), np.zeros((2, STAGES, len(centre))), coordinates.stage
     for column in stage_parameters(coordinates):
         step = 0.2 * np.eye(size)[column]
         ahead, behind = (stage_moments(coordinates, centre + sign * step) for sign in (1, -1))
         slopes[:, :, column] = (ahead - behind)[:, :2].T / 0.4
-    fits, is_length = _beta_fits(np.ones((2, len(coordinates)))), coordinates.stage < STAGES
-    mean, spread, skewness = stage_moments(coordinates, centre)[coordinates.stage[is_length]].T
-    fits[is_length] = _log_gamma_fits(mean, 1.0, np.exp(spread), skewness)
+    fits = families.for_shares(np.full(len(stages), 1 / 2), np.full(len(stages), 1 / 12))
+    moments, is_length = stage_moments(coordinates, centre), stages < SUPERSPREADING
+    mean, spread, skewness = moments[stages[is_length]].T
+    fits[is_length] = families.for_lengths(mean, 1.0, np.exp(spread), skewness)
+    prior = {"location": math.exp(moments[SUPERSPREADING, 0]), "shape": 0, "gain": 1, "other": 0}
+    for name, value in prior.items():
+        fits[name][stages == SUPERSPREADING] = value
     covariance = 0.1 * np.eye(size)
     reference = _assemble(coordinates, centre, Curves.none(size), covariance, slopes, fits)
     return Fit(reference, covariance)
@@ -79,58 +88,82 @@ def provisional_fit(coordinates: Coordinates, centre: Floats) -> Fit:
 
 def fit_to_draws(coordinates: Coordinates, previous: Fit, positions: Floats, latent: Floats) -> Fit:
     """Match the moments of draws given as (replicate, draw, ...)."""
-    count = positions.shape[0] * positions.shape[1] // _GROUPS * _GROUPS
+    count = positions.shape[0] * positions.shape[1] // GROUPS * GROUPS
     positions, latent = (
         draws.reshape(draws.shape[0] * draws.shape[1], draws.shape[2])[-count:]
         for draws in (positions, latent)
     )
     size, columns, form = positions.shape[1], stage_parameters(coordinates), coordinates.target.form
     slopes, fits = np.zeros((2, STAGES, size)), previous.reference.fits.copy()
-    offsets, summaries = positions - positions.mean(axis=0), np.zeros((count, 0))
-    for stage in np.unique(coordinates.stage[coordinates.stage < STAGES]):
-        logs = latent[:, coordinates.stage == stage].mean(axis=1)
-        slopes[0, stage, columns] = _regress(offsets[:, columns], logs - logs.mean())
+    stages, around = coordinates.stage, (positions - positions.mean(axis=0))[:, columns]
+    levels = {
+        stage: latent[:, stages == stage].mean(axis=1)
+        for stage in np.unique(stages[stages < STAGES])
+    }
+    summaries = list(levels.values())
+    if SUPERSPREADING in levels:
+        levels[SUPERSPREADING] = _log_dispersion(coordinates, positions)
+    for stage, level in levels.items():
+        slopes[0, stage, columns] = _regress(around, level - level.mean())
     curves = fit_curves(positions, form.shaping(*form.routes), columns, slopes[0])
     straight = positions - curves.shift(positions)
     offsets = positions - (centre := straight.mean(axis=0))
-    for stage in np.unique(coordinates.stage[coordinates.stage < STAGES]):
-        members = np.flatnonzero(coordinates.stage == stage)
-        cohorts, logs = coordinates.cohort[coordinates.case[members]], latent[:, members]
-        level, gain = offsets @ slopes[0, stage], np.ones(len(members))
-        logs, centred = logs - (means := logs.mean(axis=0)), level - level.mean()
-        if level.var() > 1e-12:
-            gain += _shrunk_mean(
-                (logs - centred[:, None]) * (centred / level.var())[:, None], cohorts
+
+    # Shares are pooled by event, and the rest by stage.
+    kinds = np.where(stages == STAGES, STAGES + coordinates.event, stages)
+    for kind in np.unique(kinds):
+        members = np.flatnonzero(kinds == kind)
+        pool, draws = Pool(coordinates, members), latent[:, members]
+        if kind >= STAGES:
+            mean = np.clip(pool.mean(draws), 1e-6, 1 - 1e-6)
+            fits[members] = families.for_shares(mean, _pooled_variance(pool, draws - mean))
+        elif kind == SUPERSPREADING:
+            central = math.exp((levels[kind] - offsets @ slopes[0, kind]).mean())
+            dispersions = np.exp(np.quantile(levels[kind], (np.arange(8) + 0.5) / 8))
+            mean = np.maximum(pool.mean(np.exp(np.minimum(draws, 20))), 1e-8)
+            fits[members] = families.for_multipliers(mean, pool.mean(draws), dispersions, central)
+        else:
+            level = offsets @ slopes[0, kind]
+            mean, gain, residuals = _about_level(pool, draws, level)
+            log_spread = np.log(residuals**2 @ (1 / _floored_variance(residuals)) + 1e-12) / 2
+            slopes[1, kind, columns] = _regress(around, log_spread - log_spread.mean())
+            summaries.append(log_spread)
+            residuals /= np.exp(np.clip(offsets @ slopes[1, kind], -3, 3))[:, None]
+            variance = _pooled_variance(pool, residuals)
+            scores = residuals / np.sqrt(
+                np.where(pool.is_typical, variance, _floored_variance(residuals))
             )
-        residuals = logs - centred[:, None] * gain
-        log_spread = np.log((residuals**2 @ (1 / _floored_variance(residuals))) + 1e-12) / 2
-        around = offsets[:, columns] - offsets[:, columns].mean(axis=0)
-        slopes[1, stage, columns] = _regress(around, log_spread - log_spread.mean())
-        summaries = np.column_stack([summaries, logs.mean(axis=1), log_spread - log_spread.mean()])
-        residuals /= np.exp(np.clip(offsets @ slopes[1, stage], -3, 3))[:, None]
-        variance = _floored_variance(residuals)
-        scores = residuals / np.sqrt(variance)
-        squares = scores * scores
-        fits[members] = _log_gamma_fits(
-            _shrunk_mean(means + residuals, cohorts) - gain * level.mean(),
-            gain,
-            np.exp(_shrunk_mean(np.log(variance) + squares - 1, cohorts) / 2),
-            _shrunk_mean(squares * scores, cohorts),
-        )
-    for event in np.unique(coordinates.event[coordinates.stage == STAGES]):
-        members = np.flatnonzero((coordinates.stage == STAGES) & (coordinates.event == event))
-        cohorts, shares = coordinates.cohort[coordinates.case[members]], latent[:, members]
-        mean = np.clip(_shrunk_mean(shares, cohorts), 1e-6, 1 - 1e-6)
-        variance = _floored_variance(shares - mean)
-        squares = np.log(variance) + (shares - mean) ** 2 / variance - 1
-        worth = np.clip(mean * (1 - mean) / np.exp(_shrunk_mean(squares, cohorts)) - 1, 0.7, 1e5)
-        fits[members] = _beta_fits(np.maximum([worth * mean, worth * (1 - mean)], 0.3))
-    offsets = straight - centre
-    given_lengths = offsets - summaries @ _regress(summaries, offsets)
+            fits[members] = families.for_lengths(
+                mean,
+                gain,
+                np.sqrt(variance),
+                pool.mean(scores * scores * scores),
+            )
+
+    offsets, held = straight - centre, np.reshape(summaries, (-1, count)).T
+    held = held - held.mean(axis=0)
+    given_lengths = offsets - held @ _regress(held, offsets)
     # A little of the old spread keeps a stuck chain from collapsing the reference.
     floor = 1e-4 * np.diag((previous.reference.root**2).sum(axis=1)) + 1e-14 * np.eye(size)
-    covariance, held = (rows.T @ rows / count + floor for rows in (offsets, given_lengths))
-    return Fit(_assemble(coordinates, centre, curves, covariance, slopes, fits), held)
+    covariance, narrow = (rows.T @ rows / count + floor for rows in (offsets, given_lengths))
+    return Fit(_assemble(coordinates, centre, curves, covariance, slopes, fits), narrow)
+
+
+def _about_level(pool: Pool, logs: Floats, level: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each log length at level 0, how far it follows the level, and what is left."""
+    gain, centred = np.ones(logs.shape[1]), (level - level.mean())[:, None]
+    if level.var() > 1e-12:
+        gain += pool.mean((logs - logs.mean(axis=0) - centred) * (centred / level.var()))
+    residuals = logs - level[:, None] * gain
+    mean = pool.mean(residuals)
+    return mean, gain, residuals - mean
+
+
+def _pooled_variance(pool: Pool, residuals: Floats) -> Floats:
+    """Pooled as a logarithm, unless the cases are alike, where that would come out too low."""
+    variance, squares = _floored_variance(residuals), residuals * residuals
+    by_logs = np.exp(pool.mean(np.log(variance) + squares / variance - 1))
+    return np.where(pool.is_typical, np.maximum(pool.mean(squares), 1e-12), by_logs)
 
 
 def _floored_variance(residuals: Floats) -> Floats:
@@ -140,65 +173,6 @@ def _floored_variance(residuals: Floats) -> Floats:
 def _regress(predictors: Floats, response: Floats) -> Floats:
     squares = predictors.T @ predictors
     return np.linalg.inv(squares + 1e-9 * np.eye(len(squares))) @ (predictors.T @ response)
-
-
-def _shrunk_mean(samples: Floats, cohorts: Integers) -> Floats:
-    """Each case's mean, drawn towards that of like cases as far as its noise warrants.
-
-    Those are its cohort, who have the same record, or else its neighbours in time. Noise in the
-    reference adds up over the cases, so in a large outbreak this matters.
-    """
-    groups = samples.reshape(_GROUPS, -1, samples.shape[1]).mean(axis=1)
-    estimate, noise = groups.mean(axis=0), groups.var(axis=0, ddof=1) / _GROUPS + 1e-300
-    cases, sizes = np.arange(len(estimate)), np.bincount(cohorts)[cohorts]
-    reach = np.minimum(np.minimum(cases, cases[::-1]), 2 + len(cases) // 40)
-
-    def typical(values: Floats) -> Floats:
-        sums = np.concatenate([[0.0], np.cumsum(values)])
-        nearby = (sums[cases + reach + 1] - sums[cases - reach]) / (2 * reach + 1)
-        return np.where(
-            sizes < _LARGE_COHORT, nearby, np.bincount(cohorts, values)[cohorts] / sizes
-        )
-
-    trend = typical(estimate)
-    squared = (estimate - trend) ** 2
-    plain = 4 + math.log(len(cases))  # variances, beyond which one case plainly stands apart
-    signal = np.maximum(np.maximum(typical(squared - noise), squared - plain * noise), 0.0)
-    return trend + (estimate - trend) * signal / (signal + noise)
-
-
-@cache
-def _skewness_table() -> tuple[Floats, Floats]:
-    shapes = np.geomspace(0.2, 400, 60)
-    return 2 * special.zeta(3, shapes) / special.zeta(2, shapes) ** 1.5, shapes
-
-
-def _log_gamma_fits(mean: Floats, gain: Any, deviation: Floats, skewness: Floats) -> Any:
-    """Scaled log-gamma densities with these moments. They are skewed left unless reflected."""
-    table, shapes = _skewness_table()
-    shape = np.interp(
-        np.where(skewness > 0, np.minimum(skewness, 0.7), -skewness), table[::-1], shapes[::-1]
-    )
-    scale = deviation / np.sqrt(special.zeta(2, shape))
-    fits = np.zeros(mean.shape, dtype=layout.FIT)
-    fits["location"], fits["gain"], fits["shape"] = mean, gain, shape
-    fits["scale"], fits["offset"] = np.where(skewness > 0, -scale, scale), special.digamma(shape)
-    fits["constant"] = -special.gammaln(shape) - np.log(scale)
-    return fits
-
-
-def _beta_fits(shapes: Floats) -> Any:
-    fits = np.zeros(shapes.shape[1], dtype=layout.FIT)
-    fits["shape"], fits["other"], fits["constant"] = *shapes, -special.betaln(*shapes)
-    return fits
-
-
-def _may_span_gap(coordinates: Coordinates) -> Flags:
-    """In the thick of a large outbreak no case needs a long period to reach the next."""
-    starts, near = coordinates.anchors["low"], _FLAT_LENGTHS[0] * coordinates.record.span
-    ordered = np.sort(starts)
-    before, at, after = (np.searchsorted(ordered, starts + side * near) for side in (-1, 0, 1))
-    return np.minimum(at - before, after - at) < _THICK
 
 
 def _assemble(
@@ -217,7 +191,7 @@ def _assemble(
     constant -= size / 2 * math.log(_DEGREES * math.pi) + np.linalg.slogdet(root)[1]
     low, high = (math.log(part * coordinates.record.span) for part in _FLAT_LENGTHS)
     is_length = coordinates.stage < layout.SUPERSPREADING
-    is_length &= _may_span_gap(coordinates)[coordinates.case]
+    is_length &= ~in_the_thick(coordinates)[coordinates.case]  # where there is no gap to span
     share = is_length * _FLAT_CASES / max(is_length.sum(), 5)
     fits["stage"], fits["height"] = coordinates.stage, share / (high - low)
     fits["constant"] += np.log1p(-share)

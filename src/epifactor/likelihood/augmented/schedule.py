@@ -15,7 +15,7 @@ from epifactor.likelihood.augmented.packing import Packed
 from epifactor.model.form import Law
 
 _MOST_RESCALED_CASES = 200  # the move costs the square of this, and matters in small outbreaks
-_LEAST_BLOCK_CASES, _BLOCKS = 200, 4
+_LEAST_BLOCK_CASES, _BLOCKS = 200, 3
 _CROWDED, _VISITS_IF_CROWDED = 40, 6.0  # about how many are infective at once; and visits to them
 _LARGEST_CLUSTERS = 12  # the mean number of neighbours that a route may have
 
@@ -100,6 +100,8 @@ def _history_moves(coordinates: Coordinates, packed: Packed, fit: Fit) -> Iterat
                     yield _row(layout.CLUSTER, subject=number, share=0.3, size=spread)
     for stage in stages * (cases > 1) * (1 + (100 <= cases < 1000)):
         yield _row(layout.EXCHANGE, subject=stage)
+    if layout.SUPERSPREADING in coordinates.stage and cases > 1:
+        yield from [_row(layout.SWAP)] * min(1 + cases // 8, 30)
     if cases >= _LEAST_BLOCK_CASES and not packed.tables:
         yield from [_row(layout.BLOCK, size=0.1)] * _BLOCKS
 

@@ -31,7 +31,7 @@ def exchange(context: Context, stage: int, random: Generator) -> float:
         if mark <= 0:
             break
         first += 1
-    second, third = _near(first, cases, random), _near(first, cases, random)
+    second, third = nearby_case(first, cases, random), nearby_case(first, cases, random)
     count = 3 if random.random() < _ROTATION_SHARE else 2
     if second < 0 or (count == 3 and (third < 0 or third == second)):
         return math.nan
@@ -58,7 +58,7 @@ def exchange(context: Context, stage: int, random: Generator) -> float:
 
 
 @routine
-def _near(case: int, cases: int, random: Generator) -> int:
+def nearby_case(case: int, cases: int, random: Generator) -> int:
     """Another case, at a log-uniform distance in the order of time; -1 if there is none there."""
     distance = int(math.exp(random.random() * math.log(cases)))
     other = case + (distance if random.random() < 0.5 else -distance)

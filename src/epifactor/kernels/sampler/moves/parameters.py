@@ -5,13 +5,15 @@ import math
 from numpy.random import Generator
 
 from epifactor.arrays import Floats
+from epifactor.kernels.densities import Records
 from epifactor.kernels.jit import routine
 from epifactor.kernels.sampler.history import length_of
-from epifactor.kernels.sampler.layout import STAGES
+from epifactor.kernels.sampler.layout import STAGES, SUPERSPREADING
 from epifactor.kernels.sampler.reference import (
     LEVEL,
     SPREAD,
     axis_score,
+    multiplier_law,
     set_frames,
     shear,
     standard_normal,
@@ -50,6 +52,13 @@ def step_parameters(
 
 
 @routine
+def _multiplier_frame(fit: Records, frames: Floats) -> tuple[float, float]:
+    """About where a log multiplier's density falls away, and its spread."""
+    shape, log_rate = multiplier_law(fit, frames)
+    return math.log(shape + 0.5) - log_rate, math.sqrt(shape + 1) / shape
+
+
+@routine
 def carry_lengths(context: Context, only: int, shift: float) -> float:
     """Keep each length at its quantile of the reference as the parameters move, then shift its log.
 
@@ -66,7 +75,12 @@ def carry_lengths(context: Context, only: int, shift: float) -> float:
             continue
         for coordinate in range(len(latent)):
             fit = fits[coordinate]
-            if fit.stage == stage:
+            if fit.stage == stage == SUPERSPREADING:
+                old_centre, old_scale = _multiplier_frame(fit, old)
+                centre, scale = _multiplier_frame(fit, new)
+                latent[coordinate] = centre + (latent[coordinate] - old_centre) * scale / old_scale
+                log_jacobian += math.log(scale / old_scale)
+            elif fit.stage == stage:
                 residual = latent[coordinate] - fit.location - fit.gain * old[stage, LEVEL]
                 centre = fit.location + fit.gain * new[stage, LEVEL]
                 latent[coordinate], count = centre + stretch * residual + shift, count + 1

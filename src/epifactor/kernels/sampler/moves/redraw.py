@@ -8,7 +8,7 @@ import math
 from numpy.random import Generator
 
 from epifactor.kernels.jit import routine
-from epifactor.kernels.sampler.layout import STAGES
+from epifactor.kernels.sampler.layout import STAGES, SUPERSPREADING
 from epifactor.kernels.sampler.reference import SPREAD, draw_coordinates, standard_normal
 from epifactor.kernels.sampler.workspace import Context
 
@@ -36,7 +36,9 @@ def redraw(
     work.changed[0], work.changed[1] = 1, case
     if walks:
         fit, size = context.reference.fits[first], _WALK_SIZE_IN_WINDOW
-        if fit.stage < STAGES:
+        if fit.stage == SUPERSPREADING:
+            size = _WALK_SIZE
+        elif fit.stage < STAGES:
             spread = work.current.frames[fit.stage, SPREAD]
             size = _WALK_SIZE * spread * fit.scale * math.sqrt(fit.shape + 0.5) / fit.shape
         work.proposal.latent[first] += size * standard_normal(random)

@@ -1,0 +1,85 @@
+"""The safeguards of a tempering run: its drift, its time limit, and chains that stray."""
+
+import math
+
+import numpy as np
+import pytest
+from tiny_outbreaks import fit
+
+import epifactor as ef
+from epifactor import runtime
+from epifactor.evidence.tally import Round, Tally
+from epifactor.kernels.sampler.layout import REFERENCE, TERMS, Trace
+from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_chains
+from epifactor.likelihood.augmented.warm_up import restart_from, stragglers
+from epifactor.numerics import diagnostics
+
+FIVE = ef.Outbreak([0, 0.7, 1.1, 2.4, 2.9], 50)
+
+
+def tally_of(*log_ratios):
+    """Eight replicates that agree exactly, in rounds that give these estimates."""
+    tally = Tally(np.zeros(1))
+    for log_ratio in log_ratios:
+        sums = np.broadcast_to([[math.exp(log_ratio)], [1.0]], (8, 4, 2, 1))
+        tally.add(Round(sums, np.full((8, 4), 10.0), np.zeros((8, 40, 1))), 40)
+    return tally
+
+
+def test_drift_is_what_the_spread_between_replicates_misses():
+    tally = tally_of(0.0, 0.3)
+    assert tally.drift() == pytest.approx(0.3)
+    assert np.ptp(tally.by_replicate()) == 0 and tally.error() < 0.03
+    assert tally_of(0.3, 0.3).drift() == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("doubts", [(), ("The chains mixed badly.",)])
+def test_drift_joins_the_error_only_if_the_chains_mixed_badly(doubts, monkeypatch):
+    monkeypatch.setattr(Tally, "drift", lambda self: 3.0)
+    monkeypatch.setattr(diagnostics, "mixing_warnings", lambda draws: doubts)
+    result = fit(FIVE, "SIR(period=Gamma(4))", method="tempering")
+    assert (result.error > 3) == bool(doubts) == bool(result.warnings)
+
+
+def strays(excess_of_last, room_of_last=1.0, reference_of_last=0.0):
+    """Which of four chains are restarted, when the last differs from the rest like this."""
+    random, last = np.random.default_rng(0), np.arange(4)[:, None] == 3
+    latent = random.normal(size=(4, 50, 30)) * np.where(last, room_of_last, 1.0)[..., None]
+    terms = np.zeros((4, 50, 1, TERMS))
+    terms[3, :, 0, REFERENCE] = reference_of_last
+    excess = random.normal(size=(4, 50)) + last * excess_of_last
+    trace = Trace(terms, np.zeros((4, 50, 1)), latent)
+    return np.flatnonzero(stragglers(trace, excess, np.ones(4, bool), np.zeros(30, int))).tolist()
+
+
+def test_only_a_chain_with_next_to_no_mass_is_restarted():
+    assert strays(-100) == [3]
+    assert strays(-10) == []  # a minor mode, which the ladder can weigh
+    assert strays(-100, room_of_last=100) == []  # low, but broad
+    assert strays(0, reference_of_last=-100) == []  # the reference, not the chain, is at fault
+
+
+def test_a_restarted_chain_is_a_copy_with_its_own_stream():
+    replicates = [
+        Replicate(new_chains(np.full((1, 1), float(n)), np.zeros(2)), np.random.default_rng(n))
+        for n in range(3)
+    ]
+    restart_from(replicates, np.array([False, True, True]))
+    assert [each.chains.positions[0, 0] for each in replicates] == [1, 1, 2]
+    assert not np.shares_memory(replicates[0].chains.latent, replicates[1].chains.latent)
+    assert replicates[0].random.random() != replicates[1].random.random()
+
+
+def test_sixty_routes_keep_to_the_time_limit(monkeypatch):
+    """On a clock that moves only as sweeps are made, so that no real time is measured."""
+    clock, advance = [0.0], Sampler.advance_one
+
+    def timed(self, replicate, reference, sweep, sweeps, *kept):
+        clock[0] += 1e-3 * sweeps * len(sweep.weights)
+        return advance(self, replicate, reference, sweep, sweeps, *kept)
+
+    monkeypatch.setattr(Sampler, "advance_one", timed)
+    monkeypatch.setattr(runtime, "working_time", lambda: clock[0])
+    model = f"SIR({' + '.join(['MassAction()'] * 60)}, period=Gamma(4))"
+    result = fit(FIVE, model, method="tempering", time_limit=4, workers=1)
+    assert 2 < clock[0] < 5 and result.warnings
