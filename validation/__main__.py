@@ -16,6 +16,7 @@ from validation import (
     hard_cases,
     infectors,
     reference_values,
+    slow_corner,
     unfinished,
 )
 
@@ -23,7 +24,7 @@ parser = argparse.ArgumentParser(prog="python -m validation", description=__doc_
 parser.add_argument(
     "parts",
     nargs="*",
-    help="any of: errors, calibration, filter, infectors, forecasts, auto, values, mixed, hard",
+    help="any of: errors, calibration, filter, infectors, forecasts, auto, values, mixed, corner, hard",
 )
 parser.add_argument("--seeds", type=int, default=100, help="for each check of the error bars")
 parser.add_argument("--outbreaks", type=int, default=300, help="for each calibration")
@@ -40,6 +41,7 @@ checks = {
     "values": lambda: reference_values.check(options.only),
     "mixed": lambda: combinations.check(options.outbreaks // 2, options.only),
     "unfinished": lambda: unfinished.check(options.only),
+    "corner": lambda: slow_corner.check(max(options.seeds // 5, 3)),
     "hard": lambda: hard_cases.check(options.only),
 }
 if unknown := set(options.parts) - set(checks):

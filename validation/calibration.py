@@ -39,6 +39,14 @@ def contests() -> list[Contest]:
         "households": f"SIR(MassAction(beta=Gamma(6, 10)) + {home}, {stages})",
         "distance": f"SIR({near}, {stages})",
     }
+    hidden = f"latent=Gamma(3, {mean}), period=Weibull(2, {mean})"
+    daily = {
+        "even": f"SEIR({rate}, {hidden})",
+        "superspreading": f"SEIR({rate} * Superspreading(LogNormal(-1, 0.3)), {hidden})",
+        "households": f"SEIR(MassAction(beta=Gamma(6, 6)) + {home}, {hidden})",
+        "three seeds": f"SEIR({rate}, {hidden}, index_cases=3)",
+    }
+    by_day = {"observe": "onsets-alone", "resolution": 1, "start": "Uniform(0, 1)"}
     strength = "Gamma(6, 6)"
     pooled = {
         name: f"SIR(MassAction({slots}), period=Exp(mean=LogNormal(0.7, 0.3)))"
@@ -65,6 +73,7 @@ def contests() -> list[Contest]:
         Contest(
             "Onsets and routes, 24 people", routes, {"people": village(24), "observe": "onsets"}
         ),
+        Contest("Daily onsets alone, 16 people", daily, {"people": village(16), **by_day}),
         *(Contest(*each) for each in final_sizes.contests()),
     ]
 

@@ -59,6 +59,22 @@ def _long_run(
     return Case(name, outbreak, model, options, "long tempering run", reference)
 
 
+def _rounded_cases() -> Iterator[Case]:
+    days, options = [0, 1, 1, 3], {"method": "tempering", "prior": "Exp(1)"}
+    gamma = "period=Gamma(4, rate=Exp(0.25))"
+    weeks = ef.Outbreak(ef.datasets.abakaliki().removal // 7 * 7, 120, resolution=7)
+    yield _exact("Rounded: Abakaliki by week", weeks, "SIR()", **options)
+    four = ef.Outbreak(days, 8, resolution=1)
+    yield _exact("Rounded: two index cases, gamma", four, f"SIR({gamma}, index_cases=2)", **options)
+    onsets = ef.Outbreak(None, 8, onset=days, resolution=1)
+    yield _exact("Rounded: onsets alone, SEIR", onsets, "SEIR(latent=Exp(2))", **options)
+    undated = ef.Outbreak([*days, math.nan], 8, resolution=1, start=-1)
+    outside = "SIR(MassAction() + Background(0.1))"
+    yield _exact("Rounded: a start, Background, one undated", undated, outside, **options)
+    uneven = "SIR(MassAction(Exp(1)) * Superspreading(LogNormal(-1, 0.5)), period=Exp(Exp(1)))"
+    yield _long_run("Rounded: superspreading", four, uneven, 0.005)
+
+
 def cases() -> Iterator[Case]:
     abakaliki, paper = ef.datasets.abakaliki(), {"prior": "Exp(1)", "start_rate": 1.0}
     tempering = {"method": "tempering"}
@@ -107,6 +123,8 @@ def cases() -> Iterator[Case]:
         f'SIR(Same("household", beta=Exp(10)) + {rooms} + {near}, incubation=1, period=Observed())'
     )
     yield _long_run("Hagelloch, fixed incubation", measles, full, 0.005)
+
+    yield from _rounded_cases()
 
     short = {
         "method": "power-posterior",

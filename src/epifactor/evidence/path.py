@@ -71,12 +71,23 @@ class Path:
         return len(self.stations) == 2
 
     @property
+    def last_rung_turns(self) -> int:
+        """A long ladder means a posterior that is far from the reference, and slow to mix."""
+        return max(len(self.stations) // 2 - 1, 1)
+
+    @property
+    def turns(self) -> int:
+        """How many sweeps of one rung go to a sweep of the ladder."""
+        return len(self.stations) + self.last_rung_turns - 1
+
+    @property
     def sweep_seconds(self) -> float:
-        return self.sampler.sweep_seconds * len(self.stations) * len(self.replicates)
+        return self.sampler.sweep_seconds * self.turns * len(self.replicates)
 
     def _sweep(self, adapts: bool) -> Sweep:
         moves = self.sampler.moves(self.fit, self.target)
-        return new_sweep(self.weights, moves, draws_first_rung=True, adapts=adapts)
+        sweep = new_sweep(self.weights, moves, draws_first_rung=True, adapts=adapts)
+        return sweep._replace(last_rung_turns=self.last_rung_turns)
 
     def _respace(self, stations: Floats) -> None:
         above = np.searchsorted(self.stations, stations)
@@ -96,7 +107,7 @@ class Path:
         is_large = self.sampler.target.outbreak.cases >= _LARGE
         while True:
             run.report("tempering, tuning the ladder")
-            sweeps = self.sampler.affordable(sweeps, len(self.stations), share=0.1)
+            sweeps = self.sampler.affordable(sweeps, self.turns, share=0.1)
             trace = later_part(self._trial(sweeps))
             differences = Differences.between(trace.terms, self.weights)
             shares = differences.shares(differences.best_constants())
@@ -128,7 +139,7 @@ class Path:
 
     def settle(self, sweeps: int) -> Floats:
         """Burn in on the final ladder, and return the constants for its bridges."""
-        trace = self._trial(self.sampler.affordable(sweeps, len(self.stations), share=0.1))
+        trace = self._trial(self.sampler.affordable(sweeps, self.turns, share=0.1))
         log_steps = np.mean([replicate.chains.log_steps for replicate in self.replicates], axis=0)
         for replicate in self.replicates:
             replicate.chains.log_steps[:] = log_steps

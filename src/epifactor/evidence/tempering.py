@@ -13,7 +13,8 @@ from epifactor.numerics import diagnostics
 
 _FEWEST_SWEEPS = 48
 _ROUND_SECONDS = 4.0
-_MIXING, _ROUGH_MIXING = (350, 1.06), (40, 1.2)  # the effective draws and R-hat to reach
+# The effective draws and R-hat to reach: as a rule, for a model far behind, and for a rough run.
+_MIXING, _LESSER_MIXING, _ROUGH_MIXING = (350, 1.06), (150, 1.08), (40, 1.2)
 _MOST_OVERRUN = 16  # how far past its precision a run goes for the sake of mixing
 
 
@@ -56,7 +57,7 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
     tally = Tally(path.settle(max(sweeps // 3, 16)))
     longest = max(_FEWEST_SWEEPS, int(_ROUND_SECONDS / path.sweep_seconds))
     sweeps, precise_at = min(max(sweeps, _FEWEST_SWEEPS), longest), math.inf
-    sweeps = max(sampler.affordable(sweeps, len(path.stations), share=0.5), 2 * BATCHES)
+    sweeps = max(sampler.affordable(sweeps, path.turns, share=0.5), 2 * BATCHES)
     while True:
         began = sampler.run.elapsed
         tally.add(path.measure(tally.constants, sweeps), sweeps)
@@ -68,7 +69,8 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
         shortfall = (error / precision) ** 2
         if shortfall <= 1:
             precise_at = min(precise_at, max(tally.sweeps, 200))
-            effective, rhat = _ROUGH_MIXING if sampler.run.is_rough else _MIXING
+            mixing = _LESSER_MIXING if precision > sampler.run.precision else _MIXING
+            effective, rhat = _ROUGH_MIXING if sampler.run.is_rough else mixing
             shortfall = effective / diagnostics.least_effective_size(draws)
             shortfall = min(max(shortfall, 1.3 * (diagnostics.worst_rhat(draws) > rhat)), 2.0)
             if shortfall <= 1 or tally.sweeps > _MOST_OVERRUN * precise_at:

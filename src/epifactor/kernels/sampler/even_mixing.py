@@ -6,6 +6,8 @@ times exp(-exposure), where the exposure integrates susceptibles x response(infe
 
 import math
 
+from numba import uint64  # an unsigned index spares the check for a negative one
+
 from epifactor.arrays import Floats
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.sampler.layout import INFECTION, MULTIPLIER, REMOVAL, START
@@ -16,7 +18,7 @@ from epifactor.kernels.sampler.workspace import Context
 @inlined
 def _response(table: Floats, count: int, load: float) -> float:
     """Where infectives differ, the table is 1 and `load` their summed weight; else `load` is 1."""
-    return table[count] * (load if load > 1e-300 else 1e-300)
+    return table[uint64(count)] * (load if load > 1e-300 else 1e-300)
 
 
 @routine
@@ -31,23 +33,23 @@ def sort_events(context: Context) -> None:
     for case in range(cases):
         earliest = times[INFECTION, case] if times[INFECTION, case] < earliest else earliest
     scale = (buckets - 1) / (latest - earliest) if latest > earliest else 0.0
-    for bucket in range(buckets + 1):
-        counts[bucket] = 0
+    for each in range(buckets + 1):
+        counts[each] = 0
     for placing in range(2):  # count the members of each bucket, then place them
         for row in range(rows):
             event = REMOVAL if row == rows - 1 else row
             source = times[event]
             for case in range(cases):
                 offset = (source[case] - earliest) * scale
-                bucket = int(offset) if 0 < offset < buckets else 0
+                bucket = uint64(offset if 0 < offset < buckets else 0.0)
                 if placing:
                     counts[bucket] += 1
-                    entry = timeline[counts[bucket]]
+                    entry = timeline[uint64(counts[bucket])]
                     entry.place, entry.time = 4 * case + event, source[case]
                 else:
-                    counts[bucket + 1] += 1
-        for bucket in range(0 if placing else buckets):
-            counts[bucket + 1] += counts[bucket]
+                    counts[bucket + uint64(1)] += 1
+        for each in range(0 if placing else buckets):
+            counts[each + 1] += counts[each]
     for place in range(2, total + 1):
         code, time, gap = timeline[place].place, timeline[place].time, place
         while timeline[gap - 1].time > time:
@@ -77,11 +79,13 @@ def compute_even_route(context: Context, number: int) -> float:
     infectiousness = rates.infectiousness[number]
     for place in range(1, len(timeline) - 1):
         code, entry = order[place].place, timeline[place]
-        case, event = code >> 2, code & 3
+        case, event = uint64(code >> 2), uint64(code & 3)
         now, response = clocks[event, case], _response(table, count, load)
         exposure += (now - last_clock) * susceptible * response
         infects = event == INFECTION
-        entry.infected = infected = case if infects else cases  # a spare entry spares a branch
+        entry.infected = infected = (
+            case if infects else uint64(cases)
+        )  # a spare entry spares a branch
         unit[infected] = gain[infected] * response
         step = (int(event == starts) - int(event == REMOVAL)) * (infectiousness[case] > 0)
         entry.lost, entry.added = (
@@ -93,7 +97,7 @@ def compute_even_route(context: Context, number: int) -> float:
         load = load + entry.added if count else 1 - weighted
         entry.place, entry.time, entry.clock, entry.step = code, order[place].time, now, step
         entry.count, entry.susceptible, entry.load = count, susceptible, load
-        places[code], last_clock = place, now
+        places[uint64(code)], last_clock = place, now
     return exposure
 
 
@@ -110,34 +114,34 @@ def _slide(context: Context, number: int, code: int, time: float) -> float:
     own, listed = timeline[place], status.touched
     infected, lost, step, added, last_clock = own.infected, own.lost, own.step, own.added, own.clock
     direction, exposure = 1 if time > own.time else -1, 0.0
+    sign = 1.0 * direction
     # The totals in the current interval as they would be without the moving event.
     susceptible, count, load = own.susceptible + lost, own.count - step, own.load - added
+    without, including = _response(table, count, load), _response(table, count + step, load + added)
     while True:
-        effect = (susceptible - lost) * _response(table, count + step, load + added)
-        effect -= susceptible * _response(table, count, load)
-        passed, entry = timeline[place + direction], timeline[place]
-        if (passed.time - time) * direction >= 0:
+        effect = (susceptible - lost) * including - susceptible * without
+        passed, entry = timeline[uint64(place + direction)], timeline[uint64(place)]
+        if (passed.time - time) * sign >= 0:
             break
         exposure -= (passed.clock - last_clock) * effect
-        last_clock, case = passed.clock, passed.infected
-        susceptible -= direction * passed.lost
+        last_clock, case, left_behind = passed.clock, uint64(passed.infected), without
+        susceptible -= sign * passed.lost
         count += direction * passed.step
-        load += direction * passed.added
-        timeline[place] = passed
-        entry.count -= direction * step
-        entry.susceptible += direction * lost
-        entry.load -= direction * added
-        places[entry.place], touched[listed] = place, case
-        unit[case] = gain[case] * _response(
-            table, entry.count - entry.step, entry.load - entry.added
-        )
-        listed += case < cases
+        load += sign * passed.added
+        without = _response(table, count, load)
+        including = _response(table, count + step, load + added)
+        timeline[uint64(place)] = passed
+        entry.count, entry.load = passed.count - direction * step, passed.load - sign * added
+        entry.susceptible = passed.susceptible + sign * lost
+        places[uint64(passed.place)], touched[uint64(listed)] = place, case
+        unit[case] = gain[case] * (left_behind if direction > 0 else including)
+        listed += passed.infected < cases
         place += direction
     now = clock(rates, number, time) if route.timed else time
     entry.place, entry.infected, entry.time, entry.clock = code, infected, time, now
     entry.step, entry.lost, entry.added = step, lost, added
     entry.count, entry.susceptible, entry.load = count + step, susceptible - lost, load + added
-    unit[infected] = gain[infected] * _response(table, count, load)
+    unit[infected] = gain[infected] * without
     places[code], status.touched = place, listed
     return exposure - (now - last_clock) * effect
 

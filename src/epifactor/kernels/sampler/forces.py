@@ -2,6 +2,8 @@
 
 import math
 
+from numba import uint64
+
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.sampler.even_mixing import compute_even_route, follow_even_route, sort_events
 from epifactor.kernels.sampler.layout import (
@@ -126,13 +128,16 @@ def follow_case(context: Context, case: int) -> tuple[float, int]:
             exposure = follow_pair_route(context, number, case, old_times, old)
         change -= rates[number].beta * exposure
         for entry in range(status.touched):
-            target, after = touched[entry], 0.0
-            for each in range(len(routes)):
+            target = uint64(touched[entry])
+            after = rates[0].beta * unit[0, target]
+            for each in range(1, len(routes)):
                 after += rates[each].beta * unit[each, target]
-            after = 1.0 if placed[target].is_index else after
-            before, total[target] = total[target], after
-            ratio *= (after if after > 0 else 1.0) / (before if before > 0 else 1.0)
-            orphans += int(before > 0) - int(after > 0)
-            if not 1e-5 < ratio < 1e5:
+            before, after = total[target], 1.0 if placed[target].is_index else after
+            total[target] = after
+            if not (after > 0 and before > 0):
+                orphans += int(before > 0) - int(after > 0)
+                before, after = before if before > 0 else 1.0, after if after > 0 else 1.0
+            ratio *= after / before
+            if not 1e-30 < ratio < 1e30:
                 change, ratio = change + math.log(ratio), 1.0
     return change + math.log(ratio), orphans

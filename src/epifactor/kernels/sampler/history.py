@@ -69,8 +69,9 @@ def decode(record: Record, case: int, latent: Floats, nominal: Floats) -> float:
             nominal[event] = high - length if kind == BEFORE else low + length
             log_jacobian += coordinate
         else:
-            nominal[event] = record.centre + record.spread * math.log(coordinate / (1 - coordinate))
-            stretch *= record.spread / (coordinate * (1 - coordinate))
+            score = math.tan(math.pi * (coordinate - 0.5))
+            nominal[event] = record.centre + record.spread * score
+            stretch *= math.pi * record.spread * (1 + score * score)
     if stretch != 1:
         log_jacobian += math.log(stretch if stretch > 1e-300 else 1e-300)
     return log_jacobian
@@ -95,8 +96,9 @@ def _encode(record: Record, case: int, nominal: Floats, latent: Floats) -> float
                 return math.nan
             coordinate, stretch = math.log(length), stretch * length
         else:
-            coordinate = 1 / (1 + math.exp((record.centre - time) / record.spread))
-            stretch *= record.spread / (coordinate * (1 - coordinate))
+            score = (time - record.centre) / record.spread
+            coordinate = 0.5 + math.atan(score) / math.pi
+            stretch *= math.pi * record.spread * (1 + score * score)
         if not (low < time < high and (BEFORE <= kind <= AFTER or 0 < coordinate < 1)):
             return math.nan
         latent[events[event].coordinate] = coordinate

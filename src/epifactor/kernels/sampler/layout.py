@@ -28,7 +28,7 @@ FIRST_STAGE, PERIOD, SUPERSPREADING, STAGES = range(4)  # what has a density of 
 PINNED, TIED = range(2)  # none: it is known, or a fixed length from its neighbour
 WITHIN = 2  # its share of the way through a window
 BEFORE, AFTER = range(3, 5)  # the log of its distance from its only bound
-ANYWHERE = 5  # its quantile of a logistic curve over the outbreak
+ANYWHERE = 5  # its quantile of a Cauchy density over the outbreak, whose tails reach any time
 
 OUTSIDE, EVERYONE, SPARSE, DENSE = range(4)  # whom a route reaches
 FIXED, POWER, EXPONENTIAL = range(
@@ -81,7 +81,7 @@ class Record(NamedTuple):
     start: float  # NaN unless it is given
     latest_start: float
     span: float
-    centre: float  # with `spread`, the logistic curve of ANYWHERE
+    centre: float  # with `spread`, the Cauchy density of ANYWHERE
     spread: float
     clock_zero: float  # time 0 on the outbreak's own axis, which steps use
 
@@ -143,6 +143,7 @@ class Sweep(NamedTuple):
     moves: Moves
     draws_first_rung: bool  # the first rung is the reference itself
     adapts: bool
+    last_rung_turns: int  # its draws are the ones kept, and it is the slowest to mix
 
 
 class Chains(NamedTuple):

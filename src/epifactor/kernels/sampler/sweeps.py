@@ -193,7 +193,9 @@ def run_sweeps(
             else:
                 _copy(chains.positions[state], current.position)
                 _copy(chains.latent[state], current.latent)
-                _apply_moves(context, sweep, sweep.weights[rung], chains.log_steps[rung], random)
+                weights, log_steps = sweep.weights[rung], chains.log_steps[rung]
+                for _ in range(sweep.last_rung_turns if rung == rungs - 1 else 1):
+                    _apply_moves(context, sweep, weights, log_steps, random)
             _copy(current.position, chains.positions[state])
             _copy(current.latent, chains.latent[state])
             _copy(current.terms, chains.terms[state])

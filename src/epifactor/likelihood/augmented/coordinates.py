@@ -239,7 +239,7 @@ class Coordinates:
             share = np.where(
                 events["kind"] == layout.WITHIN,
                 (nominal - low) / (high - low),
-                1 / (1 + np.exp((record.centre - nominal) / record.spread)),
+                0.5 + np.arctan((nominal - record.centre) / record.spread) / np.pi,
             )
         length = np.where(events["kind"] == layout.BEFORE, high - nominal, nominal - low)
         columns: Any = (

@@ -58,4 +58,7 @@ def _ridge(positions: Floats, first: Floats, second: Floats, shifted: Flags) -> 
     slopes = np.linalg.lstsq(predictors, positions - positions.mean(axis=0), rcond=1e-6)[0][:2]
     slopes *= shifted
     slopes -= np.outer(slopes @ ratio, ratio) / (ratio @ ratio)
-    return Curves(np.tile(steepness * ratio, (2, 1)), midpoints, slopes)
+    # The third curve is level, and takes away the mean shift.
+    mean_shift = expit(steepness * along[:, None] - midpoints).mean(axis=0) @ slopes
+    sources = np.outer([steepness, steepness, 0.0], ratio)
+    return Curves(sources, np.append(midpoints, 0.0), np.vstack([slopes, -2 * mean_shift]))

@@ -124,7 +124,7 @@ def fit_to_draws(coordinates: Coordinates, previous: Fit, positions: Floats, lat
             fits[members] = families.for_multipliers(mean, pool.mean(draws), dispersions, central)
         else:
             level = offsets @ slopes[0, kind]
-            mean, gain, residuals = _about_level(pool, draws, level)
+            mean, gain, residuals = _about_level(pool, draws, level - level.mean())
             log_spread = np.log(residuals**2 @ (1 / _floored_variance(residuals)) + 1e-12) / 2
             slopes[1, kind, columns] = _regress(around, log_spread - log_spread.mean())
             summaries.append(log_spread)
@@ -134,7 +134,7 @@ def fit_to_draws(coordinates: Coordinates, previous: Fit, positions: Floats, lat
                 np.where(pool.is_typical, variance, _floored_variance(residuals))
             )
             fits[members] = families.for_lengths(
-                mean,
+                mean - gain * level.mean(),
                 gain,
                 np.sqrt(variance),
                 pool.mean(scores * scores * scores),
@@ -150,8 +150,8 @@ def fit_to_draws(coordinates: Coordinates, previous: Fit, positions: Floats, lat
 
 
 def _about_level(pool: Pool, logs: Floats, level: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each log length at level 0, how far it follows the level, and what is left."""
-    gain, centred = np.ones(logs.shape[1]), (level - level.mean())[:, None]
+    """Each log length at the mean level of 0, how far it follows the level, and what is left."""
+    gain, centred = np.ones(logs.shape[1]), level[:, None]
     if level.var() > 1e-12:
         gain += pool.mean((logs - logs.mean(axis=0) - centred) * (centred / level.var()))
     residuals = logs - level[:, None] * gain

@@ -75,7 +75,7 @@ def rung_weights(
 def new_sweep(
     weights: Floats, moves: Moves, *, draws_first_rung: bool = False, adapts: bool = False
 ) -> Sweep:
-    return Sweep(np.array(weights, ndmin=2, order="C"), moves, draws_first_rung, adapts)
+    return Sweep(np.array(weights, ndmin=2, order="C"), moves, draws_first_rung, adapts, 1)
 
 
 class Sampler:
@@ -173,11 +173,11 @@ class Sampler:
         kept: Kept = (0, 0, False),
     ) -> Trace:
         """Advance all the replicates. Each array of the trace gains a first axis for them."""
-        began = self.run.elapsed
+        began, turns = self.run.elapsed, len(sweep.weights) + sweep.last_rung_turns - 1
         traces = self.each(
             lambda one: self.advance_one(one, reference, sweep, sweeps, kept), replicates
         )
-        self._pace = (self.run.elapsed - began) / max(sweeps * len(sweep.weights), 1)
+        self._pace = (self.run.elapsed - began) / max(sweeps * turns, 1)
         return Trace(*map(np.stack, zip(*traces, strict=True)))
 
     def affordable(self, sweeps: int, rungs: int, share: float) -> int:

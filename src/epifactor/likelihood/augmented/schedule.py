@@ -16,7 +16,7 @@ from epifactor.model.form import Law
 
 _MOST_RESCALED_CASES = 200  # the move costs the square of this, and matters in small outbreaks
 _LEAST_BLOCK_CASES, _BLOCKS = 200, 3
-_CROWDED, _VISITS_IF_CROWDED = 40, 6.0  # about how many are infective at once; and visits to them
+_CROWDED, _VISITS_IF_CROWDED = 70, 10.0  # about how many are infective at once; and visits to them
 _LARGEST_CLUSTERS = 12  # the mean number of neighbours that a route may have
 
 
@@ -53,6 +53,11 @@ def schedule(coordinates: Coordinates, packed: Packed, fit: Fit, stretches: bool
         is_hidden &= coordinates.events["is_length"][:, :2].all()
         if own and stage == PERIOD and is_hidden and cases <= _MOST_RESCALED_CASES:
             moves += [(_row(layout.RESCALE, own[-1], PERIOD), axes[own[-1]])] * 3
+    form = coordinates.target.form
+    if strengths := [r.strength for r in form.routes if r.is_superspread and r.strength < size]:
+        # The likelihood sees only the product of a route's strength and the multipliers.
+        direction = -0.1 * np.isin(np.arange(size), strengths)
+        moves.append((_row(layout.CARRY, subject=layout.SUPERSPREADING, size=0.1), direction))
     if stretches and _open_stages(coordinates):
         moves.append((_row(layout.CARRY, size=0.02), still))
     table = np.array([row for row, _ in moves], dtype=layout.MOVE)
@@ -113,7 +118,7 @@ def _visits(coordinates: Coordinates, packed: Packed, fit: Fit) -> Floats:
         return np.ones(cases)
     is_dated = np.isfinite(widths := anchors["high"] - anchors["low"])
     locations = (fit.reference.fits["location"][coordinates.stage == s] for s in (0, 1))
-    length = sum(math.exp(min(np.median(each), 100)) for each in locations if each.size)
+    length = min((math.exp(min(np.median(row), 100)) for row in locations if row.size), default=0)
     times = np.where(is_dated, anchors["low"], np.inf)
     reach, ordered = (length + np.where(is_dated, widths, 0)) / 2, np.sort(times)
     crowd = np.searchsorted(ordered, times + reach) - np.searchsorted(ordered, times - reach)

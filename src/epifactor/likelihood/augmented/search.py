@@ -65,8 +65,10 @@ class Search:
         if as_index:
             if record.index_skips_latent:
                 least[:, 0] = most[:, 0] = 0.0
-                moved = [True, True, not math.isnan(record.lags[1])]
-                low[:, moved], high[:, moved] = -np.inf, np.inf
+            blocks = np.cumsum(
+                [0, *(least[0] < most[0])]
+            )  # the start's window speaks for its block
+            low[:, blocks == blocks[first]], high[:, blocks == blocks[first]] = -np.inf, np.inf
             is_loose = math.isnan(record.start) & (cases["index_low"] < cases["index_high"])
             low[:, first] = cases["index_low"] + self.margin * is_loose
             high[:, first] = cases["index_high"] - self.margin * is_loose

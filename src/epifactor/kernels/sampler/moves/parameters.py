@@ -78,7 +78,8 @@ def carry_lengths(context: Context, only: int, shift: float) -> float:
             if fit.stage == stage == SUPERSPREADING:
                 old_centre, old_scale = _multiplier_frame(fit, old)
                 centre, scale = _multiplier_frame(fit, new)
-                latent[coordinate] = centre + (latent[coordinate] - old_centre) * scale / old_scale
+                residual = latent[coordinate] - old_centre
+                latent[coordinate] = centre + residual * scale / old_scale + shift
                 log_jacobian += math.log(scale / old_scale)
             elif fit.stage == stage:
                 residual = latent[coordinate] - fit.location - fit.gain * old[stage, LEVEL]

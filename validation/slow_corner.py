@@ -1,0 +1,35 @@
+"""Are the error bars honest on the hardest real posterior that is known to us?
+
+For Hagelloch with a gamma incubation and no route for classroom 1, the mean incubation ranges from
+6 to 32 days, and at the long end whole households are infected almost at once.
+"""
+
+import math
+
+import numpy as np
+
+import epifactor as ef
+from epifactor.datasets import BUILT_IN
+from validation.common import fit, heading, in_parallel, row
+
+_MOST_RMS = 1.3
+_MODEL = (
+    BUILT_IN["hagelloch"]
+    .models["no classroom 1"]
+    .replace("incubation=1", "incubation=Gamma(30, rate=Exp(0.1))")
+)
+
+
+def check(seeds: int) -> bool:
+    """There is no outside reference, so each seed is scored against the mean of the others."""
+    heading("Hagelloch's slow corner", "Seeds", "Mean", "Error", "RMS", "Warned", "Passed")
+    outbreak = ef.datasets.hagelloch()
+    results = in_parallel(lambda seed: fit(outbreak, _MODEL, seed, precision=0.2), range(seeds))
+    values, errors = np.array([(result.log_evidence, result.error) for result in results]).T
+    others = (values.sum() - values) / (seeds - 1)
+    theirs = np.sqrt((errors**2).sum() - errors**2) / (seeds - 1)
+    rms = math.sqrt(np.mean(((values - others) / np.hypot(errors, theirs)) ** 2))
+    warned, passed = sum(bool(result.warnings) for result in results), rms < _MOST_RMS
+    figures = f"{values.mean():.2f}", f"{np.median(errors):.3f}", f"{rms:.2f}"
+    row(seeds, *figures, warned, "yes" if passed else "NO")
+    return passed
