@@ -1,6 +1,7 @@
 """The safeguards of a tempering run: its drift, its time limit, and chains that stray."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -79,7 +80,7 @@ def test_sixty_routes_keep_to_the_time_limit(monkeypatch):
         return advance(self, replicate, reference, sweep, sweeps, *kept)
 
     monkeypatch.setattr(Sampler, "advance_one", timed)
-    monkeypatch.setattr(runtime, "working_time", lambda: clock[0])
+    monkeypatch.setattr(runtime, "time", SimpleNamespace(monotonic=lambda: clock[0]))
     model = f"SIR({' + '.join(['MassAction()'] * 60)}, period=Gamma(4))"
     result = fit(FIVE, model, method="tempering", time_limit=4, workers=1)
     assert 2 < clock[0] < 5 and result.warnings

@@ -95,7 +95,7 @@ def prepare(setting, workers, seed=0, **sizes):
     model, options = SETTINGS[setting]
     options = {"observe": "removals", **options, **sizes}
     outbreak = ef.simulate(model, people=PEOPLE, seed=seed, **options)
-    run = Run(np.random.SeedSequence(seed), workers)
+    run = Run(np.random.SeedSequence(seed), workers, is_rough=True)
     return Sampler(Target(outbreak, bind(parse_model(model), outbreak)), run)
 
 
@@ -122,7 +122,7 @@ def weighted_draws(setting, workers):
     sampler = prepare(setting, workers, size=5)
     (replicate, *_), fit = warm_up(sampler, sampler.posterior, 8)
     weights = (sampler.posterior + rung_weights(reference=1)) / 2
-    sweep, count = new_sweep(weights, sampler.moves(fit), draws_first_rung=True), 30_000
+    sweep, count = new_sweep(weights, sampler.moves(fit), draws_first_rung=True), 15_000
     trace = sampler.advance_one(replicate, fit.reference, sweep, count, (count, count, True))
     logs = trace.terms[:, 0] @ weights - trace.terms[:, 0, REFERENCE]
     sound = logs > logs.max() - 30

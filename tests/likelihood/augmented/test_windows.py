@@ -1,15 +1,20 @@
 """The sampler on rounded, ranged and missing times, and on every way of starting an outbreak."""
 
 import math
-import re
 
 import numpy as np
 import pytest
 from reference import Rounded
-from tiny_outbreaks import assert_evidence, fit
+from tiny_outbreaks import assert_evidence, assert_near, fit
 
 import epifactor as ef
+from epifactor.likelihood.augmented.likelihood import LatentTimes
+from epifactor.likelihood.observation import ImpossibleData
+from epifactor.likelihood.target import Target
+from epifactor.model.binding import bind
+from epifactor.model.expression import parse_model
 from epifactor.record.people import People
+from epifactor.runtime import Run, Workers
 
 DAYS, GAMMA = [0, 1, 1, 3], "period=Gamma(4, rate=Exp(0.25))"
 HOMES = {"house": ["a", "a", "b", "b"], "x": [0, 1, 2, 4], "y": [0, 0, 1, 0]}
@@ -117,6 +122,11 @@ MATCHED = {
         f"SIR({BETA}, incubation=Exp(2), period=Exp(1), index_cases=2)",
         (-7.107, 0.013),
     ),
+    "infected at the given start": (
+        Rounded(3, [1, (2, 4)], infection=[0, 1], start=0),
+        "SIR(MassAction(1.3) + Background(0.15), Exp(1))",
+        (0, 0),
+    ),
     "no seed": (
         Rounded(4, [1, 2], start=0),
         f"SIR({BETA} + Background(0.2), period={PEAKED}, index_cases=0)",
@@ -147,6 +157,19 @@ def test_against_counting_matches(name):
     assert_evidence(sampled(record, model), *expected)
 
 
+@pytest.mark.parametrize(
+    ("record", "model"),
+    [
+        # The undated case can be infected from outside long after the rest were removed.
+        (Rounded(4, [0, None, 0]), f"SIR({BETA} + Background(0.05), Exp(1))"),
+        (Rounded(30, [0] * 4 + [7] * 7 + [14], resolution=7), "SIR(period=Exp(0.5))"),
+    ],
+)
+def test_against_the_filter(record, model):
+    exact = fit(outbreak_of(record), model, method="exact")
+    assert_evidence(sampled(record, model), exact.log_evidence, exact.error)
+
+
 def test_narrow_windows_tend_to_exact_times():
     removals, model = [0, 0.7, 1.1, 2.4, 2.9], "SIR(period=Gamma(10))"
     rounded = Rounded(50, removals, resolution=1e-3)
@@ -163,8 +186,24 @@ def test_narrow_windows_tend_to_exact_times():
     ],
 )
 def test_impossible_records_are_explained(record, model, reason):
-    models = {"model": model, "free": model.partition("(")[0] + "()"}
-    options = {"method": "tempering", "checks": False, "progress": False, "precision": 0.5}
-    result = ef.compare(outbreak_of(record), models, **options)["model"]
-    assert result.log_evidence == -math.inf
-    assert re.search(reason, result.warnings[0])
+    outbreak = outbreak_of(record)
+    with pytest.raises(ImpossibleData, match=reason):
+        LatentTimes(Target(outbreak, bind(parse_model(model), outbreak)))
+
+
+def test_histories_keep_to_the_record_and_to_the_posterior():
+    record = Rounded(6, [2, (1, 4), None, 3], onset=[1, 0, 2, None], start=-1, index=[1])
+    outbreak = outbreak_of(record)
+    model = f"SIR(MassAction(Exp(1)) * Superspreading(1), incubation={PEAKED}, period=Exp(1))"
+    with Workers(1) as workers:
+        likelihood = LatentTimes(Target(outbreak, bind(parse_model(model), outbreak)))
+        histories = likelihood.histories({}, 400, Run(np.random.SeedSequence(1), workers))
+    for history in histories.draws:
+        for kind in ("onset", "removal"):
+            earliest, latest = outbreak.windows(kind)
+            assert np.all((earliest <= getattr(history, kind)) & (getattr(history, kind) < latest))
+        assert history.is_index.tolist() == [False, True, False, False] and history.start[1] == -1
+        assert history.infective(history.infection[~history.is_index] - 1e-12).min() > 0
+    beta, drawn = sampled(record, model).parameters["beta"], histories.values["beta"]
+    # Draws ten sweeps apart are worth at least a quarter as many independent ones.
+    assert_near(drawn.mean(), beta.mean, beta.sd / 10, beta.sd / math.sqrt(beta.ess))

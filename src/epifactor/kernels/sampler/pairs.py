@@ -6,6 +6,8 @@ A dense row has an entry for every case; a sparse one lists its cases in `others
 import math
 from typing import Any
 
+from numba import uint64
+
 from epifactor.arrays import Floats
 from epifactor.kernels.jit import inlined, routine, vectorised
 from epifactor.kernels.sampler.layout import DENSE, INFECTION, MULTIPLIER, REMOVAL, START
@@ -28,7 +30,6 @@ def _clip(value: float, low: float, high: float) -> float:
     return value if value < high else high
 
 
-@vectorised
 def _sum_received(
     rates: Floats, others: Any, times: Floats, clocks: Floats, case: int, since: float
 ) -> tuple[float, float]:
@@ -42,6 +43,10 @@ def _sum_received(
     return force, exposure
 
 
+# Vector instructions that gather from a list of places are several times slower than a plain loop.
+_dense_received, _sparse_received = vectorised(_sum_received), inlined(_sum_received)
+
+
 @routine
 def _receive(context: Context, number: int, case: int, since: float) -> float:
     """Set the force on a case, and return its exposure from a clock reading to its infection."""
@@ -49,14 +54,13 @@ def _receive(context: Context, number: int, case: int, since: float) -> float:
     rates, others, is_dense = _row(context, number, IN, case)
     times, clocks = forces.times, forces.clocks[number]
     if is_dense:
-        force, exposure = _sum_received(rates, None, times, clocks, case, since)
+        force, exposure = _dense_received(rates, None, times, clocks, case, since)
     else:
-        force, exposure = _sum_received(rates, others, times, clocks, case, since)
+        force, exposure = _sparse_received(rates, others, times, clocks, case, since)
     forces.unit[number, case] = forces.gain[number, case] * force
     return context.work.rates.susceptibility[number, case] * exposure
 
 
-@vectorised
 def _sum_given(
     rates: Floats, others: Any, factors: Floats, infections: Floats, old: Moments, new: Moments
 ) -> float:
@@ -70,9 +74,12 @@ def _sum_given(
     return exposure
 
 
+_dense_given, _sparse_given = vectorised(_sum_given), inlined(_sum_given)
+
+
 @inlined
-def _weight_at(time: float, moments: Moments, weight: float) -> float:
-    return weight if (moments[START] < time) & (time <= moments[REMOVAL]) else 0.0
+def _weight_at(time: float, times: Moments, clocks: Moments) -> float:
+    return clocks[MULTIPLIER] * ((times[START] < time) & (time <= times[REMOVAL]))
 
 
 @inlined
@@ -108,25 +115,28 @@ def follow_pair_route(
     rates, others, is_dense = _row(context, number, OUT, case)
     factors, until = context.work.rates.susceptibility[number], forces.clocks[number, INFECTION]
     if is_dense:
-        exposure += _sum_given(rates, None, factors, until, old, new)
+        exposure += _dense_given(rates, None, factors, until, old, new)
     else:
-        exposure += _sum_given(rates, others, factors, until, old, new)
+        exposure += _sparse_given(rates, others, factors, until, old, new)
     longer = new[MULTIPLIER] * (new[REMOVAL] - new[START])
     longer -= old[MULTIPLIER] * (old[REMOVAL] - old[START])
     exposure += context.work.rates.escaped[number, case] * longer
 
     infections, gain, unit = forces.times[INFECTION], forces.gain[number], forces.unit[number]
-    touched, listed = forces.touched, status.touched
+    touched, first, listed = forces.touched, status.touched, status.touched
+    # List the row's entries that change, with no branch, and then put their cases in their place.
     for entry in range(len(rates)):
-        target = entry if is_dense else others[entry]
-        time = infections[target]
-        change = _weight_at(time, times, new[MULTIPLIER])
-        change -= _weight_at(time, old_times, old[MULTIPLIER])
-        if change != 0 and rates[entry] != 0:
-            before = unit[target]
-            unit[target] += change * rates[entry] * gain[target]
-            if unit[target] < 1e-7 * before:  # too little is left to trust the subtraction
-                _receive(context, number, target, 0.0)
-            touched[listed], listed = target, listed + 1
+        time = infections[uint64(entry) if is_dense else uint64(others[entry])]
+        was, now = _weight_at(time, old_times, old), _weight_at(time, times, new)
+        touched[uint64(listed)] = entry
+        listed += (was != now) & (rates[entry] != 0)
+    for place in range(first, listed):
+        entry = touched[place]
+        touched[place] = target = entry if is_dense else others[entry]
+        time, before = infections[target], unit[target]
+        change = _weight_at(time, times, new) - _weight_at(time, old_times, old)
+        unit[target] += change * rates[entry] * gain[target]
+        if unit[target] < 1e-7 * before:  # too little is left to trust the subtraction
+            _receive(context, number, target, 0.0)
     status.touched = listed
     return exposure

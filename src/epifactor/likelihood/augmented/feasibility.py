@@ -49,7 +49,7 @@ def feasible_coordinates(coordinates: Coordinates, packed: Packed) -> Floats:
     cap = seen.span / 8 if search.is_open else search.enough
     while not search.succeeds(min(cap, search.enough), thorough=cap >= search.enough):
         if cap >= search.enough:
-            if not search.is_proof:
+            if not search.is_proof and search.fewest_unreached is not None:
                 break
             raise ImpossibleData(_reason(seen, search) + _UNDERFLOW * _kernel_underflows(packed))
         cap *= 2

@@ -48,7 +48,10 @@ class Search:
             self.least[:, stage], self.most[:, stage] = least + slack, most - slack
             self.least[events["is_scored"][:, stage + 1] < is_known * (least < most), stage] = 0.0
         self.is_open = not np.isfinite(events["high"] - events["low"]).all()
-        self.is_proof = record.index_cases < 2 or len(record.named) > 0 or not self.is_open
+        # Among pairs, a better choice of several index cases might reach everyone.
+        has_choice = record.index_cases > 1 and len(record.named) == 0
+        has_choice &= not self.is_pinned[:, record.start_event].all()
+        self.is_proof = not has_choice or all(each.pairs is None for each in channels)
         earliest = min(0.0, np.nan_to_num(record.start), *(each.deadline for each in channels))
         longest = np.where(self.most < np.inf, self.most, 0).max()
         lags = len(events) * self.least[:, 0].max() + self.least[:, 1].max()
@@ -136,8 +139,10 @@ class Search:
         else:
             latest = np.maximum(ceiling, self.high[:, self.record.start_event]).min()
             for case in np.argsort(floor, kind="stable"):
+                if floor[case] > latest:
+                    continue
                 eligible = np.flatnonzero((floor <= floor[case]) & (floor[case] <= ceiling))
-                if floor[case] <= latest and len(eligible) >= count:
+                if len(eligible) >= count:
                     order = eligible[np.argsort(ceiling[eligible], kind="stable")]
                     yield floor[case], order if count > 1 else np.array([case])
                     if count > 1 or not thorough:
