@@ -76,11 +76,11 @@ def test_sixty_routes_keep_to_the_time_limit(monkeypatch):
     clock, advance = [0.0], Sampler.advance_one
 
     def timed(self, replicate, reference, sweep, sweeps, *kept):
-        clock[0] += 1e-3 * sweeps * len(sweep.weights)
+        clock[0] += 5e-3 * sweeps * (len(sweep.weights) + sweep.last_rung_turns - 1)
         return advance(self, replicate, reference, sweep, sweeps, *kept)
 
     monkeypatch.setattr(Sampler, "advance_one", timed)
     monkeypatch.setattr(runtime, "time", SimpleNamespace(monotonic=lambda: clock[0]))
     model = f"SIR({' + '.join(['MassAction()'] * 60)}, period=Gamma(4))"
-    result = fit(FIVE, model, method="tempering", time_limit=4, workers=1)
-    assert 2 < clock[0] < 5 and result.warnings
+    result = fit(FIVE, model, method="tempering", time_limit=15, workers=1)
+    assert 8 < clock[0] < 18 and result.warnings

@@ -37,7 +37,7 @@ from epifactor.numerics.bridge import Differences, influence
 
 _ENDS, _FIRST_LADDER = (-1.0, 1.0), (-1.0, 0.0, 0.2, 0.6, 1.0)
 _REJECTION_PER_RUNG = 0.45
-_MOST_RUNGS = 64
+_MOST_RUNGS, _SWEEPS_OF_A_RUNG = 64, 60
 # The mean share of the bridge between the two ends, above which they need no others. A small
 # outbreak needs more, since a few cases can hold it in a corner that only a ladder loosens.
 _DIRECT_OVERLAP, _DIRECT_OVERLAP_IF_LARGE, _LARGE = 0.15, 0.05, 200
@@ -95,6 +95,11 @@ class Path:
             replicate.keep(above)
         self.stations = stations
 
+    def _most_rungs(self) -> int:
+        """No more than the time left can pay a few dozen sweeps of."""
+        sweeps = self.sampler.run.seconds_left / max(self.sampler.pace, 1e-9)
+        return int(np.clip(sweeps / _SWEEPS_OF_A_RUNG, 3, _MOST_RUNGS))
+
     def _trial(self, sweeps: int) -> Trace:
         kept = kept_for_fitting(self.sampler, len(self.replicates), sweeps)
         sweep = self._sweep(adapts=True)
@@ -117,7 +122,7 @@ class Path:
             is_joined = shares.mean() > least if self.is_direct else rejections.max() < 0.8
             is_late = sweeps > _MOST_TUNING_SWEEPS or run.elapsed > run.time_limit / 4
             if not self.is_direct:
-                self._respace(_even_ladder(self.stations, rejections))
+                self._respace(_even_ladder(self.stations, rejections, self._most_rungs()))
             elif not is_joined and (is_late or sweeps >= 48 or not is_large):
                 self._respace(np.array(_FIRST_LADDER))
                 sweeps = 24
@@ -180,10 +185,10 @@ class Path:
         self.sampler.settled.chains = [replicate.chains for replicate in self.replicates]
 
 
-def _even_ladder(stations: Floats, rejections: Floats) -> Floats:
+def _even_ladder(stations: Floats, rejections: Floats, most: int) -> Floats:
     """Stations with an equal chance of a swap between neighbours."""
     # A rate near 1 says only that the gap is long, so it counts for more than its size.
     lengths = rejections + 2 * np.maximum(rejections - 0.6, 0) ** 2 / 0.16 + 1e-3
     distance = np.concatenate([[0.0], np.cumsum(lengths)])
-    gaps = min(math.ceil(distance[-1] / _REJECTION_PER_RUNG), _MOST_RUNGS - 1)
+    gaps = min(math.ceil(distance[-1] / _REJECTION_PER_RUNG), most - 1)
     return np.interp(np.linspace(0, distance[-1], gaps + 1), distance, stations)

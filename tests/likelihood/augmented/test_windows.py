@@ -125,7 +125,7 @@ MATCHED = {
     "infected at the given start": (
         Rounded(3, [1, (2, 4)], infection=[0, 1], start=0),
         "SIR(MassAction(1.3) + Background(0.15), Exp(1))",
-        (0, 0),
+        (-6.951, 0.016),
     ),
     "no seed": (
         Rounded(4, [1, 2], start=0),

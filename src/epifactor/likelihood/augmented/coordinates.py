@@ -207,7 +207,7 @@ class Coordinates:
         known = restore_ties([(events["low"] + events["offset"])[is_pinned]], self.tolerance)[0]
         steps = {form.known(at) for route in form.routes for at, _ in route.steps} - {None}
         marks = [at - seen.clock_zero for at in steps]  # type: ignore[operator]
-        snap(known, marks + [seen.start] * (seen.start is not None), self.tolerance)
+        snap(known, marks if seen.start is None else [*marks, seen.start], self.tolerance)
         events["time"] = events["length"] = np.nan
         events["time"][is_pinned] = known
         is_own = is_pinned & (events["offset"] == 0)

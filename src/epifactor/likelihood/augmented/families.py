@@ -33,9 +33,9 @@ def for_lengths(mean: Floats, gain: Any, deviation: Floats, skewness: Floats) ->
 def for_shares(mean: Floats, variance: Floats) -> Any:
     """Beta densities for places within windows."""
     worth = np.clip(mean * (1 - mean) / variance - 1, 0.7, 1e5)
-    shapes = np.maximum([worth * mean, worth * (1 - mean)], 0.3)
+    first, second = np.maximum(worth * mean, 0.3), np.maximum(worth * (1 - mean), 0.3)
     fits = np.zeros(mean.shape, dtype=FIT)
-    fits["shape"], fits["other"], fits["constant"] = *shapes, -special.betaln(*shapes)
+    fits["shape"], fits["other"], fits["constant"] = first, second, -special.betaln(first, second)
     return fits
 
 

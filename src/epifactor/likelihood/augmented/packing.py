@@ -43,7 +43,7 @@ def _function(formula: Formula, kind: int) -> tuple[int, ...]:
 
 def _law(law: Law | float | None) -> tuple[Any, ...]:
     if not isinstance(law, Law):
-        return (0,) * len(densities.LAW)
+        return (0,) * len(densities.LAW.names or ())
     function = _function(law.formula, _DENSITIES.get(law.formula.family, densities.CUSTOM))
     return (*function, _SCALES[law.scale], *law.distribution.support)
 
@@ -112,15 +112,16 @@ class Packed:
                 row["reach"], row["row"], timelines = layout.EVERYONE, timelines, timelines + 1
             if formula is not None:
                 kind, transform = _TABLES.get(formula.family, (densities.CUSTOM, np.asarray))
-                for name, value in zip(layout.ROUTE.names, _function(formula, kind), strict=False):
+                fields = densities.FUNCTION.split()
+                for name, value in zip(fields, _function(formula, kind), strict=True):
                     row[name] = value
                 points = transform(points)
             row["strength"], row["timed"] = route.strength, bool(route.decays or route.steps)
             row["scaling"] = one if route.scaling is None else route.scaling
             row["size"] = 1.0 if route.scaling is None else route.size
             row["table_start"], row["table_end"] = start, (start := start + 1 + len(points))
-            nodes += [[0.0], points]
-            tables += [[0.0], points if route.is_homogeneous else np.ones(len(points))]
+            nodes += [np.zeros(1), points]
+            tables += [np.zeros(1), points if route.is_homogeneous else np.ones(len(points))]
         return np.concatenate(nodes), np.concatenate(tables)
 
     def _links(self) -> tuple[Links, Floats]:

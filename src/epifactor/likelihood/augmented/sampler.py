@@ -88,7 +88,7 @@ class Sampler:
         self.coordinates, self.packed = Coordinates(target), Packed(target)
         self.feasible = feasible_coordinates(self.coordinates, self.packed)
         self.posterior = rung_weights(prior=1, likelihood=1, lead=-target.lead_rate)
-        self._pace = 0.0  # seconds for all the replicates to sweep one rung
+        self.pace = 0.0  # seconds for all the replicates to sweep one rung
         if run is not None:
             self.run = run
 
@@ -177,13 +177,13 @@ class Sampler:
         traces = self.each(
             lambda one: self.advance_one(one, reference, sweep, sweeps, kept), replicates
         )
-        self._pace = (self.run.elapsed - began) / max(sweeps * turns, 1)
+        self.pace = (self.run.elapsed - began) / max(sweeps * turns, 1)
         return Trace(*map(np.stack, zip(*traces, strict=True)))
 
     def affordable(self, sweeps: int, rungs: int, share: float) -> int:
         """Fewer sweeps if, at the last pace, they would take over this share of the time limit."""
         seconds = share * self.run.time_limit
-        return min(sweeps, max(int(seconds / max(self._pace * rungs, 1e-9)), _FEWEST_SWEEPS))
+        return min(sweeps, max(int(seconds / max(self.pace * rungs, 1e-9)), _FEWEST_SWEEPS))
 
     def each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         return self.run.workers.map(function, items)
