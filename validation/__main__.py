@@ -24,7 +24,8 @@ parser = argparse.ArgumentParser(prog="python -m validation", description=__doc_
 parser.add_argument(
     "parts",
     nargs="*",
-    help="any of: errors, calibration, filter, infectors, forecasts, auto, values, mixed, corner, hard",
+    help="any of: errors, calibration, filter, infectors, forecasts, auto, values, mixed, corner, "
+    "hard",
 )
 parser.add_argument("--seeds", type=int, default=100, help="for each check of the error bars")
 parser.add_argument("--outbreaks", type=int, default=300, help="for each calibration")
