@@ -15,6 +15,7 @@ from validation import (
     forecasts,
     hard_cases,
     infectors,
+    particles,
     reference_values,
     slow_corner,
     unfinished,
@@ -43,6 +44,7 @@ checks = {
     "mixed": lambda: combinations.check(options.outbreaks // 2, options.only),
     "unfinished": lambda: unfinished.check(options.only),
     "corner": lambda: slow_corner.check(max(options.seeds // 5, 3)),
+    "particles": lambda: particles.check(options.seeds // 2, options.only),
     "hard": lambda: hard_cases.check(options.only),
 }
 if unknown := set(options.parts) - set(checks):

@@ -66,7 +66,14 @@ def contests() -> list[Contest]:
         "latent": f"SEIR({rate}, latent=Exp(1), period=Exp({mean}))",
     }
     daily = {"observe": "removals", "resolution": 1, "start": "Uniform(0, 1)"}
+    stopped = {
+        "all reported": f"SIR({rate}, period=Weibull(2, {mean}))",
+        "some reported": f"SIR({rate}, period=Weibull(2, {mean}), reporting=Beta(6, 4))",
+        "latent": f"SEIR({rate}, Uniform(0.3, 1), LogNormal(sigma=0.4, {mean}), index_cases=2)",
+    }
+    cut = {"population": 20, "observe": "removals", "resolution": 1, "start": 0, "until": 3}
     return [
+        Contest("Unfinished and partly reported, 20 people", stopped, cut),
         Contest("Four pens, by day", pooled, {**trial, "resolution": 1, "start": "Uniform(0, 1)"}),
         Contest("Counts by day, 30 people", rounded, {**daily, "population": 30}),
         Contest("Removals alone, 20 people", even, {"population": 20, "observe": "removals"}),

@@ -158,7 +158,7 @@ def _check_case(case: Case, seeds: int) -> bool:
     )
     estimates, errors = np.array([(r.log_evidence, r.error) for r in results]).T
     warned = sum(bool(result.warnings) for result in results)
-    return _report(
+    return report(
         case.name,
         results[0].method,
         case.source,
@@ -176,7 +176,7 @@ def _check_dic(seeds: int) -> bool:
     )
     values, errors = np.array([(dic.value, dic.error) for dic in found]).T
     warned = sum(bool(dic.warnings) for dic in found)
-    return _report(
+    return report(
         "Five removals, gamma(4)",
         "DIC6",
         "mean of the seeds",
@@ -187,7 +187,7 @@ def _check_dic(seeds: int) -> bool:
     )
 
 
-def _report(
+def report(
     name: str, method: str, source: str, scores: Any, errors: Any, uncertainty: float, warned: int
 ) -> bool:
     rms, typical = math.sqrt(np.mean(scores**2)), float(np.median(errors))

@@ -26,7 +26,7 @@ class Value(NamedTuple):
     outlook: tuple[float, float, float] | None = None  # over, infective and final size
 
 
-def _four_cases() -> Iterator[Value]:
+def four_cases() -> Iterator[Value]:
     def read(days: Any = (0, 1, 1, 3), kind: str = "removal", **options: Any) -> ef.Outbreak:
         given = {"population": 8, "resolution": 1, "removal": "none", kind: "day"} | options
         return ef.read({"id": list("abcde")[: len(days)], "day": list(days)}, **given)
@@ -97,7 +97,7 @@ def _rounded() -> Iterator[Value]:
         yield Value(f"{name}, power {power}", outbreak, model, other)
 
 
-def _abakaliki() -> Iterator[Value]:
+def abakaliki() -> Iterator[Value]:
     for name, options, more, expected, outlook in (
         ("as it stands", {}, "", -201.665, None),
         ("until 45", {"until": 45}, "", -102.332, (0.056, 5.23, 45.2)),
@@ -145,7 +145,7 @@ def _final_sizes() -> Iterator[Value]:
 def check(only: str) -> bool:
     heading("Reference values", "Case", "Method", "Found", "Expected", "Agrees")
     passed = True
-    for part in (_four_cases, _rounded, _abakaliki, _groups, _final_sizes):
+    for part in (four_cases, _rounded, abakaliki, _groups, _final_sizes):
         for value in part():
             passed &= only not in value.name or _check(value)
     return passed

@@ -23,7 +23,8 @@ _LEAST_EFFORT = 16
 _VARIANCE = 0.6  # of a log estimate. Near 1 is cheapest, and a little less has lighter tails
 _FLATTENING = 0.8  # fit to a little more than the posterior, so that its tails are covered
 _REPLICATES = 16
-_LEAST_EFFECTIVE, _CHEAP_SECONDS = 100, 1.5  # draws; there are more if they cost only this
+_LEAST_EFFECTIVE = 100  # draws for the posterior. There are more if they are cheap
+_CHEAP_SECONDS, _USUAL_PRECISION = 1.0, 0.05
 _HEAVY_TAIL = 0.7
 
 
@@ -45,7 +46,8 @@ def pseudo_marginal(likelihood: Estimated, run: Run) -> Evidence:
         lost = _lost_share(positions, log_weights)
         if lost > 0.25:
             raise OutOfReach(f"for much of its posterior, {likelihood.too_costly}")
-        affordable = _CHEAP_SECONDS / sampler.seconds * effective / count
+        spare = _CHEAP_SECONDS * min(_USUAL_PRECISION / run.precision, 1) ** 2
+        affordable = spare / sampler.seconds * effective / count
         least = 50 if run.is_rough else min(max(affordable, _LEAST_EFFECTIVE), DRAWS / 2)
         shortfall = max((error / run.precision_at(total)) ** 2, least / effective)
         if shortfall <= 1:

@@ -69,7 +69,7 @@ def _prepare(
     prepare_routes(problem, plan, values)
     restart(swarm.random, seed, 0, 0)
     fill_pools(problem, plan, pilot, swarm.strides, swarm.random)
-    lay_grid(problem, plan, pilot, values)
+    lay_grid(problem, plan, pilot, swarm.forces, values)
     fit_pilot(problem, plan, pilot, values)
     plan_starts(problem, plan, swarm)
     return True

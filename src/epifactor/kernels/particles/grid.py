@@ -23,11 +23,11 @@ LEAST_CASES_FOR_STAGES = 5
 
 
 @merged
-def lay_grid(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> None:
+def lay_grid(problem: Problem, plan: Plan, pilot: Pilot, forces: Records, values: Floats) -> None:
     settings, grid = problem.settings[0], plan.grid[0]
     grid.contacts = _typical_pulls(problem, plan, pilot, values)
     _set_time_scales(settings, grid, plan.tables[DELAY].median, plan.tables[PERIOD].median)
-    left, right = _extent(problem, plan)
+    left, right = _extent(problem, plan, forces)
     finest = min(grid.generation / _CELLS_PER_GENERATION, grid.infectious / 1.5)
     wanted = max((right - left) / finest, 8 + settings.cases**0.5)
     cells = int(min(wanted, pilot.tilt.shape[1] - 2))
@@ -52,7 +52,7 @@ def _set_time_scales(settings: Records, grid: Records, delay: float, period: flo
 
 
 @routine
-def _extent(problem: Problem, plan: Plan) -> tuple[float, float]:
+def _extent(problem: Problem, plan: Plan, forces: Records) -> tuple[float, float]:
     """The stretch of time in which the recorded cases are at all likely to have been infected."""
     settings, grid = problem.settings[0], plan.grid[0]
     left, right, precision, centre = settings.latest_start, settings.latest_start, 1e-300, 0.0
@@ -70,7 +70,11 @@ def _extent(problem: Problem, plan: Plan) -> tuple[float, float]:
     # Quick growth rules out a long lead, unless it soon runs out of people. The whole wave can
     # then slide by about `slack`, and an early start is less of a mistake than it looks.
     slack, is_flat = 1 / math.sqrt(precision), settings.earliest_start < settings.latest_start
-    grid.patience = min((grid.growth * slack) ** -0.5, 1.0) if is_flat else 1.0
+    growth = grid.growth
+    for number in range(len(forces)):  # what decays was stronger before
+        faster = bounded_exp(forces[number].decay * (2 * slack - settings.latest_start)) - 1
+        growth = max(growth, grid.growth + min(faster, 10.0) * grid.contacts)
+    grid.patience = min((growth * slack) ** -0.5, 1.0) if is_flat else 1.0
     lead = 8 / grid.growth + 4 * slack + 2 * grid.generation
     left = max(left, min(centre / precision, settings.latest_start) - lead) if is_flat else left
     left = max(left, settings.earliest_start, -settings.span - 100 * grid.generation)

@@ -43,8 +43,9 @@ TABLE = _record(
 )
 SETTINGS = _record(
     "cases others index_cases named_others first_kind is_seir is_anonymous has_outside "
-    "is_counted has_atom reporting limit",
-    "earliest_start latest_start lead_rate lead_zero until late_from span clock_zero tolerance",
+    "is_counted has_window reporting limit",
+    "earliest_start latest_start window lead_rate lead_zero until late_from span "
+    "clock_zero tolerance",
 )
 CASE = _record(
     "is_named",
@@ -69,7 +70,7 @@ GRID = _record(
     "left width reporting log_scale "  # the last is what the pools' weights were divided by
     "contacts infectious generation growth "  # rough rates and lengths
     "patience "  # below 1 if the whole outbreak can slide in time
-    "lead_scale lead_limit atom_share "  # of the proposal for the start
+    "lead_scale lead_limit window_share "  # of the proposal for the start
     "infective_now infective_typical",  # as the pilot expects in the current stage
 )
 EPOCH = _record("late_cell", "end unrecorded")

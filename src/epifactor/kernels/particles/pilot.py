@@ -143,7 +143,9 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
             lead += 0.0 if route.reach == OUTSIDE else pull * stand_in
         epoch = epoch_after(plan.epochs, grid.epochs, grid.left + (cell + 0.5) * grid.width)
         share = plan.epochs[epoch].unrecorded
-        lead *= grid.patience
+        if grid.patience < 1:  # however strong the early force was, it could only infect everyone
+            most = grid.contacts * grid.width * stand_in / (settings.cases + settings.others)
+            lead = min(lead, most) * grid.patience
         escape = (force + lead) * susceptible * (1 - share) + lead * settings.cases
         curves[ESCAPE, cell] = escape
         boost = 1 + curves[AWAITED, cell] / max(susceptible, 1.0)

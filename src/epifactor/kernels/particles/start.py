@@ -114,15 +114,22 @@ def weigh_start(
     return log_weight - settings.lead_rate * (settings.lead_zero - start), free
 
 
+@inlined
+def _measure(settings: Records) -> float:
+    """Of the last window. A point counts as 1, since a fixed length has no density."""
+    return settings.window if settings.window > 0 else 1.0
+
+
 @routine
 def plan_starts(problem: Problem, plan: Plan, swarm: Swarm) -> None:
-    """A proposal for the start's lead on the latest possible one: scale x v / (1 - v), with a
-    piecewise constant density for v. That latest start may also have a mass of its own."""
+    """A proposal for the start. Some case's record may tie it to a last window, or to a point,
+    which gets a share of its own. Before that, the lead is scale x v / (1 - v), and v has a
+    piecewise constant density."""
     settings, grid, chances = problem.settings[0], plan.grid[0], plan.start_chances
-    longest = settings.latest_start - settings.earliest_start
+    longest = settings.latest_start - settings.window - settings.earliest_start
     grid.lead_scale = scale = 2 * grid.generation + max(settings.latest_start - grid.left, 0.0) / 4
     grid.lead_limit = limit = longest / (scale + longest) if longest < math.inf else 1.0
-    grid.atom_share = 1.0
+    grid.window_share = 1.0
     if longest <= 0:
         return
     cells = grid.start_cells = int(
@@ -131,16 +138,17 @@ def plan_starts(problem: Problem, plan: Plan, swarm: Swarm) -> None:
     for place in range(len(swarm.shifts)):
         swarm.shifts[place] = 0.5
     top = -math.inf
-    for cell in range(-settings.has_atom, cells):
+    for cell in range(-settings.has_window, cells):
         v = limit * (cell + 0.5) / cells if cell >= 0 else 0.0
-        start = settings.latest_start - scale * v / (1 - v)
+        lead = settings.window + scale * v / (1 - v) if cell >= 0 else settings.window / 2
+        start = settings.latest_start - lead
         height = weigh_start(problem, plan, swarm, start, np.int64(0))[0] + credit_at(plan, start)
         # The Jacobian is left out: the pilot is too kind to very early starts.
-        height += math.log(scale * limit / cells) if cell >= 0 else 0.0
+        height += math.log(scale * limit / cells if cell >= 0 else _measure(settings))
         chances[cell + 1] = height = height if height < math.inf else -math.inf
         top = max(top, height)
     top = top if top > -math.inf else 0.0
-    atom = math.exp(chances[0] - top) if settings.has_atom else 0.0
+    last = math.exp(chances[0] - top) if settings.has_window else 0.0
     chances[0] = before = total = 0.0
     for cell in range(cells):
         own = math.exp(chances[cell + 1] - top)
@@ -149,18 +157,20 @@ def plan_starts(problem: Problem, plan: Plan, swarm: Swarm) -> None:
         before = own
     for cell in range(cells):
         chances[cell + 1] /= total
-    grid.atom_share = min(max(atom / (atom + total), 0.1), 0.9) if settings.has_atom else 0.0
+    grid.window_share = min(max(last / (last + total), 0.1), 0.9) if settings.has_window else 0.0
 
 
 @inlined
 def draw_start(settings: Records, grid: Records, chances: Floats, u: float) -> tuple[float, float]:
     """A start and its log weight."""
-    if u <= grid.atom_share:
-        return settings.latest_start, -math.log(grid.atom_share)
-    u, cell = (u - grid.atom_share) / (1 - grid.atom_share), 0
+    if u <= grid.window_share:
+        start = settings.latest_start - settings.window * u / grid.window_share
+        return start, math.log(_measure(settings) / grid.window_share)
+    u, cell = (u - grid.window_share) / (1 - grid.window_share), 0
     while cell < grid.start_cells - 1 and chances[cell + 1] < u:
         cell += 1
     share, width = chances[cell + 1] - chances[cell], grid.lead_limit / grid.start_cells
     v = min((cell + (u - chances[cell]) / share) * width, 1 - 1e-12)
-    weight = grid.lead_scale * width / (share * (1 - grid.atom_share) * (1 - v) ** 2)
-    return settings.latest_start - grid.lead_scale * v / (1 - v), math.log(weight)
+    weight = grid.lead_scale * width / (share * (1 - grid.window_share) * (1 - v) ** 2)
+    lead = settings.window + grid.lead_scale * v / (1 - v)
+    return settings.latest_start - lead, math.log(weight)

@@ -89,7 +89,7 @@ def _settings(target: Target) -> tuple[Records, Records]:
     until = math.inf if seen.until is None else seen.until
     is_delayed = first == "removal" or (first == "onset" and not form.is_seir)
     may_hide = form.reporting is not None or (until < math.inf and is_delayed)
-    earliest, latest, has_atom = start_range(target, cases, may_hide, tolerance)
+    earliest, latest, window = start_range(target, cases, may_hide, tolerance)
     fields = {
         "cases": seen.cases,
         "others": outbreak.population - seen.cases,
@@ -100,7 +100,8 @@ def _settings(target: Target) -> tuple[Records, Records]:
         "is_anonymous": _is_anonymous(target),
         "has_outside": form.has_outside,
         "is_counted": all(route.is_homogeneous for route in form.routes),
-        "has_atom": has_atom,
+        "has_window": window is not None,
+        "window": window or 0.0,
         "reporting": form.slots.place(1.0) if form.reporting is None else form.reporting,
         "limit": MOST_UNRECORDED,
         "earliest_start": earliest,

@@ -104,11 +104,11 @@ def _narrow(low: Floats, high: Floats, fixed: Floats, tolerance: float) -> Flags
 
 def start_range(
     target: Target, cases: Records, may_hide: bool, tolerance: float
-) -> tuple[float, float, bool]:
-    """The earliest and latest start, and whether the latest has a chance of its own.
+) -> tuple[float, float, float | None]:
+    """The earliest and latest start, and the width of a last window that needs its own share.
 
-    It has if it is given, or if some case's exact times pin it down. `may_hide` says whether an
-    index case can go unrecorded.
+    That is 0 if the start is given, or if some case's exact times pin it down. `may_hide` says
+    whether an index case can go unrecorded.
     """
     seen, possible = target.observation, cases["is_possible"] > 0
     if target.index_cases > possible[:, INDEX].sum() + may_hide * (
@@ -119,16 +119,19 @@ def start_range(
         )
     if seen.start is not None:
         start = seen.start - 2 * tolerance * (target.index_cases == 0)
-        return start, start, True
+        return start, start, 0.0
     low, high = cases["earliest"][..., INFECTION], cases["latest"][..., INFECTION]
     latest = float(np.where(possible, high, -np.inf).max(axis=1).min())
     low, high = low[possible[:, INDEX], INDEX], high[possible[:, INDEX], INDEX]
     earliest = -math.inf if may_hide else float(low.min())
     earliest = low[cases["is_named"][possible[:, INDEX]] > 0].max(initial=earliest)
-    has_atom = bool(((low == high) & (abs(high - latest) <= tolerance)).any())
-    if earliest > latest + (tolerance if has_atom else -tolerance):
+    is_pinned = bool(((low == high) & (abs(high - latest) <= tolerance)).any())
+    if earliest > latest + (tolerance if is_pinned else -tolerance):
         raise ImpossibleData("some case must have been infected before the index cases were.")
-    return (earliest if earliest < latest - tolerance else latest), latest, has_atom
+    if is_pinned:
+        return (earliest if earliest < latest - tolerance else latest), latest, 0.0
+    opening = low[low < latest - tolerance].max(initial=-math.inf)
+    return earliest, latest, latest - opening if opening > earliest + tolerance else None
 
 
 def _names(target: Target, chosen: Flags) -> str:
