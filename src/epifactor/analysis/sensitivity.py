@@ -23,6 +23,8 @@ from epifactor.runtime import Run
 FACTORS = (0.1, 10.0)
 RERUN_PRECISION = 0.3  # enough to tell whether a conclusion changes
 _LEAST_EFFECTIVE = 100.0
+_RERUN_SHARE = 0.1  # of the time limit, for any one rerun
+_FEW_CASES = 50
 _UNSEEN = 0.15
 _LATTICE_ERROR = 0.05
 _MOST_WIDENING_SPREAD = 0.3  # of the log weights
@@ -133,12 +135,16 @@ def _rerun(
     target: Target, before: Evidence, priors: Mapping[str, Distribution], run: Run
 ) -> tuple[float, float] | None:
     seeds = run.seeds.spawn(1)[0]
-    if run.seconds_left <= 0:
+    log_ratios = _log_ratio(target, priors, before.draws).ravel()
+    # A prior that rules out every draw leaves a model that fits badly, and such a model is slow.
+    is_hopeless = not np.isfinite(log_ratios).any() and target.outbreak.cases > _FEW_CASES
+    if run.seconds_left <= 0 or is_hopeless:
         return None
     try:
         changed = replace(target, bound=target.bound.with_priors(priors))
-        rerun = Run(seeds, run.workers, RERUN_PRECISION, run.seconds_left, is_rough=True)
-        near = _drawn_towards(_log_ratio(target, priors, before.draws).ravel(), rerun)
+        seconds = min(run.seconds_left, _RERUN_SHARE * run.time_limit)
+        rerun = Run(seeds, run.workers, RERUN_PRECISION, seconds, is_rough=True)
+        near = _drawn_towards(log_ratios, rerun)
         values = {name: rows.ravel()[near] for name, rows in before.draws.items()}
         positions = changed.space.positions(values) if len(near) else None
         evidence = Estimation(changed, rerun, positions).evidence("auto", Ladder())

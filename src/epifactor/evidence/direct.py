@@ -22,6 +22,7 @@ _LIKELIHOOD_TOLERANCE = 0.003
 _EMULATION_TOLERANCE = 0.01
 _EMULATOR_SECONDS = 3e-4  # reckoned for a point, which bounds its lattices
 _RESAMPLED_SECONDS = 1.5e-4, 3e-3
+_CHECKED_FIRST = 0.05  # seconds a row; a dearer likelihood has its accuracy checked only afterwards
 _PROBES = 8
 _POINTS = (1, 40, 200, 2800, 12_000)  # that an integral takes, by the number of parameters
 _SECONDS = 1.5  # for those, beyond which the likelihood is emulated
@@ -88,34 +89,45 @@ def _is_resampled(likelihood: Evaluated) -> bool:
     return likelihood.near is not None and len(likelihood.space) >= 3 and is_middling
 
 
-def _rough_peak(likelihood: Evaluated, run: Run, weight: float = 1.0) -> Peak | None:
-    """That of its miniature, if it has one, found by way of that one's miniature."""
-    if not (smaller := likelihood.miniature()):
-        return None
-    miniature, weight = smaller[0], weight * smaller[1]
-    near = _rough_peak(miniature, run, weight)
-    starts, root = (
-        (near.position[None], near.root) if near else (likelihood.starting_points(), None)
-    )
-    try:
-        return find_peak(_posterior(miniature, run, weight), starts, root)
-    except OutOfReach:
-        return None
-
-
 def _peak(likelihood: Evaluated, allowed: float, run: Run) -> Peak:
+    """For a costly likelihood, that of a posterior nearby or of its miniature will do."""
     near = likelihood.near
     if near is not None and (_is_costly(likelihood) or _is_resampled(likelihood)):
         spread = np.atleast_2d(np.cov(near.T)) + 1e-12 * np.eye(near.shape[1])
         return Peak(near.mean(axis=0), math.nan, np.linalg.cholesky(spread))
     if _is_costly(likelihood) and (rough := _rough_peak(likelihood, run)):
+        if likelihood.seconds < _CHECKED_FIRST:
+            likelihood.refine(likelihood.space.values(rough.position[None]), allowed, run)
         return rough
-    log_density = _posterior(likelihood, run)
-    peak = find_peak(log_density, likelihood.starting_points())
-    sides = np.concatenate([0 * peak.root[:1], peak.root.T, -peak.root.T])[:_PROBES]
-    if likelihood.refine(likelihood.space.values(peak.position + 2 * sides), allowed, run):
-        peak = find_peak(log_density, peak.position[None])
+    peak = _checked_peak(likelihood, None, 1.0, allowed, run)
     return peak if likelihood.costly is None else _aligned(peak, likelihood.costly)
+
+
+def _rough_peak(likelihood: Evaluated, run: Run, weight: float = 1.0) -> Peak | None:
+    """That of its miniature, if it has one, found by way of that one's miniature."""
+    if not (smaller := likelihood.miniature()):
+        return None
+    miniature, weight = smaller[0], weight * smaller[1]
+    try:
+        return _checked_peak(
+            miniature, _rough_peak(miniature, run, weight), weight, 0.1 / weight, run
+        )
+    except OutOfReach:
+        return None
+
+
+def _checked_peak(
+    likelihood: Evaluated, near: Peak | None, weight: float, allowed: float, run: Run
+) -> Peak:
+    """Search again for as long as the likelihood proves too rough where the search ends."""
+    log_density = _posterior(likelihood, run, weight)
+    starts = likelihood.starting_points() if near is None else near.position[None]
+    while True:
+        peak = find_peak(log_density, starts, None if near is None else near.root)
+        sides = np.concatenate([0 * peak.root[:1], peak.root.T, -peak.root.T])[:_PROBES]
+        if not likelihood.refine(likelihood.space.values(peak.position + 2 * sides), allowed, run):
+            return peak
+        starts = peak.position[None]
 
 
 def _aligned(peak: Peak, costly: Flags) -> Peak:

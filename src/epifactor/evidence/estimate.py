@@ -72,7 +72,10 @@ class Estimation:
                     self.likelihood.patience = _PATIENCE["exact" if method == "exact" else "rough"]
                 found = self._integrate(method, ladder)
             except OutOfReach as reason:
-                passed_over["not direct because"], self.run = str(reason), self.run.afresh()
+                passed_over["not direct because"] = str(reason)
+                if self.run.is_rough and self.run.seconds_left < 0:
+                    break
+                self.run = self.run if self.run.is_rough else self.run.afresh()
                 continue
             warnings = found.warnings + self.likelihood.cautions(found.draws)
             return replace(found, warnings=warnings, details={**found.details, **passed_over})
