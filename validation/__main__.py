@@ -26,7 +26,7 @@ parser.add_argument(
     "parts",
     nargs="*",
     help="any of: errors, calibration, filter, infectors, forecasts, auto, values, mixed, corner, "
-    "hard",
+    "particles, hard",
 )
 parser.add_argument("--seeds", type=int, default=100, help="for each check of the error bars")
 parser.add_argument("--outbreaks", type=int, default=300, help="for each calibration")

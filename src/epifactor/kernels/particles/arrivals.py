@@ -8,8 +8,6 @@ Counting the part c - h of an escape as a chance passed up keeps the weights exa
 
 import math
 
-import numpy as np
-
 from epifactor.arrays import Flags, Floats
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.agenda import push
@@ -24,6 +22,8 @@ from epifactor.kernels.particles.layout import (
     Problem,
     Records,
     Swarm,
+    as_flag,
+    as_integer,
 )
 from epifactor.kernels.particles.lengths import draw_between
 from epifactor.kernels.particles.pools import first_after, picked
@@ -105,13 +105,13 @@ def begin(
             hidden, particle.others = hidden + 1, particle.others - 1
         else:
             break
-        level = admit(plan, swarm, particle, person, np.bool_(True), start, onset, removal)
+        level = admit(plan, swarm, particle, person, as_flag(True), start, onset, removal)
         if settings.is_anonymous and number >= settings.cases:
             person = ANONYMOUS
         else:
             is_infected[person] = True
         begins = onset if settings.is_seir else start
-        push(agenda, particle.pending, begins, removal, level, person, np.int64(LATENT))
+        push(agenda, particle.pending, begins, removal, level, person, as_integer(LATENT))
         particle.pending += 1
 
 

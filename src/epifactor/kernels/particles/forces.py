@@ -7,8 +7,6 @@ over those who are still susceptible.
 
 import math
 
-import numpy as np
-
 from epifactor.arrays import Flags, Floats
 from epifactor.kernels.densities import bounded_exp
 from epifactor.kernels.jit import inlined, routine
@@ -24,6 +22,7 @@ from epifactor.kernels.particles.layout import (
     Problem,
     Records,
     Swarm,
+    as_integer,
 )
 from epifactor.kernels.particles.routes import pair_weights, shape
 
@@ -60,9 +59,9 @@ def restore(
                 swarm,
                 values,
                 is_infected,
-                np.int64(entry.person),
+                as_integer(entry.person),
                 entry.level,
-                np.int64(1),
+                as_integer(1),
             )
 
 

@@ -14,6 +14,10 @@ from epifactor.kernels.densities import DENSITY, record_type
 
 Records = Any  # a structured array, or one of its rows
 
+# A literal or a narrower integer as an argument would have Numba compile a routine a second time.
+as_integer: Any = np.int64
+as_flag: Any = np.bool_
+
 INFECTION, ONSET, REMOVAL = range(3)
 DELAY, PERIOD, MULTIPLIER = range(3)  # laws; the first two join one time of a course to the next
 RANDOM, FIXED, GIVEN = range(3)  # a length has a distribution, is a number, or is not explained

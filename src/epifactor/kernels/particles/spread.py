@@ -7,8 +7,6 @@ is weighed by the chance that none happened.
 
 import math
 
-import numpy as np
-
 from epifactor.arrays import Flags, Floats
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.agenda import drop_first, push
@@ -31,6 +29,8 @@ from epifactor.kernels.particles.layout import (
     Problem,
     Records,
     Swarm,
+    as_flag,
+    as_integer,
 )
 from epifactor.kernels.particles.randomness import uniform
 from epifactor.kernels.particles.routes import epoch_after
@@ -77,7 +77,7 @@ def advance(
 
         entry = agenda[0]
         person, phase, level, removal = (
-            np.int64(entry.person),
+            as_integer(entry.person),
             entry.phase,
             entry.level,
             entry.removal,
@@ -89,7 +89,7 @@ def advance(
                 continue
             chances = plan.late_chances[plan.epochs[epoch].late_cell, : grid.late_bins + 1]
             _, onset, removal, weight = unrecorded_course(
-                plan.tables, settings, time, np.bool_(True), grid.reporting, chances, random
+                plan.tables, settings, time, as_flag(True), grid.reporting, chances, random
             )
             particle.log_weight += weight
             particle.others, swarm.births[0] = particle.others - 1, swarm.births[0] + 1
@@ -128,7 +128,7 @@ def advance(
             withdraw(swarm, settings.is_anonymous, event == _AGENDA, person)
             if person >= 0:
                 is_infected[person] = True
-            level = admit(plan, swarm, particle, person, np.bool_(False), infection, onset, removal)
+            level = admit(plan, swarm, particle, person, as_flag(False), infection, onset, removal)
             phase, due = LATENT, onset if settings.is_seir else time
         if due <= time:
             sign = 1 if phase == LATENT else -1
@@ -138,7 +138,7 @@ def advance(
                 continue
         # What happens after `until` matters only if the forces are rebuilt from the agenda.
         if due < settings.until or (phase == INFECTIVE and not settings.is_counted):
-            push(agenda, particle.pending, due, removal, level, person, np.int64(phase))
+            push(agenda, particle.pending, due, removal, level, person, as_integer(phase))
             particle.pending += 1
     is_alive = (
         particle.pending or particle.infective or settings.has_outside or not particle.awaited

@@ -17,8 +17,8 @@ from epifactor.likelihood.particles.packing import (
     pack,
     person_rows,
     value_rows,
-    workspace,
 )
+from epifactor.likelihood.particles.workspace import workspace
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
 from epifactor.numerics.mode import OutOfReach

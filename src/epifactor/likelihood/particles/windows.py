@@ -50,12 +50,38 @@ def case_records(target: Target, tolerance: float) -> Records:
     cases["is_possible"][:, INFECTED] &= 1 - cases["is_named"]
     if target.index_cases == len(target.outbreak.index):
         cases["is_possible"][:, INDEX] &= cases["is_named"]
-    if (faulty := ~cases["is_possible"].any(axis=1)).any():
+    if (faulty := cases["is_possible"].sum(axis=1) == 0).any():
         raise ImpossibleData(
             f"the recorded times of case {_names(target, faulty)} do not fit its periods, the "
             "start and the index cases."
         )
+    _refuse_gaps(target, earliest, latest, tolerance)
     return cases
+
+
+def _refuse_gaps(target: Target, earliest: Floats, latest: Floats, tolerance: float) -> None:
+    """Lengths with an upper limit may leave a stretch of time that no case can have spanned."""
+    form, until = target.form, target.observation.until
+    if form.has_outside or form.reporting is not None:
+        return
+    delay, period = (
+        stage.distribution.support[1]
+        if isinstance(stage, Law)
+        else math.inf
+        if stage is None
+        else stage
+        for stage in stages(form)
+    )
+    before, after = np.minimum([[0, delay, delay + period], [delay + period, period, 0]], 1e300)
+    infected, removed = (earliest - before).max(axis=1), (latest + after).min(axis=1)
+    order = np.argsort(infected, kind="stable")
+    quiet = np.maximum.accumulate(removed[order])[:-1]
+    is_gap = infected[order][1:] > quiet + tolerance
+    # Someone who was infected before a gap, and is still unrecorded at `until`, could bridge it.
+    is_gap &= until is None or quiet + delay + period < until
+    if is_gap.any():
+        name = target.observation.names[order[1 + is_gap.argmax()]]
+        raise ImpossibleData(f"nobody can have been infective when case {name} was infected.")
 
 
 def _index_delays(
