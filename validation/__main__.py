@@ -44,7 +44,7 @@ checks = {
     "mixed": lambda: combinations.check(options.outbreaks // 2, options.only),
     "unfinished": lambda: unfinished.check(options.only),
     "corner": lambda: slow_corner.check(max(options.seeds // 5, 3)),
-    "particles": lambda: particles.check(options.seeds // 2, options.only),
+    "particles": lambda: particles.check(options.seeds, options.only),
     "hard": lambda: hard_cases.check(options.only),
 }
 if unknown := set(options.parts) - set(checks):

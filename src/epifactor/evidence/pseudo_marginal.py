@@ -46,7 +46,7 @@ def pseudo_marginal(likelihood: Estimated, run: Run) -> Evidence:
         lost = _lost_share(positions, log_weights)
         if lost > 0.25:
             raise OutOfReach(f"for much of its posterior, {likelihood.too_costly}")
-        spare = _CHEAP_SECONDS * min(_USUAL_PRECISION / run.precision, 1) ** 2
+        spare = _CHEAP_SECONDS * min(_USUAL_PRECISION / run.precision, 1) ** 3
         affordable = spare / sampler.seconds * effective / count
         least = 50 if run.is_rough else min(max(affordable, _LEAST_EFFECTIVE), DRAWS / 2)
         shortfall = max((error / run.precision_at(total)) ** 2, least / effective)

@@ -99,6 +99,16 @@ def test_a_users_distribution_gives_what_the_built_in_one_does(run):
     assert_unbiased(particles(outbreak_of(record), model), run, *expected)
 
 
+def test_a_users_kernel_gives_what_the_built_in_one_does(run):
+    fading = ef.define_kernel("Fading", lambda distance, decay: math.exp(-decay * distance))
+    record, _ = RECORDS["distance, levels and until"]
+    route = ef.Distance("x", "y", beta=1.5, kernel=fading(0.8))
+    route = route * ef.Susceptibility("age", 0.4) * ef.Infectiousness("age", 2)
+    model = ef.SEIR(route, ef.Weibull(2, 1), ef.Gamma(3, 2.5))
+    expected = COUNTED["distance, levels and until"][0]
+    assert_unbiased(particles(outbreak_of(record), model), run, *expected)
+
+
 def test_histories_match_the_record_in_its_own_order(run):
     outbreak = ef.Outbreak([13, 10, 11], 30, onset=[12, 9, 11], resolution=1, until=15)
     model = "SEIR(MassAction(Gamma(9, 6)), Gamma(2, 2), Exp(1), reporting=0.5, index_cases=2)"

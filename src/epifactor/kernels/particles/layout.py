@@ -23,7 +23,7 @@ DELAY, PERIOD, MULTIPLIER = range(3)  # laws; the first two join one time of a c
 RANDOM, FIXED, GIVEN = range(3)  # a length has a distribution, is a number, or is not explained
 INFECTED, INDEX = range(2)  # the roles that a case can have
 OUTSIDE, EVERYONE, PAIRS = range(3)  # whom a route reaches
-LINEAR, POWER, EXPONENTIAL, INVERSE_POWER, COMPILED = range(5)  # a route's response or kernel
+LINEAR, POWER, EXPONENTIAL, INVERSE_POWER = range(4)  # with CUSTOM, a response or a kernel
 LATENT, INFECTIVE = -1, -2  # phases on the agenda; any other is a pool's member, not yet infected
 ANONYMOUS, NOBODY = -1, -2  # in place of a person
 

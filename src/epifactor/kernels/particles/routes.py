@@ -3,10 +3,9 @@
 import math
 
 from epifactor.arrays import Floats
-from epifactor.kernels.densities import call_address
+from epifactor.kernels.densities import CUSTOM, call_address
 from epifactor.kernels.jit import inlined, merged, routine
 from epifactor.kernels.particles.layout import (
-    COMPILED,
     EXPONENTIAL,
     LINEAR,
     POWER,
@@ -20,7 +19,7 @@ from epifactor.kernels.particles.layout import (
 def shape(route: Records, values: Floats, x: float) -> float:
     """The route's response to this many infectives, or its kernel at this distance."""
     first = values[route.first]
-    if route.kind == COMPILED:
+    if route.kind == CUSTOM:
         rest = values[route.second], values[route.third], values[route.fourth]
         return call_address(route.address, x, first, rest[0], rest[1], rest[2])
     if route.kind == EXPONENTIAL:

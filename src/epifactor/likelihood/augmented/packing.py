@@ -10,42 +10,19 @@ from epifactor.kernels.sampler import layout
 from epifactor.kernels.sampler.layout import Links, Model
 from epifactor.likelihood.augmented.coordinates import stage_lengths
 from epifactor.likelihood.augmented.pair_tables import PairTable, joins_pairs, pair_table
+from epifactor.likelihood.laws import formula_fields, law_fields
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
-from epifactor.model.formula import Formula
 from epifactor.model.reach import PersonFactor
 
 _VECTOR_WIDTH = 16
 _DENSE_SHARE, _DENSE_CASES = 0.25, 48  # a route that joins more pairs is faster as a full matrix
-_DENSITIES = {
-    "gamma": densities.GAMMA,
-    "weibull": densities.WEIBULL,
-    "log normal": densities.LOG_NORMAL,
-    "uniform": densities.UNIFORM,
-}
-_SCALES = {
-    "scale": densities.BY_SCALE,
-    "mean": densities.BY_MEAN,
-    "inverse mean": densities.BY_INVERSE_MEAN,
-}
 # The kernels' own formulas, and what each takes for a count or a distance.
 _TABLES: dict[str, tuple[int, Any]] = {
     "power": (layout.POWER, np.log),
     "exponential": (layout.EXPONENTIAL, np.asarray),
     "inverse power": (layout.EXPONENTIAL, np.log1p),
 }
-
-
-def _function(formula: Formula, kind: int) -> tuple[int, ...]:
-    address = formula.address if kind == densities.CUSTOM else 0
-    return (kind, address, *formula.slots, *[0] * (4 - len(formula.slots)))
-
-
-def _law(law: Law | float | None) -> tuple[Any, ...]:
-    if not isinstance(law, Law):
-        return (0,) * len(densities.LAW.names or ())
-    function = _function(law.formula, _DENSITIES.get(law.formula.family, densities.CUSTOM))
-    return (*function, _SCALES[law.scale], *law.distribution.support)
 
 
 def _categories(factors: list[PersonFactor], people: int) -> tuple[Integers, Integers]:
@@ -79,7 +56,7 @@ class Packed:
         multipliers = (densities.GAMMA, 0, k, k, 0, 0, densities.BY_SCALE, 0.0, np.inf)
         modifiers, slots, exponents = self._modifiers(examples)
         self.model = Model(
-            laws=np.array([*map(_law, form.priors + stages), multipliers], densities.LAW),
+            laws=np.array([*map(law_fields, form.priors + stages), multipliers], densities.LAW),
             is_random=np.array(
                 [*(isinstance(s, Law) for s in stages), form.dispersion is not None]
             ),
@@ -113,7 +90,7 @@ class Packed:
             if formula is not None:
                 kind, transform = _TABLES.get(formula.family, (densities.CUSTOM, np.asarray))
                 fields = densities.FUNCTION.split()
-                for name, value in zip(fields, _function(formula, kind), strict=True):
+                for name, value in zip(fields, formula_fields(formula, kind), strict=True):
                     row[name] = value
                 points = transform(points)
             row["strength"], row["timed"] = route.strength, bool(route.decays or route.steps)

@@ -52,16 +52,12 @@ class Particles(Estimated):
         form, seen = target.form, target.observation
         if seen.start is None and (target.index_cases == 0 or seen.latest_start == math.inf):
             return "with no index case or no recorded time, the start must be given with --start"
-        if form.period is None:
-            if form.reporting is not None:
-                return (
-                    "period=Observed() gives unrecorded cases no period, so it rules out reporting="
-                )
-            if (seen.windows["removal"].earliest == -np.inf).any():
-                return "period=Observed() needs every removal, and some are missing"
-        if outbreak.population > MOST_PLACES and any(
-            r.reach.kind == "spatial" for r in form.routes
-        ):
+        if form.period is None and form.reporting is not None:
+            return "period=Observed() gives unrecorded cases no period, so it rules out reporting="
+        if form.period is None and (seen.windows["removal"].earliest == -np.inf).any():
+            return "period=Observed() needs every removal, and some are missing"
+        is_spatial = any(route.reach.kind == "spatial" for route in form.routes)
+        if is_spatial and outbreak.population > MOST_PLACES:
             return f"with these data, a spatial route takes at most {MOST_PLACES:,} people"
         if form.reporting is not None:
             highest = form.known(form.reporting)
@@ -81,13 +77,10 @@ class Particles(Estimated):
         for multiple in np.unique(multiples).tolist():
             runs = math.ceil(effort * multiple / self._most_particles)
             own = np.repeat(rows[multiples == multiple], runs, axis=0)
-            each = self._run(
-                own, math.ceil(effort * multiple / runs), np.zeros(len(own), int), run
-            )[0]
+            size = math.ceil(effort * multiple / runs)
+            each = self._run(own, size, np.zeros(len(own), np.int64), run)[0].reshape(-1, runs)
             with np.errstate(invalid="ignore"):
-                found[multiples == multiple] = np.logaddexp.reduce(
-                    each.reshape(-1, runs), axis=1
-                ) - math.log(runs)
+                found[multiples == multiple] = np.logaddexp.reduce(each, axis=1) - math.log(runs)
         return found + self.target.log_constant
 
     def _multiples(self, values: Values, rows: int) -> Integers:

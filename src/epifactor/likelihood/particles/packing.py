@@ -9,10 +9,10 @@ from epifactor.arrays import Floats, Integers
 from epifactor.kernels import densities
 from epifactor.kernels.particles import layout
 from epifactor.kernels.particles.layout import Problem, Records
+from epifactor.likelihood.laws import formula_fields, law_fields
 from epifactor.likelihood.particles.windows import case_records, stages, start_range
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
-from epifactor.model.formula import Formula
 from epifactor.model.reach import PersonFactor
 from epifactor.record.outbreak import KINDS
 
@@ -60,8 +60,8 @@ def pack(target: Target) -> Problem:
         record["rate"], record["decay"] = slots + 2 * number, slots + 2 * number + 1
         record["is_superspread"] = route.is_superspread
         if formula := route.response or getattr(route.reach, "kernel", None):
-            record["kind"] = _SHAPES.get(formula.family, layout.COMPILED)
-            _fill_formula(record, formula, formula.family not in _SHAPES)
+            kind = _SHAPES.get(formula.family, densities.CUSTOM)
+            record[densities.FUNCTION.split()] = formula_fields(formula, kind)
         steps += [(number, *step) for step in route.steps]
         for is_susceptibility, own in enumerate((route.infectiousness, route.susceptibility)):
             factors += [(number, is_susceptibility)] * len(own)
@@ -118,44 +118,18 @@ def _settings(target: Target) -> tuple[Records, Records]:
     return np.array([tuple(map(fields.get, layout.SETTINGS.names or ()))], layout.SETTINGS), cases
 
 
-def _fill_formula(record: Records, formula: Formula, is_compiled: bool) -> None:
-    record["address"] = formula.address if is_compiled else 0
-    for name, slot in zip(("first", "second", "third", "fourth"), formula.slots, strict=False):
-        record[name] = slot
-
-
 def _laws(target: Target) -> tuple[Records, Floats]:
-    laws, lengths = np.zeros(3, densities.LAW), np.zeros((3, 2))
-    families = {
-        "gamma": densities.GAMMA,
-        "weibull": densities.WEIBULL,
-        "log normal": densities.LOG_NORMAL,
-        "uniform": densities.UNIFORM,
-    }
+    """Both periods and the multiplier. One with no distribution has a length, or a guess at it."""
+    laws, lengths = [law_fields(stage) for stage in stages(target.form)], np.zeros((3, 2))
     for number, stage in enumerate(stages(target.form)):
-        if isinstance(stage, Law):
-            law = laws[number]
-            law["kind"] = families.get(stage.formula.family, densities.CUSTOM)
-            law["scale"] = ("scale", "mean", "inverse mean").index(stage.scale)
-            law["low"], law["high"] = stage.distribution.support
-            _fill_formula(law, stage.formula, law["kind"] == densities.CUSTOM)
-        else:
-            lengths[number] = (
-                (layout.GIVEN, target.observation.span / 10)
-                if stage is None
-                else (layout.FIXED, stage)
-            )
+        if stage is None:
+            lengths[number] = layout.GIVEN, target.observation.span / 10
+        elif not isinstance(stage, Law):
+            lengths[number] = layout.FIXED, stage
     if (slot := target.form.dispersion) is None:
-        lengths[layout.MULTIPLIER] = layout.FIXED, 1.0
-    else:
-        law = laws[layout.MULTIPLIER]
-        law["kind"], law["first"], law["second"], law["high"] = (
-            densities.GAMMA,
-            slot,
-            slot,
-            math.inf,
-        )
-    return laws, lengths
+        lengths[layout.MULTIPLIER], slot = (layout.FIXED, 1.0), 0
+    laws.append((densities.GAMMA, 0, slot, slot, 0, 0, densities.BY_SCALE, 0.0, math.inf))
+    return np.array(laws, densities.LAW), lengths
 
 
 def _neighbours(target: Target, rows: Integers) -> tuple[Records, Integers, Floats]:
