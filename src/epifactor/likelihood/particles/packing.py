@@ -61,18 +61,22 @@ def pack(target: Target) -> Problem:
         record["is_superspread"] = route.is_superspread
         if formula := route.response or getattr(route.reach, "kernel", None):
             kind = _SHAPES.get(formula.family, densities.CUSTOM)
-            record[densities.FUNCTION.split()] = formula_fields(formula, kind)
+            fields = zip(densities.FUNCTION.split(), formula_fields(formula, kind), strict=True)
+            for name, value in fields:
+                record[name] = value
         steps += [(number, *step) for step in route.steps]
         for is_susceptibility, own in enumerate((route.infectiousness, route.susceptibility)):
             factors += [(number, is_susceptibility)] * len(own)
             people += own
     settings, cases = _settings(target)
     named = [row for row in target.outbreak.index if row >= len(cases)]
+    laws, lengths = _laws(target)
     return Problem(
         settings,
         cases,
         np.array(named, dtype=np.int64),
-        *_laws(target),
+        laws,
+        lengths,
         routes,
         np.array(steps, layout.STEP),
         np.array(factors, layout.FACTOR),
