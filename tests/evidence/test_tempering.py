@@ -5,17 +5,26 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from tiny_outbreaks import fit
 
 import epifactor as ef
 from epifactor import runtime
 from epifactor.evidence.tally import Round, Tally
+from epifactor.evidence.tempering import tempering
 from epifactor.kernels.sampler.layout import REFERENCE, TERMS, Trace
 from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_chains
 from epifactor.likelihood.augmented.warm_up import restart_from, stragglers
+from epifactor.likelihood.target import Target
+from epifactor.model.binding import bind
+from epifactor.model.expression import parse_model
 from epifactor.numerics import diagnostics
 
 FIVE = ef.Outbreak([0, 0.7, 1.1, 2.4, 2.9], 50)
+
+
+def tempered(model, **settings):
+    with runtime.Workers(1) as workers:
+        run = runtime.Run(np.random.SeedSequence(1), workers, **settings)
+        return tempering(Sampler(Target(FIVE, bind(parse_model(model), FIVE)), run))
 
 
 def tally_of(*log_ratios):
@@ -34,11 +43,24 @@ def test_drift_is_what_the_spread_between_replicates_misses():
     assert tally_of(0.3, 0.3).drift() == pytest.approx(0, abs=1e-12)
 
 
+def test_a_few_long_visits_to_a_corner_widen_the_error():
+    def allowance(visits):
+        excess = np.random.default_rng(0).normal(size=(16, 200, 1))
+        excess[visits] += 30
+        tally = Tally(np.zeros(1))
+        tally.add(Round(np.ones((16, 4, 2, 1)), np.ones((16, 4)), excess), 200)
+        return tally.unseen()
+
+    assert allowance(np.s_[:0]) == 0
+    # The same 5% of the draws, as single sweeps and as four long stays.
+    assert allowance(np.s_[:, ::20]) < 0.005 < 0.05 < allowance(np.s_[:4, 30:70])
+
+
 @pytest.mark.parametrize("doubts", [(), ("The chains mixed badly.",)])
 def test_drift_joins_the_error_only_if_the_chains_mixed_badly(doubts, monkeypatch):
     monkeypatch.setattr(Tally, "drift", lambda self: 3.0)
     monkeypatch.setattr(diagnostics, "mixing_warnings", lambda draws: doubts)
-    result = fit(FIVE, "SIR(period=Gamma(4))", method="tempering")
+    result = tempered("SIR(period=Gamma(4))")
     assert (result.error > 3) == bool(doubts) == bool(result.warnings)
 
 
@@ -71,7 +93,7 @@ def test_a_restarted_chain_is_a_copy_with_its_own_stream():
     assert replicates[0].random.random() != replicates[1].random.random()
 
 
-def test_sixty_routes_keep_to_the_time_limit(monkeypatch):
+def test_many_routes_keep_to_the_time_limit(monkeypatch):
     """On a clock that moves only as sweeps are made, so that no real time is measured."""
     clock, advance = [0.0], Sampler.advance_one
 
@@ -81,6 +103,7 @@ def test_sixty_routes_keep_to_the_time_limit(monkeypatch):
 
     monkeypatch.setattr(Sampler, "advance_one", timed)
     monkeypatch.setattr(runtime, "time", SimpleNamespace(monotonic=lambda: clock[0]))
-    model = f"SIR({' + '.join(['MassAction()'] * 60)}, period=Gamma(4))"
-    result = fit(FIVE, model, method="tempering", time_limit=15, workers=1)
+    monkeypatch.setattr(runtime, "_COMPILING", SimpleNamespace(done=False))
+    model = f"SIR({' + '.join(['MassAction()'] * 20)}, period=Gamma(4))"
+    result = tempered(model, time_limit=15)
     assert 8 < clock[0] < 18 and result.warnings

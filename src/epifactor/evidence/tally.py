@@ -8,9 +8,12 @@ import numpy as np
 
 from epifactor.arrays import Floats
 from epifactor.numerics.bridge import influence, log_ratios
+from epifactor.numerics.diagnostics import effective_size
 
 KEPT_DRAWS = 250  # for each replicate
 BATCHES = 4  # in each round of each replicate
+_FAR, _RARE = 3.0, 0.005  # in interquartile ranges; and the share of draws that makes a corner
+_UNSEEN_VISITS = 6.0  # the rule of three, doubled since only the core of a visit is that far
 _BURN_IN = 0.25  # at most this share of the measured sweeps is dropped again
 
 
@@ -65,6 +68,17 @@ class Tally:
         parts = influence(self._joined("sums"), self._joined("counts")).sum(axis=(2, 3))
         between = (parts.sum(axis=1) ** 2).sum() * len(parts) / (len(parts) - 1)
         return math.sqrt(max(between, (parts**2).sum()))
+
+    def unseen(self) -> float:
+        """An allowance for visits that the run might have made to a corner of the target.
+
+        Far above the reference, mass is measured only by counting visits. A run that happens to
+        make few comes out low and, from its spread, looks precise. So allow for a few more.
+        """
+        excess = self.draws()[..., -1]
+        low, middle, high = np.quantile(excess, [0.25, 0.5, 0.75])
+        is_far = excess > middle + _FAR * (high - low) + 1
+        return _UNSEEN_VISITS / effective_size(is_far * 1.0) if is_far.mean() > _RARE else 0.0
 
     def draws(self) -> Floats:
         """Evenly spaced over the whole run."""

@@ -62,7 +62,7 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
         began = sampler.run.elapsed
         tally.add(path.measure(tally.constants, sweeps), sweeps)
         pace = max(sampler.run.elapsed - began, 1e-6) / sweeps
-        error, draws = tally.error(), tally.draws()
+        error, draws = math.hypot(tally.error(), tally.unseen()), tally.draws()
         sampler.run.report(f"tempering, ± {error:.2g} so far")
         if is_posterior:
             precision = sampler.run.precision_at(tally.estimate() + sampler.target.log_constant)

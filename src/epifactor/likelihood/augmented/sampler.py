@@ -116,7 +116,7 @@ class Sampler:
         crowd = cases if self.packed.tables else min(cases, 300)
         update = 2e-7 + 1e-9 * crowd * (reaches == layout.EVERYONE).sum()
         update += 5e-8 * len(reaches) + 2e-9 * len(self.packed.pairs) / cases
-        whole = (3 + len(self.target.space) / 2) * self.evaluation_seconds
+        whole = (3 + len(self.target.space)) * self.evaluation_seconds
         return whole + update * len(self.coordinates)
 
     @cached_property
