@@ -16,7 +16,7 @@ from epifactor.evidence.estimate import Estimation
 from epifactor.evidence.importance import effective_count
 from epifactor.evidence.records import Evidence, Ladder
 from epifactor.likelihood.target import Target
-from epifactor.model.distributions import Distribution
+from epifactor.model.part import Prior
 from epifactor.numerics.quadrature import resample, weighted_total
 from epifactor.runtime import Run
 
@@ -55,7 +55,7 @@ def _stem(name: str) -> str:
     return _LEVEL.sub("", name)
 
 
-def _variations(target: Target) -> Iterator[tuple[str | None, float, dict[str, Distribution]]]:
+def _variations(target: Target) -> Iterator[tuple[str | None, float, dict[str, Prior]]]:
     parameters = target.space.parameters
     for names in [None, *dict.fromkeys(_stem(parameter.name) for parameter in parameters)]:
         for factor in FACTORS:
@@ -68,9 +68,7 @@ def _variations(target: Target) -> Iterator[tuple[str | None, float, dict[str, D
                 yield names, factor, usable
 
 
-def _log_ratio(
-    target: Target, priors: Mapping[str, Distribution], values: Mapping[str, Floats]
-) -> Floats:
+def _log_ratio(target: Target, priors: Mapping[str, Prior], values: Mapping[str, Floats]) -> Floats:
     ratios = [
         priors[p.name].log_density(values[p.name]) - p.prior.log_density(values[p.name])
         for p in target.space.parameters
@@ -80,7 +78,7 @@ def _log_ratio(
 
 
 def _reweighted(
-    target: Target, evidence: Evidence, priors: Mapping[str, Distribution], wider: bool
+    target: Target, evidence: Evidence, priors: Mapping[str, Prior], wider: bool
 ) -> tuple[float, float] | None:
     old = {parameter.name: parameter.prior for parameter in target.space.parameters}
     # No draw can speak for values that the old prior ruled out.
@@ -132,7 +130,7 @@ def _are_reliable(log_weights: Floats) -> bool:
 
 
 def _rerun(
-    target: Target, before: Evidence, priors: Mapping[str, Distribution], run: Run
+    target: Target, before: Evidence, priors: Mapping[str, Prior], run: Run
 ) -> tuple[float, float] | None:
     seeds = run.seeds.spawn(1)[0]
     log_ratios = _log_ratio(target, priors, before.draws).ravel()

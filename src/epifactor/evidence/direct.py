@@ -94,7 +94,7 @@ def _peak(likelihood: Evaluated, allowed: float, run: Run) -> Peak:
     near = likelihood.near
     if near is not None and (_is_costly(likelihood) or _is_resampled(likelihood)):
         spread = np.atleast_2d(np.cov(near.T)) + 1e-12 * np.eye(near.shape[1])
-        return Peak(near.mean(axis=0), math.nan, np.linalg.cholesky(spread))
+        return Peak(near.mean(axis=0), math.nan, np.linalg.cholesky(spread).astype(float))
     if _is_costly(likelihood) and (rough := _rough_peak(likelihood, run)):
         if likelihood.seconds < _CHECKED_FIRST:
             likelihood.refine(likelihood.space.values(rough.position[None]), allowed, run)

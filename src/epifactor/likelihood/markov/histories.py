@@ -1,6 +1,7 @@
 """Exact draws of the history, given the parameters and the record."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -95,6 +96,6 @@ def _histories(
 
     order = np.lexsort([person, draw])
     times = np.ascontiguousarray(people["times"][order].T) + target.observation.clock_zero
-    columns = person[order], *times, people["is_index"][order] > 0, np.ones(len(order))
+    columns: list[Any] = [person[order], *times, people["is_index"][order] > 0, np.ones(len(order))]
     spans = zip((ends - sizes).tolist(), ends.tolist(), strict=True)
     return [History(*(column[first:last] for column in columns)) for first, last in spans]
