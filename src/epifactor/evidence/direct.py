@@ -121,13 +121,24 @@ def _checked_peak(
 ) -> Peak:
     """Search again for as long as the likelihood proves too rough where the search ends."""
     log_density = _posterior(likelihood, run, weight)
-    starts = likelihood.starting_points() if near is None else near.position[None]
+    starts = _starts(likelihood, run) if near is None else near.position[None]
     while True:
         peak = find_peak(log_density, starts, None if near is None else near.root)
         sides = np.concatenate([0 * peak.root[:1], peak.root.T, -peak.root.T])[:_PROBES]
         if not likelihood.refine(likelihood.space.values(peak.position + 2 * sides), allowed, run):
             return peak
         starts = peak.position[None]
+
+
+def _starts(likelihood: Evaluated, run: Run) -> Floats:
+    """Extra patience is not for a start that a vague prior has put at absurd rates."""
+    starts, patience = likelihood.starting_points(), likelihood.patience
+    if patience <= 1:
+        return starts
+    likelihood.patience = 1.0
+    is_cheap = ~np.isnan(likelihood.log_likelihood(likelihood.space.values(starts), run))
+    likelihood.patience = patience
+    return starts[is_cheap] if is_cheap.any() else starts
 
 
 def _aligned(peak: Peak, costly: Flags) -> Peak:
@@ -179,8 +190,8 @@ def _integral(
         return Evidence(height, 0.0, "exact", independent_draws=True)
     most_points = min(max(_LATTICE_SECONDS / seconds, 1000), quadrature.MOST_POINTS)
     if peak and size <= quadrature.MOST_DIMENSIONS and _POINTS[size] < most_points:
-        seeds = likelihood.starting_points()
-        seeds = seeds[log_density(seeds) > peak.height - 15] if with_seeds else seeds[:0]
+        seeds = _starts(likelihood, run) if with_seeds else np.empty((0, size))
+        seeds = seeds[log_density(seeds) > peak.height - 15] if with_seeds else seeds
         with suppress(quadrature.TooSpreadOut):
             evidence = _quadrature(log_density, likelihood.space, peak, seeds, most_points, run)
             if evidence.error <= max(run.precision, _QUADRATURE_TOLERANCE):
