@@ -85,7 +85,8 @@ def _make_index(context: Context, case: int, leads: bool, bound: float) -> float
         if first == ONSET and is_free and not skips:
             low = max(low, nominal[INFECTION])
         high = min(bound, events[known.entry].high, following)
-        reach = (following - start) / 2 if start < following < math.inf else scale
+        # About as far back as its own stage is long, but never so narrow as to trap the chain.
+        reach = max((following - start) / 2, scale) if following < math.inf else scale
         total += _spare_density(nominal[known.entry], low, high, reach)
     if skips and is_free:
         history.stages[FIRST_STAGE, case].use = IGNORED

@@ -33,7 +33,7 @@ class History(NamedTuple):
     times: Floats  # (event | MULTIPLIER, case)
     cases: Records
     stages: Records  # (stage, case)
-    index: Integers
+    index: Integers  # type: ignore[assignment]
 
 
 class Rates(NamedTuple):

@@ -111,7 +111,10 @@ def fit_to_draws(coordinates: Coordinates, previous: Fit, positions: Floats, lat
 
     # Shares are pooled by event, and the rest by stage.
     kinds = np.where(stages == STAGES, STAGES + coordinates.event, stages)
-    for kind in np.unique(kinds):
+    if form.has_outside:  # an undated case may come long after the rest, so it keeps its wide tails
+        undated = coordinates.events["coordinate"][coordinates.events["kind"] == layout.ANYWHERE]
+        kinds[undated] = -1
+    for kind in np.unique(kinds[kinds >= 0]):
         members = np.flatnonzero(kinds == kind)
         pool, draws = Pool(coordinates, members), latent[:, members]
         if kind >= STAGES:
