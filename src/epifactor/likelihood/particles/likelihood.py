@@ -25,6 +25,7 @@ from epifactor.numerics.mode import OutOfReach
 from epifactor.record.history import History
 from epifactor.runtime import Run
 
+MOST_CASES = 20_000
 MOST_PLACES = 5_000  # people on a spatial route, whose every pair has a weight
 _MOST_PARTICLES, _MOST_MEMBERS = 4_000, 1_500_000  # in one run; more effort means more runs
 _TRACED = 200_000  # cases, between one return to Python and the next
@@ -49,6 +50,8 @@ class Particles(Estimated):
         outbreak = target.outbreak
         if outbreak.grouping is not None or not outbreak.recorded:
             return ""
+        if outbreak.cases > MOST_CASES:
+            return f"models with unrecorded times take at most {MOST_CASES:,} cases"
         form, seen = target.form, target.observation
         if seen.start is None and (target.index_cases == 0 or seen.latest_start == math.inf):
             return "with no index case or no recorded time, the start must be given with --start"
