@@ -40,7 +40,7 @@ def contests() -> list[Contest]:
         "distance": f"SIR({near}, {stages})",
     }
     hidden = f"latent=Gamma(3, {mean}), period=Weibull(2, {mean})"
-    daily = {
+    from_onsets = {
         "even": f"SEIR({rate}, {hidden})",
         "superspreading": f"SEIR({rate} * Superspreading(LogNormal(-1, 0.3)), {hidden})",
         "households": f"SEIR(MassAction(beta=Gamma(6, 6)) + {home}, {hidden})",
@@ -80,7 +80,7 @@ def contests() -> list[Contest]:
         Contest(
             "Onsets and routes, 24 people", routes, {"people": village(24), "observe": "onsets"}
         ),
-        Contest("Daily onsets alone, 16 people", daily, {"people": village(16), **by_day}),
+        Contest("Daily onsets alone, 16 people", from_onsets, {"people": village(16), **by_day}),
         *(Contest(*each) for each in final_sizes.contests()),
     ]
 
