@@ -24,7 +24,7 @@ _FOR_ERROR_BARS = ("until 3, gamma", "60% reported, gamma", "Abakaliki, until 45
 def _estimate(value: Value, seed: int, precision: float) -> Evidence:
     target = Target(value.outbreak, bind(as_model(value.model), value.outbreak))
     with Workers(1) as workers:
-        run = Run(np.random.SeedSequence(seed), workers, precision)
+        run = Run(np.random.SeedSequence(seed), workers, precision, time_limit=30)
         return pseudo_marginal(Particles(target), run)
 
 

@@ -56,6 +56,7 @@ def test_estimates_and_histories_agree_with_counted_matches(name, run):
     [
         (EARLY, "SIR(MassAction(0.13), Exp(0.1))"),
         (EARLY, "SIR(MassAction(0.2), Exp(0.01))"),  # nearly everyone is infected unrecorded
+        (EARLY, "SIR(MassAction(0.5), Exp(0.003))"),  # and all before the second removal
         (EARLY, "SIR(MassAction(0.3) * Decay(0.02), Exp(0.1), reporting=0.5, index_cases=3)"),
         (ef.Outbreak(EARLY.removal, 10**6, until=45), "SIR(MassAction(0.13), Exp(0.1))"),
         (ef.Outbreak(ABAKALIKI, 120), "SIR(MassAction(0.2), Exp(0.1), reporting=0.35)"),

@@ -23,12 +23,35 @@ from epifactor.kernels.particles.lengths import draw_between, quantile, survival
 from epifactor.kernels.particles.randomness import stretched, uniform
 
 Course = tuple[float, float, float, float]  # infection, onset, removal and a log weight
+_FOCUS = 0.75  # of a pool, on a wave of infection that is brief beside the periods
+
+
+@routine
+def _shares(
+    table: Records, near: float, far: float, low: float, high: float
+) -> tuple[float, float]:
+    """Of the lengths from near to far, the shares below `low`, and from there to `high`."""
+    top, bottom = survival(table, near), survival(table, far)
+    upper, lower = min(survival(table, low), top), max(survival(table, high), bottom)
+    return (top - upper) / (top - bottom), (upper - lower) / (top - bottom)
+
+
+@inlined
+def _focused(u: float, below: float, inside: float) -> tuple[float, float]:
+    """A probability that falls in a narrow range most of the time, and its weight."""
+    outside = (1 - inside) / (1 - _FOCUS)
+    past = u - below / outside
+    if past < 0:
+        return u * outside, outside
+    if past < _FOCUS:
+        return below + past / _FOCUS * inside, inside / _FOCUS
+    return min(below + inside + (past - _FOCUS) * outside, 1 - 1e-16), outside
 
 
 @inlined
 def next_time(
     table: Records, case: Records, role: int, kind: int, origin: float, sign: int, u: float,
-    tolerance: float, stretch: bool,
+    tolerance: float, grid: Records,
 ) -> tuple[float, float]:  # fmt: skip
     """The time of this kind, one length after or before the origin, and its log weight."""
     earliest, latest = case.earliest[role, kind], case.latest[role, kind]
@@ -52,8 +75,12 @@ def next_time(
         near = min(near, table.high) if near < table.high + tolerance else near
         near = max(near, table.low, 1e-300) if near > table.low - tolerance else near
         return latest, log_density(table, near, math.log(near))
-    weight = 1.0
-    if stretch and far - near > 2 * table.median:
+    weight, below, inside = 1.0, 0.0, 0.0
+    if sign < 0 and grid.wave_to - grid.wave_from < 3 * table.median:
+        below, inside = _shares(table, near, far, origin - grid.wave_to, origin - grid.wave_from)
+    if 0 < inside < _FOCUS:
+        u, weight = _focused(u, below, inside)
+    elif sign < 0 and far - near > 2 * table.median:
         u, weight = stretched(u)
     length, log_weight = draw_between(table, near, far, u)
     return origin + sign * length, log_weight if weight == 1 else log_weight + math.log(weight)
@@ -75,11 +102,16 @@ def _anywhere(
 
 @inlined
 def recorded_course(
-    tables: Records, settings: Records, case: Records, role: int, u: float, v: float, w: float
+    plan: Plan, settings: Records, case: Records, role: int, u: float, v: float, w: float
 ) -> Course:
     """Outwards from the best known time. The weight estimates the density of the record,
     integrated over the time of infection."""
-    anchor, tolerance = case.anchor[role], settings.tolerance
+    anchor, tolerance, tables, grid = (
+        case.anchor[role],
+        settings.tolerance,
+        plan.tables,
+        plan.grid[0],
+    )
     earliest, latest = case.earliest[role, max(anchor, 0)], case.latest[role, max(anchor, 0)]
     if anchor < 0:
         scale = settings.span / 3 + tables[DELAY].median + tables[PERIOD].median / 2
@@ -97,7 +129,7 @@ def recorded_course(
             origin = onset
         sign = 1 if kind > anchor else -1
         table = tables[kind - (sign > 0)]
-        found, weight = next_time(table, case, role, kind, origin, sign, u, tolerance, sign < 0)
+        found, weight = next_time(table, case, role, kind, origin, sign, u, tolerance, grid)
         if kind == INFECTION:
             infection = found
         elif kind == ONSET:

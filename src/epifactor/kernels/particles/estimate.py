@@ -19,6 +19,7 @@ from epifactor.kernels.particles.pilot import fit_pilot
 from epifactor.kernels.particles.pools import fill_pools, first_after
 from epifactor.kernels.particles.randomness import restart, uniform
 from epifactor.kernels.particles.routes import prepare_routes
+from epifactor.kernels.particles.scales import set_scales
 from epifactor.kernels.particles.spread import advance
 from epifactor.kernels.particles.start import FIRST_CASE, credit_at, plan_starts
 
@@ -67,9 +68,10 @@ def _prepare(
     plan.grid[0].reporting = values[problem.settings[0].reporting]
     tabulate_lateness(plan, problem.settings[0])
     prepare_routes(problem, plan, values)
+    set_scales(problem, plan, pilot, swarm.forces, values)
     restart(swarm.random, seed, 0, 0)
     fill_pools(problem, plan, pilot, swarm.strides, swarm.random)
-    lay_grid(problem, plan, pilot, swarm.forces, values)
+    lay_grid(problem, plan, pilot, values)
     fit_pilot(problem, plan, pilot, values)
     plan_starts(problem, plan, swarm)
     return True
@@ -115,7 +117,6 @@ def _filter(
     for stage in range(grid.stages):
         time, stop, shared = _open_stage(problem, plan, swarm, seed, stage)
         side, used, edge = 1 - side, 0, min((stage + 1) * grid.stride, grid.cells)
-        typical, worth = plan.others[0, edge], plan.others[1, edge]
         for point in range(count):
             particle, is_infected = swarm.particles[side, point], swarm.is_infected[side, point]
             agenda = swarm.events[side, used:]
@@ -140,7 +141,7 @@ def _filter(
                     problem, plan, swarm, values, particle, is_infected, agenda, time, stop, point
                 ):
                     return math.nan, side
-                particle.twist += shared + (particle.others - typical) * worth
+                particle.twist += shared + (particle.others - settings.others) * plan.worth[edge]
             if stage == grid.stages - 1:
                 particle.twist = 0.0
                 particle.log_weight += -math.inf if particle.awaited else 0.0

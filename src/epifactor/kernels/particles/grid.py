@@ -6,28 +6,22 @@ from epifactor.arrays import Floats
 from epifactor.kernels.densities import bounded_exp
 from epifactor.kernels.jit import inlined, merged, routine
 from epifactor.kernels.particles.layout import (
-    DELAY,
     INFECTED,
-    OUTSIDE,
-    PAIRS,
-    PERIOD,
     Pilot,
     Plan,
     Problem,
     Records,
 )
-from epifactor.kernels.particles.routes import epoch_after, pair_weights
+from epifactor.kernels.particles.routes import epoch_after
 
 _CELLS_PER_GENERATION, _STAGES_PER_GENERATION = 6, 2
 LEAST_CASES_FOR_STAGES = 5
 
 
 @merged
-def lay_grid(problem: Problem, plan: Plan, pilot: Pilot, forces: Records, values: Floats) -> None:
+def lay_grid(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> None:
     settings, grid = problem.settings[0], plan.grid[0]
-    grid.contacts = _typical_pulls(problem, plan, pilot, values)
-    _set_time_scales(settings, grid, plan.tables[DELAY].median, plan.tables[PERIOD].median)
-    left, right = _extent(problem, plan, forces)
+    left, right = _extent(problem, plan)
     finest = min(grid.generation / _CELLS_PER_GENERATION, grid.infectious / 1.5)
     wanted = max((right - left) / finest, 8 + settings.cases**0.5)
     cells = int(min(wanted, pilot.tilt.shape[1] - 2))
@@ -40,43 +34,19 @@ def lay_grid(problem: Problem, plan: Plan, pilot: Pilot, forces: Records, values
     _place(problem, plan, pilot, values)
 
 
-@inlined
-def _set_time_scales(settings: Records, grid: Records, delay: float, period: float) -> None:
-    """A rough time from one generation to the next, and a rough rate of early growth."""
-    latent, infectious = (delay, period) if settings.is_seir else (0.0, delay + period)
-    wait = 1 / (1 / min(infectious, 1e3 * settings.span) + grid.contacts / 3)
-    grid.infectious = max(infectious, 1e-6 * settings.span)
-    grid.generation = max(latent + wait, 1e-6 * settings.span)
-    surplus = max(grid.contacts - 1 / max(infectious, 1e-300), 1e-300)
-    grid.growth = surplus / math.sqrt(1 + 2 * surplus * latent)
-
-
 @routine
-def _extent(problem: Problem, plan: Plan, forces: Records) -> tuple[float, float]:
+def _extent(problem: Problem, plan: Plan) -> tuple[float, float]:
     """The stretch of time in which the recorded cases are at all likely to have been infected."""
     settings, grid = problem.settings[0], plan.grid[0]
-    left, right, precision, centre = settings.latest_start, settings.latest_start, 1e-300, 0.0
+    left = right = settings.latest_start
     for number in range(settings.cases):
-        members = plan.members[number]
-        is_dated = problem.cases[number].anchor[INFECTED] >= 0
-        first, last = (
-            _quantile(members, 0.02 if is_dated else 0.45),
-            _quantile(members, 1.0 if is_dated else 0.8),
-        )
+        members, is_dated = plan.members[number], problem.cases[number].anchor[INFECTED] >= 0
+        first = _quantile(members, 0.02 if is_dated else 0.45)
         if first < math.inf:
+            last = _quantile(members, 1.0 if is_dated else 0.8)
             left, right = min(left, first), max(right, min(last, 2 * settings.span))
-            own = 16 / ((last - first) ** 2 + (1e-6 * settings.span) ** 2) if is_dated else 0.0
-            precision, centre = precision + own, centre + own * _quantile(members, 0.5)
-    # Quick growth rules out a long lead, unless it soon runs out of people. The whole wave can
-    # then slide by about `slack`, and an early start is less of a mistake than it looks.
-    slack, is_flat = 1 / math.sqrt(precision), settings.earliest_start < settings.latest_start
-    growth = grid.growth
-    for number in range(len(forces)):  # what decays was stronger before
-        faster = bounded_exp(forces[number].decay * (2 * slack - settings.latest_start)) - 1
-        growth = max(growth, grid.growth + min(faster, 10.0) * grid.contacts)
-    grid.patience = min((growth * slack) ** -0.5, 1.0) if is_flat else 1.0
-    lead = 8 / grid.growth + 4 * slack + 2 * grid.generation
-    left = max(left, min(centre / precision, settings.latest_start) - lead) if is_flat else left
+    if settings.earliest_start < settings.latest_start:
+        left = max(left, grid.wave_from)
     left = max(left, settings.earliest_start, -settings.span - 100 * grid.generation)
     return left, max(min(right, settings.until), left + 1e-3 * grid.generation)
 
@@ -120,31 +90,3 @@ def position(grid: Records, time: float) -> float:
     """In cells from the left, and within the grid."""
     cells = (time - grid.left) / grid.width
     return min(cells, grid.cells) if cells > 0 else 0.0
-
-
-@routine
-def _typical_pulls(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> float:
-    """Fill in `incoming`, and return the rate at which a lone infective infects."""
-    settings, contacts = problem.settings[0], 0.0
-    cases, population = settings.cases, settings.cases + settings.others
-    for number in range(len(problem.routes)):
-        route, pull, mean = problem.routes[number], pilot.incoming[number], 1.0
-        if route.reach == PAIRS:
-            mean = 1e-6
-            for case in range(cases):
-                weights, pull[case] = pair_weights(problem, plan, values, number, case), 0.0
-                first = problem.neighbours[number, case].first
-                for place in range(len(weights)):
-                    pull[case] += weights[place] * (problem.targets[first + place] != case)
-                pull[case] /= population
-                mean += pull[case] / cases
-        for case in range(cases):
-            own = pull[case] + 0.01 * mean if route.reach == PAIRS else 1.0
-            pull[case] = own * plan.susceptibility[number, case]
-        people, total = plan.susceptibility.shape[1], 0.0
-        for person in range(cases, people):
-            total += plan.susceptibility[number, person]
-        pull[cases] = mean * (total / (people - cases) if people > cases else 1.0)
-        if route.reach != OUTSIDE:
-            contacts += values[route.rate] * pull[cases] * population
-    return contacts

@@ -73,6 +73,7 @@ GRID = _record(
     "cells stride stages epochs late_cells late_bins start_cells",  # a stage is `stride` cells
     "left width reporting log_scale "  # the last is what the pools' weights were divided by
     "contacts infectious generation growth "  # rough rates and lengths
+    "wave_from wave_to "  # when infections can be, if they run through everyone
     "patience "  # below 1 if the whole outbreak can slide in time
     "lead_scale lead_limit window_share "  # of the proposal for the start
     "infective_now infective_typical",  # as the pilot expects in the current stage
@@ -122,7 +123,7 @@ class Plan(NamedTuple):
     pools: Records
     survival: Floats  # (case, edge of a cell): the pilot's chance of having escaped so far
     credit: Floats  # (edge): the pilot's total exposure so far
-    others: Floats  # (2, edge): how many are susceptible, and the log of what one is worth
+    worth: Floats  # (edge): the log chance that a susceptible other is never recorded
     infective: Floats  # (cell): how many the pilot expects
     start_chances: Floats  # cumulative
 

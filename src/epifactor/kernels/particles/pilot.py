@@ -27,7 +27,8 @@ from epifactor.kernels.particles.routes import epoch_after, pair_weights, shape
 
 _FLOOR = 0.003  # of an infective, so that no time is ruled out
 _PROFILE_POINTS = 8
-TOTAL, NONE_YET, UNRECORDED, CHANGE, PROFILE, STAND_IN, ESCAPE, AWAITED, GAIN = range(9)  # curves
+TOTAL, NONE_YET, UNRECORDED, CHANGE, PROFILE, STAND_IN, ESCAPE, AWAITED = range(8)  # the curves
+DEPLETED, GAIN = 8, 9  # each route has a row from the last on
 
 
 @merged
@@ -66,19 +67,19 @@ def _settle(plan: Plan, pilot: Pilot, cases: int) -> None:
             )
             member.tilt = max(pilot.tilt[number, member.cell] / (1 + past) ** 3, 1e-200)
             member.tail = tail = tail + member.weight * member.tilt
-    plan.credit[0] = 0.0
+    plan.credit[0] = exposure = 0.0
     for cell in range(grid.cells):
         escaped = 1.0
         for number in range(cases):
             escaped *= plan.survival[number, cell + 1] / plan.survival[number, cell]
-        exposure = pilot.curves[ESCAPE, cell] - math.log(max(escaped, 1e-300))
-        plan.credit[cell + 1] = plan.credit[cell] + exposure
+        exposure += pilot.curves[ESCAPE, cell] - math.log(max(escaped, 1e-300))
+        plan.credit[cell + 1] = exposure + pilot.curves[DEPLETED, cell]
 
 
 @routine
 def _expect(plan: Plan, pilot: Pilot, cases: int) -> None:
     """Each case's chances of being infective, and of being still uninfected, in each cell."""
-    cells, curves = plan.grid[0].cells, pilot.curves
+    cells, curves, earliest = plan.grid[0].cells, pilot.curves, plan.grid[0].left
     for cell in range(cells):
         curves[TOTAL, cell], curves[NONE_YET, cell], curves[AWAITED, cell] = 0.0, 1.0, 0.0
     for number in range(cases):
@@ -87,7 +88,10 @@ def _expect(plan: Plan, pilot: Pilot, cases: int) -> None:
             infective[cell] = waiting[cell] = 0.0
         for place in range(plan.members.shape[1] - 1):
             member = plan.members[number, place]
-            weight = member.weight * pilot.tilt[number, member.cell]
+            # The slightest chance of an infective before the grid would grow into a whole wave.
+            weight = (
+                member.weight * pilot.tilt[number, member.cell] * (member.infection >= earliest)
+            )
             waiting[member.cell] += weight
             total += weight
             _ramp(infective, member.begins, weight)
@@ -152,7 +156,9 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
         hazard = force * share * boost
         births = susceptible * hazard / (1 + hazard / 2 + hazard * hazard / (6 + 2 * hazard))
         susceptible = max(susceptible - births, 0.0)
-        plan.others[0, cell + 1], plan.others[1, cell + 1] = susceptible, -math.log(boost)
+        # One who is still susceptible is at least as likely to stay unrecorded as a new case.
+        plan.worth[cell + 1] = math.log(max(1 / boost, share))
+        curves[DEPLETED, cell] = (settings.others - susceptible) * plan.worth[cell + 1]
         for point in range(_PROFILE_POINTS if births > 0 else 0):
             unreported = births / _PROFILE_POINTS * (1 - grid.reporting) / share
             is_hidden = settings.is_seir and settings.first_kind == ONSET
@@ -209,6 +215,7 @@ def _tilt(problem: Problem, plan: Plan, pilot: Pilot, floor: float) -> None:
             for number in range(len(problem.routes)):
                 if problem.routes[number].reach != OUTSIDE:
                     rate += curves[GAIN + number, cell] * pilot.incoming[number, case] * extra
+            rate /= 1 + (exposure - force[case, cell] * grid.width / 2) / 6  # to match
             force[case, cell] = max(rate * (before + after) / 2, 1e-200)
             force[case, cell] = 1.0 if problem.cases[case].is_named else force[case, cell]
             before = after

@@ -27,7 +27,7 @@ def fill_pools(problem: Problem, plan: Plan, pilot: Pilot, strides: Floats, rand
             w = lattice(shifts[2], strides[2], place)
             member = drawn[place]
             member.infection, member.onset, member.removal, weight = recorded_course(
-                plan.tables, settings, case, role, u, v, w
+                plan, settings, case, role, u, v, w
             )
             weight = weight if weight < math.inf and case.is_possible[role] else -math.inf
             member.weight = weight

@@ -82,7 +82,9 @@ def weigh_start(
                 u = lattice(swarm.shifts[place], swarm.strides[place], point)
                 table = plan.tables[kind - 1]
                 pool.onset = origin
-                origin, part = next_time(table, case, INDEX, kind, origin, 1, u, tolerance, False)
+                origin, part = next_time(
+                    table, case, INDEX, kind, origin, 1, u, tolerance, plan.grid[0]
+                )
                 weight += part
             pool.removal = origin
             own = bounded_exp(weight) if -math.inf < weight < math.inf else 0.0

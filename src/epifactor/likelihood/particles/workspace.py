@@ -55,7 +55,7 @@ def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, S
         pools=np.empty(cases, layout.POOL),
         survival=np.empty((cases, width)),
         credit=np.empty(width),
-        others=np.empty((2, width)),
+        worth=np.empty(width),
         infective=np.empty(width),
         start_chances=np.empty(layout.START_CELLS + 1),
     )
@@ -65,7 +65,7 @@ def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, S
         tilt=np.empty((cases, width)),
         incoming=np.empty((routes, cases + 1)),
         timing=np.empty((routes, width)),
-        curves=np.empty((9 + routes, width)),
+        curves=np.empty((10 + routes, width)),
         unsorted=np.empty(count, layout.MEMBER),
         counts=np.empty(2 * count + 1, np.int64),
     )
