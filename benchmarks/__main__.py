@@ -8,11 +8,12 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc_
 parser.add_argument("parts", nargs="*", help="peers, commands, kernels or outbreaks (default: all)")
 parser.add_argument("--seeds", type=int, default=20, help="for the comparison with the peers")
 parser.add_argument("--only", default="", help="time only the commands whose name has this text")
+parser.add_argument("--patience", type=float, default=600, help="seconds allowed each command")
 options = parser.parse_args()
 
 parts = {
     "peers": lambda: efficiency.measure(options.seeds),
-    "commands": lambda: commands.measure(options.only),
+    "commands": lambda: commands.measure(options.only, options.patience),
     "kernels": kernels.measure,
     "outbreaks": outbreaks.measure,
 }

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -33,17 +34,22 @@ class Timing(NamedTuple):
     output: str
 
 
-def run(*arguments: object, **environment: str) -> Timing:
+def run(*arguments: object, patience: float = 3600, **environment: str) -> Timing:
     command = [sys.executable, "-m", "epifactor", *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         began = time.perf_counter()
         process = subprocess.Popen(
             command, stdout=output, stderr=errors, env=os.environ | environment
         )
+        stopper = threading.Timer(patience, process.kill)
+        stopper.start()
         _, process.returncode, usage = os.wait4(process.pid, 0)
+        stopper.cancel()
         seconds = time.perf_counter() - began
         output.seek(0)
         errors.seek(0)
+        if seconds > patience:
+            raise TimeoutError
         if process.returncode:
             raise RuntimeError(errors.read())
         return Timing(seconds, usage.ru_maxrss / 1024, output.read())
@@ -75,21 +81,17 @@ def _town(folder: Path) -> Path:
     return path
 
 
-def _compare(work: str, target: str, *arguments: object, checks: bool = True) -> None:
-    bare = typical("compare", *arguments, "--seed=1", "--json", "--no-checks")
-    result = json.loads(bare.output)
+def _compare(work: str, target: str, *arguments: object, patience: float) -> None:
+    try:
+        timing = run("compare", *arguments, "--seed=1", "--json", patience=patience)
+    except TimeoutError:
+        row(work, "", target, f"over {patience:g}", "", "")
+        return
+    result = json.loads(timing.output)
     possible = [model for model in result["models"] if model["log_evidence"] is not None]
     warned = " (warned)" * any(model["warnings"] for model in possible)
-    full = f"{typical('compare', *arguments, '--seed=1').seconds:.1f}" if checks else "not run"
-    row(
-        work,
-        result["cases"],
-        target,
-        f"{bare.seconds:.1f}",
-        full,
-        f"{max(model['error'] for model in possible):.2g}{warned}",
-        f"{bare.megabytes:.0f}",
-    )
+    error = f"{max(model['error'] for model in possible):.2g}{warned}"
+    row(work, result["cases"], target, f"{timing.seconds:.1f}", error, f"{timing.megabytes:.0f}")
 
 
 def _works(folder: Path) -> Iterator[tuple[str, str, Callable[[], list[object]]]]:
@@ -135,15 +137,17 @@ def _starting_up(folder: Path) -> None:
     row("What `--out` adds to that comparison", "5 s", f"{saving.seconds - plain.seconds:.1f}")
 
 
-def measure(only: str) -> None:
+def measure(only: str, patience: float) -> None:
     run("compare", *PAPER)  # fill the cache
     run("compare", "hagelloch")
+    run("compare", "abakaliki", "--until=45", "--model=SIR(period=Weibull(2))", "--precision=0.5")
     with tempfile.TemporaryDirectory() as name:
         if only in "Starting up":
             _starting_up(Path(name))
-        columns = "Work", "Cases", "Target", "Seconds", "With checks", "Largest error", "MB"
+        columns = "Work", "Cases", "Target", "Seconds", "Largest error", "MB"
         heading("Whole commands", *columns)
         for work, target, arguments in (*_works(Path(name)), *records.works(Path(name))):
             if only in work:
-                too_long = work.endswith(("(5) period, huge", "vast", "people"))
-                _compare(work, target, *arguments(), checks=not too_long)
+                is_vast = work.endswith(("(5) period, huge", "vast", "20,000 people"))
+                work, bare = work + ", no checks" * is_vast, ["--no-checks"] * is_vast
+                _compare(work, target, *arguments(), *bare, patience=patience)

@@ -93,7 +93,7 @@ def _walk_back(
         else:
             loss, no_move = series[row - 1, lane], series[row + 1, lane]
             time += math.log(1 - random.random()) / loss if loss > 0 else 0.0
-        move = _choose_move(work, len(chain.moves), lane, jumps, no_move, random.random())
+        move = _choose_move(work, len(chain.moves), lane, int(jumps), no_move, random.random())
         if move >= 0:
             draw.key, draw.first = draw.key - chain.moves[move].change, draw.first - 1
             paths.moves[draw.first], paths.times[draw.first] = move, time
