@@ -168,3 +168,19 @@ def test_what_cannot_work_is_refused_by_name(outbreak, model, words):
 def test_impossible_records_are_explained(outbreak, model, words):
     with pytest.raises(ImpossibleData, match=words):
         particles(outbreak, model)
+
+
+@pytest.mark.parametrize(
+    ("model", "start", "words"),
+    [
+        ("SIR(MassAction(30), Exp(1))", None, ["R0 above"]),
+        ("SIR(MassAction(30), Exp(1))", -1, []),
+        ("SEIR(MassAction(2), Exp(0.01), Exp(1))", None, ["far shorter"]),
+        ("SEIR(MassAction(2), Exp(0.5), Exp(1))", None, []),
+    ],
+)
+def test_the_corners_with_heavy_tails_are_flagged(model, start, words):
+    outbreak = ef.Outbreak([0, 1, 1], 9, resolution=1, until=3, start=start)
+    cautions = Particles(Target(outbreak, bind(as_model(model), outbreak))).cautions({})
+    assert len(cautions) == len(words)
+    assert all(word in text for word, text in zip(words, cautions, strict=True))

@@ -12,6 +12,7 @@ from epifactor.kernels.particles.estimate import estimate
 from epifactor.kernels.particles.layout import Records
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Estimated, Values, rows_in_turn
+from epifactor.likelihood.particles.corners import corner_cautions
 from epifactor.likelihood.particles.packing import (
     MOST_UNRECORDED,
     pack,
@@ -73,6 +74,9 @@ class Particles(Estimated):
                     f"the limit is {MOST_UNRECORDED:,}. Raise reporting, or analyse a part"
                 )
         return None
+
+    def cautions(self, values: Values) -> tuple[str, ...]:
+        return tuple(corner_cautions(self.target, values))
 
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
         rows = value_rows(self.target, values)
