@@ -1,6 +1,5 @@
 """Outbreaks and helpers that the checks share."""
 
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import epifactor as ef
+from epifactor.runtime import available_cores
 
 Outcome = TypeVar("Outcome")
 
@@ -27,7 +27,7 @@ def compare(
 
 
 def in_parallel(function: Callable[[Any], Outcome], items: Iterable[Any]) -> list[Outcome]:
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(available_cores()) as pool:
         return list(pool.map(function, items))
 
 
