@@ -1,7 +1,8 @@
-"""The particle filter on records whose evidence is known, though `auto` would not choose it."""
+"""The particle filter on records whose evidence is known by another method."""
 
 import math
 from collections.abc import Iterator
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -40,6 +41,20 @@ def _by_the_forward_filter() -> Iterator[Value]:
         yield Value(name, outbreak, model, exact.log_evidence, exact.error)
 
 
+def _two_periods() -> Iterator[tuple[str, Value]]:
+    """Finished outbreaks for which `auto` takes particles, or would at a larger size."""
+    model = "SEIR(latent=Gamma(5), period=Gamma(5))"
+    smallpox = ef.datasets.abakaliki()
+    long = fit(smallpox, model, 0, method="tempering", precision=0.015)
+    name = "Abakaliki, gamma SEIR"
+    yield "long tempering run", Value(name, smallpox, model, long.log_evidence, long.error)
+    truth = "SIR(MassAction(0.53), Exp(0.33))"
+    daily = ef.simulate(truth, 156, seed=1, least_size=100, observe="removals", resolution=1)
+    exact = fit(daily, "SEIR()", 0, method="exact")
+    name = f"{daily.cases} daily removals, SEIR"
+    yield "filter", Value(name, daily, "SEIR()", exact.log_evidence, exact.error)
+
+
 def check(seeds: int, only: str) -> bool:
     heading("Reference values by the particle filter", "Case", "Found", "Expected", "Agrees")
     known, passed = [*four_cases(), *abakaliki()], True
@@ -54,8 +69,12 @@ def check(seeds: int, only: str) -> bool:
     columns = "Case", "Method", "Reference", "Error", "RMS", "Mean", "Warned", "Passed"
     heading(f"The particle filter's error bars over {seeds} seeds", *columns)
     chosen = [value for value in known if value.name.endswith(_FOR_ERROR_BARS)]
-    for source, values in (("separate code", chosen), ("filter", _by_the_forward_filter())):
-        for value in (value for value in values if only in value.name):
+    for source, value in chain(
+        zip(repeat("separate code"), chosen),
+        zip(repeat("filter"), _by_the_forward_filter()),
+        _two_periods(),
+    ):
+        if only in value.name:
             results = in_parallel(lambda s, v=value: _estimate(v, s, _PRECISION), range(seeds))
             estimates, errors = np.array([(r.log_evidence, r.error) for r in results]).T
             scores, warned = (

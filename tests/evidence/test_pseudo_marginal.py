@@ -57,6 +57,16 @@ def integrate(likelihood, seed=1, **settings):
         return pseudo_marginal(likelihood, Run(np.random.SeedSequence(seed), workers, **settings))
 
 
+def test_a_rough_evidence_from_dear_estimates_owns_to_a_large_error():
+    likelihood = Noisy(3)
+    likelihood.seconds = 1e-3
+    found = [integrate(likelihood, seed, precision=0.3, is_rough=True) for seed in range(12)]
+    gaps = np.array([each.log_evidence - likelihood.log_evidence for each in found])
+    errors = np.array([each.error for each in found])
+    assert gaps.std() < errors.mean() < 1
+    assert_near(gaps.mean(), 0, gaps.std(ddof=1) / math.sqrt(len(gaps)))
+
+
 @pytest.mark.parametrize("size", [1, 10])
 def test_evidence_draws_and_points_of_a_known_integral(size):
     likelihood = Noisy(size)

@@ -144,8 +144,9 @@ def _rerun(
         rerun = Run(seeds, run.workers, RERUN_PRECISION, seconds, is_rough=True)
         near = _drawn_towards(log_ratios, rerun)
         values = {name: rows.ravel()[near] for name, rows in before.draws.items()}
-        positions = changed.space.positions(values) if len(near) else None
-        evidence = Estimation(changed, rerun, positions).evidence("auto", Ladder())
+        evidence = Estimation(changed, rerun, values if len(near) else None).evidence(
+            "auto", Ladder()
+        )
     except ModelError:  # the changed prior does not suit the model
         return None
     # So few draws can miss a minor mode, which their own spread would not show.

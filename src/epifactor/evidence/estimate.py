@@ -1,10 +1,10 @@
 """Take the best likelihood for a target, and run the integrator that suits its kind."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 
-from epifactor.arrays import Floats
 from epifactor.errors import ModelError
 from epifactor.evidence import direct
 from epifactor.evidence.power_posterior import power_posterior
@@ -34,6 +34,7 @@ _KINDS: dict[str, Kinds] = {
 }
 _EVALUATING_SECONDS = 0.3
 _PATIENCE = {"exact": 100.0, "rough": 0.3}
+_HISTORIES_A_ROW = 8
 _LEAST_DISTINCT, _ESTIMATING_SECONDS = 200, 0.02  # values of the parameters; at unit effort
 
 
@@ -52,8 +53,8 @@ class Estimation:
 
     likelihood: Likelihood  # the one that gave the evidence
 
-    def __init__(self, target: Target, run: Run, near: Floats | None = None) -> None:
-        """`near` has positions drawn from a posterior much like the target's."""
+    def __init__(self, target: Target, run: Run, near: Values | None = None) -> None:
+        """`near` has draws from a posterior much like the target's."""
         self.target, self.run, self.near = target, run, near
 
     @cached_property
@@ -64,10 +65,14 @@ class Estimation:
         """Each likelihood that proves out of reach gives way to the next."""
         check_method(self.target, method)
         passed_over: dict[str, str] = {}
-        for candidate in candidates(self.target, _KINDS[method]):
+        ranked = candidates(self.target, _KINDS[method])
+        if method == "tempering":  # asked for by name, however slow it is
+            ranked.sort(key=lambda each: not issubclass(each, Augmented))
+        for candidate in ranked:
             try:
                 self.likelihood = candidate(self.target)
-                self.likelihood.near = self.near
+                if self.near:
+                    self.likelihood.near = self.likelihood.space.positions(self.near)
                 if method == "exact" or self.run.is_rough:
                     self.likelihood.patience = _PATIENCE["exact" if method == "exact" else "rough"]
                 found = self._integrate(method, ladder)
@@ -111,7 +116,8 @@ class Estimation:
 def _distinct_rows(likelihood: Likelihood, count: int) -> int:
     """How many values of the parameters the histories use. One dear run can give several."""
     if isinstance(likelihood, Estimated):
-        return max(int(_ESTIMATING_SECONDS / likelihood.seconds), _LEAST_DISTINCT)
+        least = min(math.ceil(count / _HISTORIES_A_ROW), _LEAST_DISTINCT)
+        return max(int(_ESTIMATING_SECONDS / likelihood.seconds), least)
     if isinstance(likelihood, Evaluated) and likelihood.target.outbreak.grouping:
         return max(int(_EVALUATING_SECONDS / likelihood.seconds), _LEAST_DISTINCT // 2)
     return count

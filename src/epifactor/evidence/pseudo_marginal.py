@@ -26,11 +26,15 @@ _REPLICATES = 16
 _LEAST_EFFECTIVE = 100  # draws for the posterior. There are more if they are cheap
 _CHEAP_SECONDS, _USUAL_PRECISION = 1.0, 0.05
 _HEAVY_TAIL = 0.7
+_FRUGAL_SECONDS = 5e-5  # for a row at unit effort
+_FRUGAL_BATCH, _FRUGAL_EFFECTIVE, _FRUGAL_CAUTION = 80, 10, 2.5
 
 
 def pseudo_marginal(likelihood: Estimated, run: Run) -> Evidence:
     sampler, space = _Sampler(likelihood, run), likelihood.space
     sampler.adapt()
+    if sampler.is_frugal:
+        return _glance(sampler)
     positions, log_weights, batch = np.zeros((0, len(space))), np.zeros(0), 20 * _REPLICATES
     batch //= 2 if run.is_rough or sampler.is_dear else 1
     while batch >= _REPLICATES:
@@ -90,6 +94,22 @@ def pseudo_marginal(likelihood: Estimated, run: Run) -> Evidence:
     )
 
 
+def _glance(sampler: "_Sampler") -> Evidence:
+    """A rough evidence from a batch or two. So few draws understate their own error."""
+    positions, log_weights = np.zeros((0, len(sampler.space))), np.zeros(0)
+    for _ in range(2):
+        new, weights = sampler.draw(_FRUGAL_BATCH)
+        positions, log_weights = np.concatenate([positions, new]), np.append(log_weights, weights)
+        found = np.where(np.isnan(log_weights), -np.inf, log_weights)
+        if np.isfinite(found).mean() < 0.5 or _lost_share(positions, log_weights) > 0.02:
+            raise _no_match(log_weights, sampler.likelihood)
+        if (effective := effective_count(found)) >= _FRUGAL_EFFECTIVE:
+            break
+    total = float(logsumexp(found) - math.log(len(found)))
+    draws = sampler.space.values(positions[resample(found, DRAWS, sampler.random)][None])
+    return Evidence(total, _FRUGAL_CAUTION / math.sqrt(effective), "particles", draws)
+
+
 class _Sampler:
     """A proposal for the parameters, and the effort to spend on each of its draws."""
 
@@ -107,6 +127,10 @@ class _Sampler:
     @property
     def is_dear(self) -> bool:
         return self.seconds > 0.03
+
+    @property
+    def is_frugal(self) -> bool:
+        return self.run.is_rough and self.likelihood.seconds > _FRUGAL_SECONDS
 
     @property
     def measured_seconds(self) -> float:
@@ -162,24 +186,25 @@ class _Sampler:
         """Refit the proposal to its own weighted draws, with the weights flattened as far as
         needed. Flattening shrinks the noise too, so the early rounds take little effort."""
         size, run = len(self.space), self.run
-        positions, log_weights = self._first_draws(40 * (size + 1))
+        fewest = 20 if self.is_frugal else 40  # draws in a round, for each dimension
+        positions, log_weights = self._first_draws(fewest * (size + 1))
         settled = 0
         for _ in range(12 + 3 * size):
             run.report("fitting a proposal")
             finite, power = int(np.isfinite(log_weights).sum()), _FLATTENING
-            enough = min(8 * (size + 1), finite / 2)
+            enough = min(fewest / 5 * (size + 1), finite / 2)
             while effective_count(power * log_weights) < enough:
                 power *= 0.8
             self.refit(positions, power * log_weights)
-            wanted = _VARIANCE / min(2 * power, 1) ** 2
-            excess = self.tune(positions, power * log_weights, wanted, pairs=16)
+            wanted = _VARIANCE * (1 + self.is_frugal) / min(2 * power, 1) ** 2
+            excess = self.tune(positions, power * log_weights, wanted, pairs=2 * fewest // 5)
             settled += power > 0.45 and excess < 2.5
             if (
                 settled >= (1 if run.is_rough or self.is_dear else 2)
                 or run.seconds_left < 0.6 * run.time_limit
             ):
                 return
-            count = int(np.clip(0.05 / self.seconds, 40, 400)) * (size + 1)
+            count = int(np.clip(0.05 / self.seconds, fewest, 400)) * (size + 1)
             new, weights = self.draw(count)
             weights = np.where(np.isnan(weights), -np.inf, weights)
             if power > 0.45 or np.isfinite(weights).sum() < 4 * (size + 1):

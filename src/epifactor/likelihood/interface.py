@@ -87,7 +87,7 @@ class Likelihood(ABC):
 
     def starting_points(self) -> Floats:
         """Positions: the prior's median, and three at which each rate suits the outbreak's span."""
-        space, span = self.space, self.span
+        space, span = self.target.space, self.span
         median = space.central(np.full(len(space), 0.5))
         starts = np.tile(median, (4, 1))
         for column, parameter in enumerate(space.parameters):
@@ -100,6 +100,7 @@ class Likelihood(ABC):
                 starts[1:, column] = min(median[column], -math.log(span))
             elif name in ("beta", "period.rate", "latent.rate"):
                 starts[1:, column] = np.log(np.array([3, 10, 30]) / span) + 0.4 * (name == "beta")
+        starts = self.space.from_plain(starts)
         return starts if self.near is None else np.vstack([starts, self.near.mean(axis=0)])
 
     @property

@@ -24,8 +24,15 @@ class Space:
     def __len__(self) -> int:
         return len(self.parameters)
 
+    def plain(self, positions: Floats) -> Floats:
+        """As logits and logs. A subclass may work in other coordinates, if they keep volume."""
+        return positions
+
+    def from_plain(self, plain: Floats) -> Floats:
+        return plain
+
     def values(self, positions: Floats) -> dict[str, Floats]:
-        values = {}
+        values, positions = {}, self.plain(positions)
         for column, parameter in enumerate(self.parameters):
             low, high = parameter.prior.support
             odds = np.exp(np.clip(positions[..., column], -LARGEST_EXPONENT, LARGEST_EXPONENT))
@@ -40,10 +47,11 @@ class Space:
             above = np.log(np.maximum(value - low, 1e-300))
             below = 0.0 if high == np.inf else np.log(np.maximum(high - value, 1e-300))
             columns.append(above - below)
-        return np.stack(columns, axis=-1) if columns else np.empty((1, 0))
+        return self.from_plain(np.stack(columns, axis=-1)) if columns else np.empty((1, 0))
 
     def log_prior(self, positions: Floats) -> Floats:
         total, values = np.zeros(positions.shape[:-1]), self.values(positions)
+        positions = self.plain(positions)
         for column, parameter in enumerate(self.parameters):
             (low, high), coordinate = parameter.prior.support, positions[..., column]
             total += parameter.prior.log_density(values[parameter.name]) + coordinate

@@ -161,6 +161,11 @@ def test_what_cannot_work_is_refused_by_name(outbreak, model, words):
     [
         (ef.Outbreak([0, 5], 9, onset=[-1, 1], resolution=1), "SEIR(latent=1, period=1)", "case 2"),
         (ef.Outbreak([0, 5], 9, until=9), "SIR(period=Uniform(1, 3))", "when case 2 was infected"),
+        (
+            ef.Outbreak([5, 9], 9, onset=[4, 8], infection=[3, 4], resolution=1),
+            "SEIR(latent=Uniform(0.3, 1.8))",
+            "case 2",
+        ),
         (ef.Outbreak([0, 1], 9), "SIR(index_cases=3)", "3 index cases"),
         (ef.Outbreak([0, 0.5], 9, index=[1]), "SIR(period=1)", "before the index"),
     ],

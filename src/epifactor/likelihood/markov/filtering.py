@@ -18,6 +18,8 @@ from epifactor.likelihood.markov import scope
 from epifactor.likelihood.markov.chain import Layout
 from epifactor.likelihood.markov.histories import draw_histories
 from epifactor.likelihood.markov.stages import response_table, route_table
+from epifactor.likelihood.ridge import straightest_space
+from epifactor.likelihood.space import Space
 from epifactor.likelihood.target import Target
 from epifactor.numerics.mode import OutOfReach
 from epifactor.record.outbreak import Group
@@ -72,6 +74,10 @@ class ForwardFilter(Evaluated):
         if not target.outbreak.index:
             self.constant += math.log(math.comb(target.outbreak.population, target.index_cases))
         self.shares = np.array([move[3:] for move in self.layout.moves], float).T[:, :, None]
+
+    @cached_property
+    def space(self) -> Space:
+        return straightest_space(self.target)
 
     def log_likelihood(self, values: Values, run: Run) -> Floats:
         heights, _ = self._evaluate(self._chain_for(run), values, run)

@@ -13,8 +13,8 @@ SECONDS_PER_UNIT = 2.5e-10  # a unit is one term of one state, at one point
 _MOST_STAGES = 24
 _MOST_SECONDS = 30.0  # for one point
 _POINTS = (8, 50, 100, 250, 1500)  # that a costly integral needs, by the number of parameters
-# What the alternatives take, roughly. The sampler mixes slowly if a case has two hidden periods.
-_SAMPLER_SECONDS, _TWO_PERIOD_SECONDS_A_CASE = 1.5, 0.25
+# What the alternatives take, roughly. Both are slow if a case has two hidden periods.
+_SAMPLER_SECONDS, _TWO_PERIOD_SECONDS_A_CASE = 1.5, 0.12
 _PARTICLE_SECONDS, _GROUP_SECONDS = 15.0, 1.0
 
 

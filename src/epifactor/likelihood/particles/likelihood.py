@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import count as counting
 
 import numpy as np
@@ -20,6 +21,8 @@ from epifactor.likelihood.particles.packing import (
     value_rows,
 )
 from epifactor.likelihood.particles.workspace import workspace
+from epifactor.likelihood.ridge import straightest_space
+from epifactor.likelihood.space import Space
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
 from epifactor.numerics.mode import OutOfReach
@@ -41,6 +44,10 @@ class Particles(Estimated):
         super().__init__(target)
         self.problem = pack(target)
         self._unrecorded = 0.0  # that a particle has lately had
+
+    @cached_property
+    def space(self) -> Space:
+        return straightest_space(self.target)
 
     @property
     def seconds(self) -> float:
@@ -143,9 +150,11 @@ class Particles(Estimated):
     def _effort_for_histories(self, values: Values, rows: int, run: Run) -> tuple[int, float]:
         """A particle's bias as a posterior draw is at most of the order of the variance."""
         trials, effort = rows_in_turn(values or {"": np.ones(1)}, 12), 24
+        # A forecast rests on the histories. For a finished outbreak they serve only the checks.
+        seconds = _HISTORY_SECONDS / (4 if self.target.outbreak.until is None else 1)
         while True:
             variance = self.variance(trials, effort, run)
-            most = min(self._most_particles, int(_HISTORY_SECONDS / max(rows, 100) / self.seconds))
+            most = min(self._most_particles, int(seconds / max(rows, 100) / self.seconds))
             if variance <= _HISTORY_VARIANCE or effort * 1.2 >= most:
                 return effort, variance
             effort = min(int(effort * min(1.3 * variance / _HISTORY_VARIANCE, 6)), most)

@@ -19,8 +19,15 @@ def stages(form: Form) -> tuple[Law | float, Law | float | None]:
     return form.latent if form.is_seir else form.incubation, form.period
 
 
+def _limits(stage: Law | float | None) -> tuple[float, float]:
+    """The shortest and the longest that it can be."""
+    if isinstance(stage, Law):
+        return stage.distribution.support
+    return (0.0, math.inf) if stage is None else (stage, stage)
+
+
 def case_records(target: Target, tolerance: float) -> Records:
-    """Each case's windows in each role, narrowed by their order and by the fixed lengths."""
+    """Each case's windows in each role, narrowed by their order and the limits of the stages."""
     seen, (delay, period) = target.observation, stages(target.form)
     earliest, latest = np.full((seen.cases, 3), -np.inf), np.full((seen.cases, 3), np.inf)
     for kind, windows in seen.windows.items():
@@ -37,11 +44,9 @@ def case_records(target: Target, tolerance: float) -> Records:
         elif seen.start is not None:
             possible = high[:, INFECTION] >= seen.start
             low[:, INFECTION] = np.maximum(low[:, INFECTION], seen.start)
-        fixed = np.full(
-            (seen.cases, 2), [s if isinstance(s, float) else np.nan for s in (delay, period)]
-        )
-        fixed[cases["has_delay"][:, role] == 0, 0] = 0.0
-        possible &= _narrow(low, high, fixed, tolerance)
+        lengths = np.tile([_limits(delay), _limits(period)], (seen.cases, 1, 1))
+        lengths[cases["has_delay"][:, role] == 0, 0] = 0.0
+        possible &= _narrow(low, high, lengths, tolerance)
         low[~possible] = high[~possible] = 0.0
         widths = (high - low)[:, : REMOVAL if period is None else None]
         cases["anchor"][:, role] = np.where(widths.min(axis=1) < np.inf, widths.argmin(axis=1), -1)
@@ -64,14 +69,7 @@ def _refuse_gaps(target: Target, earliest: Floats, latest: Floats, tolerance: fl
     form, until = target.form, target.observation.until
     if form.has_outside or form.reporting is not None:
         return
-    delay, period = (
-        stage.distribution.support[1]
-        if isinstance(stage, Law)
-        else math.inf
-        if stage is None
-        else stage
-        for stage in stages(form)
-    )
+    delay, period = (_limits(stage)[1] for stage in stages(form))
     before, after = np.minimum([[0, delay, delay + period], [delay + period, period, 0]], 1e300)
     infected, removed = (earliest - before).max(axis=1), (latest + after).min(axis=1)
     order = np.argsort(infected, kind="stable")
@@ -107,8 +105,12 @@ def _holds(low: Floats, high: Floats, time: Floats | float, tolerance: float) ->
     return (time >= low - tolerance) & (time <= high + np.where(low == high, tolerance, -tolerance))
 
 
-def _narrow(low: Floats, high: Floats, fixed: Floats, tolerance: float) -> Flags:
-    """Narrow the windows in place, and say which cases still have room. NaN is not fixed."""
+def _narrow(low: Floats, high: Floats, lengths: Floats, tolerance: float) -> Flags:
+    """Narrow the windows in place, and say which cases still have room.
+
+    `lengths` has the shortest and the longest of each case's two stages.
+    """
+    fixed = np.where(lengths[..., 0] == lengths[..., 1], lengths[..., 0], np.nan)
     possible, passes = np.ones(len(low), dtype=bool), ((0, 1), (1, 2), (2, 1), (1, 0))
     for origin, end in passes:
         time = low[:, origin] + (end - origin) * fixed[:, min(origin, end)]
@@ -118,9 +120,8 @@ def _narrow(low: Floats, high: Floats, fixed: Floats, tolerance: float) -> Flags
         low[pinned, end] = high[pinned, end] = time[pinned]
     is_point = low == high
     for origin, end in passes * 2:
-        shift = (end - origin) * fixed[:, min(origin, end)]
-        lowest = low[:, origin] + (np.nan_to_num(shift) if end > origin else shift)
-        highest = high[:, origin] + (np.nan_to_num(shift) if end < origin else shift)
+        least, most = np.sort((end - origin) * lengths[:, min(origin, end)]).T
+        lowest, highest = low[:, origin] + least, high[:, origin] + most
         possible &= ~(low[:, end] > highest + tolerance) & ~(high[:, end] < lowest - tolerance)
         free = ~is_point[:, end]
         low[free, end] = np.fmax(low[:, end], lowest)[free]
