@@ -10,7 +10,8 @@ from epifactor.likelihood.interface import Values, row_count
 from epifactor.likelihood.target import Target
 from epifactor.model.reach import RouteForm, product
 
-_NODES = 64
+_NODES, _FEWEST_NODES = 64, 5
+_MOST_PAIRS = 1.5e8  # times nodes. With so many people the posterior is narrow, and few nodes do
 
 
 def contact_rates(target: Target, values: Values) -> Floats:
@@ -47,9 +48,11 @@ def _unknown_shapes(target: Target, route: RouteForm) -> list[int]:
 
 def _interpolated(target: Target, route: RouteForm, vectors: Floats, slot: int) -> Floats:
     """Contacts that are a smooth function of one slot, from nodes in its bulk and in its tails."""
-    drawn = vectors[:, slot]
-    evenly = np.linspace(drawn.min(), drawn.max(), _NODES)
-    nodes = np.union1d(evenly, np.quantile(drawn, np.linspace(0, 1, _NODES)))
+    drawn, outbreak = vectors[:, slot], target.outbreak
+    pairs = 1 + (outbreak.cases * len(outbreak.people)) * (route.reach.kind == "spatial")
+    count = int(np.clip(_MOST_PAIRS / pairs, _FEWEST_NODES, _NODES))
+    evenly = np.linspace(drawn.min(), drawn.max(), count)
+    nodes = np.union1d(evenly, np.quantile(drawn, np.linspace(0, 1, count)))
     at_nodes = np.tile(vectors[0], (len(nodes), 1))
     at_nodes[:, slot] = nodes
     logs = np.log(np.maximum(_contacts(target, route, at_nodes), 1e-300))

@@ -24,7 +24,6 @@ FACTORS = (0.1, 10.0)
 RERUN_PRECISION = 0.3  # enough to tell whether a conclusion changes
 _LEAST_EFFECTIVE = 100.0
 _RERUN_SHARE = 0.1  # of the time limit, for any one rerun
-_FEW_CASES = 50
 _UNSEEN = 0.15
 _LATTICE_ERROR = 0.05
 _MOST_WIDENING_SPREAD = 0.3  # of the log weights
@@ -134,9 +133,7 @@ def _rerun(
 ) -> tuple[float, float] | None:
     seeds = run.seeds.spawn(1)[0]
     log_ratios = _log_ratio(target, priors, before.draws).ravel()
-    # A prior that rules out every draw leaves a model that fits badly, and such a model is slow.
-    is_hopeless = not np.isfinite(log_ratios).any() and target.outbreak.cases > _FEW_CASES
-    if run.seconds_left <= 0 or is_hopeless:
+    if run.seconds_left <= 0:
         return None
     try:
         changed = replace(target, bound=target.bound.with_priors(priors))
