@@ -7,6 +7,7 @@ from itertools import chain
 
 from epifactor.errors import ModelError
 from epifactor.evidence import direct
+from epifactor.evidence.plateau import with_plateau
 from epifactor.evidence.power_posterior import power_posterior
 from epifactor.evidence.pseudo_marginal import pseudo_marginal
 from epifactor.evidence.records import Evidence, Ladder
@@ -106,11 +107,16 @@ class Estimation:
         if isinstance(likelihood, Evaluated):
             return direct.integrate(likelihood, run)
         if isinstance(likelihood, Estimated):
-            return pseudo_marginal(likelihood, run)
-        assert isinstance(likelihood, Augmented)
-        if method == "power-posterior":
-            return power_posterior(likelihood.sampler(run), ladder)
-        return tempering(likelihood.sampler(run))
+            found = pseudo_marginal(likelihood, run)
+        else:
+            assert isinstance(likelihood, Augmented)
+            if method == "power-posterior":
+                return power_posterior(likelihood.sampler(run), ladder)
+            found = tempering(likelihood.sampler(run))
+        return with_plateau(self.target, found, self._of_another, run)
+
+    def _of_another(self, target: Target) -> Evidence:
+        return Estimation(target, self.run.afresh()).evidence("auto", Ladder())
 
 
 def _distinct_rows(likelihood: Likelihood, count: int) -> int:

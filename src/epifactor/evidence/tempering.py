@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from epifactor.arrays import Floats
 from epifactor.evidence.path import Path
 from epifactor.evidence.records import Evidence
@@ -26,27 +24,10 @@ def tempering(sampler: Sampler) -> Evidence:
         error=found.error,
         method="tempering",
         draws=found.draws,
-        warnings=found.warnings + _plateau_warnings(sampler, found),
+        warnings=found.warnings,
         replicates=tuple(estimate + start for estimate in found.replicates),
         details=found.details,
         temperatures=found.temperatures,
-    )
-
-
-def _plateau_warnings(sampler: Sampler, found: Evidence) -> tuple[str, ...]:
-    """If nobody escaped, the likelihood levels off as beta grows: all are infected at once.
-
-    That region lies far from the main mode, and only a vague prior gives it weight.
-    """
-    outbreak, form = sampler.target.outbreak, sampler.target.form
-    if outbreak.cases < outbreak.population or not len(sampler.coordinates):
-        return ()
-    slots = [route.strength for route in form.routes if route.reach.kind == "everyone"]
-    return tuple(
-        f"Everyone was infected and the prior on {rate.name} is vague, so some of the evidence may "
-        "lie at huge rates that the sampler does not reach. Use a plausible prior."
-        for rate in (form.parameters[slot] for slot in slots if form.known(slot) is None)
-        if rate.prior.quantile(0.5) > 30 * np.quantile(found.draws[rate.name], 0.975)
     )
 
 
