@@ -21,18 +21,6 @@ from validation import (
     unfinished,
 )
 
-parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
-parser.add_argument(
-    "parts",
-    nargs="*",
-    help="any of: errors, calibration, filter, infectors, forecasts, auto, values, mixed, corner, "
-    "particles, hard",
-)
-parser.add_argument("--seeds", type=int, default=100, help="for each check of the error bars")
-parser.add_argument("--outbreaks", type=int, default=300, help="for each calibration")
-parser.add_argument("--only", default="", help="run only the cases whose name has this text")
-options = parser.parse_args()
-
 checks = {
     "errors": lambda: error_bars.check(options.seeds, options.only),
     "calibration": lambda: calibration.check(options.outbreaks, options.only),
@@ -47,6 +35,13 @@ checks = {
     "particles": lambda: particles.check(options.seeds, options.only),
     "hard": lambda: hard_cases.check(options.only),
 }
+parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(checks)}")
+parser.add_argument("--seeds", type=int, default=100, help="for each check of the error bars")
+parser.add_argument("--outbreaks", type=int, default=300, help="for each calibration")
+parser.add_argument("--only", default="", help="run only the cases whose name has this text")
+options = parser.parse_args()
+
 if unknown := set(options.parts) - set(checks):
     parser.error(f"unknown part {unknown.pop()!r}")
 failed = [part for part in options.parts or checks if not checks[part]()]
