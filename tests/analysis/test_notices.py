@@ -24,6 +24,19 @@ def test_heavy_ties_are_cautioned_only_when_taken_as_exact():
     assert not says(compare(ef.datasets.abakaliki()).verdict.cautions, "--resolution")
 
 
+def test_whole_days_are_not_mistaken_for_a_risk_that_levels_off():
+    truth = "SIR(MassAction(0.8), Exp(mean=2))"
+    times = ef.simulate(truth, 470, seed=1, least_size=250, observe="removals").removal
+    rivals = {"plain": "SIR()", "saturating": "SIR(MassAction(power=Uniform(0, 1)))"}
+
+    def support(times, **reading):
+        result = compare(ef.read(times, population=470, **reading), rivals)
+        return result["saturating"].log_evidence - result["plain"].log_evidence
+
+    assert abs(support(np.floor(times)) - support(times)) < 0.5
+    assert support(np.floor(times), resolution="exact") > support(times) + 5
+
+
 def test_a_request_for_exact_times_overrides_auto_with_a_caution():
     infection = np.subtract(DAYS, [2, 2, 1, 1, 2, 1, 1, 2, 1, 3])
     automatic = ef.Outbreak(DAYS, 20, infection=infection, resolution=1, is_automatic=True)
