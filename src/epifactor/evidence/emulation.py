@@ -63,7 +63,7 @@ def emulate(
         peak = find_peak(log_density, best[None], peak.root)
         new, log_weights, doubt = _next_points(emulator, space, peak, cover, batch, random)
         expected, error = emulator(new), max(error, doubt)
-        hope = wanted * 2.5 ** (_MOST_ROUNDS - 2 - done) if is_optional and done >= 5 else math.inf
+        hope = wanted * 2.5 ** (_MOST_ROUNDS - done) if is_optional and done >= 5 else math.inf
         if error <= wanted or error > hope or run.seconds_left < 0:
             break
     return Emulation(log_density, peak, error, len(logs))
