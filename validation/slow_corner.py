@@ -13,6 +13,7 @@ from epifactor.datasets import BUILT_IN
 from validation.common import fit, heading, in_parallel, row
 
 _MOST_RMS = 1.3
+_SECONDS = 100  # on one core: a short run is the likeliest to miss the corner
 _MODEL = (
     BUILT_IN["hagelloch"]
     .models["no classroom 1"]
@@ -20,11 +21,18 @@ _MODEL = (
 )
 
 
+def _run(seed: int) -> ef.ModelResult:
+    result = fit(ef.datasets.hagelloch(), _MODEL, seed, precision=0.07, time_limit=_SECONDS)
+    found = f"{result.log_evidence:.3f} ± {result.error:.3f}"
+    row(seed, found, f"{result.seconds:.0f}", " ".join(result.warnings))
+    return result
+
+
 def check(seeds: int) -> bool:
     """There is no outside reference, so each seed is scored against the mean of the others."""
+    heading("Hagelloch's slow corner, by seed", "Seed", "Log evidence", "Seconds", "Warnings")
+    results = in_parallel(_run, range(seeds))
     heading("Hagelloch's slow corner", "Seeds", "Mean", "Error", "RMS", "Warned", "Passed")
-    outbreak = ef.datasets.hagelloch()
-    results = in_parallel(lambda seed: fit(outbreak, _MODEL, seed, precision=0.2), range(seeds))
     values, errors = np.array([(result.log_evidence, result.error) for result in results]).T
     others = (values.sum() - values) / (seeds - 1)
     theirs = np.sqrt((errors**2).sum() - errors**2) / (seeds - 1)
