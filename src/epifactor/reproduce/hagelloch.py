@@ -1,5 +1,6 @@
 """Table 8: which routes spread the Hagelloch measles?"""
 
+from dataclasses import replace
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -40,6 +41,7 @@ _UPPER = (-0.03, 5.77, 33.46, 6.72, 0.78, 9.50, 30.87, 3.82, -0.64, 0.99, 28.62,
 _LOWER = (-2.72, 1.73, 70.97, 12.71, -10.56, 18.05, 89.77, 12.79, -28.34, -8.23, 56.77, 20.93)
 _LADDER, _RUNGS = shortened(800), 100
 _FIXED_DAYS = range(1, 8)
+_SLOW_SECONDS = 240.0
 
 _DESIGN = (
     "The Hagelloch measles, with transmission in households, in two classrooms and over "
@@ -53,6 +55,9 @@ _DIFFERENCES = (
     "250 m. The prior on the time of the first infection is flat.",
     "For the gamma incubation, Algorithm 1 is run only with --full. With 187 unknown infection "
     "times, shorter chains do not reach the posterior.",
+    "With the gamma incubation and the two vaguer priors, the model without classroom 1 mixes very "
+    "slowly. It is stopped after four minutes, or with --full after two hours, so those two "
+    "figures are rough and depend on the machine.",
     "The lower half of the printed table appears to be dominated by simulation error. The model "
     "without θ is the full model at θ = 0, so a log Bayes factor of −28 would need the "
     "posterior of θ to lie within about 10⁻¹¹ of 0.",
@@ -77,6 +82,13 @@ def _fit(priors: str, incubation: int | None, without: str | None = None) -> Fit
     return Fit("hagelloch", model, None, start_rate=None, precision=0.02 if incubation else 0.2)
 
 
+def _gamma_fit(priors: str, without: str | None, is_full: bool) -> Fit:
+    """Two of these would take hours to mix well, and the ruling needs them only roughly."""
+    fit = _fit(priors, None, without)
+    is_slow = without == _FIRST_CLASS and priors != _ORIGINAL
+    return replace(fit, precision=0.5, time_limit=_SLOW_SECONDS) if is_slow and not is_full else fit
+
+
 def _factors(results: dict[tuple[str, str | None], Result]) -> Factors:
     return {
         (priors, dropped): results[priors, None].evidence - results[priors, dropped].evidence
@@ -92,7 +104,7 @@ def table_8(bench: Bench) -> Findings:
             fixed[priors, without] = bench.best(_fit(priors, 1, without))
             climbed[priors, without] = bench.algorithm(_fit(priors, 1, without), _LADDER, _RUNGS)
         if not bench.quick:
-            gamma[priors, without] = bench.best(_fit(priors, None, without))
+            gamma[priors, without] = bench.best(_gamma_fit(priors, without, bench.full))
         if bench.full:
             fit = _fit(priors, None, without)
             gamma_climbed[priors, without] = bench.algorithm(fit, _LADDER, _RUNGS)

@@ -63,6 +63,7 @@ class Fit:
     ladder: ef.Ladder | None = None
     dic: bool = False
     draws_of: str | None = None
+    time_limit: float = field(default=_TIME_LIMIT, repr=False)  # out of the repr, which seeds it
 
     def run(self, seed: int) -> Outcome:
         if isinstance(self.data, str):
@@ -80,7 +81,7 @@ class Fit:
             start_rate=self.start_rate,
             dic=self.dic,
             checks=False,
-            time_limit=_TIME_LIMIT,
+            time_limit=self.time_limit,
             workers=1,
             progress=False,
         ).models
