@@ -24,6 +24,7 @@ _EMULATOR_SECONDS = 3e-4  # reckoned for a point, which bounds its lattices
 _RESAMPLED_SECONDS = 1.5e-4, 3e-3
 _CHECKED_FIRST = 0.05  # seconds a row; a dearer likelihood has its accuracy checked only afterwards
 _PROBES = 8
+_TAIL, _PUSH, _TAIL_TOLERANCE = 0.005, 1.2, 0.4
 _POINTS = (1, 40, 200, 2800, 12_000)  # that an integral takes, by the number of parameters
 _SECONDS = 1.5  # for those, beyond which the likelihood is emulated
 _LATTICE_SECONDS = 2.5  # beyond which importance sampling takes over
@@ -52,7 +53,8 @@ def integrate(likelihood: Evaluated, run: Run) -> Evidence:
             log_density = _posterior(likelihood, run)
             evidence = _integral(log_density, likelihood, peak, run, likelihood.seconds)
         probes = {name: row[0, :_PROBES] for name, row in evidence.draws.items()}
-        if not likelihood.refine(probes, allowed, run):
+        in_tails = _tail_error(likelihood, evidence, run)
+        if in_tails is not None and not likelihood.refine(probes, allowed, run):
             break
         if peak and _is_costly(likelihood):
             peak = peak._replace(position=np.median(space.positions(probes), axis=0))
@@ -61,10 +63,27 @@ def integrate(likelihood: Evaluated, run: Run) -> Evidence:
     if likelihood.calculation:
         details = {"calculation": likelihood.calculation, **evidence.details}
         evidence = replace(evidence, method="exact", details=details)
-    error = evidence.error + 2 * likelihood.error
+    error = evidence.error + 2 * likelihood.error + in_tails
     mend = "Raise the time limit." if evidence.replicates else "Try the method tempering."
     warnings = precision_warnings(error, run.precision_at(evidence.log_evidence), mend)
     return replace(evidence, error=error, warnings=evidence.warnings + warnings)
+
+
+def _tail_error(likelihood: Evaluated, evidence: Evidence, run: Run) -> float | None:
+    """Draws avoid wherever an approximation falls short, so look just past the outer ones.
+
+    None if the likelihood had to be refined there.
+    """
+    if run.is_rough or not evidence.draws:
+        return 0.0
+    space = likelihood.space
+    positions = space.positions({name: rows.ravel() for name, rows in evidence.draws.items()})
+    offsets = positions - (centre := np.median(positions, axis=0))
+    along_axes, rank = np.linalg.svd(offsets, full_matrices=False)[0], int(_TAIL * len(offsets))
+    outer = offsets[np.argsort(along_axes, axis=0)[[rank, -1 - rank]].ravel()]
+    if likelihood.refine(space.values(centre + _PUSH * outer), _TAIL_TOLERANCE, run):
+        return None
+    return likelihood.error * _TAIL * len(outer)
 
 
 def _posterior(likelihood: Evaluated, run: Run, weight: float = 1.0) -> LogDensity:

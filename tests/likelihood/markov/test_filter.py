@@ -127,6 +127,13 @@ def test_a_burst_of_ties_needs_states_of_tiny_mass(run):
     assert likelihood.log_likelihood({}, run)[0] - likelihood.constant == pytest.approx(expected)
 
 
+def test_dropped_states_do_not_cut_off_a_side_of_the_posterior():
+    """Under a coarse threshold, low rates lose the burst, and no draw goes there to show it."""
+    outbreak = ef.Outbreak([0, *[5] * 100, 9], 300)
+    found = ef.compare(outbreak, "SIR()", seed=1, method="exact", checks=False).models[0]
+    assert found.log_evidence == pytest.approx(-199.699, abs=0.002)  # with no state dropped
+
+
 def test_a_group_with_no_cases_and_no_index_case(run):
     group = Group([], 7, start=0, until=3)
     model = "SIR(Background(0.1), Exp(0.5), index_cases=0)"
