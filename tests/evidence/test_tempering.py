@@ -11,6 +11,7 @@ from epifactor import runtime
 from epifactor.evidence.tally import Round, Tally
 from epifactor.evidence.tempering import tempering
 from epifactor.kernels.sampler.layout import REFERENCE, TERMS, Trace
+from epifactor.likelihood.augmented import warm_up
 from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_chains
 from epifactor.likelihood.augmented.warm_up import restart_from, stragglers
 from epifactor.likelihood.target import Target
@@ -80,6 +81,21 @@ def test_only_a_chain_with_next_to_no_mass_is_restarted():
     assert strays(-10) == []  # a minor mode, which the ladder can weigh
     assert strays(-100, room_of_last=100) == []  # low, but broad
     assert strays(0, reference_of_last=-100) == []  # the reference, not the chain, is at fault
+
+
+@pytest.mark.parametrize(
+    ("is_behind", "restarts"), [([0, 1, 0, 1, 0, 0, 1], 2), ([0, 0, 1, 1, 1, 1, 1], 0)]
+)
+def test_chains_that_have_met_are_not_restarted(is_behind, restarts, monkeypatch):
+    rounds, restarted = iter(is_behind), []
+    monkeypatch.setattr(warm_up, "stragglers", lambda *_: np.arange(4) < next(rounds))
+    monkeypatch.setattr(warm_up, "restart_from", lambda _, sound: restarted.append(~sound))
+    monkeypatch.setattr(warm_up, "worst_rhat", lambda _: math.inf)
+    with runtime.Workers(1) as workers:
+        run = runtime.Run(np.random.SeedSequence(1), workers)
+        sampler = Sampler(Target(FIVE, bind(parse_model("SIR(period=Gamma(4))"), FIVE)), run)
+        warm_up.warm_up(sampler, sampler.posterior, 4)
+    assert np.sum(restarted) == restarts
 
 
 def test_a_restarted_chain_is_a_copy_with_its_own_stream():

@@ -24,7 +24,7 @@ from epifactor.numerics.mode import OutOfReach
 
 REPLICATES = 16
 _MOST_KEPT_LENGTHS = 2_000_000
-_MOST_ROUNDS = 9
+_MOST_ROUNDS, _ROUNDS_TO_MEET = 9, 2
 _PATIENT_SWEEPS, _PATIENT_SECONDS = 192, 0.05  # for a chain; past either, the path takes over
 _FIRST_LENGTHS = 1 / 40, 1 / 3  # of the time span: the range over which the chains begin
 
@@ -69,7 +69,7 @@ def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replica
     sampler.advance(replicates, fit.reference, settle, 4)
     sampler.advance(replicates, fit.reference, settle, sampler.affordable(36, 1, share=0.05))
 
-    sweeps = 24 if sampler.sweep_seconds < 1e-3 else 18
+    sweeps, rounds_together = 24 if sampler.sweep_seconds < 1e-3 else 18, 0
     for round_number in range(_MOST_ROUNDS):
         sampler.run.report("warming up")
         sweep = new_sweep(weights, sampler.moves(fit, weights), adapts=True)
@@ -78,8 +78,10 @@ def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replica
         trace = later_part(sampler.advance(replicates, fit.reference, sweep, sweeps, kept))
         excess = log_excess(trace.terms[:, :, 0], weights)
         sound = (trace.terms[:, :, 0, VIOLATIONS] == 0).all(axis=1)
-        if round_number >= 2 and sound.any():
+        # Once the chains have met, one that rises far above the rest has entered a narrow corner.
+        if round_number >= 2 and sound.any() and rounds_together < _ROUNDS_TO_MEET:
             sound &= ~stragglers(trace, excess, sound, sampler.coordinates.stage)
+            rounds_together = rounds_together + 1 if sound.all() else 0
         if not sound.any():
             continue
         restart_from(replicates, sound)
