@@ -11,6 +11,7 @@ from epifactor.errors import SettingsError
 from epifactor.reproduce import saving, text
 from epifactor.reproduce.bench import PLAIN
 from epifactor.reproduce.findings import Value, judge, over_outbreaks
+from epifactor.reproduce.hagelloch import log_narrowing
 from epifactor.reproduce.items import ITEMS, Section, chosen_items, tasks_of
 from epifactor.reproduce.tasks import DiffuseCell, Fit, Outcome
 
@@ -161,3 +162,12 @@ def test_items_are_named_as_people_write_them():
     assert len(chosen_items([])) == 16
     with pytest.raises(SettingsError, match="table1 to table8"):
         chosen_items(["table9"])
+
+
+@pytest.mark.parametrize("fall", [0, 20])
+def test_a_prior_is_widened_from_draws(fall):
+    """For the likelihood exp(-fall x rate), the evidence under Exp(a) is a / (a + fall)."""
+    draws = -np.log1p(-(np.arange(100_000) + 0.5) / 100_000) / (1 + fall)
+    found = log_narrowing(draws)
+    assert found.value == pytest.approx(np.log((0.1 + fall) / (1 + fall) / 0.1), abs=1e-3)
+    assert found.error == pytest.approx(0 if fall else -np.log(1 - np.exp(-0.1)), abs=1e-3)

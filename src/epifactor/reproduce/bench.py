@@ -92,7 +92,9 @@ class Bench:
     def best(self, fit: Fit) -> Result:
         return self.result(self._affordable(fit))
 
-    def algorithm(self, fit: Fit, ladder: ef.Ladder, rungs: int) -> Result:
+    def algorithm(
+        self, fit: Fit, ladder: ef.Ladder, rungs: int, best: Result | None = None
+    ) -> Result:
         """The same fit by Algorithm 1. Its precision bears only on the estimate of z₀."""
         if self.quick:
             ladder, rungs = _QUICK, round(rungs * _QUICK_RUNGS)
@@ -103,7 +105,7 @@ class Bench:
             ladder=replace(ladder, rungs=rungs),
             precision=max(4 * fit.precision, 2 * _QUICK_PRECISION * self.quick),
         )
-        self.checks[task] = self.result(task).evidence - self.best(fit).evidence
+        self.checks[task] = self.result(task).evidence - (best or self.best(fit)).evidence
         return self.result(task)
 
     def pair(self, contest: Contest, prior: str, rungs: int | None = None, **more: object) -> Pair:

@@ -1,9 +1,13 @@
 """Table 8: which routes spread the Hagelloch measles?"""
 
+import math
 from dataclasses import replace
 from itertools import pairwise, product
 from typing import NamedTuple
 
+import numpy as np
+
+from epifactor.arrays import Floats
 from epifactor.reproduce.bench import ALGORITHM, BEST, PRINTED, Bench, Result, shortened
 from epifactor.reproduce.findings import (
     STRONG,
@@ -16,7 +20,7 @@ from epifactor.reproduce.findings import (
     largest,
     listed,
 )
-from epifactor.reproduce.tasks import Fit
+from epifactor.reproduce.tasks import Fit, Outcome
 
 
 class _Priors(NamedTuple):
@@ -24,11 +28,11 @@ class _Priors(NamedTuple):
     others: str  # θ and δ
 
 
-_ORIGINAL = "Neal and Roberts"
+_ORIGINAL, _VAGUEST = "Neal and Roberts", "Exp(0.1)"
 _PRIORS = {
     _ORIGINAL: _Priors("Exp(10)", "Exp(0.1)"),
     "Exp(1)": _Priors("Exp(1)", "Exp(1)"),
-    "Exp(0.1)": _Priors("Exp(0.1)", "Exp(0.1)"),
+    _VAGUEST: _Priors("Exp(0.1)", "Exp(0.1)"),
 }
 _DISTANCE, _HOUSEHOLD, _FIRST_CLASS, _SECOND_CLASS = _DROPPED = (
     "distance, θ",
@@ -56,8 +60,9 @@ _DIFFERENCES = (
     "For the gamma incubation, Algorithm 1 is run only with --full. With 187 unknown infection "
     "times, shorter chains do not reach the posterior.",
     "With the gamma incubation and the two vaguer priors, the model without classroom 1 mixes very "
-    "slowly. It is stopped after four minutes, or with --full after two hours, so those two "
-    "figures are rough and depend on the machine.",
+    "slowly. It is stopped after four minutes, so those two figures are rough and depend on the "
+    "machine. Under Exp(0.1) the household rate is sampled with an Exp(1) prior and reweighted, "
+    "taking the likelihood as level above 1 a day; all that this part adds is counted as error.",
     "The lower half of the printed table appears to be dominated by simulation error. The model "
     "without θ is the full model at θ = 0, so a log Bayes factor of −28 would need the "
     "posterior of θ to lie within about 10⁻¹¹ of 0.",
@@ -82,11 +87,32 @@ def _fit(priors: str, incubation: int | None, without: str | None = None) -> Fit
     return Fit("hagelloch", model, None, start_rate=None, precision=0.02 if incubation else 0.2)
 
 
-def _gamma_fit(priors: str, without: str | None, is_full: bool) -> Fit:
-    """Two of these would take hours to mix well, and the ruling needs them only roughly."""
+def _with_gamma(bench: Bench, priors: str, without: str | None) -> Result:
+    """Without classroom 1, vague priors let whole households be infected at once. That mixes
+    slowly, and under the vaguest it is out of reach, so the household's prior is widened after."""
     fit = _fit(priors, None, without)
-    is_slow = without == _FIRST_CLASS and priors != _ORIGINAL
-    return replace(fit, precision=0.5, time_limit=_SLOW_SECONDS) if is_slow and not is_full else fit
+    if without != _FIRST_CLASS or priors == _ORIGINAL:
+        return bench.best(fit)
+    fit = replace(fit, precision=0.3, time_limit=_SLOW_SECONDS)
+    if priors != _VAGUEST:
+        return bench.best(fit)
+    model = fit.model.replace('"household", beta=Exp(0.1)', '"household", beta=Exp(1)')
+    narrower = bench.best(replace(fit, model=model, draws_of="household.beta"))
+    if not (rates := narrower.series("draws")):
+        return narrower
+    widened = narrower.evidence - log_narrowing(np.array(rates))
+    return Result(Outcome({"log evidence": (widened.value, widened.error)}))
+
+
+def log_narrowing(rates: Floats) -> Value:
+    """The log evidence with Exp(1) on a rate less that with Exp(0.1), from draws under the first.
+
+    Above 1 there are few draws, and the likelihood is taken to be level. The whole of what that
+    part adds is the error.
+    """
+    below = np.sum(0.1 * np.exp(0.9 * rates[rates < 1])) / len(rates)
+    above = np.mean(rates >= 1) * math.exp(0.9)
+    return Value(-math.log(below + above), math.log1p(above / below))
 
 
 def _factors(results: dict[tuple[str, str | None], Result]) -> Factors:
@@ -104,10 +130,10 @@ def table_8(bench: Bench) -> Findings:
             fixed[priors, without] = bench.best(_fit(priors, 1, without))
             climbed[priors, without] = bench.algorithm(_fit(priors, 1, without), _LADDER, _RUNGS)
         if not bench.quick:
-            gamma[priors, without] = bench.best(_gamma_fit(priors, without, bench.full))
+            gamma[priors, without] = _with_gamma(bench, priors, without)
         if bench.full:
-            fit = _fit(priors, None, without)
-            gamma_climbed[priors, without] = bench.algorithm(fit, _LADDER, _RUNGS)
+            fit, best = _fit(priors, None, without), gamma[priors, without]
+            gamma_climbed[priors, without] = bench.algorithm(fit, _LADDER, _RUNGS, best)
     by_days = [
         Value() if bench.quick else bench.best(_fit(_ORIGINAL, days)).evidence
         for days in _FIXED_DAYS
