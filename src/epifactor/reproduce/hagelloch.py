@@ -61,8 +61,8 @@ _DIFFERENCES = (
     "times, shorter chains do not reach the posterior.",
     "With the gamma incubation and the two vaguer priors, the model without classroom 1 mixes very "
     "slowly. It is stopped after four minutes, so those two figures are rough and depend on the "
-    "machine. Under Exp(0.1) the household rate is sampled with an Exp(1) prior and reweighted, "
-    "taking the likelihood as level above 1 a day; all that this part adds is counted as error.",
+    "machine. For Exp(0.1) the rates are sampled under Exp(1) and reweighted, taking the "
+    "likelihood as level for household rates above 1 a day; all that those add counts as error.",
     "The lower half of the printed table appears to be dominated by simulation error. The model "
     "without θ is the full model at θ = 0, so a log Bayes factor of −28 would need the "
     "posterior of θ to lie within about 10⁻¹¹ of 0.",
@@ -89,18 +89,19 @@ def _fit(priors: str, incubation: int | None, without: str | None = None) -> Fit
 
 def _with_gamma(bench: Bench, priors: str, without: str | None) -> Result:
     """Without classroom 1, vague priors let whole households be infected at once. That mixes
-    slowly, and under the vaguest it is out of reach, so the household's prior is widened after."""
+    slowly, and under the vaguest it is out of reach, so the rates' priors are widened later."""
     fit = _fit(priors, None, without)
     if without != _FIRST_CLASS or priors == _ORIGINAL:
         return bench.best(fit)
     fit = replace(fit, precision=0.3, time_limit=_SLOW_SECONDS)
     if priors != _VAGUEST:
         return bench.best(fit)
-    model = fit.model.replace('"household", beta=Exp(0.1)', '"household", beta=Exp(1)')
+    model = fit.model.replace("beta=Exp(0.1)", "beta=Exp(1)")
     narrower = bench.best(replace(fit, model=model, draws_of="household.beta"))
     if not (rates := narrower.series("draws")):
         return narrower
-    widened = narrower.evidence - log_narrowing(np.array(rates))
+    # The other two rates are near 0.001, where Exp(0.1) has a tenth of the density of Exp(1).
+    widened = narrower.evidence - log_narrowing(np.array(rates)) - 2 * math.log(10)
     return Result(Outcome({"log evidence": (widened.value, widened.error)}))
 
 
