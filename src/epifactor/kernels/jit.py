@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from epifactor.kernels.cache import cache_of
+from epifactor.kernels.linking import PIPELINE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,6 +23,11 @@ def _compile(function: Function, *, cached: bool, **options: Any) -> Function:
     return cast(Function, compiled)
 
 
+def _linked(function: Function, **options: Any) -> Function:
+    options |= {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": PIPELINE}
+    return _compile(function, cached=False, **options)
+
+
 def allocating_kernel(function: Function) -> Function:
     """A kernel that Python calls and that may make arrays."""
     return _compile(function, cached=True)
@@ -34,20 +40,14 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """A function that only kernels call."""
-    return _compile(function, cached=False, _nrt=False, no_cpython_wrapper=True)
+    return _linked(function)
 
 
 def inlined(function: Function) -> Function:
     """A routine so hot that passing its arguments would show."""
-    return _compile(function, cached=False, _nrt=False, no_cpython_wrapper=True, forceinline=True)
-
-
-def merged(function: Function) -> Function:
-    """A small routine with one caller, pasted in so that its callees are optimised once less."""
-    return _compile(function, cached=False, _nrt=False, inline="always")
+    return _linked(function, forceinline=True)
 
 
 def vectorised(function: Function) -> Function:
     """An inlined routine whose sums may be taken in any order."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, "fastmath": _REORDER}
-    return _compile(function, cached=False, _nrt=False, **options)
+    return _linked(function, forceinline=True, fastmath=_REORDER)

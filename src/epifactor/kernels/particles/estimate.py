@@ -9,7 +9,7 @@ from typing import Any
 
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels.densities import prepare_density
-from epifactor.kernels.jit import kernel, merged, routine
+from epifactor.kernels.jit import inlined, kernel, routine
 from epifactor.kernels.particles.arrivals import begin
 from epifactor.kernels.particles.courses import tabulate_lateness
 from epifactor.kernels.particles.grid import lay_grid
@@ -52,7 +52,7 @@ def estimate(
     return len(rows)
 
 
-@merged
+@inlined
 def _prepare(
     problem: Problem, plan: Plan, pilot: Pilot, swarm: Swarm, values: Floats, seed: Any
 ) -> bool:
@@ -108,7 +108,7 @@ def _open_stage(
     return time, stop, shared
 
 
-@merged
+@inlined
 def _filter(
     problem: Problem, plan: Plan, swarm: Swarm, values: Floats, seed: Any, halt: Integers
 ) -> tuple[float, int]:
@@ -183,7 +183,7 @@ def _resample(
     return log_mean
 
 
-@merged
+@inlined
 def _replay(
     problem: Problem, plan: Plan, swarm: Swarm, values: Floats, seed: Any, side: int, number: int,
     wanted: int,

@@ -4,7 +4,7 @@ import math
 
 from epifactor.arrays import Floats
 from epifactor.kernels.densities import bounded_exp
-from epifactor.kernels.jit import inlined, merged, routine
+from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.layout import (
     INFECTED,
     Pilot,
@@ -18,7 +18,7 @@ _CELLS_PER_GENERATION, _STAGES_PER_GENERATION = 6, 2
 LEAST_CASES_FOR_STAGES = 5
 
 
-@merged
+@inlined
 def lay_grid(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> None:
     settings, grid = problem.settings[0], plan.grid[0]
     left, right = _extent(problem, plan)

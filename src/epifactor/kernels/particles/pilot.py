@@ -8,7 +8,7 @@ Only the variance of the estimate depends on anything here, so long as no tilt i
 import math
 
 from epifactor.arrays import Floats
-from epifactor.kernels.jit import inlined, merged, routine
+from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.grid import LEAST_CASES_FOR_STAGES
 from epifactor.kernels.particles.layout import (
     DELAY,
@@ -31,7 +31,7 @@ TOTAL, NONE_YET, UNRECORDED, CHANGE, PROFILE, STAND_IN, ESCAPE, AWAITED = range(
 DEPLETED, GAIN = 8, 9  # each route has a row from the last on
 
 
-@merged
+@inlined
 def fit_pilot(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> None:
     """Early infectives would make others' infections early too, without limit, so under a flat
     start the rounds begin late, and all but the last discount a stand-in for coming early."""

@@ -4,7 +4,7 @@ import math
 
 from epifactor.arrays import Floats
 from epifactor.kernels.densities import bounded_exp, log_density
-from epifactor.kernels.jit import inlined, merged, routine
+from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.layout import (
     DELAY,
     INFECTED,
@@ -25,7 +25,7 @@ from epifactor.kernels.particles.routes import pair_weights
 _LEADS = 28
 
 
-@merged
+@inlined
 def set_scales(problem: Problem, plan: Plan, pilot: Pilot, forces: Records, values: Floats) -> None:
     """Quick growth rules out a long lead, unless it soon runs out of people. The whole wave can
     then slide by about `slack`, and an early start is less of a mistake than it looks."""
