@@ -58,8 +58,7 @@ class RidgeSpace(Space):
 def straightest_space(target: Target) -> Space:
     """A group keeps the plain one, since its columns must match those of the other groups."""
     space, form, outbreak = target.space, target.form, target.outbreak
-    is_hidden = list(target.observation.windows) in (["onset"], ["removal"])
-    if not is_hidden or isinstance(outbreak, Group) or outbreak.cases < _LEAST_CASES:
+    if not target.has_one_time or isinstance(outbreak, Group) or outbreak.cases < _LEAST_CASES:
         return space
     latent, period = _scale(form.latent, space), _scale(form.period, space)
     if latent is None or period is None or latent.column == period.column:

@@ -87,6 +87,11 @@ class Target:
         )
 
     @property
+    def has_one_time(self) -> bool:
+        """Onsets alone or removals alone, so that the length of every period is hidden."""
+        return list(self.observation.windows) in (["onset"], ["removal"])
+
+    @property
     def lead_rate(self) -> float:
         """A flat start is weighed by exp(-this x how long it came before `latest_start`)."""
         is_fixed = self.observation.is_conditional or self.outbreak.start is not None

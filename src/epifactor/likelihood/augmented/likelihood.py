@@ -52,8 +52,8 @@ class LatentTimes(Augmented):
         form = target.form
         has_two = isinstance(form.latent, Law) and isinstance(form.period, Law)
         is_even = all(route.is_homogeneous for route in form.routes)
-        is_hidden = len(target.observation.windows) == 1
-        return not (has_two and is_even and is_hidden and target.outbreak.cases > _TWO_PERIOD_CASES)
+        is_large = target.outbreak.cases > _TWO_PERIOD_CASES
+        return not (has_two and is_even and is_large and target.has_one_time)
 
     def __init__(self, target: Target) -> None:
         super().__init__(target)

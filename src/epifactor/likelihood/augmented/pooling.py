@@ -38,7 +38,7 @@ class Pool:
         )
         # Under even mixing, a lone time is all that tells one case from the next.
         is_plain = not (coordinates.events["kind"] == WITHIN).any()
-        is_plain &= len(coordinates.target.observation.windows) == 1
+        is_plain &= coordinates.target.has_one_time
         is_alike = (self.sizes >= _LARGE_COHORT) | (is_plain & in_the_thick(coordinates)[cases])
         self.is_typical = is_alike & self.is_even
 

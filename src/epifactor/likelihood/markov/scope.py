@@ -49,7 +49,7 @@ def _model_obstacle(target: Target) -> str | None:
 
 
 def _record_obstacle(target: Target) -> str | None:
-    if list(target.observation.windows) not in (["onset"], ["removal"]):
+    if not target.has_one_time:
         return "a record of removals alone, or of onsets alone"
     if len(target.outbreak.index) not in (0, target.index_cases):
         return "all the index cases to be named, or none"
