@@ -8,7 +8,7 @@ import numpy as np
 from reference import Records, brute_force
 
 import epifactor as ef
-from validation.common import FIVE, fit, heading, in_parallel, row
+from validation.common import FIVE, fit, heading, in_parallel, row, village
 
 _TIME_LIMIT = 30.0
 
@@ -19,6 +19,7 @@ class Case(NamedTuple):
     model: str = "SIR()"
     prior: str | None = None
     second_opinion: str = "exact"
+    same_as: str | None = None  # the model written in a way that suits the second method
 
 
 def cases() -> Iterator[Case]:
@@ -57,6 +58,15 @@ def cases() -> Iterator[Case]:
         ef.Outbreak(removals, 5_000_000),
         "SIR(MassAction() * Decay())",
     )
+    halves = 'SIR(MassAction(0.8) + Same("town", beta=0.001), period=Exp(rate={}))'
+    people = village(800).assign(town="one")
+    town = ef.simulate(halves.format(1), people=people, seed=1, least_size=500, observe="removals")
+    yield Case(
+        "A crowd, with half of even mixing as a pair route",
+        town,
+        halves.format("Exp(1)"),
+        same_as="SIR(MassAction(1.6), period=Exp(rate=Exp(1)))",
+    )
 
 
 def _run(case: Case) -> tuple[list[object], bool]:
@@ -73,7 +83,7 @@ def _run(case: Case) -> tuple[list[object], bool]:
         ladder = ef.Ladder(rungs=40, iterations=6000, burn_in=1000, replicates=1)
         second = fit(
             case.outbreak,
-            case.model,
+            case.same_as or case.model,
             1,
             method=case.second_opinion,
             ladder=ladder,
@@ -83,7 +93,8 @@ def _run(case: Case) -> tuple[list[object], bool]:
         doubted = bool(second.warnings)
     score = (first.log_evidence - second.log_evidence) / math.hypot(first.error, second.error)
     warned = " and ".join(["tempering"] * bool(first.warnings) + [case.second_opinion] * doubted)
-    passed = abs(score) < 3.5 or bool(first.warnings)
+    # To say that an error is large excuses nothing.
+    passed = abs(score) < 3.5 or any("requested precision" not in each for each in first.warnings)
     figures = (f"{each.log_evidence:.2f} ± {each.error:.2f}" for each in (first, second))
     return [
         case.name,

@@ -8,6 +8,7 @@ import pytest
 
 import epifactor as ef
 from epifactor import runtime
+from epifactor.evidence import path
 from epifactor.evidence.tally import Round, Tally
 from epifactor.evidence.tempering import tempering
 from epifactor.kernels.sampler.layout import REFERENCE, TERMS, Trace
@@ -63,6 +64,12 @@ def test_drift_joins_the_error_only_if_the_chains_mixed_badly(doubts, monkeypatc
     monkeypatch.setattr(diagnostics, "mixing_warnings", lambda draws: doubts)
     result = tempered("SIR(period=Gamma(4))")
     assert (result.error > 3) == bool(doubts) == bool(result.warnings)
+
+
+def test_a_model_far_behind_claims_no_more_than_a_rough_error_from_a_ladder(monkeypatch):
+    monkeypatch.setattr(path, "_ENDS", path._FIRST_LADDER)
+    leading, behind = (tempered("SIR(period=Gamma(4))", best_so_far=at) for at in (-50, 50))
+    assert leading.error < 0.05 and behind.error == 0.1 and not behind.warnings
 
 
 def strays(excess_of_last, room_of_last=1.0, reference_of_last=0.0):

@@ -60,6 +60,10 @@ SETTINGS = {
         f"SEIR(({PAIRS}) {TIMED}, latent=Uniform(0.1, 1), period=Exp(1))",
         {"observe": "complete", "resolution": 1},
     ),
+    "households": (
+        f'SIR({UNEVEN} + Same("house", beta=Gamma(8, 16)), period=Gamma(3, {RATE}))',
+        {},
+    ),
     "everything": (
         f"SEIR(({PAIRS}) * Superspreading(1) + MassAction(1, 0.5) {TIMED}, Exp(2), Exp(1))",
         {},
@@ -72,6 +76,7 @@ TRIED_ON = {
     "CLUSTER": "routes",
     "SWAP": "two seeds",
     "EXCHANGE": "daily onsets",
+    "SCREEN": "households",
     "BLOCK": "two seeds",
     "WALK": "even",
     "CARRY": "two seeds",
@@ -107,6 +112,7 @@ def test_incremental_updates_equal_a_recomputation(setting, penalty, workers):
         centre = sampler.target.space.quantiles(np.full(len(sampler.target.space), 0.5))
         fit = provisional_fit(sampler.coordinates, centre)
         moves = schedule.of_kinds(sampler.moves(fit), range(layout.BLOCK))
+        moves = moves._replace(visits=np.linspace(0.9, 1.1, len(moves.visits)))  # some in blocks
         chains = new_chains(centre[None], sampler.feasible, len(moves.table))
         sweep = new_sweep([*sampler.posterior[:VIOLATIONS], penalty], moves)
         replicate = Replicate(chains, np.random.default_rng(seed))
@@ -134,7 +140,7 @@ def invariance_scores(kind, workers, spoil=lambda moves: moves):
     """Exact draws from a density must still be such after any number of correct moves."""
     sampler, fit, weights, positions, latent, shares = weighted_draws(TRIED_ON[kind], workers)
     moves = schedule.of_kinds(sampler.moves(fit), getattr(layout, kind))
-    moves = spoil(moves._replace(visits=moves.visits * (0.5 if kind == "BLOCK" else 1)))
+    moves = spoil(moves._replace(visits=moves.visits * (0.5 if kind in ("SCREEN", "BLOCK") else 1)))
     chains = new_chains(positions, latent, len(moves.table))
 
     def summary():

@@ -44,6 +44,7 @@ _DIRECT_OVERLAP, _DIRECT_OVERLAP_IF_LARGE, _LARGE = 0.15, 0.05, 200
 _DIRECT_DRAWS = 6  # from the reference in each sweep, for a ladder of two rungs
 _DIRECT_LEAN = 30  # about how many of those there are for each effective draw from the target
 _MOST_TUNING_SWEEPS = 1600
+_DEAR_CASES = 500, 3000  # with pair routes, the replicates are halved at each of these
 
 
 class Path:
@@ -51,8 +52,7 @@ class Path:
 
     def __init__(self, sampler: Sampler, target: Floats) -> None:
         self.sampler, self.target = sampler, target
-        count = REPLICATES // (1 + sampler.run.is_rough)
-        self.replicates, self.fit = warm_up(sampler, target, count)
+        self.replicates, self.fit = warm_up(sampler, target, _replicates(sampler))
         self.stations = np.array([1.0])
         # Pair routes can bind cases into clusters that only a ladder loosens, so they keep one.
         self._respace(np.array(_FIRST_LADDER if sampler.packed.tables else _ENDS))
@@ -183,6 +183,13 @@ class Path:
         self._respace(self.stations[-1:])
         self.sampler.settled.fit = self.fit
         self.sampler.settled.chains = [replicate.chains for replicate in self.replicates]
+
+
+def _replicates(sampler: Sampler) -> int:
+    """Every rung of every replicate must burn in, so a long, dear ladder can afford only a few."""
+    cases = sampler.target.outbreak.cases if sampler.packed.tables else 0
+    halvings = sum(cases >= each for each in _DEAR_CASES)
+    return REPLICATES >> max(halvings, sampler.run.is_rough)
 
 
 def _even_ladder(stations: Floats, rejections: Floats, most: int) -> Floats:

@@ -1,6 +1,7 @@
 """The general estimator: bridge sampling along a short path from a reference to the posterior."""
 
 import math
+from dataclasses import replace
 
 from epifactor.arrays import Floats
 from epifactor.evidence.path import Path
@@ -19,22 +20,14 @@ _MOST_OVERRUN = 16  # how far past its precision a run goes for the sake of mixi
 def tempering(sampler: Sampler) -> Evidence:
     found = log_normaliser(sampler, sampler.posterior, sampler.run.precision)
     start = sampler.target.log_constant
-    return Evidence(
-        log_evidence=found.log_evidence + start,
-        error=found.error,
-        method="tempering",
-        draws=found.draws,
-        warnings=found.warnings,
-        replicates=tuple(estimate + start for estimate in found.replicates),
-        details=found.details,
-        temperatures=found.temperatures,
-    )
+    replicates = tuple(estimate + start for estimate in found.replicates)
+    return replace(found, log_evidence=found.log_evidence + start, replicates=replicates)
 
 
 def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evidence:
     """The log integral of the density with these weights."""
     path, is_posterior = Path(sampler, weights), weights is sampler.posterior
-    sweeps, curve = path.tune(precision)
+    (sweeps, curve), asked = path.tune(precision), precision
     tally = Tally(path.settle(max(sweeps // 3, 16)))
     longest = max(_FEWEST_SWEEPS, int(_ROUND_SECONDS / path.sweep_seconds))
     sweeps, precise_at = min(max(sweeps, _FEWEST_SWEEPS), longest), math.inf
@@ -50,7 +43,7 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
         shortfall = (error / precision) ** 2
         if shortfall <= 1:
             precise_at = min(precise_at, max(tally.sweeps, 200))
-            mixing = _LESSER_MIXING if precision > sampler.run.precision else _MIXING
+            mixing = _LESSER_MIXING if precision > asked else _MIXING
             effective, rhat = _ROUGH_MIXING if sampler.run.is_rough else mixing
             shortfall = effective / diagnostics.least_effective_size(draws)
             shortfall = min(max(shortfall, 1.3 * (diagnostics.worst_rhat(draws) > rhat)), 2.0)
@@ -63,6 +56,8 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
     doubts = diagnostics.mixing_warnings(draws) if shortfall > 1 or not sampler.run.is_rough else ()
     if doubts:  # replicates that have not settled drift together, which their spread hides
         error = math.hypot(error, tally.drift())
+    if precision > asked and not path.is_direct:  # a run cut short may have missed a whole corner
+        error = max(error, precision / 2)
     warnings = diagnostics.precision_warnings(error, precision, "Raise the time limit.") + doubts
     # As four long chains, the form that R-hat's usual threshold assumes.
     chains = draws[..., :-1].reshape(4, len(draws) // 4 * draws.shape[1], draws.shape[2] - 1)

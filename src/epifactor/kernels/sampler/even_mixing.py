@@ -16,7 +16,7 @@ from epifactor.kernels.sampler.workspace import Context
 
 
 @inlined
-def _response(table: Floats, count: int, load: float) -> float:
+def response(table: Floats, count: int, load: float) -> float:
     """Where infectives differ, the table is 1 and `load` their summed weight; else `load` is 1."""
     return table[uint64(count)] * (load if load > 1e-300 else 1e-300)
 
@@ -80,13 +80,11 @@ def compute_even_route(context: Context, number: int) -> float:
     for place in range(1, len(timeline) - 1):
         code, entry = order[place].place, timeline[place]
         case, event = uint64(code >> 2), uint64(code & 3)
-        now, response = clocks[event, case], _response(table, count, load)
-        exposure += (now - last_clock) * susceptible * response
+        now, level = clocks[event, case], response(table, count, load)
+        exposure += (now - last_clock) * susceptible * level
         infects = event == INFECTION
-        entry.infected = infected = (
-            case if infects else uint64(cases)
-        )  # a spare entry spares a branch
-        unit[infected] = gain[infected] * response
+        entry.infected = infected = case if infects else uint64(cases)  # spare, to save a branch
+        unit[infected] = gain[infected] * level
         step = (int(event == starts) - int(event == REMOVAL)) * (infectiousness[case] > 0)
         entry.lost, entry.added = (
             susceptibility[infected],
@@ -117,7 +115,7 @@ def _slide(context: Context, number: int, code: int, time: float) -> float:
     sign = 1.0 * direction
     # The totals in the current interval as they would be without the moving event.
     susceptible, count, load = own.susceptible + lost, own.count - step, own.load - added
-    without, including = _response(table, count, load), _response(table, count + step, load + added)
+    without, including = response(table, count, load), response(table, count + step, load + added)
     while True:
         effect = (susceptible - lost) * including - susceptible * without
         passed, entry = timeline[uint64(place + direction)], timeline[uint64(place)]
@@ -128,8 +126,8 @@ def _slide(context: Context, number: int, code: int, time: float) -> float:
         susceptible -= sign * passed.lost
         count += direction * passed.step
         load += sign * passed.added
-        without = _response(table, count, load)
-        including = _response(table, count + step, load + added)
+        without = response(table, count, load)
+        including = response(table, count + step, load + added)
         timeline[uint64(place)] = passed
         entry.count, entry.load = passed.count - direction * step, passed.load - sign * added
         entry.susceptible = passed.susceptible + sign * lost

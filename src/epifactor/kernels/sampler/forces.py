@@ -6,6 +6,7 @@ from numba import uint64
 
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.sampler.even_mixing import compute_even_route, follow_even_route, sort_events
+from epifactor.kernels.sampler.frozen import enter_frozen, frozen_exposure
 from epifactor.kernels.sampler.layout import (
     EVERYONE,
     INFECTION,
@@ -65,11 +66,11 @@ def transmission(context: Context, is_moved: bool) -> tuple[float, int]:
     """
     model, rates, forces = context.model, context.work.rates, context.work.forces
     cases, parameters, values = len(context.record.cases), model.depends.shape[1], rates.values
+    total, likelihood, status = forces.total, 0.0, context.work.status[0]
     if is_moved:
         _take_times(context, range(cases))
-        if len(forces.timeline):
+        if len(forces.timeline) and not status.is_frozen:
             sort_events(context)
-    total, likelihood, status = forces.total, 0.0, context.work.status[0]
     for number in range(len(model.routes)):
         route, rate, seen = model.routes[number], rates.routes[number], rates.seen[number]
         is_changed = seen[parameters] == 0  # never yet prepared
@@ -81,7 +82,11 @@ def transmission(context: Context, is_moved: bool) -> tuple[float, int]:
             prepare_route(context, number)
         if is_changed or is_moved:
             _set_clocks(context, number, range(cases))
-            if route.reach == EVERYONE:
+            if route.reach == EVERYONE and status.is_frozen:
+                rate.exposure = 0.0
+                for case in range(cases):
+                    rate.exposure += enter_frozen(context, number, case)
+            elif route.reach == EVERYONE:
                 rate.exposure = compute_even_route(context, number)
             elif route.reach == OUTSIDE:
                 open_for = clock(rates, number, status.end) - clock(rates, number, status.start)
@@ -119,7 +124,10 @@ def follow_case(context: Context, case: int) -> tuple[float, int]:
         old, reach = moments_of(forces.clocks[number], case), routes[number].reach
         _set_clocks(context, number, range(case, case + 1))
         touched[0], status.touched = case, 1
-        if reach == EVERYONE:
+        if reach == EVERYONE and status.is_frozen:
+            exposure = enter_frozen(context, number, case)
+            exposure -= frozen_exposure(context, number, case, old_times, old[MULTIPLIER])
+        elif reach == EVERYONE:
             exposure = follow_even_route(context, number, case)
         elif reach == OUTSIDE:
             exposure = _from_outside(context, number, case, old[INFECTION])

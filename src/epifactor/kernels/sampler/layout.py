@@ -38,7 +38,8 @@ DECAY, STEP, SUSCEPTIBILITY, INFECTIOUSNESS = range(4)  # modifiers
 
 # Moves. The first four are tried on each case in turn; from BLOCK on they may change every case.
 REDRAW, REDRAW_ONE, BOUNDARY, CLUSTER, SWAP, EXCHANGE = range(6)
-BLOCK, WALK, CARRY, TRANSLATE, RESCALE = range(6, 11)
+SCREEN = 6  # a block of cases, each given the move that is its `subject`
+BLOCK, WALK, CARRY, TRANSLATE, RESCALE = range(7, 12)
 
 LARGEST_LOG_LENGTH = 100.0
 
@@ -63,7 +64,7 @@ ESCAPE = record_type("case node category", "weight")
 # For a multiplier, Gamma(k + shape, gain x k + other), where k is `location` x exp(level).
 FIT = record_type("stage", "location gain scale shape other offset constant height")
 # `axis` is a column of the reference's root, or -1. `subject` is the stage, event or route that
-# it works on. A move for each case is tried on this `share` of them.
+# it works on. A move for each case is tried on this `share` of them, and a screen on no more.
 MOVE = record_type("kind axis subject", "share size")
 
 

@@ -12,14 +12,15 @@ IGNORED, SCORED, SPARE = range(3)  # the term that a stage's density goes to: no
 IN, OUT = range(2)
 
 # `frontier` is the nominal time before which a case's move bears on the index cases, and `spare`
-# is the log density of their spare coordinates.
+# is the log density of their spare coordinates. `is_loaded` says that the workspace holds the
+# current state, as a move of a few cases needs.
 STATUS = record_type(
-    "is_placed is_current faults touched violations",
+    "is_placed is_current is_loaded is_frozen faults touched violations",
     "fault_at start end frontier log_jacobian spare",
 )
 PLACED = record_type("is_index violations", "entry log_jacobian")
 STAGE = record_type("use", "length log_length")
-RATE = record_type("steps", "beta decay susceptible exposure")
+RATE = record_type("steps", "beta decay susceptible exposure frozen_from frozen_step")
 # What an event takes from the susceptibles and adds to the infectives' number and summed weight,
 # and those three totals just after it. `infected` is its case, or one past the last.
 ENTRY = record_type("place infected step count", "time clock lost added susceptible load", np.int32)
@@ -63,6 +64,7 @@ class Forces(NamedTuple):
     touched: Integers  # the cases whose total is out of date
     timeline: Records  # (route that reaches everyone, place in time order), between two sentinels
     places: Integers  # the place of each of their events
+    frozen: Floats  # (such a route, evenly spaced time, curve): a stand-in for its timeline
 
 
 class State(NamedTuple):
@@ -88,6 +90,8 @@ class Workspace(NamedTuple):
     scored: Scored
     current: State
     proposal: State  # equal to `current` between moves
+    saved: State  # to go back to, if a block is refused
+    block: Integers  # how many cases are in the last block, and then which
     changed: Integers  # how many cases a proposal changes, if they are few, and then which
     straight: Floats  # scratch space: a position
     scratch: Floats  # and four rows, each as long as the cases and at least TERMS

@@ -113,8 +113,7 @@ class Sampler:
     @cached_property
     def sweep_seconds(self) -> float:
         cases, reaches = len(self.coordinates.cases), self.packed.routes["reach"]
-        crowd = cases if self.packed.tables else min(cases, 300)
-        update = 2e-7 + 1e-9 * crowd * (reaches == layout.EVERYONE).sum()
+        update = 2e-7 + 1e-9 * min(cases, 300) * (reaches == layout.EVERYONE).sum()
         update += 5e-8 * len(reaches) + 2e-9 * len(self.packed.pairs) / cases
         whole = (3 + len(self.target.space)) * self.evaluation_seconds
         return whole + update * len(self.coordinates)
@@ -182,7 +181,7 @@ class Sampler:
 
     def affordable(self, sweeps: int, rungs: int, share: float) -> int:
         """Fewer sweeps if, at the last pace, they would take over this share of the time limit."""
-        seconds = share * self.run.time_limit
+        seconds = min(share * self.run.time_limit, self.run.seconds_left)
         return min(sweeps, max(int(seconds / max(self.pace * rungs, 1e-9)), _FEWEST_SWEEPS))
 
     def each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:

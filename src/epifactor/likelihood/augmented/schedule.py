@@ -16,7 +16,10 @@ from epifactor.model.form import Law
 
 _MOST_RESCALED_CASES = 200  # the move costs the square of this, and matters in small outbreaks
 _LEAST_BLOCK_CASES, _BLOCKS = 200, 3
-_CROWDED, _VISITS_IF_CROWDED = 70, 10.0  # about how many are infective at once; and visits to them
+# About how many infective at once make a crowd, and how many of them are still moved alone. Blocks
+# that are screened for pair routes do nearly as well as those moves.
+_CROWD, _CROWD_IF_SCREENED = (70, 10.0), (30, 2.0)
+_MOST_TRANSLATED_CASES = 2000  # with more, it crosses so many events that only tiny steps pass
 _LARGEST_CLUSTERS = 12  # the mean number of neighbours that a route may have
 
 
@@ -46,7 +49,7 @@ def schedule(coordinates: Coordinates, packed: Packed, fit: Fit, stretches: bool
         law = coordinates.laws[stage]
         own = [order.index(slot) for slot in law.formula.slots if slot in periods]  # type: ignore[union-attr]
         lengths = reference.fits["location"][coordinates.stage == stage]
-        if own and packed.tables and _is_peaked(law):
+        if own and packed.tables and _is_peaked(law) and cases <= _MOST_TRANSLATED_CASES:
             row = _row(layout.TRANSLATE, own[-1], stage, size=math.exp(np.median(lengths)))
             moves += [(row, axes[own[-1]])] * 2
         is_hidden = (coordinates.events["kind"][:, :2] == layout.BEFORE).all()
@@ -107,14 +110,22 @@ def _history_moves(coordinates: Coordinates, packed: Packed, fit: Fit) -> Iterat
         yield _row(layout.EXCHANGE, subject=stage)
     if layout.SUPERSPREADING in coordinates.stage and cases > 1:
         yield from [_row(layout.SWAP)] * min(1 + cases // 8, 30)
-    if cases >= _LEAST_BLOCK_CASES and not packed.tables:
+    if _has_blocks(packed) and not packed.tables:
         yield from [_row(layout.BLOCK, size=0.1)] * _BLOCKS
+    elif _has_blocks(packed):
+        for kind in (layout.REDRAW,) * 2 + (layout.REDRAW_ONE,) * (counts.max() > 1).item():
+            yield _row(layout.SCREEN, subject=kind, share=0.5, size=0.25)
+
+
+def _has_blocks(packed: Packed) -> bool:
+    is_even = not packed.tables or (packed.routes["reach"] == layout.EVERYONE).any()
+    return bool(is_even) and packed.target.outbreak.cases >= _LEAST_BLOCK_CASES
 
 
 def _visits(coordinates: Coordinates, packed: Packed, fit: Fit) -> Floats:
     """Where many are infective at once, one case's move is dear and blocks do better."""
     anchors, cases = coordinates.anchors, len(coordinates.cases)
-    if cases < _LEAST_BLOCK_CASES or packed.tables:
+    if not _has_blocks(packed):
         return np.ones(cases)
     is_dated = np.isfinite(widths := anchors["high"] - anchors["low"])
     locations = (fit.reference.fits["location"][coordinates.stage == s] for s in (0, 1))
@@ -122,5 +133,6 @@ def _visits(coordinates: Coordinates, packed: Packed, fit: Fit) -> Floats:
     times = np.where(is_dated, anchors["low"], np.inf)
     reach, ordered = (length + np.where(is_dated, widths, 0)) / 2, np.sort(times)
     crowd = np.searchsorted(ordered, times + reach) - np.searchsorted(ordered, times - reach)
-    is_crowded = (crowd > _CROWDED) & (np.arange(cases) > _CROWDED / 2)
-    return np.where(is_crowded, _VISITS_IF_CROWDED / np.maximum(crowd, 1), 1.0)
+    least, visits = _CROWD_IF_SCREENED if packed.tables else _CROWD
+    is_crowded = (crowd > least) & (np.arange(cases) > least / 2)
+    return np.where(is_crowded, visits / np.maximum(crowd, 1), 1.0)

@@ -32,7 +32,7 @@ _FIRST_LENGTHS = 1 / 40, 1 / 3  # of the time span: the range over which the cha
 def kept_for_fitting(sampler: Sampler, replicates: int, sweeps: int) -> tuple[int, int, bool]:
     room = _MOST_KEPT_LENGTHS // max(replicates * sampler.feasible.size, 1)
     wanted = max(1600, 20 * sampler.feasible.size) // replicates
-    return sweeps, max(min(room, wanted), 24), True
+    return sweeps, max(min(room, wanted), 384 // replicates), True
 
 
 def later_part(trace: Trace) -> Trace:
@@ -63,13 +63,15 @@ def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replica
         for start in starts
     ]
     # Turn the crude feasible history into a typical one for each chain's parameters.
-    untangling = of_kinds(moves, (layout.REDRAW, layout.REDRAW_ONE, layout.BLOCK))
+    untangling = of_kinds(moves, (layout.REDRAW, layout.REDRAW_ONE, layout.BLOCK, layout.SCREEN))
     sampler.advance(replicates, fit.reference, new_sweep(rung_weights(reference=1), untangling), 8)
     settle = new_sweep(weights, of_kinds(moves, layout.WALK), adapts=True)
     sampler.advance(replicates, fit.reference, settle, 4)
     sampler.advance(replicates, fit.reference, settle, sampler.affordable(36, 1, share=0.05))
 
     sweeps, rounds_together = 24 if sampler.sweep_seconds < 1e-3 else 18, 0
+    if not sampler.run.is_rough:  # a reference fitted to too few draws holds the chains back
+        sweeps *= max(REPLICATES // count, 1)
     for round_number in range(_MOST_ROUNDS):
         sampler.run.report("warming up")
         sweep = new_sweep(weights, sampler.moves(fit, weights), adapts=True)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epifactor.kernels.densities import DENSITY
-from epifactor.kernels.sampler import layout, workspace
+from epifactor.kernels.sampler import frozen, layout, workspace
 from epifactor.kernels.sampler.layout import STAGES, TERMS
 from epifactor.kernels.sampler.workspace import Forces, History, Rates, Scored, State, Workspace
 from epifactor.likelihood.augmented.coordinates import Coordinates
@@ -63,10 +63,13 @@ def new_workspace(coordinates: Coordinates, packed: Packed) -> Workspace:
             touched=np.zeros(6 * cases + 2 * width, dtype=np.int64),
             timeline=timeline,
             places=np.zeros((timelines, 4 * cases), dtype=np.int64),
+            frozen=np.zeros((timelines, 2 + cases // 4, frozen.CURVES)),
         ),
         Scored(np.zeros(size), np.zeros(size), np.zeros((STAGES, 3))),
         current=state(),
         proposal=state(),
+        saved=state(),
+        block=np.zeros(cases + 1, dtype=np.int64),
         changed=np.zeros(cases + 2, dtype=np.int64),
         straight=np.zeros(parameters),
         scratch=np.zeros((4, cases + 3)),

@@ -18,13 +18,14 @@ from epifactor.kernels.sampler.workspace import Context
 def redraw_block(context: Context, visits: Floats, share: float, random: Generator) -> float:
     """About this share of the cases that are seldom visited alone, evenly spread through time."""
     work, cases = context.work, context.record.cases
-    stride, log_ratio = max(1 / share, 1.0), math.nan
-    place = random.random() * stride
+    stride = max(1 / share, 1.0)
+    place, work.block[0] = random.random() * stride, 0
     while place < len(cases):
         case = math.floor(place)
         if visits[case] < 1:
             coordinates = range(cases[case].first, cases[case].end)
             draw_coordinates(context.reference, work.proposal, coordinates, random)
-            log_ratio = 0.0
+            work.block[0] += 1
+            work.block[work.block[0]] = case
         place += stride
-    return log_ratio
+    return 0.0 if work.block[0] else math.nan
