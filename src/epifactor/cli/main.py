@@ -1,6 +1,7 @@
 """The `epifactor` command. Each subcommand imports the library only when it runs."""
 
 import errno
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -62,6 +63,7 @@ def _fail(message: str) -> NoReturn:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # at Python's default, collecting takes a seventh of compiling
     try:
         app(prog_name="epifactor")
     except EpifactorError as error:
