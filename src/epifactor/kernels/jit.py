@@ -48,6 +48,11 @@ def inlined(function: Function) -> Function:
     return _linked(function, forceinline=True)
 
 
+def pasted(function: Function) -> Function:
+    """A routine that returns part of an array, which Numba allows only once it is pasted in."""
+    return _compile(function, cached=False, _nrt=False, inline="always")
+
+
 def vectorised(function: Function) -> Function:
     """An inlined routine whose sums may be taken in any order."""
     return _linked(function, forceinline=True, fastmath=_REORDER)

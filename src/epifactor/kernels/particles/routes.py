@@ -4,7 +4,7 @@ import math
 
 from epifactor.arrays import Floats
 from epifactor.kernels.densities import CUSTOM, call_address
-from epifactor.kernels.jit import inlined, routine
+from epifactor.kernels.jit import inlined, pasted, routine
 from epifactor.kernels.particles.layout import (
     EXPONENTIAL,
     LINEAR,
@@ -27,7 +27,7 @@ def shape(route: Records, values: Floats, x: float) -> float:
     return x**first if route.kind == POWER else (1 + x) ** -first
 
 
-@inlined
+@pasted
 def pair_weights(problem: Problem, plan: Plan, values: Floats, number: int, person: int) -> Floats:
     """From one person to each of their neighbours. A kernel is worked out on first use."""
     route, near = problem.routes[number], problem.neighbours[number, person]
