@@ -13,11 +13,11 @@ from epifactor.analysis.results import ModelResult, PriorChange, Scenario
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError
 from epifactor.evidence.estimate import Estimation
-from epifactor.evidence.importance import effective_count
 from epifactor.evidence.records import Evidence, Ladder
 from epifactor.likelihood.target import Target
 from epifactor.model.part import Prior
-from epifactor.numerics.quadrature import resample, weighted_total
+from epifactor.numerics.quadrature import weighted_total
+from epifactor.numerics.weights import effective_count, flattening, log_mean, resample
 from epifactor.runtime import Run
 
 FACTORS = (0.1, 10.0)
@@ -105,8 +105,7 @@ def _reweighted(
         log_weights = points.log_weights + log_ratio(points.values)
         if not _are_reliable(log_weights):
             return None
-        error = math.sqrt(max(1 / effective_count(log_weights) - 1 / len(log_weights), 0.0))
-        return float(logsumexp(log_weights)), error
+        return float(logsumexp(log_weights)), log_mean(log_weights)[1]
     log_weights = log_ratio(evidence.draws)
     if not _are_reliable(log_weights.ravel()):
         return None
@@ -156,9 +155,8 @@ def _drawn_towards(log_weights: Floats, run: Run) -> Integers:
     """Draws that lean towards the new posterior as far as they can; none if too few can."""
     if np.isfinite(log_weights).sum() < 4 * _LEAST_EFFECTIVE:
         return np.zeros(0, np.int64)
-    while effective_count(log_weights) < 2 * _LEAST_EFFECTIVE:
-        log_weights = 0.8 * log_weights
-    return resample(log_weights, 4 * int(_LEAST_EFFECTIVE), run.generator())
+    power = flattening(log_weights, 2 * _LEAST_EFFECTIVE, 1.0, step=0.8)
+    return resample(power * log_weights, 4 * int(_LEAST_EFFECTIVE), run.generator())
 
 
 def prior_conflicts(

@@ -18,7 +18,7 @@ from epifactor.likelihood.interface import Evaluated
 from epifactor.likelihood.space import Space
 from epifactor.numerics.emulator import Emulator, least_points
 from epifactor.numerics.mode import LogDensity, OutOfReach, Peak, find_peak
-from epifactor.numerics.quadrature import resample
+from epifactor.numerics.weights import resample, without_nan
 from epifactor.runtime import Run
 
 MOST_DIMENSIONS = 4
@@ -55,7 +55,7 @@ def emulate(
         run.report(f"emulating the likelihood from {len(logs) + len(new)} points")
         found = likelihood.log_likelihood(space.values(new), run)
         if len(expected):
-            truth = np.exp(np.nan_to_num(np.minimum(found + log_weights, 50), nan=-np.inf))
+            truth = np.exp(without_nan(np.minimum(found + log_weights, 50)))
             error = _CAUTION * float(np.abs(truth - np.exp(expected + log_weights)).sum())
         positions, logs = np.concatenate([positions, new]), np.append(logs, found)
         emulator, best = _fitted(space, positions, logs)
@@ -75,7 +75,7 @@ def _log_density(emulator: Emulator, space: Space, positions: Floats) -> Floats:
 
 def _fitted(space: Space, positions: Floats, logs: Floats) -> tuple[Emulator, Floats]:
     """The emulator, and the best point yet."""
-    heights = np.nan_to_num(logs + space.log_prior(positions), nan=-np.inf, neginf=-np.inf)
+    heights = without_nan(logs + space.log_prior(positions))
     least, order = least_points(len(space)), np.argsort(-heights)
     if np.isfinite(heights).sum() < least:
         raise OutOfReach("part of its posterior is too costly to evaluate")

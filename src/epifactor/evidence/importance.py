@@ -11,7 +11,7 @@ from epifactor.likelihood.interface import Likelihood
 from epifactor.likelihood.space import Space
 from epifactor.numerics.mixture import Mixture
 from epifactor.numerics.mode import LogDensity, OutOfReach, Peak
-from epifactor.numerics.quadrature import resample
+from epifactor.numerics.weights import effective_count, flattening, log_mean, resample, without_nan
 from epifactor.runtime import Run
 
 _FLATTENING = 0.75  # fit to a little more than the posterior, so that its tails are covered
@@ -20,11 +20,6 @@ _LEAST_EFFICIENCY, _POOR_EFFICIENCY, _MOST_REFITS = 0.02, 0.12, 2
 _NEGLIGIBLE = 30.0  # log units
 _MOST_BATCH = 64_000
 _CHEAP, _CHEAP_PRECISION = 4e-4, 0.02
-
-
-def effective_count(log_weights: Floats) -> float:
-    weights = np.exp(log_weights - log_weights.max())
-    return float(weights.sum() ** 2 / (weights**2).sum())
 
 
 def importance_sampling(
@@ -55,9 +50,7 @@ def importance_sampling(
         heights = log_density(new)
         _refuse_lost_mass(heights, log_proposal)
         positions = np.concatenate([positions, new])
-        log_weights = np.concatenate(
-            [log_weights, np.where(np.isnan(heights), -np.inf, heights - log_proposal)]
-        )
+        log_weights = np.append(log_weights, without_nan(heights - log_proposal))
         count, effective = len(log_weights), effective_count(log_weights)
         is_poor = effective < _POOR_EFFICIENCY * count
         if is_poor and refits < _MOST_REFITS and run.seconds_left > 0:
@@ -67,9 +60,8 @@ def importance_sampling(
             continue
         if not effective > _LEAST_EFFICIENCY * count:
             raise OutOfReach("its posterior is too irregular for importance sampling")
-        error = math.sqrt(max(1 / effective - 1 / count, 0.0))
+        total, error = log_mean(log_weights)
         run.report(f"importance sampling, ± {error:.2g} so far")
-        total = float(logsumexp(log_weights) - math.log(count))
         precision = run.precision_at(total) if is_frugal else min(run.precision, _CHEAP_PRECISION)
         shortfall = max((error / precision) ** 2, least / effective)
         wanted = max(count * (1.1 * shortfall - 1), count / 5) if shortfall > 1 else 0
@@ -143,9 +135,7 @@ def _adapt(
             log_proposal = space.log_prior(positions)
         else:
             positions, log_proposal = proposal.draw(random, count)
-        log_weights = np.nan_to_num(
-            log_density(positions) - log_proposal, nan=-np.inf, neginf=-np.inf
-        )
+        log_weights = without_nan(log_density(positions) - log_proposal)
         if np.isfinite(log_weights).sum() < 0.12 * count or run.seconds_left < 0:
             break
         proposal, power = _refitted(positions, log_weights, likelihood)
@@ -159,7 +149,6 @@ def _refitted(
     positions: Floats, log_weights: Floats, likelihood: Likelihood
 ) -> tuple[Mixture, float]:
     """A new proposal, and the power that flattened the weights enough to fit it."""
-    power, enough = _FLATTENING, min(0.1 * len(positions), 0.9 * np.isfinite(log_weights).sum())
-    while effective_count(power * log_weights) < enough:
-        power *= 0.7
+    enough = min(0.1 * len(positions), 0.9 * np.isfinite(log_weights).sum())
+    power = flattening(log_weights, enough, _FLATTENING, step=0.7)
     return Mixture.fitted(positions, power * log_weights, likelihood.shapes), power

@@ -5,18 +5,18 @@ the estimates' own noise (Touloupou et al., arXiv 1512.04743).
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logsumexp
 
 from epifactor.arrays import Floats
-from epifactor.evidence.importance import effective_count
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
-from epifactor.likelihood.interface import Estimated, Values
+from epifactor.likelihood.interface import Estimated, Values, as_rows
 from epifactor.numerics.diagnostics import precision_warnings, tail_index
 from epifactor.numerics.mixture import Mixture
 from epifactor.numerics.mode import OutOfReach
-from epifactor.numerics.quadrature import resample
+from epifactor.numerics.weights import effective_count, flattening, log_mean, resample, without_nan
 from epifactor.runtime import Run
 
 _LEAST_EFFORT = 16
@@ -30,25 +30,65 @@ _FRUGAL_SECONDS = 5e-5  # for a row at unit effort
 _FRUGAL_BATCH, _FRUGAL_EFFECTIVE, _FRUGAL_CAUTION = 80, 10, 2.5
 
 
+@dataclass
+class _Draws:
+    positions: Floats
+    estimates: Floats  # the log weights, but NaN where the likelihood gave up
+
+    @classmethod
+    def none(cls, size: int) -> "_Draws":
+        return cls(np.zeros((0, size)), np.zeros(0))
+
+    def add(self, positions: Floats, estimates: Floats) -> None:
+        self.positions = np.concatenate([self.positions, positions])
+        self.estimates = np.append(self.estimates, estimates)
+
+    @property
+    def log_weights(self) -> Floats:
+        return without_nan(self.estimates)
+
+    @property
+    def matched(self) -> int:
+        return int(np.isfinite(self.estimates).sum())
+
+    def lost_share(self) -> float:
+        """Of the evidence, in the rows given up, if each is like its nearest neighbours."""
+        lost = np.isnan(self.estimates)
+        if not lost.any():
+            return 0.0
+        weights = np.exp(self.estimates[~lost] - self.estimates[~lost].max())
+        scaled = self.positions / (self.positions.std(axis=0) + 1e-300)
+        guesses = [
+            weights[np.argsort(((scaled[~lost] - point) ** 2).sum(axis=1))[:8]].mean()
+            for point in scaled[lost][:200]
+        ]
+        missing = float(np.mean(guesses)) * lost.sum()
+        return float(missing / (missing + weights.sum()))
+
+    def failure(self, likelihood: Estimated) -> OutOfReach:
+        if np.isnan(self.estimates).mean() > 0.3:
+            return OutOfReach(likelihood.too_costly)
+        return OutOfReach(
+            "the particle filter found too few histories that match the record, which this model "
+            "may make impossible"
+        )
+
+
 def pseudo_marginal(likelihood: Estimated, run: Run) -> Evidence:
     sampler, space = _Sampler(likelihood, run), likelihood.space
     sampler.adapt()
     if sampler.is_frugal:
         return _glance(sampler)
-    positions, log_weights, batch = np.zeros((0, len(space))), np.zeros(0), 20 * _REPLICATES
+    draws, batch = _Draws.none(len(space)), 20 * _REPLICATES
     batch //= 2 if run.is_rough or sampler.is_dear else 1
     while batch >= _REPLICATES:
-        new, weights = sampler.draw(batch)
-        positions, log_weights = np.concatenate([positions, new]), np.append(log_weights, weights)
-        found = np.where(np.isnan(log_weights), -np.inf, log_weights)
-        if found.max() == -math.inf:
-            raise _no_match(log_weights, likelihood)
-        count, effective = len(found), effective_count(found)
-        total = float(logsumexp(found) - math.log(count))
-        error = math.sqrt(max(1 / effective - 1 / count, 0.0))
+        draws.add(*sampler.draw(batch))
+        if not draws.matched:
+            raise draws.failure(likelihood)
+        positions, found = draws.positions, draws.log_weights
+        count, effective, (total, error) = len(found), effective_count(found), log_mean(found)
         run.report(f"particle filter, ± {error:.2g} so far")
-        lost = _lost_share(positions, log_weights)
-        if lost > 0.25:
+        if (lost := draws.lost_share()) > 0.25:
             raise OutOfReach(f"for much of its posterior, {likelihood.too_costly}")
         spare = _CHEAP_SECONDS * min(_USUAL_PRECISION / run.precision, 1) ** 3
         affordable = spare / sampler.seconds * effective / count
@@ -96,18 +136,16 @@ def pseudo_marginal(likelihood: Estimated, run: Run) -> Evidence:
 
 def _glance(sampler: "_Sampler") -> Evidence:
     """A rough evidence from a batch or two. So few draws understate their own error."""
-    positions, log_weights = np.zeros((0, len(sampler.space))), np.zeros(0)
+    draws = _Draws.none(len(sampler.space))
     for _ in range(2):
-        new, weights = sampler.draw(_FRUGAL_BATCH)
-        positions, log_weights = np.concatenate([positions, new]), np.append(log_weights, weights)
-        found = np.where(np.isnan(log_weights), -np.inf, log_weights)
-        if np.isfinite(found).mean() < 0.5 or _lost_share(positions, log_weights) > 0.02:
-            raise _no_match(log_weights, sampler.likelihood)
-        if (effective := effective_count(found)) >= _FRUGAL_EFFECTIVE:
+        draws.add(*sampler.draw(_FRUGAL_BATCH))
+        if draws.matched < len(draws.positions) / 2 or draws.lost_share() > 0.02:
+            raise draws.failure(sampler.likelihood)
+        if (effective := effective_count(draws.log_weights)) >= _FRUGAL_EFFECTIVE:
             break
-    total = float(logsumexp(found) - math.log(len(found)))
-    draws = sampler.space.values(positions[resample(found, DRAWS, sampler.random)][None])
-    return Evidence(total, _FRUGAL_CAUTION / math.sqrt(effective), "particles", draws)
+    total, error = log_mean(draws.log_weights)[0], _FRUGAL_CAUTION / math.sqrt(effective)
+    chosen = draws.positions[resample(draws.log_weights, DRAWS, sampler.random)]
+    return Evidence(total, error, "particles", sampler.space.values(chosen[None]))
 
 
 class _Sampler:
@@ -137,7 +175,7 @@ class _Sampler:
         return self._pace * (self.effort + _LEAST_EFFORT)
 
     def _values(self, positions: Floats) -> Values:
-        return self.space.values(positions) or {"": np.ones(len(positions))}
+        return as_rows(self.space.values(positions), len(positions))
 
     def estimates(self, positions: Floats) -> Floats:
         """For as many of the rows as there is time for, and for a few at least."""
@@ -187,14 +225,12 @@ class _Sampler:
         needed. Flattening shrinks the noise too, so the early rounds take little effort."""
         size, run = len(self.space), self.run
         fewest = 20 if self.is_frugal else 40  # draws in a round, for each dimension
-        positions, log_weights = self._first_draws(fewest * (size + 1))
-        settled = 0
+        draws, settled = self._first_draws(fewest * (size + 1)), 0
         for _ in range(12 + 3 * size):
             run.report("fitting a proposal")
-            finite, power = int(np.isfinite(log_weights).sum()), _FLATTENING
-            enough = min(fewest / 5 * (size + 1), finite / 2)
-            while effective_count(power * log_weights) < enough:
-                power *= 0.8
+            positions, log_weights = draws.positions, draws.log_weights
+            enough = min(fewest / 5 * (size + 1), draws.matched / 2)
+            power = flattening(log_weights, enough, _FLATTENING, step=0.8)
             self.refit(positions, power * log_weights)
             wanted = _VARIANCE * (1 + self.is_frugal) / min(2 * power, 1) ** 2
             excess = self.tune(positions, power * log_weights, wanted, pairs=2 * fewest // 5)
@@ -205,56 +241,28 @@ class _Sampler:
             ):
                 return
             count = int(np.clip(0.05 / self.seconds, fewest, 400)) * (size + 1)
-            new, weights = self.draw(count)
-            weights = np.where(np.isnan(weights), -np.inf, weights)
-            if power > 0.45 or np.isfinite(weights).sum() < 4 * (size + 1):
-                new, weights = np.concatenate([positions, new]), np.append(log_weights, weights)
-            positions, log_weights = new, weights
+            new = _Draws(*self.draw(count))
+            if power > 0.45 or new.matched < 4 * (size + 1):
+                draws.add(new.positions, new.estimates)
+            else:
+                draws = new
 
-    def _first_draws(self, count: int) -> tuple[Floats, Floats]:
+    def _first_draws(self, count: int) -> _Draws:
         """From the prior, and from near the likelihood's own guess, until enough match the data."""
         size = len(self.space)
         guess = self.likelihood.starting_points().mean(axis=0)
-        positions, log_weights = np.zeros((0, size)), np.zeros(0)
+        draws = _Draws.none(size)
         near, shapes = self.likelihood.near, self.likelihood.shapes
         fitted = None if near is None else Mixture.fitted(near, np.zeros(len(near)), shapes)
         for _ in range(7):
             for self.proposal in (Mixture.around(guess, np.eye(size)) if size else None, fitted):
-                new, weights = self.draw(count // 2)
-                positions, log_weights = (
-                    np.concatenate([positions, new]),
-                    np.append(log_weights, weights),
-                )
-            matched = int(np.isfinite(log_weights).sum())
-            if matched >= 6 * (size + 1) or self.run.seconds_left < 0.6 * self.run.time_limit:
+                draws.add(*self.draw(count // 2))
+            if draws.matched >= 6 * (size + 1) or self.run.seconds_left < 0.6 * self.run.time_limit:
                 break
-            if matched:
-                guess = positions[np.nanargmax(log_weights + self.space.log_prior(positions))]
-            self.effort *= 2 if matched else 3
-        if matched <= size + 1:
-            raise _no_match(log_weights, self.likelihood)
-        return positions, np.where(np.isnan(log_weights), -np.inf, log_weights)
-
-
-def _no_match(log_weights: Floats, likelihood: Estimated) -> OutOfReach:
-    if np.isnan(log_weights).mean() > 0.3:
-        return OutOfReach(likelihood.too_costly)
-    return OutOfReach(
-        "the particle filter found too few histories that match the record, which this model "
-        "may make impossible"
-    )
-
-
-def _lost_share(positions: Floats, log_weights: Floats) -> float:
-    """Of the evidence, in the rows that were given up, if each is like its nearest neighbours."""
-    lost = np.isnan(log_weights)
-    if not lost.any():
-        return 0.0
-    weights = np.exp(log_weights[~lost] - log_weights[~lost].max())
-    scaled = positions / (positions.std(axis=0) + 1e-300)
-    guesses = [
-        weights[np.argsort(((scaled[~lost] - point) ** 2).sum(axis=1))[:8]].mean()
-        for point in scaled[lost][:200]
-    ]
-    missing = float(np.mean(guesses)) * lost.sum()
-    return float(missing / (missing + weights.sum()))
+            if draws.matched:
+                heights = draws.log_weights + self.space.log_prior(draws.positions)
+                guess = draws.positions[np.nanargmax(heights)]
+            self.effort *= 2 if draws.matched else 3
+        if draws.matched <= size + 1:
+            raise draws.failure(self.likelihood)
+        return draws

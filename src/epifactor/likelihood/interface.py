@@ -21,6 +21,11 @@ def row_count(values: Values) -> int:
     return len(next(iter(values.values()))) if values else 1
 
 
+def as_rows(values: Values, count: int) -> Values:
+    """With no parameter, a spare name carries the number of rows."""
+    return values or {"": np.ones(count)}
+
+
 def rows_in_turn(values: Values, count: int) -> dict[str, Floats]:
     return {name: np.resize(row, count) for name, row in values.items()}
 

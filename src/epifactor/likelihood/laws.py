@@ -1,9 +1,9 @@
-"""Distributions and formulas as the fields of the records that the kernels read."""
+"""Stages, distributions and formulas as the fields of the records that the kernels read."""
 
 from typing import Any
 
 from epifactor.kernels import densities
-from epifactor.model.form import Law
+from epifactor.model.form import Form, Law
 from epifactor.model.formula import Formula
 
 _DENSITIES = {
@@ -17,6 +17,11 @@ _SCALES = {
     "mean": densities.BY_MEAN,
     "inverse mean": densities.BY_INVERSE_MEAN,
 }
+
+
+def stage_lengths(form: Form) -> tuple[Law | float, Law | float | None]:
+    """From infection to onset, and from onset to removal."""
+    return form.latent if form.is_seir else form.incubation, form.period
 
 
 def formula_fields(formula: Formula, kind: int) -> tuple[int, ...]:

@@ -57,6 +57,10 @@ class Observation:
         return float(ends[ends < np.inf].max()) or 1.0
 
     @property
+    def tolerance(self) -> float:
+        return _tolerance(self.span, self.clock_zero)
+
+    @property
     def is_exact(self) -> bool:
         return not any(windows.widths.any() for windows in self.windows.values())
 
@@ -74,6 +78,11 @@ class Observation:
     def is_conditional(self) -> bool:
         """With infection times recorded, the evidence is conditional on the index case."""
         return "infection" in self.explains
+
+
+def _tolerance(span: float, clock_zero: float) -> float:
+    """Times this close differ only by rounding."""
+    return float(_TIE_TOLERANCE * span + 8 * np.spacing(abs(clock_zero)))
 
 
 def times_used(model: Model, outbreak: Outbreak) -> tuple[str, ...]:
@@ -127,9 +136,7 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
     if "infection" in times and "onset" not in times and isinstance(first, Distribution):
         is_exact = False  # the onsets are open, between two recorded times
     is_seir = isinstance(model, SEIR)
-    tolerance = _TIE_TOLERANCE * (np.nanmax(removal, initial=0.0) or 1.0) + 8 * np.spacing(
-        abs(zero)
-    )
+    tolerance = _tolerance(np.nanmax(removal, initial=0.0) or 1.0, zero)
 
     recorded: list[tuple[str, Period, Floats, tuple[str, ...]]] = []
     before_known: Period = 0.0

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epifactor.arrays import Floats
+from epifactor.numerics.weights import without_nan
 
 # Positions as (point, parameter) to log densities. NaN marks a point too costly to evaluate.
 LogDensity = Callable[[Floats], Floats]
@@ -26,7 +27,7 @@ class Peak(NamedTuple):
 
 def find_peak(log_density: LogDensity, starts: Floats, root: Floats | None = None) -> Peak:
     """Newton's method from the best start, with differences taken along the current axes."""
-    heights = np.nan_to_num(log_density(starts), nan=-np.inf, neginf=-np.inf)
+    heights = without_nan(log_density(starts))
     position, height, size = starts[heights.argmax()], float(heights.max()), starts.shape[1]
     if height == -np.inf:
         raise OutOfReach("its likelihood could not be evaluated at any starting point")
@@ -51,7 +52,7 @@ def find_peak(log_density: LogDensity, starts: Floats, root: Floats | None = Non
         step = root @ (root.T @ gradient)
         step *= min(1.0, _WIDEST / (np.linalg.norm(step) + 1e-300))
         trials = position + np.outer([2.0, 1.0, 0.4, 0.1], step)
-        heights = np.nan_to_num(log_density(trials), nan=-np.inf, neginf=-np.inf)
+        heights = without_nan(log_density(trials))
         gain = float(heights.max()) - height
         if gain > 0:
             position, height = trials[heights.argmax()], height + gain

@@ -12,6 +12,7 @@ import numpy as np
 
 from epifactor.arrays import Flags, Floats, Integers
 from epifactor.numerics.mode import LogDensity, OutOfReach, Peak
+from epifactor.numerics.weights import resample, without_nan
 
 MOST_DIMENSIONS = 3
 MOST_POINTS = 150_000
@@ -101,7 +102,7 @@ def _grow(
             raise TooSpreadOut("its posterior is too spread out for quadrature")
         new = log_density(centre + coordinates(frontier) @ cell.T)
         failed = np.concatenate([failed, frontier[np.isnan(new)]])
-        new = np.where(np.isnan(new), -np.inf, new)
+        new = without_nan(new)
         keys, heights = np.concatenate([keys, frontier]), np.concatenate([heights, new])
         growing = frontier[new > heights.max() - depth]
         frontier = np.setdiff1d(growing[:, None] + steps, keys)
@@ -118,13 +119,6 @@ def _grow(
         cell=cell,
         lost=float(3 * last / spacing),
     )
-
-
-def resample(log_weights: Floats, count: int, random: np.random.Generator) -> Integers:
-    """Systematic resampling, in random order."""
-    cumulative = np.cumsum(np.exp(log_weights - log_weights.max()))
-    marks = (np.arange(count) + random.random()) / count * cumulative[-1]
-    return random.permutation(np.searchsorted(cumulative, marks))
 
 
 def draw(lattice: Lattice, count: int, random: np.random.Generator) -> Floats:

@@ -9,15 +9,11 @@ from epifactor.arrays import Flags, Floats, Integers
 from epifactor.errors import ModelError, list_some
 from epifactor.kernels.sampler import layout
 from epifactor.kernels.sampler.layout import INFECTION, ONSET, PINNED, REMOVAL, TIED, Record
+from epifactor.likelihood.laws import stage_lengths
 from epifactor.likelihood.observation import ImpossibleData, check_lengths, restore_ties, snap
 from epifactor.likelihood.target import Target
-from epifactor.model.form import Form, Law
+from epifactor.model.form import Law
 from epifactor.record.outbreak import KINDS
-
-
-def stage_lengths(form: Form) -> tuple[Law | float, Law | float | None]:
-    """The stage before the middle event, and the one after."""
-    return form.latent if form.is_seir else form.incubation, form.period
 
 
 def has_coordinates(target: Target) -> bool:
@@ -41,7 +37,7 @@ class Coordinates:
         self.target, seen, form = target, target.observation, target.form
         self.laws = stage_lengths(form)
         self.lags = np.array([law if isinstance(law, float) else math.nan for law in self.laws])
-        self.tolerance = 1e-10 * seen.span + 8 * np.spacing(abs(seen.clock_zero))
+        self.tolerance = seen.tolerance
         low, high = np.full((2, seen.cases, 3), [[[-np.inf]], [[np.inf]]])
         for kind, windows in seen.windows.items():
             low[:, KINDS.index(kind)], high[:, KINDS.index(kind)] = windows

@@ -4,11 +4,12 @@ import numpy as np
 
 from epifactor.arrays import Floats
 from epifactor.kernels.sampler.layout import LEAD, LIKELIHOOD, VIOLATIONS
-from epifactor.likelihood.augmented.coordinates import has_coordinates, stage_lengths
+from epifactor.likelihood.augmented.coordinates import has_coordinates
 from epifactor.likelihood.augmented.likelihood import record_obstacle
 from epifactor.likelihood.augmented.sampler import Sampler
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Evaluated, Values, rows_in_turn
+from epifactor.likelihood.laws import stage_lengths
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
 from epifactor.runtime import Run

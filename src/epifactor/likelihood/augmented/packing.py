@@ -8,9 +8,8 @@ from epifactor.arrays import Floats, Integers
 from epifactor.kernels import densities
 from epifactor.kernels.sampler import layout
 from epifactor.kernels.sampler.layout import Links, Model
-from epifactor.likelihood.augmented.coordinates import stage_lengths
 from epifactor.likelihood.augmented.pair_tables import PairTable, joins_pairs, pair_table
-from epifactor.likelihood.laws import formula_fields, law_fields
+from epifactor.likelihood.laws import formula_fields, law_fields, stage_lengths
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
 from epifactor.model.reach import PersonFactor

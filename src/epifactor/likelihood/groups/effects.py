@@ -15,6 +15,7 @@ from scipy.special import logsumexp
 from epifactor.arrays import Floats
 from epifactor.likelihood.interface import Estimated, Evaluated, Values, row_count
 from epifactor.model.part import Parameter
+from epifactor.numerics.weights import flattening, without_nan
 from epifactor.runtime import Run
 
 _LOGISTIC_SCALE = 0.62  # near a standard normal in the middle, with heavier tails
@@ -55,7 +56,7 @@ class GroupEffects:
         """The group's own values given each row of the shared ones, by importance resampling."""
         own, log_weights = self._weighed(values, _CANDIDATES, _PILOT_EFFORT, run)
         noise = run.generator().gumbel(size=log_weights.shape)
-        chosen = np.argmax(np.nan_to_num(log_weights, nan=-np.inf) + noise, axis=1)
+        chosen = np.argmax(without_nan(log_weights) + noise, axis=1)
         return {name: rows[np.arange(len(chosen)), chosen] for name, rows in own.items()}
 
     def _weighed(
@@ -114,7 +115,7 @@ class GroupEffects:
 
         def height(positions: Floats) -> Floats:
             logs = log_values(self.part, space.values(positions), _PILOT_EFFORT, run)
-            return np.nan_to_num(logs + space.log_prior(positions), nan=-np.inf, neginf=-np.inf)
+            return without_nan(logs + space.log_prior(positions))
 
         starts = self.part.starting_points()
         mean, covariance = starts[np.argmax(height(starts))], np.eye(size)
@@ -124,11 +125,8 @@ class GroupEffects:
             log_weights = height(positions) + (steps**2).sum(axis=1) / 2
             if np.isfinite(log_weights).sum() < len(steps) / 4:
                 continue
-            weights = np.exp(log_weights - log_weights.max())
-            power = 1.0
-            while weights.sum() ** 2 < 0.12 * len(steps) * (weights**2).sum():
-                power *= 0.7
-                weights = np.exp(power * (log_weights - log_weights.max()))
+            power = flattening(log_weights, 0.12 * len(steps), 1.0, step=0.7)
+            weights = np.exp(power * (log_weights - log_weights.max()))
             mean = np.average(positions, axis=0, weights=weights)
             covariance = np.cov(positions.T, aweights=weights).reshape(size, size)
             covariance += 1e-6 * np.eye(size)

@@ -15,6 +15,7 @@ from epifactor.likelihood.interface import (
     Evaluated,
     Likelihood,
     Values,
+    as_rows,
     paired_variance,
     row_count,
     rows_in_turn,
@@ -48,7 +49,7 @@ class _Factor:
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
         """As (copy, row). Each copy needs its own, since a power of one would be biased."""
         copies, effort = len(self.members), math.ceil(effort * self.share)
-        tiled = rows_in_turn(values or {"": np.ones(1)}, row_count(values) * copies)
+        tiled = rows_in_turn(as_rows(values, 1), row_count(values) * copies)
         return (self.effects or self.part).log_estimates(tiled, effort, run).reshape(copies, -1)
 
 
@@ -87,12 +88,7 @@ class Product(Likelihood):
         for factor in self.factors:
             for group in factor.members:
                 part = factor.part if group is factor.part.target else type(factor.part)(group)
-                # With no shared parameter, a spare name carries the number of rows.
-                own = (
-                    factor.effects.draw(shared or {"": np.ones(count)}, run)
-                    if factor.effects
-                    else {}
-                )
+                own = factor.effects.draw(as_rows(shared, count), run) if factor.effects else {}
                 drawn[id(group)] = part.histories(shared | own if own else values, count, run)
         return tuple(drawn[id(group)] for group in self.target.groups)
 

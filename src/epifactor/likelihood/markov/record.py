@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epifactor.arrays import Floats, Integers
+from epifactor.arrays import Integers
+from epifactor.likelihood.observation import restore_ties
 from epifactor.likelihood.target import Target
-
-_TIE_TOLERANCE = 1e-10  # of the time span: one window's end must meet the next one's start
 
 
 class Window(NamedTuple):
@@ -81,8 +80,9 @@ def counted_record(target: Target) -> CountedRecord:
     seen, outbreak = target.observation, target.outbreak
     ((kind, (earliest, latest)),) = seen.windows.items()
     limits = [np.nan if time is None else time for time in (seen.start, seen.until)]
-    tolerance = _TIE_TOLERANCE * seen.span + 8 * np.spacing(abs(seen.clock_zero))
-    times = _snapped(np.concatenate([np.fmax(earliest, limits[0]), latest, limits]), tolerance)
+    times = np.concatenate([np.fmax(earliest, limits[0]), latest, limits])
+    is_finite = np.isfinite(times)  # one window's end must meet the next one's start
+    times[is_finite] = restore_ties([times[is_finite]], seen.tolerance)[0]
     start, until = (None if math.isnan(time) else time for time in times[-2:].tolist())
     named = set(outbreak.index)
     members: tuple[dict[tuple[float, float], list[int]], ...] = {}, {}
@@ -106,12 +106,3 @@ def counted_record(target: Target) -> CountedRecord:
     order = np.array([row for _, rows in placed for row in rows], dtype=np.int64)
     windows = tuple(window for window, _ in placed)
     return CountedRecord(kind, windows, order, tuple(cohorts), start, until)
-
-
-def _snapped(times: Floats, tolerance: float) -> Floats:
-    """Make equal again the times that differ only by rounding."""
-    finite = np.isfinite(times)
-    distinct, inverse = np.unique(times[finite], return_inverse=True)
-    leads = np.diff(distinct, prepend=-np.inf) > tolerance
-    times[finite] = distinct[leads][np.cumsum(leads) - 1][inverse]
-    return times

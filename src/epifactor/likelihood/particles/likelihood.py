@@ -12,7 +12,7 @@ from epifactor.kernels.particles import layout
 from epifactor.kernels.particles.estimate import estimate
 from epifactor.kernels.particles.layout import Records
 from epifactor.likelihood.history import Histories
-from epifactor.likelihood.interface import Estimated, Values, rows_in_turn
+from epifactor.likelihood.interface import Estimated, Values, as_rows, rows_in_turn
 from epifactor.likelihood.particles.corners import corner_cautions
 from epifactor.likelihood.particles.packing import (
     MOST_UNRECORDED,
@@ -113,7 +113,7 @@ class Particles(Estimated):
     def histories(self, values: Values, count: int, run: Run) -> Histories:
         """Rows that are equal share runs of the filter, each of which gives several histories."""
         values = rows_in_turn(values, count)
-        rows = value_rows(self.target, values or {"": np.ones(count)})
+        rows = value_rows(self.target, as_rows(values, count))
         effort, variance = self._effort_for_histories(values, len(np.unique(rows, axis=0)), run)
         draws: dict[int, History] = {}
         for attempt in range(_ATTEMPTS):
@@ -149,7 +149,7 @@ class Particles(Estimated):
 
     def _effort_for_histories(self, values: Values, rows: int, run: Run) -> tuple[int, float]:
         """A particle's bias as a posterior draw is at most of the order of the variance."""
-        trials, effort = rows_in_turn(values or {"": np.ones(1)}, 12), 24
+        trials, effort = rows_in_turn(as_rows(values, 1), 12), 24
         # A forecast rests on the histories. For a finished outbreak they serve only the checks.
         seconds = _HISTORY_SECONDS / (4 if self.target.outbreak.until is None else 1)
         while True:

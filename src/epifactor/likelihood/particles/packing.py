@@ -9,8 +9,8 @@ from epifactor.arrays import Floats, Integers
 from epifactor.kernels import densities
 from epifactor.kernels.particles import layout
 from epifactor.kernels.particles.layout import Problem, Records
-from epifactor.likelihood.laws import formula_fields, law_fields
-from epifactor.likelihood.particles.windows import case_records, stages, start_range
+from epifactor.likelihood.laws import formula_fields, law_fields, stage_lengths
+from epifactor.likelihood.particles.windows import case_records, start_range
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
 from epifactor.model.reach import PersonFactor
@@ -88,7 +88,7 @@ def pack(target: Target) -> Problem:
 
 def _settings(target: Target) -> tuple[Records, Records]:
     form, seen, outbreak = target.form, target.observation, target.outbreak
-    tolerance = 1e-10 * seen.span + 8 * float(np.spacing(abs(seen.clock_zero)))
+    tolerance = seen.tolerance
     cases, first = case_records(target, tolerance), next(iter(seen.windows))
     until = math.inf if seen.until is None else seen.until
     is_delayed = first == "removal" or (first == "onset" and not form.is_seir)
@@ -124,8 +124,8 @@ def _settings(target: Target) -> tuple[Records, Records]:
 
 def _laws(target: Target) -> tuple[Records, Floats]:
     """Both periods and the multiplier. One with no distribution has a length, or a guess at it."""
-    laws, lengths = [law_fields(stage) for stage in stages(target.form)], np.zeros((3, 2))
-    for number, stage in enumerate(stages(target.form)):
+    laws, lengths = [law_fields(stage) for stage in stage_lengths(target.form)], np.zeros((3, 2))
+    for number, stage in enumerate(stage_lengths(target.form)):
         if stage is None:
             lengths[number] = layout.GIVEN, target.observation.span / 10
         elif not isinstance(stage, Law):

@@ -8,15 +8,11 @@ from epifactor.arrays import Flags, Floats
 from epifactor.errors import list_some
 from epifactor.kernels.particles import layout
 from epifactor.kernels.particles.layout import INDEX, INFECTED, INFECTION, ONSET, REMOVAL, Records
+from epifactor.likelihood.laws import stage_lengths
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
-from epifactor.model.form import Form, Law
+from epifactor.model.form import Law
 from epifactor.record.outbreak import KINDS
-
-
-def stages(form: Form) -> tuple[Law | float, Law | float | None]:
-    """From infection to onset, and from onset to removal."""
-    return form.latent if form.is_seir else form.incubation, form.period
 
 
 def _limits(stage: Law | float | None) -> tuple[float, float]:
@@ -28,7 +24,7 @@ def _limits(stage: Law | float | None) -> tuple[float, float]:
 
 def case_records(target: Target, tolerance: float) -> Records:
     """Each case's windows in each role, narrowed by their order and the limits of the stages."""
-    seen, (delay, period) = target.observation, stages(target.form)
+    seen, (delay, period) = target.observation, stage_lengths(target.form)
     earliest, latest = np.full((seen.cases, 3), -np.inf), np.full((seen.cases, 3), np.inf)
     for kind, windows in seen.windows.items():
         earliest[:, KINDS.index(kind)], latest[:, KINDS.index(kind)] = windows
@@ -69,7 +65,7 @@ def _refuse_gaps(target: Target, earliest: Floats, latest: Floats, tolerance: fl
     form, until = target.form, target.observation.until
     if form.has_outside or form.reporting is not None:
         return
-    delay, period = (_limits(stage)[1] for stage in stages(form))
+    delay, period = (_limits(stage)[1] for stage in stage_lengths(form))
     before, after = np.minimum([[0, delay, delay + period], [delay + period, period, 0]], 1e300)
     infected, removed = (earliest - before).max(axis=1), (latest + after).min(axis=1)
     order = np.argsort(infected, kind="stable")
