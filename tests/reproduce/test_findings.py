@@ -9,9 +9,9 @@ import pytest
 import epifactor as ef
 from epifactor.errors import SettingsError
 from epifactor.reproduce import saving, text
-from epifactor.reproduce.bench import PLAIN
+from epifactor.reproduce.bench import PLAIN, Result
 from epifactor.reproduce.findings import Value, judge, over_outbreaks
-from epifactor.reproduce.hagelloch import log_narrowing
+from epifactor.reproduce.hagelloch import _with_gamma, log_narrowing
 from epifactor.reproduce.items import ITEMS, Section, chosen_items, tasks_of
 from epifactor.reproduce.tasks import DiffuseCell, Fit, Outcome
 
@@ -171,3 +171,18 @@ def test_a_prior_is_widened_from_draws(fall):
     found = log_narrowing(draws)
     assert found.value == pytest.approx(np.log((0.1 + fall) / (1 + fall) / 0.1), abs=1e-3)
     assert found.error == pytest.approx(0 if fall else -np.log(1 - np.exp(-0.1)), abs=1e-3)
+
+
+def test_the_vaguest_cell_widens_the_priors_of_all_three_rates():
+    """The same likelihood in each rate: the household's falls by 8, and the others' by 1,000."""
+    falls = np.array([8.0, 1000.0, 1000.0])
+    draws = -np.log1p(-(np.arange(100_000) + 0.5) / 100_000) / (1 + falls[0])
+
+    class Narrow:
+        def best(self, fit):
+            assert fit.model.count("beta=Exp(1)") == len(falls) == fit.model.count("beta=")
+            evidence = np.log(1 / (1 + falls)).sum()
+            return Result(Outcome({"log evidence": (evidence, 0.0)}, {"draws": tuple(draws)}))
+
+    found = _with_gamma(Narrow(), "Exp(0.1)", "classroom 1").evidence
+    assert found.value == pytest.approx(np.log(0.1 / (0.1 + falls)).sum(), abs=0.01)

@@ -93,7 +93,8 @@ class Conclusion:
 def judge(claim: str, test: str, margins: Iterable[Value], found: str = "") -> Conclusion:
     """Rule on a claim from margins that it says are all positive.
 
-    A margin counts for or against only when it is clear of 0 by two standard errors.
+    A margin counts for or against only when it is clear of 0 by two standard errors. The
+    claim holds if none is against it, and most are for it.
     """
     every = list(margins)
     known = [margin for margin in every if margin.known]
