@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -78,14 +79,16 @@ def _final_sizes(folder: Path) -> list[object]:
     return [_saved(folder, "sizes", pd.DataFrame({"size": sizes, "cases": cases})), "--final-size"]
 
 
-def _households(folder: Path) -> list[object]:
-    people = village(15_000)[["id", "household"]]
-    model = 'SIR(MassAction(1) + Same("household", beta=0.3), Gamma(5, 5))'
-    outbreak = ef.simulate(model, people=people, seed=1, least_size=10_000, observe="removals")
-    times = dict(zip(map(int, outbreak.people.ids), outbreak.removal, strict=False))
-    path = _saved(folder, "households", people.assign(removal=people["id"].map(times)))
-    fitted = '--model=SIR(MassAction() + Same("household"), Gamma(5))'
-    return [path, fitted, "--precision=0.2"]
+def _households(folder: Path, size: int, observe: str) -> list[object]:
+    """Two in three fall ill. With onsets and a fixed incubation, every time is known."""
+    people, lag = village(size)[["id", "household"]], ", incubation=0.1" * (observe == "onsets")
+    model = f'SIR(MassAction(1) + Same("household", beta=0.3), Gamma(5, 5){lag})'
+    outbreak = ef.simulate(model, people=people, seed=1, least_size=size * 2 // 3, observe=observe)
+    for kind, times in outbreak.recorded.items():
+        by_person = dict(zip(map(int, outbreak.people.ids), times, strict=False))
+        people = people.assign(**{kind: people["id"].map(by_person)})
+    fitted = f'--model=SIR(MassAction() + Same("household"), Gamma(5){lag})'
+    return [_saved(folder, "households", people), fitted, "--precision=0.2", "--time-limit=100"]
 
 
 def works(folder: Path) -> Iterator[Work]:
@@ -119,4 +122,6 @@ def works(folder: Path) -> Iterator[Work]:
         lambda: [*_groups(folder, home, 4, 500, "onset"), "--model=SEIR()", "--precision=0.2"],
     )
     yield "100,000 final sizes, the standard set", "5 s", lambda: _final_sizes(folder)
-    yield "Households and even mixing, 15,000 people", "120 s, 2 GB", lambda: _households(folder)
+    for size, observe in ((15_000, "onsets"), (1500, "removals"), (15_000, "removals")):
+        name = f"Households and even mixing, {observe} among {size:,}"
+        yield name, "120 s, 2 GB" * (size > 1500), partial(_households, folder, size, observe)
