@@ -11,12 +11,12 @@ from epifactor.reading.columns.covariates import covariate_columns, gather_peopl
 from epifactor.reading.columns.roles import Roles
 from epifactor.reading.columns.stand_ins import suspect_covariates, suspect_labels
 from epifactor.reading.options import Options
-from epifactor.reading.rows.groups import shared_columns
+from epifactor.reading.rows.groups import describe_groups
 from epifactor.reading.rows.people import find_index_rows
 from epifactor.record.groups import Grouping
 from epifactor.record.outbreak import Outbreak, Windows
 from epifactor.tables.cells import quote
-from epifactor.tables.table import Table, is_blank, places
+from epifactor.tables.table import Table, places
 
 
 def assemble(
@@ -46,7 +46,8 @@ def assemble(
         sizes = np.maximum(np.bincount(members, minlength=len(division)), 1)
     grouping = None
     if division.column:
-        shared = _shared(table, cases, columns, options) if roles.counts else {}
+        # Counts list nobody in a group with no cases, so its people cannot describe it.
+        shared = describe_groups(table, division, columns, options) if roles.counts else {}
         grouping = Grouping(division.column, division.names, members, sizes, starts, untils, shared)
     widths = np.concatenate([each.widths for each in windows.values()])
     widths = widths[np.isfinite(widths)]
@@ -124,21 +125,6 @@ def _index(
             + " no recorded time, and so count as infected but not recorded."
         )
     return index
-
-
-def _shared(
-    table: Table, cases: Cases, columns: list[str], options: Options
-) -> dict[str, tuple[str | None, ...]]:
-    """What is known of each group as a whole, since one with no cases lists nobody."""
-    shared = {}
-    codes = cases.division.codes
-    for column in shared_columns(table, cases.division, columns):
-        rows = np.unique(codes, return_index=True)[1]
-        filled = np.flatnonzero([not is_blank(cell) for cell in table.columns[column]])
-        rows[codes[filled]] = filled
-        each = gather_people(table, [column], cases.division.names, rows.tolist(), options, [])
-        shared[column] = each.columns[column]
-    return shared
 
 
 def _first_day(windows: dict[str, Windows], cases: Cases) -> tuple[int, datetime | None]:

@@ -11,7 +11,11 @@ from epifactor.reading.columns.codes import blank_codes
 from epifactor.reading.columns.covariates import covariate_columns, gather_people, ignored_columns
 from epifactor.reading.columns.identity import find_id
 from epifactor.reading.columns.roles import Roles, assign_roles
-from epifactor.reading.columns.stand_ins import check_formulas, suspect_covariates
+from epifactor.reading.columns.stand_ins import (
+    blank_errors,
+    refuse_unsaved_formulas,
+    suspect_covariates,
+)
 from epifactor.reading.final_sizes.read import read_final_sizes
 from epifactor.reading.options import Options
 from epifactor.reading.rows.people import identify, one_row_each
@@ -60,12 +64,13 @@ def understand(source: Any, options: Options, earlier: Sequence[str] = ()) -> Re
             "--introduced and --at-least-one-case describe final sizes. Add --final-size."
         )
     ignored = ignored_columns(whole, options)
-    whole = join_dates(check_formulas(whole, ignored, whole.columns, notices), notices)
+    refuse_unsaved_formulas(whole, ignored)
+    whole = join_dates(whole, notices)
     roles = assign_roles(whole, options, notices)
     dated = [*roles.time_columns, *roles.bounds.values()]
-    whole = check_formulas(whole, ignored, (*dated, *roles.counts, roles.id, roles.group), notices)
     timed = {*roles.time_columns, *filter(headers.time_kind, whole.columns)} - {*roles.counts}
     spared = (roles.id, roles.group, *roles.counts)
+    whole = blank_errors(whole, (*ignored, *dated, *spared), notices)
     whole = blank_codes(whole, options.missing, sorted(timed), spared, notices)
     # Rows that are left out still show how the dates are written.
     axis = TimeAxis(join_years(whole, dated, notices), dated, options, notices)
@@ -110,7 +115,9 @@ def _select(
     table: Table, options: Options, notices: list[str]
 ) -> tuple[Table, str | None, dict[int, str]]:
     """The rows that are kept of a table whose times play no part, its id column and the ids."""
-    table = check_formulas(table, ignored_columns(table, options), (), notices)
+    ignored = ignored_columns(table, options)
+    refuse_unsaved_formulas(table, ignored)
+    table = blank_errors(table, ignored, notices)
     identity = find_id(table, options, covariate_columns(table, options, ()), notices)
     timed = list(filter(headers.time_kind, table.columns)) * options.final_size
     table = blank_codes(table, options.missing, timed, (identity,), notices)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epifactor.arrays import Floats, Integers
+from epifactor.arrays import Flags, Floats, Integers
 from epifactor.errors import DataError, list_some
 from epifactor.record.final_sizes import FinalSizes
 from epifactor.record.groups import Grouping
@@ -27,6 +27,10 @@ class Windows(NamedTuple):
     @property
     def widths(self) -> Floats:
         return self.latest - self.earliest
+
+    def over_by(self, moment: Floats | float) -> Flags:
+        """An interval does not hold its own end, though a point holds itself."""
+        return (self.latest < moment) | ((self.latest == moment) & (self.widths > 0))
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -260,11 +264,11 @@ class Outbreak:
             self._refuse(~(first.widths >= 0), f"The {earlier}'s interval ends before it starts")
             for later, second in kinds[position + 1 :]:
                 self._refuse(
-                    _over_by(second, first.earliest), f"The {later} comes before the {earlier}"
+                    second.over_by(first.earliest), f"The {later} comes before the {earlier}"
                 )
             if self.start is not None:
                 self._refuse(
-                    _over_by(first, self.start),
+                    first.over_by(self.start),
                     f"The {earlier} comes before --start",
                     "Give an earlier --start, or correct or exclude these.",
                 )
@@ -284,11 +288,6 @@ class Outbreak:
 
 class Group(Outbreak):
     """One of several outbreaks in a record. It may have had no cases."""
-
-
-def _over_by(windows: Windows, moment: Floats | float) -> Any:
-    """An interval does not hold its own end, though a point holds itself."""
-    return (windows.latest < moment) | ((windows.latest == moment) & (windows.widths > 0))
 
 
 def _times(kind: str, values: ArrayLike) -> Floats:

@@ -13,34 +13,36 @@ from epifactor.tables.cells import SHEET_ERRORS, UNSAVED, plain_number, quote
 from epifactor.tables.problems import as_argument, name_rows
 from epifactor.tables.table import Table
 
+_NOT_STORED = (
+    "whose values are not stored in the workbook. Open it in a spreadsheet and save it again"
+)
 _MOST_LABELS = 5000
 _CODES = {"-9999", "-999", "-99", "-88", "-9", "-1", "888", "999", "9999", "99999"}
 
 
-def check_formulas(
-    table: Table, ignored: Collection[str], needed: Collection[str | None], notices: list[str]
-) -> Table:
-    """Refuse formulas with no value. Errors like #REF! become blanks, unless `needed`."""
-    columns = dict(table.columns)
-    for column in table.columns.keys() - set(ignored):
-        cells = table.columns[column]
-        if UNSAVED in cells or UNSAVED in column:
-            rows = table.rows_where([cell == UNSAVED for cell in cells])
-            raise DataError(
-                (
-                    f"Column {quote(column)} has formulas in {name_rows(rows)}"
-                    if rows
-                    else "The header has formulas"
-                )
-                + " whose values are not stored in the workbook. Open it in a spreadsheet and save "
-                "it again" + (f", or give --ignore {as_argument(column)}." if rows else ".")
-            )
+def refuse_unsaved_formulas(table: Table, ignored: Collection[str]) -> None:
     for column, cells in table.columns.items():
-        if column not in (*ignored, *needed) and (errors := SHEET_ERRORS.intersection(cells)):
+        if column in ignored:
+            continue
+        if UNSAVED in cells:
+            rows = name_rows(table.rows_where([cell == UNSAVED for cell in cells]))
+            raise DataError(
+                f"Column {quote(column)} has formulas in {rows} {_NOT_STORED}, or give --ignore "
+                f"{as_argument(column)}."
+            )
+        if UNSAVED in column:
+            raise DataError(f"The header has formulas {_NOT_STORED}.")
+
+
+def blank_errors(table: Table, spared: Collection[str | None], notices: list[str]) -> Table:
+    """Blank errors such as #REF!, except in the `spared` columns, where a blank would mislead."""
+    blanked: dict[str, list[str]] = {}
+    for column, cells in table.columns.items():
+        if column not in spared and (errors := SHEET_ERRORS.intersection(cells)):
             rows = table.rows_where([cell in errors for cell in cells])
             notices.append(f"Read {min(errors)} in {quote(column)} as blank ({name_rows(rows)}).")
-            columns[column] = ["" if cell in errors else cell for cell in cells]
-    return table if columns == table.columns else replace(table, columns=columns)
+            blanked[column] = ["" if cell in errors else cell for cell in cells]
+    return replace(table, columns={**table.columns, **blanked}) if blanked else table
 
 
 def suspect_covariates(people: People) -> list[str]:

@@ -12,7 +12,7 @@ from epifactor.reading.columns.roles import Roles
 from epifactor.reading.final_sizes import columns
 from epifactor.reading.final_sizes.table import introduced_column
 from epifactor.reading.options import Options
-from epifactor.reading.rows.groups import Division, divide, shared_columns
+from epifactor.reading.rows.groups import describe_groups, divide
 from epifactor.reading.rows.people import identify, one_row_each
 from epifactor.reading.rows.sizes import given_sizes
 from epifactor.reading.rows.statuses import ILL, WELL
@@ -75,7 +75,7 @@ def read_line_list(
     introduced, described = division.total(1 * is_introduced), {}
     if isinstance(options.introduced, int):  # nobody is named, so the people cannot be told apart
         introduced += options.introduced
-        described = _of_groups(people, members, shared_columns(table, division, free), division)
+        described = describe_groups(table, division, free, options)
         if lost := [column for column in free if column not in described]:
             notices.append(
                 f"--introduced gives a number and not who, so {name_all(lost)} cannot be used. To "
@@ -200,14 +200,3 @@ def _who_was_introduced(
 def _without_blanks(table: Table, column: str) -> Table:
     """Those who escaped often have nothing in a column that marks the index cases."""
     return replace(table, columns={column: [cell or "no" for cell in table.columns[column]]})
-
-
-def _of_groups(
-    people: People, members: np.ndarray, shared: list[str], division: Division
-) -> dict[str, tuple[str | None, ...]]:
-    described = {}
-    for column in shared:
-        pairs = zip(members.tolist(), people.columns[column], strict=True)
-        known = {group: cell for group, cell in pairs if cell is not None}
-        described[column] = tuple(map(known.get, range(len(division))))
-    return described

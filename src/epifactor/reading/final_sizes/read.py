@@ -3,6 +3,7 @@
 from collections import Counter
 
 from epifactor.errors import DataError, SettingsError, list_some
+from epifactor.reading.columns.covariates import covariate_columns
 from epifactor.reading.columns.roles import Roles
 from epifactor.reading.final_sizes import columns
 from epifactor.reading.final_sizes.line_list import read_line_list
@@ -34,8 +35,7 @@ def read_final_sizes(
             raise SettingsError(f"{flag(name)} is about times, which --final-size has none of.")
     if len(options.count) > 1:
         raise SettingsError("With --final-size, give --count once: the column of who fell ill.")
-    ignored = {table.find(name, "--ignore") for name in options.ignore}
-    free = [column for column in table.columns if column not in ignored]
+    free = covariate_columns(table, options, ())
     cases: str | None
     if options.count:
         cases = columns.taken(table.find(options.count[0], "--count"), free)

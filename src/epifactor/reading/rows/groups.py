@@ -7,6 +7,8 @@ import numpy as np
 
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import list_some
+from epifactor.reading.columns.covariates import gather_people
+from epifactor.reading.options import Options
 from epifactor.record.people import label_key
 from epifactor.tables.cells import quote
 from epifactor.tables.problems import Problems, as_argument
@@ -83,13 +85,17 @@ def divide(table: Table, column: str | None) -> Division:
     return Division(column, tuple(names), codes)
 
 
-def shared_columns(table: Table, division: Division, columns: list[str]) -> list[str]:
-    """The columns that describe whole groups, having at most one value in each."""
-
-    def is_shared(column: str) -> bool:
+def describe_groups(
+    table: Table, division: Division, columns: list[str], options: Options
+) -> dict[str, tuple[str | None, ...]]:
+    """Each group's value of those columns that have at most one value in each."""
+    described = {}
+    for column in columns:
         codes = label_codes(table, column)[1]
-        highest = np.full(len(division), -1)
-        np.maximum.at(highest, division.codes, codes)
-        return bool(((codes < 0) | (codes == highest[division.codes])).all())
-
-    return list(filter(is_shared, columns))
+        filled = np.flatnonzero(codes >= 0)
+        rows = np.unique(division.codes, return_index=True)[1]
+        rows[division.codes[filled]] = filled
+        if (codes == codes[rows][division.codes])[filled].all():
+            groups = gather_people(table, [column], division.names, rows.tolist(), options, [])
+            described[column] = groups.columns[column]
+    return described

@@ -137,7 +137,7 @@ def check_bounds(
     if late := places(starts >= untils):
         raise DataError(f"--start must come before --until{division.place(late[0])}.")
     start = starts[division.codes]
-    too_soon = is_case & ((first.latest < start) | ((first.latest == start) & (first.widths > 0)))
+    too_soon = is_case & first.over_by(start)
     if too_soon.any():
         at = int(np.argmin(np.where(too_soon, first.earliest, np.inf)))
         raise DataError(

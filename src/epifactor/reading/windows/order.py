@@ -20,18 +20,13 @@ def check_order(
         problems.add(table.rows[at], str(formula), formula.written(table, at), fault + who, advice)
 
     for each in (each for formula in roles.times.values() for each in formula.ranges):
-        for at in _out_of_order(*map(rounding.evaluate, each.arguments)):
+        opens, closes = map(rounding.evaluate, each.arguments)
+        for at in places(closes.over_by(opens.earliest)):
             add(at, each, "is an interval that ends before it starts")
     reported: set[tuple[str, int]] = set()
     for earlier, later in combinations(windows, 2):
-        for at in _out_of_order(windows[earlier], windows[later]):
+        for at in places(windows[later].over_by(windows[earlier].earliest)):
             if (later, at) not in reported:
                 before = quote(roles.times[earlier].written(table, at))
                 add(at, roles.times[later], f"puts the {later} before the {earlier}, {before}")
                 reported.add((later, at))
-
-
-def _out_of_order(earlier: Windows, later: Windows) -> list[int]:
-    """An interval does not hold its own end, though a point holds itself."""
-    touches = (later.latest == earlier.earliest) & (later.widths > 0)
-    return places((later.latest < earlier.earliest) | touches)
