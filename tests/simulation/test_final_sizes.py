@@ -72,6 +72,29 @@ def test_types_of_people():
     assert_follows([seen[outcome] for outcome in product((0, 1), repeat=3)], chances)
 
 
+@pytest.mark.parametrize(
+    ("named", "introduced"),
+    [
+        ({"index": 0}, [1, 0]),
+        ({"index": 1}, [1, 0]),
+        ({"index": np.array([2, 3])}, [0, 2]),
+        ({"index_case": []}, [1, 1]),
+    ],
+)
+def test_any_id_can_name_who_was_introduced(named, introduced):
+    who = {"people": {"id": range(4), "pen": list("aabb")}, "group": "pen"}
+    made = ef.simulate("SIR(MassAction(1))", observe="final-size", seed=1, **who, **named)
+    assert made.sizes.introduced.tolist() == introduced
+
+
+@pytest.mark.parametrize("observe", ["final-size", "removals"])
+def test_index_cases_are_named_in_one_way(observe):
+    with pytest.raises(ef.EpifactorError, match="not both"):
+        ef.simulate(
+            "SIR(MassAction(1), 1)", people={"id": [1, 2]}, observe=observe, index=1, index_case=2
+        )
+
+
 @pytest.mark.parametrize("people", [None, {"pen": list("aabbbcc"), "sex": list("mfmffmf")}])
 def test_the_file_reads_back(people, tmp_path):
     who = {"people": people, "group": "pen"} if people else {"population": [3, 4, 9]}

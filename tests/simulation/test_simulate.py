@@ -105,6 +105,7 @@ def test_a_kernel_that_is_not_a_rate_is_named():
         (PLAIN, {"size": 5, "least_size": 2}, "not both"),
         (PLAIN, {"observe": "removal"}, "Did you mean 'removals'"),
         (PLAIN, {"index_case": "7"}, "needs a list"),
+        (PLAIN, {"start": 'Uniform("2024-01-01", "2024-02-01")'}, "cannot be a date"),
         (PLAIN, {"seed": -1}, "seed must be"),
         ("SIR(MassAction(beta=9), 1)", {"size": 20, "attempts": 99}, "None of 99 .* Some had more"),
     ],

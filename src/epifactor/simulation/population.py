@@ -44,7 +44,15 @@ class AtRisk:
             "and covariates are not used.",
         )
 
-    def rows_of(self, ids: Any, option: str) -> Integers:
+    def index_rows(self, index: Any, index_case: Any) -> Integers:
+        """The rows of the people whom either of these arguments of `simulate` names."""
+        hidden = self._rows_of(index_case, "index_case")
+        shown = self._rows_of(None if isinstance(index, bool) else index, "index")
+        if len(hidden) and len(shown):
+            raise SettingsError("Give index or index_case, not both.")
+        return shown if len(shown) else hidden
+
+    def _rows_of(self, ids: Any, option: str) -> Integers:
         """The rows of one id, of several, or of none."""
         ids = [] if ids is None else [ids] if isinstance(ids, str) or not np.iterable(ids) else ids
         if not (names := list(map(str, ids))):
@@ -92,8 +100,7 @@ def people_at_risk(
     people: Any, population: int | None, folder: Path | None = None
 ) -> tuple[People, int]:
     """Whoever is listed, and the population. A file is looked for in `folder`."""
-    if isinstance(people, str) and people in datasets.BUILT_IN:
-        people = getattr(datasets, people)()
+    people = _looked_up(people)
     if isinstance(people, Outbreak) and population is None:
         population = people.population
     people = listed_people(people, folder)
@@ -111,15 +118,20 @@ def people_at_risk(
 
 
 def listed_people(people: Any, folder: Path | None = None) -> People:
-    if isinstance(people, str) and people in datasets.BUILT_IN:
-        people = getattr(datasets, people)()
-    elif isinstance(people, str) and folder is not None:
+    people = _looked_up(people)
+    if isinstance(people, str) and folder is not None:
         people = folder / Path(people).expanduser()
     if isinstance(people, Outbreak):
         return people.people
     if people is None or isinstance(people, People):
         return people or _NOBODY
     return read_people(people)
+
+
+def _looked_up(people: Any) -> Any:
+    """The bundled outbreak, if this is the name of one."""
+    is_built_in = isinstance(people, str) and people in datasets.BUILT_IN
+    return getattr(datasets, people)() if is_built_in else people
 
 
 def _listed_groups(people: People, column: str, population: Any) -> AtRisk:

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from epifactor.errors import whole_number
+from epifactor.errors import SettingsError, whole_number
 from epifactor.model.distributions import Distribution
 from epifactor.model.models import Model
-from epifactor.simulation.recording import SimulatedOutbreak
-from epifactor.simulation.size_simulator import simulator_for
+from epifactor.simulation.recording import FINAL_SIZE, SimulatedOutbreak
+from epifactor.simulation.simulator import Simulator
+from epifactor.simulation.size_simulator import SizeSimulator
+from epifactor.simulation.timed_simulator import TimedSimulator
 
 
 def simulate(
@@ -81,3 +83,13 @@ def simulate_many(
         number = secrets.randbelow(2**31) if seed is None else whole_number("seed", seed, 0)
         random = np.random.default_rng(number)
     return (simulator.draw(random, number) for _ in range(count))
+
+
+def simulator_for(
+    model: Model | str, population: Any = None, *, at_least_one_case: bool = False, **options: Any
+) -> Simulator:
+    if options.get("observe") == FINAL_SIZE:
+        return SizeSimulator(model, population, at_least_one_case=at_least_one_case, **options)
+    if at_least_one_case:
+        raise SettingsError(f'at_least_one_case needs observe="{FINAL_SIZE}".')
+    return TimedSimulator(model, population, **options)

@@ -1,12 +1,13 @@
 """Simulate a record of final sizes: `simulate` with observe="final-size"."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 
 from epifactor.arrays import Flags, Integers
-from epifactor.errors import ModelError, SettingsError, list_some, whole_number
+from epifactor.errors import ModelError, SettingsError, list_some
 from epifactor.model.binding import bind_without_data
 from epifactor.model.distributions import Distribution
 from epifactor.model.expression import as_model
@@ -17,21 +18,11 @@ from epifactor.record.final_sizes import ESCAPED, INFECTED, INTRODUCED, FinalSiz
 from epifactor.record.people import People
 from epifactor.simulation.final_sizes import draw_infected
 from epifactor.simulation.population import at_risk
-from epifactor.simulation.recording import FINAL_SIZE, SimulatedOutbreak
-from epifactor.simulation.simulator import Simulator, checked_distribution, prior_draw
+from epifactor.simulation.recording import SimulatedOutbreak
+from epifactor.simulation.simulator import Finish, Simulator, checked_distribution
 
 _WORK_OF_AN_ATTEMPT = 3_000.0
 _MOST_IN_A_GROUP = 10_000_000
-
-
-def simulator_for(
-    model: Model | str, population: Any = None, *, at_least_one_case: bool = False, **options: Any
-) -> Simulator:
-    if options.get("observe") == FINAL_SIZE:
-        return SizeSimulator(model, population, at_least_one_case=at_least_one_case, **options)
-    if at_least_one_case:
-        raise SettingsError(f'at_least_one_case needs observe="{FINAL_SIZE}".')
-    return Simulator(model, population, **options)
 
 
 class SimulatedSizes(SimulatedOutbreak):
@@ -69,20 +60,14 @@ class SizeSimulator(Simulator):
         if not isinstance(at_least_one_case, bool):
             raise SettingsError("at_least_one_case must be true or false.")
         model, who = as_model(model), at_risk(people, population, group, groups)
-        self.population, self._notices = who.population, who.notices
-        self._least, self._most = self._size_range(least_size, size)
+        super().__init__(who.population, least_size, size, attempts)
         if who.sizes.max() > _MOST_IN_A_GROUP:
             raise SettingsError(f"Final sizes are drawn for up to {_MOST_IN_A_GROUP:,} people.")
-        self._attempts = None if attempts is None else whole_number("attempts", attempts, 1)
+        self._notices, self._named = who.notices, who.index_rows(index, index_case)
         # With no people given there is nothing to tell them apart, and a table says it all.
         self._people = who.everyone if people is not None and who.everyone else People(())
         members = who.grouping.members if who.grouping else np.zeros(len(self._people), np.int64)
-        members = members[: len(self._people)]
-        ids = index_case if index in (None, True, False, [], ()) else index
-        self._named = None if ids is None else who.rows_of(ids, "index")
-        introduced = self._introduced(
-            model, who.sizes, who.grouping.members if who.grouping else members
-        )
+        introduced = self._introduced(model, who.sizes, members)
         column = who.grouping.column if who.grouping else "group"
         self._blank = FinalSizes(
             who.sizes,
@@ -91,7 +76,7 @@ class SizeSimulator(Simulator):
             np.ones(len(who.sizes), np.int64),
             column,
             who.grouping.names if who.grouping else ("1",),
-            members=members,
+            members=members[: len(self._people)],
             at_least_one_case=at_least_one_case,
             noun=noun_for(column),
         )
@@ -104,7 +89,7 @@ class SizeSimulator(Simulator):
         )
 
     def _introduced(self, model: Model, sizes: Integers, members: Integers) -> Integers:
-        if self._named is not None:
+        if len(self._named):
             return np.bincount(members[self._named], minlength=len(sizes))
         count = int(not model.has_outside) if model.index_cases is None else model.index_cases
         if count > sizes.min():
@@ -113,27 +98,17 @@ class SizeSimulator(Simulator):
             )
         return np.full(len(sizes), count)
 
-    def draw(self, random: np.random.Generator, seed: int | None = None) -> SimulatedOutbreak:
-        attempts, self._work, largest = 0, 0.0, 0
-        while self._may_go_on(attempts):
-            attempts += 1
-            values = {each.name: prior_draw(each, random) for each in self._bound.parameters}
-            sizes = self._seeded(random)
-            for stratum in strata_of(self._bound, sizes, self._people):
-                self._infect(sizes, stratum, values, random)
-            self._work += _WORK_OF_AN_ATTEMPT + len(sizes) + len(self._people) + sizes.total_cases
-            if self._least <= sizes.total_cases <= self._most:
-                outbreak = self._record(sizes)
-                model = self._bound.at(values) if values else self._bound.model
-                vars(outbreak).update(model=model, parameters=values, attempts=attempts, seed=seed)
-                return outbreak
-            largest = max(largest, sizes.total_cases)
-        raise self._too_rare(attempts, largest)
+    def _attempt(self, values: dict[str, float], random: np.random.Generator) -> tuple[int, Finish]:
+        sizes = self._seeded(random)
+        for stratum in strata_of(self._bound, sizes, self._people):
+            self._infect(sizes, stratum, values, random)
+        self._work += _WORK_OF_AN_ATTEMPT + len(sizes) + len(self._people) + sizes.total_cases
+        return sizes.total_cases, partial(self._record, sizes)
 
     def _seeded(self, random: np.random.Generator) -> FinalSizes:
         """The groups before anyone is infected."""
         blank = self._blank
-        if self._named is None:
+        if not len(self._named):
             is_introduced = _some(blank.members, blank.introduced, random)
         else:
             is_introduced = np.isin(np.arange(len(blank.members)), self._named)
@@ -142,7 +117,7 @@ class SizeSimulator(Simulator):
             blank, cases=blank.introduced.copy(), outcomes=outcomes, at_least_one_case=False
         )
 
-    def _record(self, sizes: FinalSizes) -> SimulatedSizes:
+    def _record(self, sizes: FinalSizes, made: dict[str, Any]) -> SimulatedSizes:
         order = np.argsort(sizes.outcomes == ESCAPED, kind="stable")
         people = self._people.among(order)
         sizes = replace(
@@ -151,7 +126,7 @@ class SizeSimulator(Simulator):
             outcomes=sizes.outcomes[order],
             at_least_one_case=self._blank.at_least_one_case,
         )
-        return SimulatedSizes(
+        outbreak = SimulatedSizes(
             None,
             self.population,
             people=people,
@@ -159,6 +134,8 @@ class SizeSimulator(Simulator):
             name="simulated",
             notices=self._notices,
         )
+        vars(outbreak).update(made)
+        return outbreak
 
     def _infect(
         self,

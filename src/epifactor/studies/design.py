@@ -16,10 +16,11 @@ from epifactor.errors import EpifactorError, ModelError, SettingsError, suggest
 from epifactor.model.binding import fingerprint
 from epifactor.model.expression import as_model, parse_model
 from epifactor.model.models import Model
+from epifactor.record.moments import as_date
 from epifactor.simulation.population import listed_people, people_at_risk
 from epifactor.simulation.recording import checked_scheme
+from epifactor.simulation.simulate import simulator_for
 from epifactor.simulation.simulator import Simulator
-from epifactor.simulation.size_simulator import simulator_for
 
 _SEEDING_KEYS = ("start", "index", "group", "groups", "at_least_one_case")
 _RECORDING_KEYS = ("resolution", "until")
@@ -227,7 +228,10 @@ class _CellMaker:
 
     def _model(self, name: str, template: Any, point: Mapping[str, Any]) -> Model:
         def filled(match: re.Match[str]) -> str:
-            return f"({point[match[1]]})" if match[1] else match[0]
+            if not match[1]:
+                return match[0]
+            value = point[match[1]]
+            return f'"{value}"' if as_date(value) else f"({value})"
 
         try:
             if isinstance(template, str):

@@ -1,0 +1,165 @@
+"""Simulate a record of times: `simulate` with any scheme but "final-size"."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from epifactor.arrays import Floats
+from epifactor.errors import ModelError, SettingsError
+from epifactor.model.binding import bind_without_data
+from epifactor.model.distributions import Distribution
+from epifactor.model.expression import as_model
+from epifactor.model.models import Model
+from epifactor.record.history import History
+from epifactor.record.moments import as_date
+from epifactor.simulation.batches import batches_of
+from epifactor.simulation.engine import Engine
+from epifactor.simulation.population import at_risk
+from epifactor.simulation.recording import Recorder, SimulatedOutbreak, checked_scheme
+from epifactor.simulation.simulator import Finish, Simulator, checked_distribution
+from epifactor.simulation.truth import Infections
+
+_WORK_OF_A_BATCH, _WORK_OF_AN_ENGINE = 300.0, 700.0
+# An outbreak among more people than can be held is refused early, while that is still quick.
+_MOST_HELD, _MOST_CASES_AMONG_MORE = 50_000_000, 1_000_000
+
+
+class TimedSimulator(Simulator):
+    def __init__(
+        self,
+        model: Model | str,
+        population: Any = None,
+        *,
+        people: Any = None,
+        prior: Distribution | str | None = None,
+        observe: str = "complete",
+        least_size: int | None = None,
+        size: int | None = None,
+        index_case: object = None,
+        attempts: int | None = None,
+        resolution: Any = None,
+        until: Any = None,
+        start: Any = None,
+        index: Any = None,
+        group: str | None = None,
+        groups: int | None = None,
+    ) -> None:
+        model, scheme = as_model(model), checked_scheme(observe)
+        self._at_risk = who = at_risk(people, population, group, groups)
+        super().__init__(who.population, least_size, size, attempts)
+        named, is_named = (
+            who.index_rows(index, index_case),
+            index is not None and index is not False,
+        )
+        recorder = self._started(Recorder(who, scheme, names_index=is_named), start, model)
+        self._recorder = recorder.changed(resolution, until)
+        setting: dict[str, Any] = {"origin": recorder.origin}
+        if grouping := who.grouping:
+            setting["levels"] = lambda column: grouping.levels(column, who.listed)
+            setting["members"] = grouping.members
+        blanket = checked_distribution("prior", prior)
+        self._bound = bind_without_data(model, who.listed, who.population, blanket, **setting)
+        self._batches = batches_of(self._bound, who, named)
+        form = self._batches[0].layout.form
+        if form.period is None:
+            raise ModelError(
+                "period=Observed() takes removals from the data, so it cannot generate any. "
+                "Give the period a length or a distribution, such as period=Gamma(10, mean=7)."
+            )
+        counts_all = form.reporting is None and until is None
+        self._halt = self._most if counts_all else self.population
+        self._engines: dict[int, Engine] = {}
+
+    def _started(self, recorder: Recorder, start: Any, model: Model) -> Recorder:
+        """A start that is drawn from a distribution is not recorded."""
+        is_drawn = isinstance(start, Distribution) or (isinstance(start, str) and "(" in start)
+        self._start_prior = checked_distribution("start", start) if is_drawn else None
+        if self._start_prior and any(isinstance(n, str) for n in self._start_prior.numbers()):
+            raise SettingsError(
+                f"start is {self._start_prior!r}, but a drawn start cannot be a date. Give one "
+                "date, or a distribution of numbers such as Uniform(0, 1)."
+            )
+        if is_drawn and model.index_cases == 0:
+            raise SettingsError("With index_cases=0 the start must be known. Give it as a time.")
+        if is_drawn or (start is None and model.index_cases != 0):
+            return recorder
+        if moment := as_date(start):
+            midnight = moment.replace(hour=0, minute=0, second=0, microsecond=0)
+            recorder = replace(recorder, origin=midnight)
+        return replace(recorder, starts=recorder.by_group("start", 0 if start is None else start))
+
+    def _attempt(
+        self, values: dict[str, float], random: np.random.Generator
+    ) -> tuple[int, Finish | None]:
+        starts, untils = self._starts(random), self._recorder.untils
+        finished, effects, infected = [], dict[str, float](), 0
+        for number, batch in enumerate(self._batches):
+            layout, origins = batch.layout, starts[batch.groups]
+            engine = self._engines.get(number)
+            if engine is None:
+                own = batch.values(values, random)
+                engine = Engine(layout, own, origins, origins)
+                effects |= self._named_effects(batch.groups, own, values)
+                self._work += _WORK_OF_AN_ENGINE
+                if not own and self._start_prior is None:
+                    self._engines[number] = engine
+            stop, index = untils[batch.groups] - origins, batch.index_rows(random)
+            # With no end given, infection from outside stops with the last case of an outbreak
+            # that had index cases.
+            open_until = np.where((stop < math.inf) | (not batch.index_cases), stop, 0.0)
+            most = min(self._halt, layout.population)
+            held = most if most <= _MOST_HELD else _MOST_CASES_AMONG_MORE
+            draws = np.arange(len(origins))
+            for positions, runs in engine.outbreaks(random, draws, index, held, stop, open_until):
+                if held < most and runs.cases.max() > held:
+                    raise SettingsError(
+                        f"The outbreak passed {held:,} cases, the most that is simulated among "
+                        f"more than {_MOST_HELD:,} people. Lower the population, or give until."
+                    )
+                finished.append((batch, (engine, positions, runs, index)))
+                infected += int(runs.cases.sum())
+                self._work += _WORK_OF_A_BATCH + float(layout.work(runs.cases).sum())
+        if not self._least <= infected <= self._halt:
+            return infected, None
+        parts = [batch.infections(*details, random) for batch, details in finished]
+        arrays = (
+            parts[0] if len(parts) == 1 else list(map(np.concatenate, zip(*parts, strict=True)))
+        )
+        infections = Infections(History(*arrays[:7]), *arrays[7:], layout.routes, untils)  # type: ignore[call-arg]
+        cases = int(self._recorder.is_recorded(infections).sum())
+        return cases, partial(self._record, infections, effects)
+
+    def _record(
+        self, infections: Infections, effects: dict[str, float], made: dict[str, Any]
+    ) -> SimulatedOutbreak:
+        if not infections.history.removal.max() < math.inf:
+            raise ModelError(
+                f"{made['model']!r} gave a period too long to be held as a number. "
+                "Narrow the period's distribution or its priors."
+            )
+        return self._recorder.record(
+            infections, made | {"parameters": made["parameters"] | effects}
+        )
+
+    def _starts(self, random: np.random.Generator) -> Floats:
+        count = len(self._at_risk.sizes)
+        if self._start_prior is not None:
+            return self._start_prior.sample(random, count)
+        return np.zeros(count) if self._recorder.starts is None else self._recorder.starts
+
+    def _named_effects(
+        self, groups: Any, own: Mapping[str, Floats], shared: Mapping[str, float]
+    ) -> dict[str, float]:
+        if not (grouping := self._at_risk.grouping):
+            return {}
+        labels = [f"[{grouping.column}={grouping.names[group]}]" for group in groups]
+        return {
+            name.removesuffix(" of the group") + label: value
+            for name in own
+            if name not in shared
+            for label, value in zip(labels, own[name].tolist(), strict=True)
+        }
