@@ -94,6 +94,10 @@ def test_every_form_of_contacts_is_one_network(tmp_path):
         ("SIR(period='5')", "fixed length or a distribution"),
         ("SEIR(latent=Observed())", "fixed length or a distribution"),
         ("SIR(MassAction() * Step('1 March'))", "not a date"),
+        ("SIR(MassAction() * Step(2024-11-10))", "2024-11-10 looks like a date"),
+        ("SIR(MassAction() * Step(10/11/2024))", "Put it in quotes"),
+        ("SIR(Contacts([('a', 'b')], directed='no'))", "True or False"),
+        ("SIR(Contacts([[0, 1], [1, 0]], ids=['a', 'a']))", "'a' among its ids twice"),
         ("SIR(Distance('x', 'y', kernel='powr'))", "Did you mean 'power'?"),
         ("SIR(Distance('x', 'y', unit=0))", "positive"),
         ("SIR(Background() * Infectiousness('age'))", "no one case does the infecting"),
@@ -108,6 +112,16 @@ def test_every_form_of_contacts_is_one_network(tmp_path):
 def test_mistakes_are_named(text, message):
     with pytest.raises(ef.EpifactorError, match=re.escape(message)):
         parse_model(text)
+
+
+def test_arithmetic_is_not_taken_for_a_date():
+    model = parse_model("SIR(MassAction(1/2/1000) * Step('2024-11-10') * Step(30-7-1))")
+    assert model == ef.SIR(ef.MassAction(0.0005) * ef.Step("2024-11-10") * ef.Step(22))
+
+
+def test_weights_in_a_dictionary_are_not_dropped_unseen():
+    with pytest.raises(ef.EpifactorError, match="Give rows"):
+        ef.Contacts({("a", "b"): 3})
 
 
 def expressions_of_priors(model, **settings):

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 
 from epifactor.errors import DataError, ModelError, list_some
 from epifactor.model.formula import Slotter
-from epifactor.model.part import POSITIVE, Slot, show
+from epifactor.model.part import POSITIVE, Slot, check_flag, show
 from epifactor.model.reach import Edges
 from epifactor.model.setting import Setting
 from epifactor.model.transmission import Route
@@ -63,8 +64,7 @@ class Contacts(Route):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.directed, bool):
-            raise ModelError("Contacts' directed must be True or False.")
+        check_flag(self.directed, "Contacts' directed")
         network = read_network(self.network, self.ids)
         object.__setattr__(self, "network", network)
         object.__setattr__(self, "directed", self.directed or network.from_matrix)
@@ -143,6 +143,8 @@ def read_network(source: Any, ids: Sequence[object] | None, folder: Path | None 
         if ids is None:
             raise ModelError("A contact matrix needs ids=[...] to say who each row and column is.")
         return _from_matrix(source, ids)
+    if isinstance(source, dict):  # only its keys would be read
+        raise ModelError("Contacts cannot read a dictionary. Give rows of (id, id, weight).")
     if not isinstance(source, Iterable):
         raise ModelError(f"Contacts needs an edge list, a matrix or a CSV file, not {source!r}.")
     return _from_rows(source)
@@ -171,6 +173,11 @@ def _from_matrix(matrix: Any, ids: Sequence[object]) -> Network:
         fits = False
     if not fits:
         raise DataError("A contact matrix must be square, all numbers, with one id for each row.")
+    counts = Counter(label_key(str(name)) for name in ids)
+    if repeated := [name for name in map(str, ids) if counts[label_key(name)] > 1]:
+        raise DataError(
+            f"The contact matrix has {repeated[0]!r} among its ids twice. Give each row its own."
+        )
     entries = zip(rows, columns, weights, strict=True)
     edges = _from_rows((ids[row], ids[column], weight) for row, column, weight in entries).edges
     return Network(edges, from_matrix=True)

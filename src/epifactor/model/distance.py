@@ -14,6 +14,7 @@ from epifactor.model.part import (
     POSITIVE,
     Prior,
     Slot,
+    check_flag,
     check_text,
     checked_slot,
 )
@@ -56,8 +57,7 @@ class Distance(Extensible):
         if not isinstance(unit, float):
             raise ModelError(f"Distance's unit must be a positive number, not {unit!r}.")
         object.__setattr__(self, "unit", unit)
-        if not isinstance(self.geographic, bool):
-            raise ModelError("Distance's geographic must be True or False.")
+        check_flag(self.geographic, "Distance's geographic")
         if self.custom is None and self.kernel not in ("exponential", "power"):
             advice = suggest(str(self.kernel), ["exponential", "power"])
             raise ModelError(f"Distance has no kernel {self.kernel!r}. {advice}")

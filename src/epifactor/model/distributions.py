@@ -139,7 +139,9 @@ class Exp(Gamma):
         return Formula(self.family, (slot(1.0), *map(slot, self.slots().values())))
 
     def __repr__(self) -> str:
-        return super().__repr__().replace("rate=", "", isinstance(self.rate, float))
+        # The hidden shape comes first among the fields, so a known rate would print by name.
+        text = super().__repr__()
+        return text.replace("rate=", "", 1) if isinstance(self.rate, float) else text
 
 
 @dataclass(frozen=True, repr=False)

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ from epifactor.model.within import Within
 
 MOST_CHARACTERS = 20_000
 MOST_NESTING = 100
+# An unquoted date, as `ast.unparse` spaces it. 2024-11-10 would be taken for the time 2003.
+_BARE_DATE = re.compile(r"\b(\d{4}( [-/] \d\d?){2}|(\d\d? [-/] ){2}\d{4})\b")
 
 _MODELS = (SIR, SEIR, Observed)
 _DISTRIBUTIONS = (Exp, Gamma, Uniform, Weibull, LogNormal, Beta, By, Varying)
@@ -144,6 +147,11 @@ def _call(word: str, node: ast.Call, folder: Path | None) -> Any:
         given = signature.bind(*[_evaluate(item, folder) for item in node.args], **named).arguments
     except TypeError as error:
         raise ModelError(f"{word}: {error}. It takes {', '.join(signature.parameters)}.") from None
+    if word == "Step" and (bare := _BARE_DATE.search(ast.unparse(node))):
+        raise ModelError(
+            f"Step's {bare[0].replace(' ', '')} looks like a date. Put it in quotes, year first, "
+            'as in "2024-03-01".'
+        )
     if word == "Contacts":
         given["network"] = read_network(given["network"], given.get("ids"), folder)
     return VOCABULARY[word](**given)

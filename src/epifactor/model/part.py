@@ -248,6 +248,11 @@ def checked_level(value: Any, label: str) -> str | float | None:
     return plain
 
 
+def check_flag(value: Any, label: str) -> None:
+    if not isinstance(value, bool):
+        raise ModelError(f"{label} must be True or False.")
+
+
 def check_text(value: Any, label: str) -> None:
     if not isinstance(value, str) or not value.strip():
         raise ModelError(f'{label} must be a name in quotes, such as "household", not {value!r}.')

@@ -32,7 +32,9 @@ class Traits(NamedTuple):
             return {}
         # A part's later claims only qualify its first.
         first = {claim.part: key for key, claim in reversed(added.items())}
-        return {key: claim.words * (first[claim.part] == key) for key, claim in added.items()}
+        return {
+            key: claim.words if first[claim.part] == key else "" for key, claim in added.items()
+        }
 
 
 def traits(model: Model, group: str = "") -> Traits:
@@ -62,16 +64,17 @@ def _spread(part: Any, everywhere: str) -> list[str]:
     """A route or modifier that is not named here is worded from its description."""
     match part:
         case MassAction():
-            dilution = "undiluted" if part.scaling == 0 else "diluted at a pace of its own"
-            return [
-                everywhere,
-                *["a risk that levels off as cases mount"] * _saturates(part),
-                *["a risk out of proportion to the number infective"]
-                * (not part.is_linear and not _saturates(part)),
-                *[f"contact being {dilution} in larger groups"] * (part.scaling != 1),
-            ]
+            claims = [everywhere]
+            if _saturates(part):
+                claims.append("a risk that levels off as cases mount")
+            elif not part.is_linear:
+                claims.append("a risk out of proportion to the number infective")
+            if part.scaling != 1:
+                dilution = "undiluted" if part.scaling == 0 else "diluted at a pace of its own"
+                claims.append(f"contact being {dilution} in larger groups")
+            return claims
         case Distance():
-            return [*[part.describe()] * (part.decay != 0), everywhere]
+            return [everywhere] if part.decay == 0 else [part.describe(), everywhere]
         case Route():
             return [part.describe()]
         case Decay():

@@ -6,10 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from epifactor.errors import ModelError
 from epifactor.model.distributions import Exp
 from epifactor.model.formula import Formula, Slotter
-from epifactor.model.part import POSITIVE, Prior, Slot, check_text, show
+from epifactor.model.part import POSITIVE, Prior, Slot, check_flag, check_text, show
 from epifactor.model.places import EARTH_RADIUS_KM, Places
 from epifactor.model.reach import Edges, Reach, Spatial
 from epifactor.model.setting import Scales
@@ -40,8 +39,7 @@ class Within(Route):
         super().__post_init__()
         check_text(self.x, "Within's x")
         check_text(self.y, "Within's y")
-        if not isinstance(self.geographic, bool):
-            raise ModelError("Within's geographic must be True or False.")
+        check_flag(self.geographic, "Within's geographic")
 
     @property
     def label(self) -> str:
