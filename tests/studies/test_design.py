@@ -1,6 +1,7 @@
 """How a study is written down: grids, study files and their errors."""
 
 import math
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import epifactor as ef
 from epifactor.studies.design import make_cells
 from epifactor.studies.replicate import Task, outbreak_and_seed
 from epifactor.studies.study_file import read_study_file
+from epifactor.studies.tables import summary_rows
 
 TRUTH = "SIR(MassAction(beta=$beta), Exp(1))"
 MODELS = {"plain": "SIR()", "peaked": "SIR(period=Gamma(4))"}
@@ -51,6 +53,25 @@ def test_a_true_model_can_have_settings_of_its_own():
     random = np.random.default_rng(1)
     assert (small.simulator().population, small.simulator().draw(random).cases) == (20, 5)
     assert other.simulator().draw(random).cases >= 9
+
+
+def test_a_date_in_the_grid_stays_a_date():
+    truths = {"plain": "SIR(MassAction(2) * Step($day, 0.5), 1)"}
+    grid = {"day": [date(2024, 11, 10), "2024-03-01"]}
+    cells = make_cells(truths, MODELS, grid, {"population": 30})
+    assert [cell.model.transmission.modifier.at for cell in cells] == ["2024-11-10", "2024-03-01"]
+
+
+def test_results_do_not_overwrite_the_grids_values(design):
+    truths = {"plain": "SIR(MassAction(2), Exp($rate))"}
+    grid = {"rate": [0.25, 2], "method": ["auto"]}
+    result = ef.study(**design | {"truths": truths, "grid": grid, "replicates": 1})
+    for row in result.rows:
+        assert row["grid.method"] == "auto" != row["method"]
+        assert result.outbreak(row).model.period.rate == row["rate"]
+    summaries = summary_rows(result.summaries, result.axes)
+    assert [row["grid.rate"] for row in summaries] == [0.25, 2]
+    assert [row["rate"] for row in summaries] == [each.rate.value for each in result.summaries]
 
 
 def test_files_are_found_beside_the_study_and_their_contents_count(tmp_path):

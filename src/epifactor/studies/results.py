@@ -9,7 +9,14 @@ from epifactor.errors import SettingsError
 from epifactor.record.outbreak import Outbreak
 from epifactor.studies.design import Cell
 from epifactor.studies.replicate import Outcome, Task, outbreak_and_seed
-from epifactor.studies.summary import LEADING_COLUMNS, TRAILING_COLUMNS, Summary, rows_of, summarise
+from epifactor.studies.summary import (
+    LEADING_COLUMNS,
+    TRAILING_COLUMNS,
+    Summary,
+    grid_columns,
+    rows_of,
+    summarise,
+)
 from epifactor.studies.tables import as_text
 
 if TYPE_CHECKING:
@@ -39,7 +46,8 @@ class Study:
             for row in rows_of(cell, replicate, outcome)
         ]
         drawn = sorted({key for row in rows for key in row if key.startswith("true.")})
-        columns = [*LEADING_COLUMNS, *self.axes, *TRAILING_COLUMNS, *drawn]
+        axes = grid_columns(dict.fromkeys(self.axes), TRAILING_COLUMNS)
+        columns = [*LEADING_COLUMNS, *axes, *TRAILING_COLUMNS, *drawn]
         return tuple({column: row.get(column) for column in columns} for row in rows)
 
     @cached_property
@@ -50,7 +58,8 @@ class Study:
     def outbreak(self, row: Mapping[str, Any]) -> Outbreak:
         """The outbreak behind one of the `rows`, drawn again."""
         for cell in self._cells:
-            place = {axis: cell.point.get(axis) for axis in self.axes} | {"truth": cell.truth}
+            point = {axis: cell.point.get(axis) for axis in self.axes}
+            place = grid_columns(point, TRAILING_COLUMNS) | {"truth": cell.truth}
             if all(row.get(key) == value for key, value in place.items()):
                 return outbreak_and_seed(Task(cell, int(row["replicate"]), self.seed))[0]
         raise SettingsError("That is not a row of this study. Give one of its `rows`.")

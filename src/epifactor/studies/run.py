@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from epifactor.analysis.preparation import checked_targets
-from epifactor.analysis.settings import whole_number
-from epifactor.errors import EpifactorError, SettingsError, counted
+from epifactor.errors import EpifactorError, SettingsError, counted, whole_number
 from epifactor.present.progress import showing_progress
 from epifactor.present.text import show_notices
 from epifactor.store.files import locked

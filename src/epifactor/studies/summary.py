@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -91,9 +91,15 @@ def _against(first: Score, second: Score) -> tuple[float, float]:
     return first.log_evidence - second.log_evidence, math.hypot(first.error, second.error)
 
 
+def grid_columns(point: Mapping[str, Any], taken: Collection[str]) -> dict[str, Any]:
+    """A point's values by column. A name that the table uses for a result gets a prefix."""
+    return {f"grid.{name}" if name in taken else name: value for name, value in point.items()}
+
+
 def rows_of(cell: Cell, replicate: int, outcome: Outcome) -> list[dict[str, Any]]:
     reference = _reference(cell)
-    shared = {"truth": cell.truth, "replicate": replicate, "cases": outcome.cases, **cell.point}
+    shared = {"truth": cell.truth, "replicate": replicate, "cases": outcome.cases}
+    shared |= grid_columns(cell.point, TRAILING_COLUMNS)
     shared |= {f"true.{name}": value for name, value in outcome.parameters.items()}
     rows = [shared | {"model": name, "reference": reference} for name in cell.candidates]
     if outcome.failure is not None:

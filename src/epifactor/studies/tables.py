@@ -6,7 +6,7 @@ from typing import Any
 
 from epifactor.errors import counted, list_some
 from epifactor.present.text import BLANK, Table, paragraph, table_text
-from epifactor.studies.summary import Rate, Summary
+from epifactor.studies.summary import Rate, Summary, grid_columns
 
 SUMMARY_START = ("truth", "reference", "replicates", "failed")
 _QUANTILES = {"low": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "high": 0.975}
@@ -153,9 +153,7 @@ def summary_rows(summaries: Sequence[Summary], axes: Sequence[str]) -> list[dict
     """A row for each cell, for `summary.csv`."""
     rows = []
     for summary in summaries:
-        row = {name: getattr(summary, name) for name in SUMMARY_START}
-        row |= {axis: summary.point.get(axis) for axis in axes}
-        row["median_cases"] = summary.median_cases
+        row: dict[str, Any] = {"median_cases": summary.median_cases}
         for name in ("rate", "dic_rate", "strong_rate"):
             values = getattr(summary, name) or (None,) * 3
             row |= dict(zip([name, f"{name}_low", f"{name}_high"], values, strict=True))
@@ -164,5 +162,8 @@ def summary_rows(summaries: Sequence[Summary], axes: Sequence[str]) -> list[dict
         row |= {f"log_bayes_factor_{k}": summary.quantile(p) for k, p in _QUANTILES.items()}
         row |= {"close_calls": summary.close_calls, "warned": summary.warned}
         row["misled"] = summary.misled
-        rows.append(row | {f"chose.{name}": count for name, count in summary.chosen.items()})
+        row |= {f"chose.{name}": count for name, count in summary.chosen.items()}
+        start = {name: getattr(summary, name) for name in SUMMARY_START}
+        point = {axis: summary.point.get(axis) for axis in axes}
+        rows.append(start | grid_columns(point, row) | row)
     return rows
