@@ -116,3 +116,27 @@ def test_cautions():
     assert "--at-least-one-case" in notices and "rest mainly on the priors" in notices
     split = read("home,ill,age / a,yes,3 / a,no,50 / b,no,4", where="age<18")
     assert any("Only some people were left out of home a." in text for text in split.notices)
+
+
+def test_an_index_number_names_one_person_in_every_group():
+    outbreak = read("pen,id,ill / A,1,yes / A,2,no / B,1,yes / B,2,yes", group="pen", index=1)
+    assert rows(outbreak) == [(2, 1, 1, 1), (2, 2, 1, 1)]
+
+
+def test_a_missing_code_reaches_a_named_time_and_spares_the_groups():
+    text = "pen,age,began / 99,3,4 / 99,99,0 / 1,4,0 / 1,5,0"
+    outbreak = read(text, group="pen", onset="began", missing=[0, 99])
+    assert rows(outbreak) == [(2, 0, 0, 1), (2, 1, 0, 1)]
+
+
+def test_an_error_cell_is_not_an_escape():
+    with pytest.raises(ef.EpifactorError, match="'#REF!' leaves open if they fell ill"):
+        read("household,onset / A,3 / A,#REF! / B,4 / B,")
+
+
+def test_a_discarded_case_is_not_counted_for_having_a_time():
+    text = "household,onset,classification / A,3,confirmed / A,5,discarded / B,4,confirmed / B,,"
+    with pytest.raises(ef.EpifactorError, match="marks row 3 as no case"):
+        read(text)
+    assert read(text, ignore="classification").cases == 3
+    assert read(text, where="classification!=discarded").cases == 2

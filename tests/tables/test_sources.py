@@ -151,3 +151,10 @@ def test_reading_csv_loads_no_heavy_library():
         "print({'pandas', 'scipy', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_the_keys_of_a_column_are_not_read_as_its_times():
+    frame = pd.DataFrame({"removal": [5.5, 9.5, 11.2]})
+    with pytest.raises(ef.EpifactorError, match="not a dict"):
+        ef.read(frame.to_dict(), population=10)
+    assert ef.read(frame.to_dict("list"), population=10).removal.tolist() == [5.5, 9.5, 11.2]

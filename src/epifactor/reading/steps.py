@@ -19,7 +19,7 @@ from epifactor.reading.columns.stand_ins import (
 from epifactor.reading.final_sizes.read import read_final_sizes
 from epifactor.reading.options import Options
 from epifactor.reading.rows.people import identify, one_row_each
-from epifactor.reading.rows.selection import exclude_rows, filter_rows
+from epifactor.reading.rows.selection import exclude_rows, filter_rows, filtered_columns
 from epifactor.reading.times.axis import TimeAxis
 from epifactor.reading.times.weeks import join_dates, join_years
 from epifactor.record.outbreak import Outbreak
@@ -65,7 +65,8 @@ def understand(source: Any, options: Options, earlier: Sequence[str] = ()) -> Re
         )
     ignored = ignored_columns(whole, options)
     refuse_unsaved_formulas(whole, ignored)
-    whole = join_dates(whole, notices)
+    named = {*filtered_columns(whole, options), whole.match(options.group or "")}
+    whole = join_dates(whole, ignored, named, notices)
     roles = assign_roles(whole, options, notices)
     dated = [*roles.time_columns, *roles.bounds.values()]
     timed = {*roles.time_columns, *filter(headers.time_kind, whole.columns)} - {*roles.counts}
@@ -73,10 +74,10 @@ def understand(source: Any, options: Options, earlier: Sequence[str] = ()) -> Re
     whole = blank_errors(whole, (*ignored, *dated, *spared), notices)
     whole = blank_codes(whole, options.missing, sorted(timed), spared, notices)
     # Rows that are left out still show how the dates are written.
-    axis = TimeAxis(join_years(whole, dated, notices), dated, options, notices)
+    axis = TimeAxis(join_years(whole, dated, ignored, notices), dated, options, notices)
     ids = identify(whole, None if roles.counts else roles.id, roles.group)
     filtered = filter_rows(whole, options, notices)
-    table = join_years(exclude_rows(filtered, ids, options.exclude, notices), dated, [])
+    table = join_years(exclude_rows(filtered, ids, options.exclude, notices), dated, ignored, [])
     if not len(table):
         raise DataError("There are no cases: every row is left out.")
     if isinstance(options.population, int) and len(table) < len(whole):
@@ -92,7 +93,11 @@ def understand(source: Any, options: Options, earlier: Sequence[str] = ()) -> Re
 
 
 def _understand_sizes(whole: Table, options: Options, notices: list[str]) -> Reading:
-    table, identity, ids = _select(whole, options, notices)
+    named = {
+        whole.match(name) for name in (options.infection, options.onset, options.removal) if name
+    }
+    timed = [column for column in whole.columns if column in named or headers.time_kind(column)]
+    table, identity, ids = _select(whole, timed, options, notices)
     roles, outbreak = read_final_sizes(whole, table, identity, ids, options, notices)
     return Reading(table, roles, outbreak)
 
@@ -100,7 +105,7 @@ def _understand_sizes(whole: Table, options: Options, notices: list[str]) -> Rea
 def understand_people(source: Any, options: Options) -> tuple[People, list[str]]:
     notices: list[str] = []
     table = load_table(source, options.hints, notices)
-    table, identity, ids = _select(table, options, notices)
+    table, identity, ids = _select(table, [], options, notices)
     if not len(table):
         raise DataError("Nobody is listed. Give a header, then one row for each person.")
     problems = Problems()
@@ -112,15 +117,18 @@ def understand_people(source: Any, options: Options) -> tuple[People, list[str]]
 
 
 def _select(
-    table: Table, options: Options, notices: list[str]
+    table: Table, timed: list[str], options: Options, notices: list[str]
 ) -> tuple[Table, str | None, dict[int, str]]:
-    """The rows that are kept of a table whose times play no part, its id column and the ids."""
+    """The rows that are kept of a table with no time axis, its id column and the ids.
+
+    A time in a `timed` column says only that its person fell ill.
+    """
     ignored = ignored_columns(table, options)
     refuse_unsaved_formulas(table, ignored)
-    table = blank_errors(table, ignored, notices)
+    table = blank_errors(table, (*ignored, *timed), notices)
     identity = find_id(table, options, covariate_columns(table, options, ()), notices)
-    timed = list(filter(headers.time_kind, table.columns)) * options.final_size
-    table = blank_codes(table, options.missing, timed, (identity,), notices)
-    ids = identify(table, identity, options.group and table.find(options.group, "--group"))
+    group = options.group and table.find(options.group, "--group")
+    table = blank_codes(table, options.missing, timed, (identity, group), notices)
+    ids = identify(table, identity, group)
     table = exclude_rows(filter_rows(table, options, notices), ids, options.exclude, notices)
     return table, identity, ids

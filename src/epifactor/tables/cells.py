@@ -15,6 +15,7 @@ MISSING = UNKNOWN | {
     *("?", ".", "-", "--", "–", "—"),
 }
 NEVER = frozenset({"inf", "+inf", "infinity", "∞", "never"})
+YES, NO = frozenset({"y", "yes", "true", "1"}), frozenset({"n", "no", "false", "0"})
 UNSAVED = "#UNSAVED!"  # stands for a formula whose value the workbook does not hold
 SHEET_ERRORS = frozenset({"#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"})
 
@@ -40,6 +41,11 @@ def one_line(text: str) -> str:
 def quote(text: str, most: int = 60) -> str:
     """A user's text as it appears in a message."""
     return repr(text if len(text) <= most else text[: most - 3] + "...")
+
+
+def as_word(cell: str) -> str:
+    """A cell in the form of `YES` and `NO`. pandas writes 1 as 1.0 in a column with blanks."""
+    return cell.lower().removesuffix(".0")
 
 
 def guarded(text: str) -> str:

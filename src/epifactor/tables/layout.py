@@ -146,7 +146,7 @@ def _without_notes(
             f"Skipped the repeated header in {name_rows(sorted(r + 1 for r in repeats))}."
         )
         body = [at for at in body if at not in repeats]
-    if len(header) > 1 and body and all(map(_UNITS.fullmatch, _filled(grid[body[0]]))):
+    if len(header) > 1 and body and _starts_with_units(grid, body):
         notices.append(f"Skipped the units in row {body[0] + 1}, below the header.")
         body = body[1:]
     end = len(body)
@@ -166,6 +166,18 @@ def _without_notes(
         text = quote(" ".join(_filled(grid[body[end]])))
         notices.append(f"Skipped the total or note in {rows}, below the table: {text}.")
     return body[:end]
+
+
+def _starts_with_units(grid: list[list[str]], body: list[int]) -> bool:
+    """A lone M may be metres or a man, but a unit is not also a value of its column."""
+    first = grid[body[0]]
+    if not all(map(_UNITS.fullmatch, _filled(first))):
+        return False
+    return not _filled(first) or any(
+        all(grid[at][column : column + 1] != [cell] for at in body[1:])
+        for column, cell in enumerate(first)
+        if cell.strip()
+    )
 
 
 def _refuse_overflow(grid: list[list[str]], body: list[int], header: list[str]) -> None:

@@ -81,6 +81,11 @@ def _named(columns: Iterable[tuple[Any, Any]]) -> Columns:
 
 
 def _texts(values: Any) -> list[str]:
+    if isinstance(values, Mapping):  # iterating would read its keys as the values
+        raise DataError(
+            "Each column must be a list of values, not a dict. From pandas, give the DataFrame "
+            "itself, or to_dict('list')."
+        )
     flat = isinstance(values, Iterable) and getattr(values, "ndim", 1) == 1
     if not flat or isinstance(values, str | bytes):
         raise DataError(

@@ -87,3 +87,8 @@ def test_two_spellings_of_a_group(read):
     outbreak = read("site,removal\nNorth,1\nＮｏｒｔｈ,2\nNorth.,2\n1.1,3\n11,3\n", group="site")
     assert sorted(group.cases for group in outbreak.groups) == [1, 1, 1, 2]
     assert "'North' and 'North.' were read as different" in notes(outbreak)
+
+
+def test_blank_ids_of_empty_groups_do_not_rename_the_rest(read):
+    text = "pen,id,removal\nA,P1,3\nA,P2,5\nB,,\nC,,\n"
+    assert read(text, group="pen", population=5, exclude="P2").people.ids[0] == "P1"

@@ -171,3 +171,28 @@ def test_dotted_headers(read):
         [3],
         2,
     )
+
+
+def test_flags_saved_as_floats_are_still_flags(read, refusal):
+    outbreak = read(table("id,infected,removal", range(6), [1.0] * 6, [3, 5, 6, 7, 9, 12]))
+    assert list(outbreak.recorded) == ["removal"]
+    everyone = "id,ill,removal\n1,1.0,3\n2,{},\n3,{},7\n4,,\n"
+    assert "suggests a case" in refusal(everyone.format(1.0, 1.0), population=None)
+    assert "marks row 4 as no case" in refusal(everyone.format(0.0, 0.0), population=None)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,visit,removal\n1,1,3\n1,2,3\n2,1,\n2,2,unknown\n3,1,\n4,1,6\n",
+        "id,year,month,day\n1,2020,1,3\n2,2020,unknown,unknown\n3,,,\n4,2020,1,6\n",
+    ],
+)
+def test_an_unknown_time_is_still_a_case_when_cells_are_joined(read, refusal, text):
+    assert "'unknown' suggests a case" in refusal(text, population=None)
+    assert read(text, population=None, undated="unknown").people.ids[:3] == ("1", "2", "4")
+
+
+def test_a_man_who_escaped_is_not_a_row_of_units(read):
+    assert read("sex,removal\nM,\nF,3\nM,5\nF,\n", population=None).population == 4
+    assert "Skipped the units" in notes(read("x,removal\nm,\n20,3\n35,5\n"))

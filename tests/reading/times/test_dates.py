@@ -146,3 +146,15 @@ def test_offsets_give_elapsed_time(read, refusal):
 def test_a_mistyped_year_is_noticed(read):
     cells = ["2020-01-01", "2020-01-05", "2002-01-07", "2020-01-09"]
     assert "row 4 apart from the rest" in read(column(cells)).notices[0]
+
+
+def test_a_year_that_is_part_of_the_date_can_still_be_named(read):
+    text = "year,month,day,count\n2020,1,5,1\n2020,1,6,2\n2020,1,7,1\n2021,1,5,1\n2021,1,6,2\n"
+    assert read(text, where="year=2020").removal.tolist() == [0, 1, 1, 2]
+    assert [group.cases for group in read(text, group="year").groups] == [4, 3]
+
+
+def test_an_ignored_year_dates_nothing(read):
+    weeks = read("year,week\n1990,1\n1985,2\n2001,4\n", ignore="year")
+    days = read("year,month,day\n1990,1,1\n1985,4,2\n2001,7,4\n", ignore=["year", "month"])
+    assert weeks.removal.tolist() == days.removal.tolist() == [1, 2, 4]

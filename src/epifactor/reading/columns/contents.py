@@ -1,7 +1,7 @@
 """What a column's cells show it to be, judged from a sample."""
 
 from epifactor.tables import headers
-from epifactor.tables.cells import NEVER, looks_numeric, plain_number
+from epifactor.tables.cells import NEVER, NO, YES, as_word, looks_numeric, plain_number
 from epifactor.tables.dates import read_moment
 from epifactor.tables.periods import read_period, split_range, week_number
 from epifactor.tables.table import Table, looks_like_time
@@ -24,12 +24,12 @@ def holds_times(table: Table, column: str) -> bool:
 
 def is_flag(table: Table, column: str) -> bool:
     """Whether a column says yes or no. In a tiny outbreak, 0 and 1 may well be times."""
-    cells, name = {cell.lower() for cell in _sample(table, column)}, headers.squash(column)
+    cells, name = set(map(as_word, _sample(table, column))), headers.squash(column)
     if headers.names_a_time(column) or name == "removal":
         return False
     if cells <= {"0", "1"}:
         return name.endswith("ed") or headers.is_status(column) or len(table) > 5
-    return cells <= {"y", "n", "yes", "no", "true", "false"}
+    return cells <= (YES | NO) - {"0", "1"}
 
 
 def holds_counts(table: Table, column: str) -> bool:

@@ -7,19 +7,20 @@ import numpy as np
 
 from epifactor.arrays import Flags
 from epifactor.errors import DataError
-from epifactor.reading.columns.covariates import gather_people
+from epifactor.reading.columns.covariates import gather_people, ignored_columns
 from epifactor.reading.columns.roles import Roles
 from epifactor.reading.final_sizes import columns
 from epifactor.reading.final_sizes.table import introduced_column
 from epifactor.reading.options import Options
 from epifactor.reading.rows.groups import describe_groups, divide
-from epifactor.reading.rows.people import identify, one_row_each
+from epifactor.reading.rows.people import find_index_rows, identify, one_row_each
+from epifactor.reading.rows.selection import filtered_columns
 from epifactor.reading.rows.sizes import given_sizes
-from epifactor.reading.rows.statuses import ILL, WELL
+from epifactor.reading.rows.statuses import ILL, WELL, refuse_non_cases
 from epifactor.record.final_sizes import INFECTED, INTRODUCED, FinalSizes, noun_for
 from epifactor.record.people import People, label_key
 from epifactor.tables import headers
-from epifactor.tables.cells import NEVER, UNKNOWN, quote
+from epifactor.tables.cells import NEVER, UNKNOWN, as_word, quote
 from epifactor.tables.problems import Problems, as_argument, name_all
 from epifactor.tables.table import Table, is_blank, looks_like_time, places
 
@@ -48,7 +49,11 @@ def read_line_list(
     before = list(free)
     division, names = divide(table, group), [ids[row] for row in table.rows]
     is_ill = _who_fell_ill(table, ill, timed, notices)
-    is_introduced = _who_was_introduced(table, ill, names, free, options)
+    roles = Roles(id=identity, group=group, size=size)
+    if timed and not ill:
+        settled = {*timed, *ignored_columns(table, options), *filtered_columns(table, options)}
+        refuse_non_cases(table, roles, is_ill, settled, notices)
+    is_introduced = _who_was_introduced(table, roles, ill, names, free, options, notices)
     if faulty := [names[at] for at in places(is_introduced & ~is_ill)]:
         raise DataError(f"Those introduced must be cases, but {name_all(faulty)} did not fall ill.")
     listed = division.total(np.ones(len(table), np.int64))
@@ -97,7 +102,7 @@ def read_line_list(
     )
     index = next((column for column in before if column not in free), None)
     bounds = {f"who fell ill{' ' * at}": column for at, column in enumerate(marking)}
-    return Roles({}, (), identity, group, bounds, size, index), sizes, people
+    return replace(roles, bounds=bounds, index=index), sizes, people
 
 
 def _group_column(
@@ -154,10 +159,10 @@ def _who_fell_ill(table: Table, column: str | None, timed: list[str], notices: l
     return is_ill
 
 
-def _marks(table: Table, column: str, yes: set[str], notices: list[str]) -> Flags:
+def _marks(table: Table, column: str, yes: frozenset[str], notices: list[str]) -> Flags:
     """A blank is a no only in a column that has no other way to say so."""
     cells, problems = table.columns[column], Problems()
-    words = {cell: cell.lower().removesuffix(".0") for cell in set(cells)}
+    words = {cell: as_word(cell) for cell in set(cells)}
     denials = {cell for cell, word in words.items() if word in WELL}
     if not denials:
         denials = {cell for cell, word in words.items() if is_blank(cell) and word not in UNKNOWN}
@@ -174,7 +179,13 @@ def _marks(table: Table, column: str, yes: set[str], notices: list[str]) -> Flag
 
 
 def _who_was_introduced(
-    table: Table, ill: str | None, names: list[str], free: list[str], options: Options
+    table: Table,
+    roles: Roles,
+    ill: str | None,
+    names: list[str],
+    free: list[str],
+    options: Options,
+    notices: list[str],
 ) -> Flags:
     marked = np.zeros(len(table), dtype=bool)
     if isinstance(options.introduced, int):
@@ -185,15 +196,13 @@ def _who_was_introduced(
         marked |= [cell.lower() in _INDEX_WORDS for cell in table.columns[ill]]
     if column := introduced_column(table, options, free):
         marked |= _marks(_without_blanks(table, column), column, ILL | _INDEX_WORDS, [])
-    rows = {label_key(name): at for at, name in enumerate(names)} if options.index else {}
+    known, people = set(map(label_key, names)) if options.index else set(), []
     for listed in options.index:
-        if label_key(listed) not in rows and (column := table.match(listed)):
+        if label_key(listed) not in known and (column := table.match(listed)):
             marked |= _marks(_without_blanks(table, columns.taken(column, free)), column, ILL, [])
-            continue
-        for who in [listed] if label_key(listed) in rows else listed.split(","):
-            if label_key(who.strip()) not in rows:
-                raise DataError(f"There is nobody with the id {quote(who)} for --index.")
-            marked[rows[label_key(who.strip())]] = True
+        else:
+            people.append(listed)
+    marked[find_index_rows(table, names, people, roles, notices)] = True
     return marked
 
 

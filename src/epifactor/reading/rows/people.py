@@ -7,12 +7,11 @@ from epifactor.errors import DataError, counted, list_some, suggest
 from epifactor.reading.columns.roles import Roles
 from epifactor.record.people import label_key
 from epifactor.tables import headers
-from epifactor.tables.cells import quote
+from epifactor.tables.cells import NO, UNKNOWN, YES, as_word, quote
 from epifactor.tables.problems import Problems, as_argument, name_all, name_rows
 from epifactor.tables.table import Table, is_blank
 
-_YES = {"y", "yes", "true", "1", "x"}
-_NO = {"n", "no", "false", "0"}
+_TICKED = YES | {"x"}
 
 
 def identify(table: Table, column: str | None, group: str | None = None) -> dict[int, str]:
@@ -23,9 +22,10 @@ def identify(table: Table, column: str | None, group: str | None = None) -> dict
     if column is None:
         return {row: str(number) for number, row in enumerate(table.rows, start=1)}
     cells = table.columns[column]
-    if group and len(set(zip(table.columns[group], cells, strict=True))) > len(set(cells)):
-        pairs = zip(table.columns[group], cells, strict=True)
-        cells = [cell if is_blank(cell) else f"{name}/{cell}" for name, cell in pairs]
+    if group:
+        pairs = list(zip(table.columns[group], cells, strict=True))
+        if len({pair for pair in pairs if not is_blank(pair[1])}) > len(table.filled(column)):
+            cells = [cell if is_blank(cell) else f"{name}/{cell}" for name, cell in pairs]
     rows = zip(table.rows, cells, strict=True)
     return {row: f"row {row}" if is_blank(cell) else cell for row, cell in rows}
 
@@ -59,13 +59,15 @@ def one_row_each(
         agree = all(len(values.get(name, ())) <= 1 for name in timed)
         if not (has_visits and agree):
             advice = _advice(table, column, is_same=all(len(each) <= 1 for each in values.values()))
+            fault = f"repeats the id in row {table.rows[first]}"
+            fault += "" if agree else " with another time"
             for at in others:
-                fault = f"repeats the id in row {table.rows[first]}" + " with another time" * (
-                    not agree
-                )
                 problems.add(table.rows[at], column, columns[column][at], fault, advice)
         for name, each in values.items():
-            columns[name][first] = each[0] if each else ""
+            # "unknown" is the only sign that someone with no time is a case, so it outlasts blanks.
+            written = (columns[name][at] for at in (first, *others))
+            kept = each or [cell for cell in written if cell.lower() in UNKNOWN] or [""]
+            columns[name][first] = kept[0]
             varying |= {name: None} if len(each) > 1 else {}
     if problems:
         return table
@@ -148,10 +150,10 @@ def find_index_rows(
 def _marked(table: Table, column: str) -> list[int]:
     problems, cells = Problems(), table.columns[column]
     for row, cell in zip(table.rows, cells, strict=True):
-        if cell.lower().removesuffix(".0") not in _YES | _NO and not is_blank(cell):
+        if as_word(cell) not in _TICKED | NO and not is_blank(cell):
             problems.add(row, column, cell, "is not yes or no", "Mark each index case yes, or 1.")
     problems.raise_any()
-    marked = [at for at, cell in enumerate(cells) if cell.lower().removesuffix(".0") in _YES]
+    marked = [at for at, cell in enumerate(cells) if as_word(cell) in _TICKED]
     if not marked:
         raise DataError(f"Column {quote(column)} marks nobody as an index case. Leave out --index.")
     return marked

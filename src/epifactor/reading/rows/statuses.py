@@ -10,12 +10,11 @@ from epifactor.errors import DataError
 from epifactor.reading.columns.contents import holds_times
 from epifactor.reading.columns.roles import Roles
 from epifactor.tables import headers
-from epifactor.tables.cells import quote
+from epifactor.tables.cells import NO, YES, as_word, quote
 from epifactor.tables.problems import as_argument, name_all, name_rows
 from epifactor.tables.table import Table
 
-_YES, _NO = {"y", "yes", "true", "1"}, {"n", "no", "false", "0"}
-ILL = _YES | {"case", "ill", "sick", "infected", "positive", "symptomatic", "confirmed"}
+ILL = YES | {"case", "ill", "sick", "infected", "positive", "symptomatic", "confirmed"}
 ILL |= {"probable", "suspected", "recovered", "died", "dead", "death", "removed"}
 _NO_CASE = {
     "control",
@@ -26,7 +25,7 @@ _NO_CASE = {
     "not infected",
     "escaped",
 }
-WELL = _NO | _NO_CASE | {"well", "healthy"}
+WELL = NO | _NO_CASE | {"well", "healthy"}
 _STRUCK = (
     "discard(ed)?|exclu(de|ded|e|ido)|ruledout|rejected|duplicated?|deleted|cancell?ed|invalid|"
     "omit(ted)?|descartad[oa]|denotified|withdrawn|falsepositive"
@@ -40,9 +39,11 @@ _MOST_LEVELS = 50
 
 
 def holding(table: Table, columns: Collection[str], values: Collection[str]) -> Flags:
-    found = np.zeros(len(table), dtype=bool)
+    found, words = np.zeros(len(table), dtype=bool), set(map(as_word, values))
     for column in columns:
-        found |= np.array([cell.lower() in values for cell in table.columns[column]], dtype=bool)
+        cells = table.columns[column]
+        matching = {cell for cell in set(cells) if as_word(cell) in words}
+        found |= np.array([cell in matching for cell in cells], dtype=bool)
     return found
 
 
@@ -62,7 +63,7 @@ def statuses(table: Table, roles: Roles) -> tuple[Flags, Flags]:
     # An outcome of "well" describes a case who got better.
     well = holding(table, [c for c in columns if "outcome" not in headers.squash(c)], WELL)
     for column in columns:
-        well |= holding(table, [column], [cell.lower() for cell in _denials(table, column)])
+        well |= holding(table, [column], _denials(table, column))
     return ill, well & ~ill
 
 
@@ -71,17 +72,17 @@ def _denials(table: Table, column: str) -> list[str]:
     name, levels = headers.squash(column), table.filled(column)
     if len(levels) > _MOST_LEVELS:
         return []
-    words: set[str] = set()
+    words: Collection[str] = ()
     if _STRUCK_HEADER.fullmatch(name):
-        words = _YES
-    elif _CASE_HEADER.fullmatch(name) and {level.lower() for level in levels} <= _YES | _NO:
-        words = _NO
+        words = YES
+    elif _CASE_HEADER.fullmatch(name) and set(map(as_word, levels)) <= YES | NO:
+        words = NO
     elif headers.is_status(column) and "outcome" not in name:
         words = _NO_CASE
 
     def denies(cell: str) -> bool:
         start = headers.squash(re.split("[(:;,]| - ", cell)[0])  # a reason may follow
-        return cell.lower() in words or bool(_STRUCK_VALUE.fullmatch(start))
+        return as_word(cell) in words or bool(_STRUCK_VALUE.fullmatch(start))
 
     return list(filter(denies, levels))
 
@@ -101,9 +102,7 @@ def refuse_non_cases(
             )
         if not (denials := _denials(table, column)):
             continue
-        if rows := table.rows_where(
-            has_times & holding(table, [column], [d.lower() for d in denials])
-        ):
+        if rows := table.rows_where(has_times & holding(table, [column], denials)):
             test = f"{column}!=" + ",".join(f'"{d}"' if "," in d else d for d in denials)
             raise DataError(
                 f"Column {quote(column)} marks {name_rows(rows)} as no case ({name_all(denials)}), "

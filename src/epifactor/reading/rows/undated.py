@@ -14,7 +14,7 @@ from epifactor.reading.rows.statuses import ILL, holding, status_columns, status
 from epifactor.reading.times.axis import is_absent
 from epifactor.record.outbreak import Windows
 from epifactor.tables import headers
-from epifactor.tables.cells import NEVER, UNKNOWN, quote
+from epifactor.tables.cells import NEVER, UNKNOWN, as_word, quote
 from epifactor.tables.problems import Problems, name_all, name_rows
 from epifactor.tables.table import Table, places
 
@@ -162,7 +162,7 @@ def _signs_of_illness(table: Table, roles: Roles, undated: Flags, ill: Flags) ->
         signs = [c for c in roles.time_columns if table.columns[c][at].lower() in UNKNOWN]
         signs += [c for c in telling if not is_absent(table.columns[c][at])]
         if ill[at]:
-            signs += [c for c in marks if table.columns[c][at].lower() in ILL]
+            signs += [c for c in marks if as_word(table.columns[c][at]) in ILL]
         if signs:
             found[at] = signs[0]
     return found

@@ -20,23 +20,34 @@ _DESCRIBED = {"ISO": "ISO weeks, Monday to Sunday", "MMWR": "MMWR weeks, Sunday 
 _CHOOSE = "Give --resolution iso-week or --resolution mmwr-week."
 
 
-def join_dates(table: Table, notices: list[str]) -> Table:
-    """Make one column of `year`, `month` and `day`."""
+def join_dates(
+    table: Table, ignored: Collection[str], needed: Collection[str | None], notices: list[str]
+) -> Table:
+    """Make one column of `year`, `month` and `day`. The first two stay only if `needed`."""
     year, month, day = (table.match(name) for name in ("year", "month", "day"))
     if not (year and month and day and _holds_years(table, year)) or table.match("date"):
+        return table
+    if not {year, month, day}.isdisjoint(ignored):
         return table
     if not all(cell.isdigit() and int(cell) <= 31 for cell in table.filled(day)):
         return table
     parts = zip(*(table.columns[name] for name in (year, month, day)), strict=True)
-    cells = ["" if all(map(is_blank, row[1:])) else "-".join(row) for row in parts]
+    cells = [row[2] if all(map(is_blank, row[1:])) else "-".join(row) for row in parts]
     notices.append(f"Joined {quote(year)}, {quote(month)} and {quote(day)} into dates.")
-    kept = {name: table.columns[name] for name in table.columns if name not in (year, month)}
+    used_up = {year, month}.difference(needed)
+    kept = {name: table.columns[name] for name in table.columns if name not in used_up}
     return replace(table, columns=kept | {day: cells})
 
 
-def join_years(table: Table, columns: Collection[str], notices: list[str]) -> Table:
+def join_years(
+    table: Table, columns: Collection[str], ignored: Collection[str], notices: list[str]
+) -> Table:
     """Give each column of week or month numbers its year, if another column holds that."""
-    years = [c for c in table.columns if headers.is_year(c) and _holds_years(table, c)]
+    years = [
+        c
+        for c in table.columns
+        if c not in ignored and headers.is_year(c) and _holds_years(table, c)
+    ]
     joined = dict(table.columns)
     for column in columns:
         if not (unit := headers.period_unit(column)):
