@@ -120,8 +120,29 @@ def test_arithmetic_is_not_taken_for_a_date():
 
 
 def test_weights_in_a_dictionary_are_not_dropped_unseen():
-    with pytest.raises(ef.EpifactorError, match="Give rows"):
-        ef.Contacts({("a", "b"): 3})
+    assert ef.Contacts({("a", "b"): 3}) == ef.Contacts([("a", "b", 3)])
+    with pytest.raises(ef.EpifactorError, match="must be two ids"):
+        ef.Contacts({"a": ["b"]})
+
+
+def test_ids_beside_a_table_of_contacts_are_said_to_be_unused():
+    table = pd.DataFrame({"from": ["a"], "to": ["b"]})
+    assert not ef.Contacts(table).notices
+    assert "ids=" in ef.Contacts(table, ids=["b", "a"]).notices[-1]
+
+
+@pytest.mark.parametrize(
+    "route",
+    [
+        'MassAction(1) * Susceptibility("arm", factor={"x": 2, "X": 3})',
+        'MassAction(By("arm", {"x": 2, "X": 3}))',
+    ],
+)
+def test_two_spellings_of_a_level_cannot_have_different_values(route):
+    people = pd.DataFrame({"id": range(4), "arm": list("xxyy")})
+    group = "arm" if "By" in route else None
+    with pytest.raises(ef.EpifactorError, match="level 'x' twice"):
+        ef.simulate(f"SIR({route}, period=1)", people=people, group=group)
 
 
 def expressions_of_priors(model, **settings):

@@ -10,6 +10,7 @@ from scipy import stats
 from tiny_outbreaks import COMPLETE, REMOVALS, assert_evidence, assert_same_evidence, fit
 
 import epifactor as ef
+from epifactor.model.binding import fingerprint
 
 BETA = ef.Gamma(3, 2)
 EVEN = ef.MassAction(BETA)
@@ -140,3 +141,21 @@ def test_a_response_that_fails_for_part_of_its_prior():
     for period in (ef.Exp(0.7), ef.Gamma(2, 1)):
         with pytest.raises(ef.EpifactorError, match=r"slope ?= ?0\.[4-8].*negative"):
             fit(REMOVALS, ef.SIR(route, period=period))
+
+
+@pytest.mark.parametrize(
+    "pool",
+    [lambda prior: ef.By("arm", prior), lambda prior: ef.Varying(ef.By("arm", {"x": prior}))],
+)
+def test_a_changed_prior_within_pooling_is_another_model(Exponential, pool):
+    """Or else a saved result would be reused for it."""
+
+    def doubled_density(x, rate):
+        return math.log(2 * rate) - 2 * rate * x
+
+    def doubled_draw(random, rate):
+        return random.exponential(0.5 / rate)
+
+    other = ef.define_distribution("Exponential", doubled_density, doubled_draw)
+    one, two = (ef.SIR(ef.MassAction(pool(law(1.0)))) for law in (Exponential, other))
+    assert repr(one) == repr(two) and fingerprint(one) != fingerprint(two)

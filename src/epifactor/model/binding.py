@@ -1,7 +1,7 @@
 """Tie a model to a population: name its unknowns and give each a prior."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -72,12 +72,22 @@ def fingerprint(model: Model) -> str:
     """The model's expression, with digests of whatever the expression only names."""
     digests = [repr(model)]
     for _, part in model.parts():
-        for inner in (part, getattr(part, "custom", None), *part.slots().values()):
+        for inner in (part, getattr(part, "custom", None), *_unpooled(part.slots().values())):
             if isinstance(inner, CustomPart):
                 digests.append(inner.function.digest)
         if isinstance(part, Contacts):
             digests.append(part.network.digest)
     return " ".join(digests)
+
+
+def _unpooled(contents: Iterable[Any]) -> Iterator[Any]:
+    for content in contents:
+        if isinstance(content, By):
+            yield from _unpooled(content.contents)
+        elif isinstance(content, Varying):
+            yield from _unpooled([content.prior, content.spread])
+        else:
+            yield content
 
 
 class _Filling(NamedTuple):
@@ -205,12 +215,13 @@ class _Binder:
         groups = self.setting.levels(by.column)
         if not isinstance(by.prior, Mapping):
             return dict.fromkeys(groups.levels, by.prior)
-        given = {}
+        given: dict[str, Any] = {}
         for label, held in by.prior.items():
             if (code := groups.find(label)) is None:
                 advice = suggest(label, groups.levels)
                 raise DataError(f"No group has {label!r} in column {by.column!r}. {advice}")
-            given[groups.levels[code]] = held
+            if given.setdefault(groups.levels[code], held) != held:
+                raise ModelError(f"{by!r} names the level {groups.levels[code]!r} twice. Keep one.")
         if missing := [level for level in groups.levels if level not in given]:
             raise ModelError(f"{by!r} has nothing for {list_some(missing)}. Give every level.")
         return {level: given[level] for level in groups.levels}

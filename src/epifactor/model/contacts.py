@@ -137,14 +137,18 @@ def read_network(source: Any, ids: Sequence[object] | None, folder: Path | None 
     if isinstance(source, str | os.PathLike):
         return _from_table((folder or Path()) / source, os.fspath(source))
     if hasattr(source, "columns"):
-        return _from_table(source)
+        network = _from_table(source)
+        unused = ("The contacts' table names its own people, so ids= was not used.",)
+        return replace(network, notices=network.notices + unused * (ids is not None))
     shape = getattr(source, "shape", None)
     if ids is not None or (isinstance(shape, tuple) and len(shape) == 2 and shape[0] == shape[1]):
         if ids is None:
             raise ModelError("A contact matrix needs ids=[...] to say who each row and column is.")
         return _from_matrix(source, ids)
-    if isinstance(source, dict):  # only its keys would be read
-        raise ModelError("Contacts cannot read a dictionary. Give rows of (id, id, weight).")
+    if isinstance(source, dict):  # of weights, by pair
+        return _from_rows(
+            (*pair, weight) if isinstance(pair, tuple) else pair for pair, weight in source.items()
+        )
     if not isinstance(source, Iterable):
         raise ModelError(f"Contacts needs an edge list, a matrix or a CSV file, not {source!r}.")
     return _from_rows(source)

@@ -130,7 +130,10 @@ class LevelModifier(Modifier):
         """The same modifier with a slot for each level, spelt as in the data."""
         groups = self.groups(people)
         if isinstance(self.factor, Mapping):
-            slots = {self._level(groups, level): slot for level, slot in self.factor.items()}
+            slots: dict[str, Any] = {}
+            for label, slot in self.factor.items():
+                if slots.setdefault(level := self._level(groups, label), slot) != slot:
+                    raise ModelError(f"{self!r} names the level {level!r} twice. Keep one.")
         else:
             commonest = groups.levels[int(np.bincount(groups.codes).argmax())]
             reference = commonest if self.reference is None else self._level(groups, self.reference)

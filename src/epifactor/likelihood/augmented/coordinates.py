@@ -94,7 +94,7 @@ class Coordinates:
         """Each case's best known event."""
         return self.events[np.arange(len(self.cases)), self.cases["anchor"]]
 
-    def _who(self, faulty: Flags) -> str:
+    def _who(self, faulty: Flags | np.bool_) -> str:
         return list_some([self.target.observation.names[case] for case in np.flatnonzero(faulty)])
 
     def _named(self) -> Integers:
