@@ -35,7 +35,7 @@ _FLAGS = {
     "final_size": (None, "No times: read only who fell ill in each group."),
     "introduced": ("N", "With --final-size: the cases that each group began with; or a column."),
     "at_least_one_case": (None, "With --final-size: groups were found through a case."),
-    "ignore": ("COLUMN", "Read the file as if this column were absent. Repeatable."),
+    "ignore": ("COLUMN", "Give this column no role. Repeatable."),
     "where": ("TEST", "Keep only rows that pass, like 'village=A' or 'age<15'. Repeatable."),
     "exclude": ("ID", "Leave this person out. Repeatable; 'none' undoes an analysis's list."),
     "missing": ("CODE", "A further code for no value, like 0, -99 or 'age=99'. Repeatable."),

@@ -67,6 +67,11 @@ def find_cases(
         counts, series = new_cases(table, roles, times, division, options, problems, notices)
     else:
         counts = np.any([~np.isnan(each) for each in times.values()], axis=0).astype(np.int64)
+        if options.count_kind in ("cumulative", "latest"):
+            notices.append(
+                f"--count-kind {options.count_kind} was not used: no column of counts was found, "
+                "so each row is one person. If there is one, name it with --count."
+            )
     is_counted = bool(roles.counts)
     resolution = find_resolution(
         clock, roles.times, counts, division.codes, is_counted, options, notices

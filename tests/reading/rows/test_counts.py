@@ -55,6 +55,11 @@ def test_cumulative_counts_can_be_differenced(read, refusal):
     assert "row 4" in refusal(counts([1, 3, 2, 4]), count_kind="cumulative")
 
 
+def test_a_line_list_says_that_it_has_no_running_totals(read):
+    outbreak = read("id,removal\na,0.5\nb,1.7\n", count_kind="cumulative")
+    assert outbreak.cases == 2 and any("was not used" in each for each in outbreak.notices)
+
+
 def test_prevalence_is_refused(refusal):
     text = counts([3, 8, 26, 9], header="day,in_bed")
     for options in ({}, {"count": "in_bed"}):
