@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import epifactor as ef
+from epifactor.analysis import contact_rate
 from epifactor.analysis.derived import derived_draws
 from epifactor.analysis.superspreading import share_behind, shares
 from epifactor.likelihood.target import Target
@@ -39,3 +40,37 @@ def test_the_share_is_reported_whether_or_not_k_is_known(dispersion):
     draws = {parameter.name: np.full((2, 5), 0.3) for parameter in bound.parameters}
     found = shares(Target(outbreak, bound), draws)["superspreading.share_behind_80"]
     np.testing.assert_allclose(found, np.full((2, 5), share_behind(0.3)))
+
+
+@pytest.mark.parametrize(("kernel", "decay"), [("exponential", 0.3), ("power", 3.0)])
+def test_a_spatial_r0_holds_with_the_fewest_nodes(kernel, decay, monkeypatch):
+    """As among hundreds of thousands of people, where 100 cases fix the decay to about 10%."""
+    monkeypatch.setattr(contact_rate, "_MOST_PAIRS", 1)
+    random, cases, population = np.random.default_rng(3), 100, 2000
+    x, y = random.uniform(0, 100, (2, population)).round(3)
+    days = [*range(cases), *[None] * (population - cases)]
+    outbreak = ef.read({"removal": days, "x": x, "y": y}, population=population)
+    model = ef.SIR(ef.Distance("x", "y", beta=0.5, decay=ef.Exp(1), kernel=kernel), period=3)
+    decays = random.gamma(100, decay / 100, (4, 1000))
+    target = Target(outbreak, bind(model, outbreak))
+    found = derived_draws(target, {"distance.decay": decays})["R0"].ravel()
+    apart = np.hypot(x[:cases, None] - x, y[:cases, None] - y)
+    for draw in np.argsort(decays.ravel())[[0, 4, 20, 100, 500, 1500, 2500, 3500, 3900, -20, -4]]:
+        weights = (np.exp(-apart) if kernel == "exponential" else 1 / (1 + apart)) ** decays.flat[
+            draw
+        ]
+        assert found[draw] == pytest.approx(0.5 * (weights.sum(axis=1).mean() - 1) * 3, rel=0.005)
+
+
+@pytest.mark.parametrize("latent", [ef.Exp(), ef.Exp(0.5)])
+def test_r0_leaves_out_a_latent_period_that_is_hidden_between_infection_and_removal(latent):
+    times = {"infection": [0, 3, 4], "removal": [6, 7, 12]}
+    outbreak = ef.read(times, population=10, resolution=1)
+    bound = bind(ef.SEIR(ef.MassAction(2), latent=latent, period=ef.Observed()), outbreak)
+    rates = np.array([[0.5]] if latent.is_known else [[0.1, 0.5, 4.0]])
+    draws = {parameter.name: rates for parameter in bound.parameters}
+    found = derived_draws(Target(outbreak, bound), draws)["R0"]
+    lengths = np.array([[6], [4], [8]])
+    # The mean of an exponential that is known to have ended within each length.
+    hidden = 1 / rates - lengths / np.expm1(rates * lengths)
+    assert found[0] == pytest.approx(2 * (lengths - hidden).mean(axis=0), rel=0.002)

@@ -10,8 +10,8 @@ from epifactor.likelihood.interface import Values, row_count
 from epifactor.likelihood.target import Target
 from epifactor.model.reach import RouteForm, product
 
-_NODES, _FEWEST_NODES = 64, 5
-_MOST_PAIRS = 1.5e8  # times nodes. With so many people the posterior is narrow, and few nodes do
+_NODES, _FEWEST_NODES = 64, 6
+_MOST_PAIRS = 1.5e8  # times nodes, since each node weighs every case against everyone
 
 
 def contact_rates(target: Target, values: Values) -> Floats:
@@ -38,7 +38,8 @@ def contact_rates(target: Target, values: Values) -> Floats:
 
 def needs_every_row(target: Target, route: RouteForm) -> bool:
     """If not, the route's contacts cost the same for any number of draws."""
-    return len(_unknown_shapes(target, route)) > getattr(route.reach, "is_smooth", True)
+    can_interpolate = 1 if getattr(route.reach, "is_smooth", True) else 0
+    return len(_unknown_shapes(target, route)) > can_interpolate
 
 
 def _unknown_shapes(target: Target, route: RouteForm) -> list[int]:
@@ -48,6 +49,8 @@ def _unknown_shapes(target: Target, route: RouteForm) -> list[int]:
 
 def _interpolated(target: Target, route: RouteForm, vectors: Floats, slot: int) -> Floats:
     """Contacts that are a smooth function of one slot, from nodes in its bulk and in its tails."""
+    from scipy.interpolate import pchip_interpolate
+
     drawn, outbreak = vectors[:, slot], target.outbreak
     pairs = 1 + (outbreak.cases * len(outbreak.people)) * (route.reach.kind == "spatial")
     count = int(np.clip(_MOST_PAIRS / pairs, _FEWEST_NODES, _NODES))
@@ -56,7 +59,8 @@ def _interpolated(target: Target, route: RouteForm, vectors: Floats, slot: int) 
     at_nodes = np.tile(vectors[0], (len(nodes), 1))
     at_nodes[:, slot] = nodes
     logs = np.log(np.maximum(_contacts(target, route, at_nodes), 1e-300))
-    return np.exp(np.interp(drawn, nodes, logs))
+    # Straight lines between few nodes would overstate R0, and a spline could overshoot.
+    return np.exp(pchip_interpolate(nodes, logs, drawn) if len(nodes) > 1 else logs)
 
 
 def _contacts(target: Target, route: RouteForm, vectors: Floats) -> Floats:

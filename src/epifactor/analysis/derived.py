@@ -22,6 +22,7 @@ from epifactor.record.people import label_key
 _MOST_WORK = 3e7  # people or pairs, times draws
 _LEAST_DRAWS = 48
 _QUADRATURE_WORK = 1e5  # the mean of a user's distribution is an integral
+_QUANTILES = 1000
 _MOST_LEVELS_IN_RATIOS = 4
 _CONTROLS = ("control", "controls", "placebo", "unvaccinated", "untreated", "none", "no", "false")
 
@@ -101,20 +102,34 @@ def level_r0(column: str, means: Mapping[str, Floats]) -> dict[str, Floats]:
 
 def _r0(group: Target, values: Values) -> Floats:
     form = group.form
-    stages = form.incubation, _recorded_period(group) if form.period is None else form.period
+    period = _recorded_period(group, values) if form.period is None else form.period
+    stages = form.incubation, period
     length = sum(stage.mean(values) if isinstance(stage, Law) else stage for stage in stages)
     return contact_rates(group, values) * length
 
 
-def _recorded_period(group: Target) -> float:
+def _recorded_period(group: Target, values: Values) -> Floats | float:
     """The mean time from onset to removal, where the model takes the removals as given."""
     windows, form = list(group.observation.windows.items()), group.form
     (kind, begun), (_, removed) = windows[-2:]
     with np.errstate(invalid="ignore"):
         lengths = (removed.earliest + removed.latest - begun.earliest - begun.latest) / 2
     known = lengths[np.isfinite(lengths)]
-    lag = form.latent if kind == "infection" and isinstance(form.latent, float) else 0.0
-    return float(known.mean()) - lag if known.size else 0.0
+    if not known.size:
+        return 0.0
+    latent = form.latent if kind == "infection" else 0.0
+    lag = _mean_within(known, latent, values) if isinstance(latent, Law) else latent
+    return known.mean() - lag
+
+
+def _mean_within(lengths: Floats, law: Law, values: Values) -> Floats:
+    """For each row, the mean of a period that is known to have ended within each of the lengths."""
+    levels, means = (np.arange(_QUANTILES) + 0.5) / _QUANTILES, []
+    for row in range(1 if law.distribution.is_known else row_count(values)):
+        periods = law.at({name: each[row] for name, each in values.items()}).quantile(levels)
+        shorter = np.maximum(periods.searchsorted(lengths), 1)
+        means.append(np.minimum(periods.cumsum()[shorter - 1] / shorter, lengths).mean())
+    return np.array(means)
 
 
 def _unknown_laws(group: Target) -> dict[str, Law]:
@@ -140,6 +155,8 @@ def _work(group: Target) -> float:
     routes = [route for route in group.form.routes if needs_every_row(group, route)]
     work = 1 + sum(people * (cases if route.reach.kind == "spatial" else 1) for route in routes)
     integrals = sum(law.formula.compiled is not None for law in _unknown_laws(group).values())
+    if group.form.period is None and "onset" not in group.observation.windows:
+        integrals += "latent" in _unknown_laws(group)  # for `_mean_within`
     return work + integrals * _QUADRATURE_WORK
 
 
