@@ -69,3 +69,12 @@ def test_large_groups_are_checked_by_the_share_who_fell_ill():
 def test_what_needs_times_is_refused():
     with pytest.raises(ef.EpifactorError, match="Leave out --dic"):
         compare(tecumseh(), dic=True)
+
+
+def test_small_risks_and_the_names_of_levels_are_shown_alike_everywhere():
+    survey = {"village": ["Upper"] * 3 + ["LOWER"] * 3, "size": [2] * 6, "cases": [0, 1, 2] * 2}
+    outbreak = ef.read(survey | {"households": [410, 9, 1, 250, 13, 2]}, final_size=True)
+    model = "SIR(MassAction(0.014) + Background(By('village')))"
+    result = compare(outbreak, {"m": model}, checks=False)
+    assert "Secondary attack rate 1.4% 1.4% to 1.4%" in " ".join(result.summary().split())
+    assert "Risk from outside for village=LOWER" in result.summary(full=True)

@@ -8,7 +8,8 @@ from datetime import datetime
 import made_up_results as made_up
 import pytest
 
-from epifactor.present import progress, text
+from epifactor.present import progress, text, units
+from epifactor.record.outbreak import Outbreak
 
 
 @pytest.mark.parametrize(
@@ -95,3 +96,17 @@ def test_each_model_is_shown_as_it_finishes(capsys):
 def test_the_time_left_grows_when_a_model_overruns():
     assert progress.time_left([10, 10], running=4, remaining=2) == 16
     assert progress.time_left([1], running=59, remaining=3) > 60
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [
+        ("beta[arm=vaccine]", "per time unit"),
+        ("classroom[1].beta", "per time unit"),
+        ("period.mean[arm=a][pen=1]", "time units"),
+        ("beta[arm=vaccine].spread", ""),
+        ("susceptibility[kind=first.rate]", ""),
+    ],
+)
+def test_the_unit_of_a_parameter_with_brackets_in_its_name(name, unit):
+    assert units.parameter_unit(name, Outbreak([0, 1, 2], 9)) == unit

@@ -13,6 +13,7 @@ from html.parser import HTMLParser
 import made_up_results as made_up
 import pytest
 
+import epifactor as ef
 from epifactor.present.report import report_html
 from epifactor.store.document import as_json
 
@@ -198,3 +199,15 @@ def test_the_report_survives_the_ends_of_the_calendar(origin):
     result = made_up.comparison(origin)
     result = replace(result, models=(result[made_up.BEST],), sensitivity=())
     assert origin.date().isoformat() in report_html(result)
+
+
+def test_groups_are_not_said_to_differ_under_a_factor_that_they_share():
+    people = {"pen": list("AAABBB"), "sex": list("fmfmfm"), "infection": [0, 1.5, None] * 2}
+    outbreak = ef.read(people | {"removal": [3.1, 4.2, None] * 2}, group="pen", population="listed")
+    models = {
+        "plain": "SIR(MassAction(0.4), Exp(0.3))",
+        "by sex": "SIR(MassAction(9) * Susceptibility('sex'), Exp(0.3))",
+    }
+    result = ef.compare(outbreak, models, seed=1, checks=False, progress=False)
+    assert result.ranked[0].name == "plain"
+    assert 'These figures are from "plain"' in words(result.summary(full=True))

@@ -33,7 +33,8 @@ def verdict(
         sentences += by_name
         if rivals and first.description:
             sentences.append(f"In {_named(first.name)}: {_continued(first.description)}")
-    r0 = _reproduction(first, rivals, group)
+    changes = bool(traits and traits[first.name].parts.keys() & {"step", "decay"})
+    r0 = _reproduction(first, rivals, group, changes)
     sentences = r0 + sentences if len(models) == 1 else sentences + r0
 
     cautions = list(cautions)
@@ -74,7 +75,10 @@ def _merged(texts: Mapping[str, Sequence[str]]) -> Iterator[str]:
         yield f"{', '.join(name for name in texts if text in texts[name])}: {text}"
 
 
-def _reproduction(first: ModelResult, rivals: Sequence[ModelResult], group: str) -> list[str]:
+def _reproduction(
+    first: ModelResult, rivals: Sequence[ModelResult], group: str, changes: bool
+) -> list[str]:
+    """A sentence on R0, which holds only at first if transmission `changes` over time."""
     quoted = {name: found for name, found in first.parameters.items() if name.startswith("R0")}
     if not 0 < len(quoted) <= _MOST_QUOTED:
         return []
@@ -90,7 +94,6 @@ def _reproduction(first: ModelResult, rivals: Sequence[ModelResult], group: str)
     subject = (
         "Under the leading model, " * bool(rivals) + "R0" + f" within each {group}" * bool(group)
     )
-    changes = any(name.startswith(("step", "decay")) for name in first.parameters)
     sentence = f"{subject} was {'at first ' * changes}about {joined(levels)}"
     if ratios:
         sentence += f", a ratio of {joined(ratios)}"
@@ -109,6 +112,8 @@ def _close(first: ModelResult, rivals: Sequence[ModelResult]) -> list[ModelResul
 def _rough(value: float, typical: float) -> str:
     """To the places that give the typical value two figures, or three near the threshold of 1."""
     places = 2 if typical < 1.995 else 1 if typical < 9.95 else 0
+    if round(value, places) == 1:  # which side of the threshold it lies on is the point
+        places = 2
     return f"{value:,.{places}f}" if 10**-places <= value < 1e6 else f"{value:.1g}"
 
 
@@ -137,11 +142,8 @@ def _outcome(
         for rival, gap in zip(rivals, gaps, strict=True)
         if gap <= ERRORS_TO_SEPARATE * math.hypot(first.error, rival.error) + 1e-9
     ]
-    close = [
-        rival.name
-        for rival, gap in zip(rivals, gaps, strict=True)
-        if gap < MODERATE or rival.name in tied
-    ]
+    near = _close(first, rivals)
+    close = [rival.name for rival in rivals if rival in near or rival.name in tied]
     unequal = _is_weighted([first, *rivals])
     measure = "posterior odds" if unequal else "a Bayes factor"
     best, sentences = None, []

@@ -7,7 +7,7 @@ from epifactor.analysis.summaries import Estimate
 from epifactor.errors import joined
 from epifactor.present.sections import Plot, Section, Sheet
 from epifactor.present.tables import estimate_cells
-from epifactor.present.text import Table
+from epifactor.present.text import Table, percent
 from epifactor.record.final_sizes import FinalSizes
 
 _RISKS = {
@@ -24,7 +24,7 @@ def section(comparison: ComparisonRecord) -> Section | None:
         return None
     risks, noun = _risks(model), sizes.noun
     figures = [
-        f"the {name} was {_percent(e.median)} ({_percent(e.low)} to {_percent(e.high)})"
+        f"the {name} was {percent(e.median)} ({percent(e.low)} to {percent(e.high)})"
         for name, e in list(risks.items())[:_MOST_QUOTED]
     ]
     paragraphs = [
@@ -34,7 +34,7 @@ def section(comparison: ComparisonRecord) -> Section | None:
         *[f"Only {noun}s with a case could be in the data, and the fit allows for that."]
         * sizes.at_least_one_case,
     ]
-    rows = [[name.capitalize(), *estimate_cells(e, _percent)[1:]] for name, e in risks.items()]
+    rows = [[n[0].upper() + n[1:], *estimate_cells(e, percent)[1:]] for n, e in risks.items()]
     caption = f"The {noun}s of each size and final size, seen and as expected under “{model.name}”."
     plot = Plot("final_sizes", caption, (model.name,), (6.4, 3.1))
     return Section(
@@ -53,10 +53,6 @@ def _risks(model: ModelResult) -> dict[str, Estimate]:
         if stem in _RISKS:
             named[_RISKS[stem] + f" for {level[:-1]}" * bool(level)] = estimate
     return named
-
-
-def _percent(chance: float) -> str:
-    return f"{100 * chance:.{2 if chance < 0.00995 else 1 if chance < 0.0995 else 0}f}%"
 
 
 def _counts(model: ModelResult, noun: str) -> Table:

@@ -47,7 +47,7 @@ def level_names(model: ModelResult) -> list[str]:
 
 
 def _differs(model: ModelResult) -> bool:
-    return any("[" in name or name.endswith(".spread") for name in model.parameters)
+    return bool(level_names(model)) or any(name.endswith(".spread") for name in model.parameters)
 
 
 def _levels(model: ModelResult) -> Table:

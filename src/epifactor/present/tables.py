@@ -11,6 +11,7 @@ from epifactor.present.text import (
     from_log,
     moment,
     number,
+    percent,
     probability,
     rounded_expression,
     with_error,
@@ -85,19 +86,13 @@ def key_estimates(model: ModelResult, outbreak: Outbreak, most: int = 6) -> Tabl
     rows = []
     for name in (named or list(model.parameters))[:most]:
         show = _as_date(outbreak) if is_date(name, outbreak) else number
-        show = _percent if is_share(name) else show
+        show = percent if is_share(name) else show
         _, median, interval = estimate_cells(model.parameters[name], show)
         unit = parameter_unit(name, outbreak)
         rows.append([(meaning(name) or name) + (f" ({unit})" if unit else ""), median, interval])
     for route, share in list(model.route_shares.items())[:most]:
-        _, median, interval = estimate_cells(share, _percent)
-        rows.append(
-            [
-                f"Share of infections: {route.replace('mass_action', 'even mixing')}",
-                median,
-                interval,
-            ]
-        )
+        label = route.replace("mass_action", "even mixing")
+        rows.append([f"Share of infections: {label}", *estimate_cells(share, percent)[1:]])
     return Table((f'Under "{model.name}"', "Median", "95% interval"), rows, "lrr")
 
 
@@ -127,10 +122,6 @@ def route_shares(model: ModelResult) -> Table:
 def estimate_cells(estimate: Estimate, show: Callable[[float], str]) -> list[str]:
     interval = f"{show(estimate.low)} to {show(estimate.high)}"
     return [show(estimate.mean), show(estimate.median), interval]
-
-
-def _percent(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.0095 else f"{share:.2%}"
 
 
 def _as_date(outbreak: Outbreak) -> Callable[[float], str]:

@@ -89,6 +89,11 @@ def probability(value: float) -> str:
     return "<0.001" if value < 0.001 else ">0.999" if value > 0.999 else f"{value:.3f}"
 
 
+def percent(share: float) -> str:
+    """To two figures, as far as a hundredth of a per cent."""
+    return f"{100 * share:.{2 if share < 0.00995 else 1 if share < 0.0995 else 0}f}%"
+
+
 def rounded_expression(expression: str) -> str:
     """An expression with its long decimals shortened, for display only."""
     return _QUOTED_OR_DECIMAL.sub(lambda m: m[1] or f"{float(m[0]):.4g}", expression)

@@ -6,10 +6,11 @@ from epifactor.record.outbreak import Outbreak
 
 UNKNOWN_UNIT = "time unit"
 _PERIOD = r"(period|latent|incubation)"
-_RATE = re.compile(r"(.*\.)?(beta|rate|inverse_mean)")
-_LENGTH = re.compile(rf"{_PERIOD}\.(mean|scale|low|high)")
-_SHARE = re.compile(r"reporting|secondary_attack_rate|outside_risk|.*\.share_behind_80")
-_MOMENT = re.compile(r"(.*\.)?step\w*\.at")
+_LEVEL = r"(\[.*\])?"  # a level has the unit of its parameter
+_RATE = re.compile(rf"(.*\.)?(beta|rate|inverse_mean){_LEVEL}")
+_LENGTH = re.compile(rf"{_PERIOD}\.(mean|scale|low|high){_LEVEL}")
+_SHARE = re.compile(rf"(reporting|secondary_attack_rate|outside_risk|.*\.share_behind_80){_LEVEL}")
+_MOMENT = re.compile(rf"(.*\.)?step\w*\.at{_LEVEL}")
 # Rates that R0 and the mean periods already sum up have no entry.
 _MEANINGS = {
     r"R0": "R0",
@@ -57,7 +58,6 @@ def length_words(length: float, outbreak: Outbreak, one: str = "") -> str:
 
 def parameter_unit(name: str, outbreak: Outbreak) -> str:
     """Empty for a pure number or a date."""
-    name = name.partition("[")[0]  # a level has the unit of its parameter
     if not outbreak.recorded:  # final sizes hold no time scale
         return ""
     if _RATE.fullmatch(name):
@@ -66,8 +66,8 @@ def parameter_unit(name: str, outbreak: Outbreak) -> str:
 
 
 def is_share(name: str) -> bool:
-    return _SHARE.fullmatch(name.partition("[")[0]) is not None
+    return _SHARE.fullmatch(name) is not None
 
 
 def is_date(name: str, outbreak: Outbreak) -> bool:
-    return outbreak.origin is not None and _MOMENT.fullmatch(name.partition("[")[0]) is not None
+    return outbreak.origin is not None and _MOMENT.fullmatch(name) is not None
