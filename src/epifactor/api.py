@@ -7,13 +7,13 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from epifactor.analysis.compare import run_comparison
+from epifactor.analysis.compare import check_outbreak, run_comparison
 from epifactor.analysis.forecast import forecast
 from epifactor.analysis.predictions import ForecastRecord
 from epifactor.analysis.results import ComparisonRecord
-from epifactor.analysis.settings import Settings, whole_number
+from epifactor.analysis.settings import Settings
 from epifactor.analysis.standard_models import Models
-from epifactor.errors import DataError, list_some
+from epifactor.errors import list_some, whole_number
 from epifactor.evidence.records import Ladder
 from epifactor.model.distributions import Distribution
 from epifactor.model.models import Model
@@ -66,7 +66,8 @@ class Comparison(ComparisonRecord):
         """The recorded cases to come, if the data were read with `until`.
 
         Args:
-            horizon: How far ahead, or the last date. By default 28 intervals, or 8 of a week.
+            horizon: How far ahead, or the last date. By default 28 intervals, or 8 if each is a
+                week or more.
             by: "day", "week" or a number. By default, the resolution of the data.
             factor: What if every route of transmission were multiplied by this?
             from_time: The time or date when that begins. By default, when recording stopped.
@@ -146,11 +147,7 @@ def compare(
     Returns:
         A `Comparison`, which maps each model's name to its `ModelResult` and has the `verdict`.
     """
-    if not isinstance(outbreak, Outbreak):
-        raise DataError(
-            f"compare needs an outbreak, not a {type(outbreak).__name__}. Make one from a file or "
-            "a DataFrame with ef.read(data, population=...)."
-        )
+    check_outbreak(outbreak)
     settings = Settings(
         seed=seed,
         method=method,

@@ -153,3 +153,11 @@ def test_groups_add_up_and_count_from_their_own_ends():
     for group, more in zip(outbreak.groups, own, strict=True):
         size = outlook.groups[group.name].final_size
         assert group.cases + more == pytest.approx(size.mean, abs=4 * size.sd / math.sqrt(1000))
+
+
+def test_a_file_in_the_way_of_a_forecast_is_refused_before_the_folder_changes(midway, tmp_path):
+    (tmp_path / "forecast.png").write_text("mine")
+    midway.save(tmp_path)
+    with pytest.raises(ef.EpifactorError, match="is in the way"):
+        command(tmp_path, "--factor", 0.5)
+    assert ef.load(tmp_path).projection.what_if is None

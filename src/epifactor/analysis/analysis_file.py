@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from epifactor.errors import EpifactorError, SettingsError, suggest
+from epifactor.errors import EpifactorError, SettingsError, suggest, whole_number
 from epifactor.reading.options import OPTION_NAMES, Options
 from epifactor.tables.cells import one_line, quote
 from epifactor.tables.delimited import decode
@@ -48,7 +48,7 @@ def _parse(content: bytes) -> dict[str, Any]:
 
 
 def _recipe(document: dict[str, Any], path: Path) -> Recipe:
-    from epifactor.analysis.settings import Settings, whole_number
+    from epifactor.analysis.settings import Settings
 
     version = document.get("format", FORMAT)
     if type(version) is not int or version != FORMAT:

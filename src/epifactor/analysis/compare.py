@@ -1,6 +1,5 @@
 """Compare models on one outbreak."""
 
-import hashlib
 import math
 import secrets
 from collections.abc import Callable, Mapping
@@ -12,10 +11,15 @@ import numpy as np
 from epifactor import __version__
 from epifactor.analysis.assess import assess
 from epifactor.analysis.notices import cautions, notices
-from epifactor.analysis.preparation import check_comparable, checked_targets, suited_record
+from epifactor.analysis.preparation import (
+    check_comparable,
+    checked_targets,
+    stream_of,
+    suited_record,
+)
 from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.analysis.sensitivity import scenarios
-from epifactor.analysis.settings import Settings, whole_number
+from epifactor.analysis.settings import Settings
 from epifactor.analysis.standard_models import (
     Models,
     about,
@@ -24,7 +28,7 @@ from epifactor.analysis.standard_models import (
     standard_notices,
 )
 from epifactor.analysis.verdict import verdict
-from epifactor.errors import DataError, ModelError, SettingsError, list_some, suggest
+from epifactor.errors import DataError, ModelError, SettingsError, list_some, suggest, whole_number
 from epifactor.likelihood.closed_form import ClosedForm
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
@@ -55,7 +59,7 @@ def run_comparison(
     store: Store | None = None,
     finished: Callable[[ModelResult, int], None] | None = None,  # and how many are still to run
 ) -> ComparisonRecord:
-    _check_outbreak(outbreak)
+    check_outbreak(outbreak)
     named = named_models(models, outbreak)
     named = drop_one(named) if settings.drop_one else named
     settings = (
@@ -74,9 +78,7 @@ def run_comparison(
             if result is None or (
                 result.details.get("left rough") and not _is_behind(result, best)
             ):
-                # The stream depends on the model, not on its name or its place in the list.
-                stream = int.from_bytes(hashlib.sha256(identity.encode()).digest()[:8])
-                seeds = np.random.SeedSequence(settings.seed, spawn_key=(stream,))
+                seeds = np.random.SeedSequence(settings.seed, spawn_key=(stream_of(identity),))
                 run = Run(
                     seeds,
                     threads,
@@ -114,7 +116,7 @@ def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Mod
     The limit exists for complete data under even mixing, with exponential or gamma periods of
     known shape, and the same number of unknown rates in each model.
     """
-    _check_outbreak(outbreak)
+    check_outbreak(outbreak)
     if outbreak.sizes is not None:
         raise ModelError("The diffuse limit needs times. For final sizes, use ef.compare.")
     named = {"first": as_model(first), "second": as_model(second)}
@@ -138,9 +140,12 @@ def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Mod
     return one - other
 
 
-def _check_outbreak(outbreak: object) -> None:
+def check_outbreak(outbreak: object) -> None:
     if not isinstance(outbreak, Outbreak):
-        raise DataError(f"Give an outbreak made by ef.read(...), not a {type(outbreak).__name__}.")
+        raise DataError(
+            f"Give an outbreak, not a {type(outbreak).__name__}. Make one from a file or a "
+            "DataFrame with ef.read(data, population=...)."
+        )
 
 
 def _is_behind(result: ModelResult, best: float) -> bool:

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from epifactor.analysis.replicates import FEWEST, Curves, replicates
-from epifactor.analysis.results import FitCheck
-from epifactor.analysis.summaries import Band, Statistic
+from epifactor.analysis.results import POOR_FIT, FitCheck
+from epifactor.analysis.summaries import BAND_LEVELS, Band, Statistic, band_of
 from epifactor.analysis.unfinished import abrupt_ends
 from epifactor.arrays import Flags, Floats
 from epifactor.errors import ModelError
 from epifactor.likelihood.history import Histories
 
-_ALARM = 0.01
 _BAND_POINTS = 80
 _SHAPE_LEVELS = np.linspace(0.05, 0.95, 19)
 _FEWEST_FOR_A_SHAPE = 5
@@ -25,9 +24,9 @@ def check_fit(groups: Sequence[Histories], random: np.random.Generator) -> FitCh
     try:
         event, curves, least, attempts, kept, died_out = found = replicates(groups, random)
     except ModelError as error:  # a user's function may fail beyond the range of the data
-        return FitCheck(0, 0, 0.0, None, {}, (f"The fit could not be checked. {error}",))
+        return not_checked(error)
     warnings, count = [], len(curves[0].times) - 1
-    if (kept + 1) / (attempts + 1) < _ALARM:
+    if (kept + 1) / (attempts + 1) < POOR_FIT:
         warnings.append(
             f"Outbreaks simulated from the fitted model almost always die out: {kept} of "
             f"{attempts:,} reached {least:,} cases, against the "
@@ -50,7 +49,7 @@ def check_fit(groups: Sequence[Histories], random: np.random.Generator) -> FitCh
         statistics["spread of sizes"] = _spread(sizes)
     unit = " days" if outbreaks[0].origin else ""
     for name, statistic in statistics.items():
-        if statistic.tail_probability < _ALARM or (is_whole.all() and _is_far_outside(statistic)):
+        if statistic.tail_probability < POOR_FIT or (is_whole.all() and _is_far_outside(statistic)):
             warnings.append(_in_words(name, statistic, event, unit))
     if len(curves) > 1:
         times = pooled.times
@@ -67,6 +66,10 @@ def check_fit(groups: Sequence[Histories], random: np.random.Generator) -> FitCh
         tuple(times[0, times[0] < math.inf].tolist()),
         abrupt_ends(groups, found),
     )
+
+
+def not_checked(error: ModelError) -> FitCheck:
+    return FitCheck(0, 0, 0.0, None, {}, (f"The fit could not be checked. {error}",))
 
 
 def _compared(values: Floats, is_whole: Flags) -> Statistic:
@@ -107,7 +110,7 @@ def _spread(sizes: Floats) -> Statistic:
 
 def _is_far_outside(statistic: Statistic) -> bool:
     """With few simulations no tail probability is small, but a gross misfit still shows."""
-    if not FEWEST <= len(statistic.simulated) < 2 / _ALARM:
+    if not FEWEST <= len(statistic.simulated) < 2 / POOR_FIT:
         return False
     low, high = min(statistic.simulated), max(statistic.simulated)
     return high > low and not 2 * low - high <= statistic.observed <= 2 * high - low
@@ -146,5 +149,4 @@ def _band(curves: Floats, until: float | None) -> Band | None:
     end = first + (1.2 * (last - first) or 1.0) if until is None else until
     times = np.linspace(first, end, _BAND_POINTS)
     counts = [curve.searchsorted(times, side="right") for curve in curves[1:]]
-    quantiles = np.quantile(counts, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
-    return Band(tuple(times.tolist()), *(tuple(row) for row in quantiles.tolist()))
+    return band_of(times, np.quantile(counts, BAND_LEVELS, axis=0))

@@ -1,6 +1,5 @@
 """The recorded cases to come, under each model and averaged by the models' probabilities."""
 
-import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from epifactor.analysis.horizon import change_of, edges_of, recorded_counts
 from epifactor.analysis.outlook import affordable_runs, continuation, shortcuts
 from epifactor.analysis.predictions import Counts, ForecastRecord, Projection, Restart, WhatIf
-from epifactor.analysis.preparation import target_of
+from epifactor.analysis.preparation import stream_of, target_of
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.analysis.standard_models import about
 from epifactor.arrays import Floats
@@ -137,8 +136,7 @@ def _simulate(
     notes: list[str],
 ) -> tuple[_Runs, dict[str, _Runs]]:
     """The futures of the whole, and of each group if there are a few."""
-    stream = int.from_bytes(hashlib.sha256(restart.fingerprint.encode()).digest()[:8])
-    random = np.random.default_rng([seed, stream])
+    random = np.random.default_rng([seed, stream_of(restart.fingerprint)])
     pairs = zip(_groups(target, restart), restart.snapshots, strict=True)
     continuations = [continuation(group, snapshots, change) for group, snapshots in pairs]
     count, groups = affordable_runs(continuations), {}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epifactor.analysis.attribution import Attribution
-from epifactor.analysis.summaries import Band
+from epifactor.analysis.summaries import BAND_LEVELS, Band, band_of
 from epifactor.arrays import Floats
 
 _POINTS = 60
@@ -79,7 +79,6 @@ def case_reproduction(
         return None, window
     # Empty windows sort last, so that each point's quantiles are among the draws that have cases.
     ratios = np.sort(np.where(cases > 0, infected / np.maximum(cases, 1), np.inf), axis=0)
-    ranks = np.outer([0.025, 0.25, 0.5, 0.75, 0.975], np.maximum((cases > 0).sum(axis=0) - 1, 0))
+    ranks = np.outer(BAND_LEVELS, np.maximum((cases > 0).sum(axis=0) - 1, 0))
     quantiles = np.take_along_axis(ratios, ranks.round().astype(np.int64), axis=0)
-    rows = np.vstack([grid, np.where(is_shown, quantiles, np.nan)])[:, is_early]
-    return Band(*(tuple(row.tolist()) for row in rows)), window
+    return band_of(grid[is_early], np.where(is_shown, quantiles, np.nan)[:, is_early]), window

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epifactor.analysis.results import Band, Estimate, Prior
+from epifactor.analysis.summaries import BAND_LEVELS, Band, Estimate, Prior, band_of
 from epifactor.arrays import Floats
 from epifactor.evidence.records import Evidence
 from epifactor.likelihood.history import Histories
@@ -61,5 +61,4 @@ def infective_band(histories: Sequence[Histories]) -> Band | None:
         # Nothing is known of a group once its recording has stopped.
         watched = times <= (np.inf if end is None else end)
         infective += [history.infective(times) * watched for history in each.draws[: len(draws)]]
-    quantiles = np.quantile(infective, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
-    return Band(*(tuple(row.tolist()) for row in (times, *quantiles)))
+    return band_of(times, np.quantile(infective, BAND_LEVELS, axis=0))

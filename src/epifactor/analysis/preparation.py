@@ -1,5 +1,6 @@
 """Set each model against the record, so that any mistake shows before the first is fitted."""
 
+import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -64,6 +65,11 @@ def _size_targets(
 def target_of(outbreak: Outbreak, model: Model, settings: Settings) -> Target:
     record = _as_seen_by(model, outbreak)
     return Target(record, bind(model, record, settings.prior, settings.means), settings.start_rate)
+
+
+def stream_of(fingerprint: str) -> int:
+    """A model's random numbers depend on what it is, not on its name or its place in the list."""
+    return int.from_bytes(hashlib.sha256(fingerprint.encode()).digest()[:8])
 
 
 def _as_seen_by(model: Model, outbreak: Outbreak) -> Outbreak:

@@ -18,6 +18,8 @@ from epifactor.record.outbreak import Outbreak
 if TYPE_CHECKING:
     import pandas
 
+POOR_FIT = 0.01  # a tail probability below this fails the fit check
+
 
 @dataclass(frozen=True)
 class FitCheck:

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from epifactor.errors import SettingsError, suggest
-from epifactor.errors import whole_number as whole_number
+from epifactor.errors import SettingsError, suggest, whole_number
 from epifactor.evidence.records import Ladder
 from epifactor.model.distributions import Distribution
 from epifactor.model.expression import parse_distribution

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass, field
 
+from epifactor.arrays import Floats
+
 # As a field's metadata: it is saved, but `--json` leaves it out.
 BULK = {"bulk": True}
+BAND_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,11 @@ class Band:
     median: tuple[float, ...]
     upper_quartile: tuple[float, ...]
     high: tuple[float, ...]  # 97.5%
+
+
+def band_of(times: Floats, quantiles: Floats) -> Band:
+    """`quantiles` has a row for each of `BAND_LEVELS`."""
+    return Band(*(tuple(row.tolist()) for row in (times, *quantiles)))
 
 
 @dataclass(frozen=True)

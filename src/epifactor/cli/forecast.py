@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from epifactor.cli.simulate import option
+from epifactor.cli.options import option
 
 
 def forecast(
@@ -47,7 +47,7 @@ def forecast(
     if json and csv:
         raise SettingsError("Give --json or --csv, not both. Both files are written in any case.")
     path = saving.results_folder(folder)
-    written = path if out is None else prepare_folder(out, forecasts.MARKS)
+    written = prepare_folder(path if out is None else out, forecasts.MARKS)
     # The folder is held from reading to writing, so that no other run's results are overwritten.
     with locked(written):
         with showing_progress() as show:

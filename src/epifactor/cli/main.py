@@ -13,7 +13,7 @@ from epifactor import __version__
 from epifactor.cli.compare import compare
 from epifactor.cli.forecast import forecast
 from epifactor.cli.inspect import inspect
-from epifactor.cli.repeats import OnceOnly
+from epifactor.cli.options import OnceOnly
 from epifactor.cli.report import report
 from epifactor.cli.reproduce import reproduce
 from epifactor.cli.simulate import simulate
@@ -47,13 +47,8 @@ def _options(version: Annotated[bool, _VERSION] = False) -> None:
     pass
 
 
-app.command(cls=OnceOnly)(compare)
-app.command(cls=OnceOnly)(inspect)
-app.command(cls=OnceOnly)(forecast)
-app.command(cls=OnceOnly)(report)
-app.command(cls=OnceOnly)(simulate)
-app.command(cls=OnceOnly)(study)
-app.command(cls=OnceOnly)(reproduce)
+for _command in (compare, inspect, forecast, report, simulate, study, reproduce):
+    app.command(cls=OnceOnly)(_command)
 
 
 def _fail(message: str) -> NoReturn:

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from epifactor.cli.simulate import option
+from epifactor.cli.options import option
+from epifactor.errors import SettingsError, counted, whole_number
 
 _ITEMS = typer.Argument(
     metavar="[ITEM]...",
@@ -34,8 +35,6 @@ def reproduce(
     Everything takes about half an hour on two cores, or several hours with --full. A stopped run
     carries on where it left off.
     """
-    from epifactor.analysis.settings import whole_number
-    from epifactor.errors import SettingsError, counted
     from epifactor.present.progress import showing_progress
     from epifactor.present.text import printable, show_notices, show_result
     from epifactor.reproduce import saving, text

@@ -8,11 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from epifactor.errors import SettingsError, list_some
-
-
-def option(placeholder: str, help_text: str) -> Any:
-    return typer.Option(metavar=placeholder, help=help_text)
+from epifactor.cli.options import option
+from epifactor.errors import SettingsError, counted, list_some
 
 
 def simulate(
@@ -76,7 +73,6 @@ def simulate(
     ] = None,
 ) -> None:
     """Draw an outbreak from a model, and write a CSV line list that `compare` reads."""
-    from epifactor.errors import counted
     from epifactor.present.line_list import line_list, reading_options, stale_columns
     from epifactor.present.progress import showing_progress
     from epifactor.present.text import show_notices

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from epifactor.cli.simulate import option
+from epifactor.cli.options import option
 from epifactor.errors import counted
 
 

@@ -3,12 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 
-from epifactor.analysis.results import ComparisonRecord, ModelResult, Scenario
+from epifactor.analysis.results import POOR_FIT, ComparisonRecord, ModelResult, Scenario
 from epifactor.errors import counted
 from epifactor.present.tables import fit_word, is_possible, reference_model, rivals
 from epifactor.present.text import BLANK, Table, number, with_error
-
-_POOR_FIT = 0.01
 
 
 def factor_words(factor: float) -> str:
@@ -68,11 +66,11 @@ def fit(comparison: ComparisonRecord) -> Table:
         died_out = f"{check.died_out:.0%}" if check.was_made else BLANK
         rows.append([model, fit_word(check), *map(_tail, tails), died_out])
         marked |= {(row, 1)} if check.is_poor else set()
-        marked |= {(row, column) for column, tail in enumerate(tails, 2) if tail < _POOR_FIT}
+        marked |= {(row, column) for column, tail in enumerate(tails, 2) if tail < POOR_FIT}
     is_selective = any(check.least_size for _, check in checks)
     note = (
         "The chance that data simulated from the fitted model are as extreme as the real data; "
-        f"below {_POOR_FIT} fails."
+        f"below {POOR_FIT} fails."
     ) + " Simulations that died out at once are left out." * is_selective
     headings = ("Model", "Check", *(name.capitalize() for name in names), "Died out")
     table = Table(headings, rows, "ll" + "r" * (len(names) + 1), note, frozenset(marked))
@@ -82,7 +80,7 @@ def fit(comparison: ComparisonRecord) -> Table:
 def _tail(chance: float) -> str:
     if math.isnan(chance):
         return BLANK
-    return f"<{_POOR_FIT}" if chance < _POOR_FIT else f"{chance:.2f}"
+    return f"<{POOR_FIT}" if chance < POOR_FIT else f"{chance:.2f}"
 
 
 def diagnostics(comparison: ComparisonRecord) -> Table:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from epifactor.analysis.predictions import Counts, ForecastRecord, Outlook, Projection
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.analysis.summaries import Estimate
-from epifactor.present.sections import Plot, Section
+from epifactor.present.sections import Plot, Section, Sheet
 from epifactor.present.text import Table, moment, number, paragraph, probability, table_text
 from epifactor.present.units import UNKNOWN_UNIT
 
@@ -131,8 +131,11 @@ def _outlooks(heading: str, outlooks: dict[str, Outlook]) -> Table:
     return Table((heading, "Over", "Infective (95%)", "Final size (95%)"), rows, "lrrr", note)
 
 
-def saved_rows(comparison: ComparisonRecord) -> Iterator[list[object]]:
+def _saved_rows(comparison: ComparisonRecord) -> Iterator[list[object]]:
     return rows(comparison.projection) if comparison.projection else iter(())
+
+
+SHEET = Sheet("forecast.csv", COLUMNS, _saved_rows)
 
 
 def rows(forecast: ForecastRecord) -> Iterator[list[object]]:

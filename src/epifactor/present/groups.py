@@ -1,7 +1,7 @@
 """Several outbreaks fitted together: each group's R0, and how the levels of a column differ."""
 
 from epifactor.analysis.results import ComparisonRecord, ModelResult
-from epifactor.present.sections import Plot, Section
+from epifactor.present.sections import Plot, Section, Sheet
 from epifactor.present.tables import estimate_cells
 from epifactor.present.text import Table, number
 
@@ -75,13 +75,14 @@ def _groups(model: ModelResult, column: str) -> Table:
     return Table(headings, rows, "llrrr", note).without_empty_columns()
 
 
-COLUMNS = ("model", "group", "population", "cases", "parameter", "median", "low", "high")
-
-
-def rows(comparison: ComparisonRecord) -> list[list[object]]:
+def _rows(comparison: ComparisonRecord) -> list[list[object]]:
     return [
         [model.name, group.name, group.population, group.cases, name, e.median, e.low, e.high]
         for model in comparison.models
         for group in model.groups
         for name, e in group.parameters.items()
     ]
+
+
+_COLUMNS = ("model", "group", "population", "cases", "parameter", "median", "low", "high")
+SHEET = Sheet("groups.csv", _COLUMNS, _rows)

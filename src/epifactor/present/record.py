@@ -109,13 +109,7 @@ def _ending(outbreak: Outbreak) -> str:
 def _step(outbreak: Outbreak) -> str:
     assert outbreak.resolution
     words = length_words(outbreak.resolution, outbreak)
-    return (
-        words
-        if words.isalpha()
-        else f"steps of {outbreak.resolution:g}"
-        if UNKNOWN_UNIT in words
-        else words
-    )
+    return f"steps of {outbreak.resolution:g}" if UNKNOWN_UNIT in words else words
 
 
 def _last_moment(outbreak: Outbreak) -> str:

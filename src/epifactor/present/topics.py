@@ -16,9 +16,9 @@ TOPICS: tuple[Callable[[ComparisonRecord], Section | None], ...] = (
 
 SHEETS = (
     Sheet("summary.csv", frames.COLUMNS, frames.summary_rows),
-    Sheet("groups.csv", groups.COLUMNS, groups.rows),
+    groups.SHEET,
     final_sizes.SHEET,
-    Sheet("forecast.csv", forecast.COLUMNS, forecast.saved_rows),
+    forecast.SHEET,
     *infectors.SHEETS,
 )
 

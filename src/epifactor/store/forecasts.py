@@ -12,7 +12,7 @@ from epifactor.store.files import csv_text, locked, prepare_folder, write_atomic
 
 PROGRAM = "epifactor forecast"
 MARKS = {
-    "forecast.csv": ",".join(wording.COLUMNS[:3]),
+    wording.SHEET.name: wording.SHEET.mark,
     "forecast.json": f'"{PROGRAM}"',
     "forecast.png": PROGRAM,
 }

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import comb
 
-from epifactor.analysis.results import FitCheck, SizeCount
+from epifactor.analysis.fit_check import not_checked
+from epifactor.analysis.results import POOR_FIT, FitCheck, SizeCount
 from epifactor.analysis.summaries import Statistic
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError, counted
@@ -19,7 +20,6 @@ LARGEST_BY_CASES = 12  # larger groups are pooled, and counted by the tenth who 
 _CELLS = (LARGEST_BY_CASES + 2) * (LARGEST_BY_CASES + 1)
 _MOST_REPLICATES, _FEWEST_REPLICATES = 400, 20
 _MOST_SIMULATED = 2_000_000  # people, over all the replicates
-_ALARM = 0.01
 
 
 def check_sizes(
@@ -40,7 +40,7 @@ def check_sizes(
             _add_tabulated(tables, stratum, values, sizes.at_least_one_case, random)
             _add_simulated(tables, stratum, values, sizes.at_least_one_case, random)
     except ModelError as error:
-        return FitCheck(0, 0, 0.0, None, {}, (f"The fit could not be checked. {error}",)), ()
+        return not_checked(error), ()
     observed = np.bincount(_cell(sizes.size, sizes.cases), sizes.households, _CELLS)
     expected, (low, high) = tables.mean(axis=0), np.quantile(tables, [0.025, 0.975], axis=0)
     # The Freeman-Tukey distance. The observed table is treated as the others, so its rank is fair.
@@ -57,7 +57,7 @@ def check_sizes(
     }
     warnings = []
     # With few replicates no tail probability is small, but a gross misfit still shows.
-    if tail < _ALARM or (count < 2 / _ALARM and distances[0] > 2 * distances[1:].max()):
+    if tail < POOR_FIT or (count < 2 / POOR_FIT and distances[0] > 2 * distances[1:].max()):
         worst = counts[int(np.abs(np.sqrt(observed) - np.sqrt(expected)).argmax())]
         warnings.append(
             "The fitted model does not reproduce the final sizes. For example, "

@@ -189,12 +189,9 @@ def case_reproduction(
     result: ComparisonRecord, model: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """How many people those infected at about each time went on to infect, on average."""
-    band = required(
-        chosen_model(result, model).find_transmission().case_reproduction,
-        chosen_model(result, model),
-        "case reproduction number",
-        "Too few of its cases have finished infecting.",
-    )
+    fitted, advice = chosen_model(result, model), "Too few of its cases have finished infecting."
+    found = fitted.find_transmission()
+    band = required(found.case_reproduction, fitted, "case reproduction number", advice)
     ax = styled(ax, ylabel="Case reproduction number")
     legend(ax, draw_band(ax, band, result.outbreak))
     ax.axhline(1, color=GREY, linewidth=0.8, linestyle=":")
@@ -206,9 +203,9 @@ def generation_interval(
     result: ComparisonRecord, model: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """The realised times from an infector's infection to the case's."""
-    found = chosen_model(result, model).find_transmission()
-    advice = "No case was infected by another."
-    mean = required(found.generation_interval, chosen_model(result, model), "intervals", advice)
+    fitted, advice = chosen_model(result, model), "No case was infected by another."
+    found = fitted.find_transmission()
+    mean = required(found.generation_interval, fitted, "intervals", advice)
     label = f"Generation interval ({time_unit(result.outbreak)}s)"
     ax, lengths = styled(ax, label, "Density"), found.intervals
     if lengths[-1] <= 60 and np.allclose(lengths, lengths.round()):

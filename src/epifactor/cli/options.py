@@ -1,15 +1,20 @@
-"""Refuse an option that is given twice, where the last would silently win."""
+"""What the commands' options share: a short way to declare one, and the refusal of repeats."""
 
 from collections import Counter
 from typing import Any
 
+import typer
 from typer.core import TyperCommand
 
 from epifactor.errors import SettingsError
 
 
+def option(placeholder: str, help_text: str) -> Any:
+    return typer.Option(metavar=placeholder, help=help_text)
+
+
 class OnceOnly(TyperCommand):
-    """A command whose options may each be given once, unless they are declared repeatable."""
+    """Refuses a repeated option that is not repeatable, where the last would silently win."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         _, _, given = self.make_parser(ctx).parse_args(list(args))
