@@ -74,3 +74,13 @@ def test_r0_leaves_out_a_latent_period_that_is_hidden_between_infection_and_remo
     # The mean of an exponential that is known to have ended within each length.
     hidden = 1 / rates - lengths / np.expm1(rates * lengths)
     assert found[0] == pytest.approx(2 * (lengths - hidden).mean(axis=0), rel=0.002)
+
+
+def test_each_group_keeps_the_rates_of_two_like_routes_apart():
+    people = {"id": range(8), "pen": list("aaaabbbb"), "room": [1, 1, 2, 2] * 2}
+    people |= {"infection": [0, 0.5, None, None] * 2, "removal": [1, 2, None, None] * 2}
+    rates = 'By("pen", Exp(1))'
+    model = f'SIR(Same("room", only=1, beta={rates}) + Same("room", only=2, beta={rates}), Exp(1))'
+    outbreak = ef.read(people, group="pen", population="listed", resolution="exact")
+    first, _ = ef.compare(outbreak, {"model": model}, seed=1, checks=False)["model"].groups
+    assert set(first.parameters) == {"R0", "room[1].beta", "room[2].beta"}

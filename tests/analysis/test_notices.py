@@ -79,3 +79,8 @@ def test_a_numeric_column_with_many_levels_gets_a_hint():
 def test_seeding_that_cannot_work_is_refused(options, models, words):
     with pytest.raises(ModelError, match=words):
         compare(ef.Outbreak([1, 2, 4], 5, **options), models)
+
+
+def test_three_dots_in_a_range_are_not_read_as_a_decimal_point():
+    with pytest.raises(ef.EpifactorError, match="must be a range"):
+        compare(ef.Outbreak([0, 1.5], 5), period_mean="0.1...5")

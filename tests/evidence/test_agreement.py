@@ -1,6 +1,7 @@
 """Estimators that must agree with each other, and models that are the same in disguise."""
 
 from dataclasses import replace
+from itertools import product
 
 import pytest
 from reference import Records
@@ -15,6 +16,8 @@ from tiny_outbreaks import (
 )
 
 import epifactor as ef
+from epifactor.likelihood import choice
+from epifactor.likelihood.particles.likelihood import Particles
 
 LADDER = ef.Ladder(iterations=4000, burn_in=400, thin=2)
 ALGORITHM_1 = {"method": "power-posterior", "ladder": LADDER, "precision": 0.1}
@@ -125,3 +128,33 @@ def test_a_step_at_a_date():
     ]:
         model = "SIR(MassAction(0.5) * Step({}, factor=0.2), period=Exp(0.3))"
         assert_same_evidence(fit(dated, model.format(date)), fit(plain, model.format(time)))
+
+
+@pytest.mark.parametrize(
+    "kinds", ["removal", "onset", "infection removal", "onset removal", "infection onset removal"]
+)
+def test_every_kind_of_exact_record_agrees_with_the_particle_filter(kinds, monkeypatch):
+    """Whichever likelihood is chosen must see each stage of the model, and refuse the same."""
+    times = {"infection": [0, 1.5, 2.2], "onset": [0.5, 2, 2.7], "removal": [3.5, 5, 5.7]}
+    times = {"removal": None} | {kind: times[kind] for kind in kinds.split()}
+    outbreak, compared = ef.Outbreak(population=8, **times), 0
+
+    def evidence(model, likelihoods):
+        with monkeypatch.context() as patch:
+            patch.setattr(choice, "LIKELIHOODS", likelihoods)
+            settings = {"seed": 1, "checks": False, "precision": 0.1, "workers": 1}
+            try:
+                return ef.compare(outbreak, {"model": model}, **settings)["model"]
+            except ef.EpifactorError:
+                return None
+
+    forms = "SEIR({}, latent={}, period={})", "SIR({}, incubation={}, period={})"
+    stages = ("0.5", "Gamma(2, 3)"), ("3", "Exp(Gamma(4, 8))", "Observed()")
+    for form, first, period in product(forms, *stages):
+        model = form.format("MassAction(Gamma(3, 3))", first, period)
+        chosen, other = evidence(model, choice.LIKELIHOODS), evidence(model, (Particles,))
+        assert (chosen is None) == (other is None), model
+        if chosen:
+            assert_same_evidence(chosen, other)
+            compared += 1
+    assert compared >= 3

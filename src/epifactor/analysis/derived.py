@@ -16,7 +16,7 @@ from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Values, row_count
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
-from epifactor.model.part import Parameter
+from epifactor.model.part import Parameter, without_level
 from epifactor.record.people import label_key
 
 _MOST_WORK = 3e7  # people or pairs, times draws
@@ -65,7 +65,7 @@ def group_results(
         values = _thinned(histories[number].values, _work(group)) if group.bound.effects else shared
         own = {"R0": _r0(group, values)}
         own |= {
-            parameter.name.partition("[")[0].removesuffix(" of the group"): values[parameter.name]
+            without_level(parameter.name).removesuffix(" of the group"): values[parameter.name]
             for parameter in group.bound.parameters
             if parameter.name not in draws
             or any(f"[{column}={level}]" in parameter.name for column, level in levels.items())

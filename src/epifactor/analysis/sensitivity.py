@@ -1,7 +1,6 @@
 """How the evidence moves as the priors are widened and narrowed."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +14,7 @@ from epifactor.errors import ModelError
 from epifactor.evidence.estimate import Estimation
 from epifactor.evidence.records import Evidence, Ladder
 from epifactor.likelihood.target import Target
-from epifactor.model.part import Prior
+from epifactor.model.part import Prior, without_level
 from epifactor.numerics.quadrature import weighted_total
 from epifactor.numerics.weights import effective_count, flattening, log_mean, resample
 from epifactor.runtime import Run
@@ -27,7 +26,6 @@ _RERUN_SHARE = 0.1  # of the time limit, for any one rerun
 _UNSEEN = 0.15
 _LATTICE_ERROR = 0.05
 _MOST_WIDENING_SPREAD = 0.3  # of the log weights
-_LEVEL = re.compile(r"\[[^=\]]+=.*\]$")
 _CONFLICT_TAIL = 0.005
 _CONFLICT_GAIN = 3.0
 
@@ -49,19 +47,15 @@ def prior_changes(target: Target, evidence: Evidence, run: Run) -> tuple[PriorCh
     return tuple(every)
 
 
-def _stem(name: str) -> str:
-    """The levels of one slot change together, and with that slot in models that have no levels."""
-    return _LEVEL.sub("", name)
-
-
 def _variations(target: Target) -> Iterator[tuple[str | None, float, dict[str, Prior]]]:
+    """The levels of one slot change together, and with that slot in models that have no levels."""
     parameters = target.space.parameters
-    for names in [None, *dict.fromkeys(_stem(parameter.name) for parameter in parameters)]:
+    for names in [None, *dict.fromkeys(without_level(parameter.name) for parameter in parameters)]:
         for factor in FACTORS:
             priors = {
                 p.name: p.prior.widened(factor, p.range.low, p.range.high)
                 for p in parameters
-                if names in (None, _stem(p.name))
+                if names in (None, without_level(p.name))
             }
             if usable := {name: prior for name, prior in priors.items() if prior is not None}:
                 yield names, factor, usable
@@ -178,7 +172,7 @@ def prior_conflicts(
             < parameter.prior.log_density(parameter.prior.quantile(0.5)) - 2
         )
         outside = (median > high or median < low) and peaked
-        if outside or gains.get(_stem(parameter.name), 0.0) > (
+        if outside or gains.get(without_level(parameter.name), 0.0) > (
             _CONFLICT_GAIN if most == math.inf else 1.0
         ):
             conflicts.append(

@@ -1,6 +1,7 @@
 """The settings of a comparison, checked once."""
 
 import math
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -99,7 +100,9 @@ class Settings:
 
 def _plausible_range(name: str, given: Any) -> tuple[float, float]:
     with suppress(TypeError, ValueError):
-        low, high = map(float, given.split("..") if isinstance(given, str) else given)
+        low, high = map(
+            float, re.split(r"(?<!\.)\.\.(?!\.)", given) if isinstance(given, str) else given
+        )
         if 1e-100 < low < high < 1e100:
             return low, high
     raise SettingsError(

@@ -1,6 +1,7 @@
 """What all parts of a model share: slots that hold a number or a prior, and an expression."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from datetime import date, datetime
@@ -51,6 +52,11 @@ class Parameter:
     @property
     def support(self) -> tuple[float, float]:
         return self.prior.support
+
+
+def without_level(name: str) -> str:
+    """A parameter's name less any level from `By`, such as [arm=x]. A route's own [1] stays."""
+    return re.sub(r"\[[^=\]]+=.*\]$", "", name)
 
 
 # A number is known, a distribution is a prior, and None asks for the default prior.
