@@ -17,6 +17,7 @@ from validation import (
     infectors,
     particles,
     reference_values,
+    second_opinions,
     slow_corner,
     unfinished,
 )
@@ -30,6 +31,7 @@ checks = {
     "auto": lambda: auto_resolution.check(max(options.outbreaks // 15, 1)),
     "values": lambda: reference_values.check(options.only),
     "mixed": lambda: combinations.check(options.outbreaks // 2, options.only),
+    "opinions": lambda: second_opinions.check(options.outbreaks, options.only),
     "unfinished": lambda: unfinished.check(options.only),
     "corner": lambda: slow_corner.check(max(options.seeds // 5, 3)),
     "particles": lambda: particles.check(options.seeds, options.only),

@@ -7,7 +7,6 @@ import numpy as np
 
 from epifactor.arrays import Floats
 from epifactor.errors import ModelError
-from epifactor.likelihood.augmented.coordinates import has_coordinates
 from epifactor.likelihood.augmented.feasibility import infective_before, refuse_orphans
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Conjugate, Values, row_count, rows_in_turn
@@ -29,7 +28,7 @@ class ClosedForm(Conjugate):
 
     @classmethod
     def obstacle(cls, target: Target) -> str | None:
-        if not target.is_textbook or has_coordinates(target):
+        if not target.is_textbook or target.observation.infection is None:
             return "a closed form needs every time to be known exactly"
         form = target.form
         route, rates = form.routes[0], {form.routes[0].strength}

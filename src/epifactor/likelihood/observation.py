@@ -133,8 +133,8 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
     period, removal = model.periods["period"], times.get("removal", times[kinds[-1]])
     latent = model.periods.get("latent", 0.0)
     first = model.periods.get("incubation", latent)
-    if "infection" in times and "onset" not in times and isinstance(first, Distribution):
-        is_exact = False  # the onsets are open, between two recorded times
+    hides_onsets = "infection" in times and "onset" not in times and isinstance(first, Distribution)
+    is_exact &= not hides_onsets
     is_seir = isinstance(model, SEIR)
     tolerance = _tolerance(np.nanmax(removal, initial=0.0) or 1.0, zero)
 
@@ -170,7 +170,7 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
     infection = None
     if isinstance(before_known, float):
         known_time = known_time - before_known
-        if "infection" in times or isinstance(latent, float):
+        if ("infection" in times and not hides_onsets) or isinstance(latent, float):
             infection = times["infection"] if "infection" in times else known_time - latent  # type: ignore[operator]
         if infection is not None and is_exact and len(rows):
             infection, known_time, removal = restore_ties(

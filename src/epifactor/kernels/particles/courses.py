@@ -23,6 +23,7 @@ from epifactor.kernels.particles.lengths import draw_between, quantile, survival
 from epifactor.kernels.particles.randomness import stretched, uniform
 
 Course = tuple[float, float, float, float]  # infection, onset, removal and a log weight
+_RULED_OUT = -100.0
 _FOCUS = 0.75  # of a pool, on a wave of infection that is brief beside the periods
 
 
@@ -74,7 +75,9 @@ def next_time(
     if earliest == latest:
         near = min(near, table.high) if near < table.high + tolerance else near
         near = max(near, table.low, 1e-300) if near > table.low - tolerance else near
-        return latest, log_density(table, near, math.log(near))
+        height = log_density(table, near, math.log(near))
+        # A length of 0 that the law rules out must not set the scale of its case's weights.
+        return latest, -math.inf if near <= tolerance and height < _RULED_OUT else height
     weight, below, inside = 1.0, 0.0, 0.0
     if sign < 0 and grid.wave_to - grid.wave_from < 3 * table.median:
         below, inside = _shares(table, near, far, origin - grid.wave_to, origin - grid.wave_from)

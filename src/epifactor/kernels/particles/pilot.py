@@ -22,7 +22,7 @@ from epifactor.kernels.particles.layout import (
     Plan,
     Problem,
 )
-from epifactor.kernels.particles.lengths import quantile
+from epifactor.kernels.particles.lengths import quantile, survival
 from epifactor.kernels.particles.routes import epoch_after, pair_weights, shape
 
 _FLOOR = 0.003  # of an infective, so that no time is ruled out
@@ -114,6 +114,17 @@ def _ramp(changes: Floats, position: float, size: float) -> None:
     changes[cell + 1] += size * (position - cell)
 
 
+@inlined
+def _lingering(problem: Problem, plan: Plan, cell: int) -> float:
+    """The chance that an index case is still infective. It has no latent period, so where the start
+    is held close, its own pool does not show it as infective when it alone can be the source."""
+    settings, grid = problem.settings[0], plan.grid[0]
+    if not settings.is_seir or settings.earliest_start == -math.inf:
+        return 0.0
+    since = grid.left + cell * grid.width - settings.latest_start
+    return survival(plan.tables[PERIOD], since) if since > 0 else 1.0
+
+
 @routine
 def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> None:
     """Step the unrecorded cases forward, and note what each route gains from an infective."""
@@ -130,9 +141,10 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
         period = quantile(plan.tables[PERIOD], (3 * point + 1.5) / _PROFILE_POINTS % 1) / grid.width
         profile[2 * point], profile[2 * point + 1] = delay * settings.is_seir, delay + period
     for cell in range(cells):
-        curves[UNRECORDED, cell] = level = max(level + curves[CHANGE, cell], 0.0)
+        level = max(level + curves[CHANGE, cell], 0.0)
         stand_in = curves[STAND_IN, cell] = stand_ins * curves[NONE_YET, cell]
-        infective, force, lead, escape = curves[TOTAL, cell] + level, 0.0, 0.0, 0.0
+        curves[UNRECORDED, cell] = level + (stand_ins - stand_in) * _lingering(problem, plan, cell)
+        infective, force, lead = curves[TOTAL, cell] + curves[UNRECORDED, cell], 0.0, 0.0
         plan.infective[cell] = infective + stand_in + _FLOOR
         for number in range(len(problem.routes)):
             route, gain = problem.routes[number], pilot.timing[number, cell]
