@@ -13,6 +13,8 @@ from combinations import MODIFIERS, OF_SOURCES, PERIODS, ROUTES, STAGES
 
 import epifactor as ef
 from epifactor.evidence.pseudo_marginal import pseudo_marginal
+from epifactor.likelihood.choice import candidates
+from epifactor.likelihood.interface import Augmented, Evaluated
 from epifactor.likelihood.particles.likelihood import Particles
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
@@ -60,17 +62,19 @@ def _problem(seed: int) -> tuple[str, dict]:
     return template.format(route=route, first=first, period=period, more=more), recording
 
 
-def _compared(seed: int) -> tuple[str, float, bool]:
-    """The other method, the particle filter's z against it, and whether either had doubts."""
+def _compared(seed: int) -> tuple[str, float, bool] | None:
+    """The other method, if any applies; the filter's z against it; and whether either warned."""
     model, recording = _problem(seed)
     outbreak = ef.simulate(model, people=_people(), least_size=5, seed=seed, **recording)
     settings = {"precision": _PRECISION, "time_limit": _SECONDS}
-    other = fit(outbreak, model, seed, **settings)
-    if other.method == "particles":
-        other = fit(outbreak, model, seed, method="exact", **settings)
+    target = Target(outbreak, bind(as_model(model), outbreak))
+    if not (others := candidates(target, (Evaluated, Augmented))):
+        return None
+    method = "exact" if issubclass(others[0], Evaluated) else "tempering"
+    other = fit(outbreak, model, seed, method=method, **settings)
     with Workers(1) as workers:
         run = Run(np.random.SeedSequence(seed), workers, **settings)
-        found = pseudo_marginal(Particles(Target(outbreak, bind(as_model(model), outbreak))), run)
+        found = pseudo_marginal(Particles(target), run)
     error = max(math.hypot(found.error, other.error), 1e-4)
     score = (found.log_evidence - other.log_evidence) / error
     is_doubted = any("requested precision" not in each for each in found.warnings + other.warnings)
@@ -84,7 +88,8 @@ def check(problems: int, only: str) -> bool:
     columns = "Seed", "Particles", "Other", "Warned", "Problem"
     heading("Second opinions: each that disagrees or warns", *columns)
     seeds = [seed for seed in range(problems) if only in f"seed {seed}, {_problem(seed)}"]
-    methods, scores, doubted = map(np.array, zip(*in_parallel(_compared, seeds), strict=True))
+    found = in_parallel(_compared, seeds)
+    methods, scores, doubted = map(np.array, zip(*filter(None, found), strict=True))
     heading("Second opinions", "Against", "Fits", "Warned", "Mean z", "RMS z", "Worst z")
     for method in np.unique(methods):
         own, warned = scores[(methods == method) & ~doubted], doubted[methods == method].sum()
