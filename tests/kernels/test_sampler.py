@@ -73,6 +73,7 @@ TRIED_ON = {
     "REDRAW": "routes",
     "REDRAW_ONE": "two seeds",
     "BOUNDARY": "staged",
+    "TRADE": "daily onsets",
     "CLUSTER": "routes",
     "SWAP": "two seeds",
     "EXCHANGE": "daily onsets",

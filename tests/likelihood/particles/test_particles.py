@@ -62,6 +62,15 @@ def test_estimates_and_histories_agree_with_counted_matches(name, run):
         (ef.Outbreak(ABAKALIKI, 120), "SIR(MassAction(0.2), Exp(0.1), reporting=0.35)"),
         (ef.Outbreak(ABAKALIKI, 120, start=-9), "SIR(MassAction(0.2, power=0.5), Exp(0.1))"),
         (FOUR, "SIR(MassAction(6), Exp(0.2))"),  # the whole wave can slide in time
+        # An index case whose latent period of 0 the law rules out; and one that infects alone.
+        (
+            ef.Outbreak([2, 3], 9, infection=[0, 1], onset=[0, 1.2]),
+            "SEIR(MassAction(1), Gamma(3, 2), Exp(1))",
+        ),
+        (
+            ef.Outbreak([2.6, 2.7, 3.5, 4, 4.2], 6, onset=[0, 1.3, 1.7, 3.1, 3.2]),
+            "SEIR(MassAction(1.5), 1.2, Exp(1))",
+        ),
         (ef.Outbreak([0, 0.7, 1.1, 2.4], 9), "SEIR(MassAction(1), Exp(2), Exp(1))"),
         (ef.Outbreak([0.1, 0.4, 0.7, 1.0], 9), "SIR(MassAction(1), 0.3)"),  # ties, and no freedom
         (ef.Outbreak([2, 3, 2.5], 9, infection=[0, 1, 2]), "SIR(MassAction(1), Weibull(2, 1))"),
@@ -189,3 +198,14 @@ def test_the_corners_with_heavy_tails_are_flagged(model, start, words):
     cautions = Particles(Target(outbreak, bind(as_model(model), outbreak))).cautions({})
     assert len(cautions) == len(words)
     assert all(word in text for word, text in zip(words, cautions, strict=True))
+
+
+def test_a_vast_early_force_does_not_swamp_the_weights(run):
+    """Under a decay, long periods reach back to forces of 1e20. The filter has the true value."""
+    outbreak = ef.Outbreak([0.76, 1.16, 1.22, 1.57, 1.58, 2.98], 12, until=4)
+    model = "SIR(MassAction(1.5) * Decay(0.3), Exp(0.001))"
+    likelihood = particles(outbreak, model)
+    exact = candidates(likelihood.target, (Evaluated,))[0](likelihood.target)
+    estimates = likelihood.log_estimates({"": np.ones(100)}, 32, run)
+    # By Markov's inequality, an unbiased estimate is this high once in 500 million.
+    assert estimates.max() < exact.log_likelihood({}, run)[0] + 20

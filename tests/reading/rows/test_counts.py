@@ -60,6 +60,12 @@ def test_a_line_list_says_that_it_has_no_running_totals(read):
     assert outbreak.cases == 2 and any("was not used" in each for each in outbreak.notices)
 
 
+def test_onsets_that_look_like_flags_must_be_named(read, refusal):
+    text = "id,onset,age\na,0,30\nb,1,41\nc,1,7\n"
+    assert "--onset onset" in refusal(text, removal="none")
+    assert read(text, removal="none", onset="onset").cases == 3
+
+
 def test_prevalence_is_refused(refusal):
     text = counts([3, 8, 26, 9], header="day,in_bed")
     for options in ({}, {"count": "in_bed"}):

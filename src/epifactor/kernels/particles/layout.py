@@ -30,6 +30,7 @@ ANONYMOUS, NOBODY = -1, -2  # in place of a person
 KNOTS = 32  # on each side of a tabulated density's mode
 MOST_CELLS = 256  # of the pilot's grid
 START_CELLS = 24
+MOST_CREDIT = 1e9  # a twist is added to a log weight and taken away again, so it must not swamp it
 MOST_LATE_CELLS, MOST_LATE_BINS = 64, 32
 
 

@@ -14,6 +14,7 @@ from epifactor.kernels.particles.layout import (
     DELAY,
     EVERYONE,
     LINEAR,
+    MOST_CREDIT,
     ONSET,
     OUTSIDE,
     PAIRS,
@@ -72,7 +73,8 @@ def _settle(plan: Plan, pilot: Pilot, cases: int) -> None:
         escaped = 1.0
         for number in range(cases):
             escaped *= plan.survival[number, cell + 1] / plan.survival[number, cell]
-        exposure += pilot.curves[ESCAPE, cell] - math.log(max(escaped, 1e-300))
+        exposure += min(pilot.curves[ESCAPE, cell], MOST_CREDIT / grid.cells)
+        exposure -= math.log(max(escaped, 1e-300))
         plan.credit[cell + 1] = exposure + pilot.curves[DEPLETED, cell]
 
 

@@ -15,6 +15,7 @@ from epifactor.kernels.particles.layout import (
     DELAY,
     INDEX,
     INFECTION,
+    MOST_CREDIT,
     ONSET,
     PERIOD,
     REMOVAL,
@@ -47,7 +48,8 @@ def credit_at(plan: Plan, time: float) -> float:
     grid = plan.grid[0]
     cells = (time - grid.left) / grid.width
     cell = int(min(max(cells, 0.0), grid.cells - 1))
-    return plan.credit[cell] + (cells - cell) * (plan.credit[cell + 1] - plan.credit[cell])
+    credit = plan.credit[cell] + (cells - cell) * (plan.credit[cell + 1] - plan.credit[cell])
+    return min(max(credit, -MOST_CREDIT), 2 * MOST_CREDIT)
 
 
 @routine

@@ -36,10 +36,10 @@ FIXED, POWER, EXPONENTIAL = range(
 )  # with `densities.CUSTOM`, how a route's table depends on its slots
 DECAY, STEP, SUSCEPTIBILITY, INFECTIOUSNESS = range(4)  # modifiers
 
-# Moves. The first four are tried on each case in turn; from BLOCK on they may change every case.
-REDRAW, REDRAW_ONE, BOUNDARY, CLUSTER, SWAP, EXCHANGE = range(6)
-SCREEN = 6  # a block of cases, each given the move that is its `subject`
-BLOCK, WALK, CARRY, TRANSLATE, RESCALE = range(7, 12)
+# Moves. The first five are tried on each case in turn; from BLOCK on they may change every case.
+REDRAW, REDRAW_ONE, BOUNDARY, TRADE, CLUSTER, SWAP, EXCHANGE = range(7)
+SCREEN = 7  # a block of cases, each given the move that is its `subject`
+BLOCK, WALK, CARRY, TRANSLATE, RESCALE = range(8, 13)
 
 LARGEST_LOG_LENGTH = 100.0
 

@@ -21,6 +21,7 @@ from epifactor.kernels.sampler.moves.parameters import (
 from epifactor.kernels.sampler.moves.redraw import redraw
 from epifactor.kernels.sampler.moves.rescale import rescale_infections
 from epifactor.kernels.sampler.moves.swap import swap_multipliers
+from epifactor.kernels.sampler.moves.trade import trade_times
 from epifactor.kernels.sampler.reference import score_coordinates
 from epifactor.kernels.sampler.updates import update_cases
 from epifactor.kernels.sampler.workspace import Context, State
@@ -96,6 +97,8 @@ def _propose(
         if kind == layout.BOUNDARY:
             is_held = known.first <= held < known.end
             log_ratio = math.nan if is_held else move_boundary(context, case, step / 2, random)
+        elif kind == layout.TRADE:
+            log_ratio = trade_times(context, case, random)
         elif kind == layout.CLUSTER:
             log_ratio = shift_cluster(context, case, move.subject, move.size, step / 2, random)
         elif kind == layout.SWAP:

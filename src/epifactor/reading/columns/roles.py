@@ -187,6 +187,11 @@ def _unnamed_time(
             "The table has sizes and cases but no times. If it says how many fell ill in groups of "
             f"each size, give --final-size. Otherwise name the times with --{kind}."
         )
+    if not bare and (flags := table.match(kind)) and is_flag(table, flags):
+        raise DataError(
+            f"Column {quote(flags)} looks like yes and no, not times. If it does hold times, give "
+            f"--{kind} {as_argument(flags)}. Otherwise name the column that does with --{kind}."
+        )
     if not bare:
         raise DataError(
             f"No column is named as the {kind} time. Give --{kind} with a column or a formula"
