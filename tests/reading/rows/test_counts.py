@@ -61,9 +61,9 @@ def test_a_line_list_says_that_it_has_no_running_totals(read):
 
 
 def test_onsets_that_look_like_flags_must_be_named(read, refusal):
-    text = "id,onset,age\na,0,30\nb,1,41\nc,1,7\n"
+    text = "id,onset,age\na,0,30\nb,1,41\nc,1,7\nd,0,9\ne,1,52\nf,1,3\n"
     assert "--onset onset" in refusal(text, removal="none")
-    assert read(text, removal="none", onset="onset").cases == 3
+    assert read(text, removal="none", onset="onset").cases == 6
 
 
 def test_prevalence_is_refused(refusal):
