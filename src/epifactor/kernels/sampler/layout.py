@@ -61,7 +61,8 @@ ROUTE = record_type(
 MODIFIER = record_type("route kind first second")
 ESCAPE = record_type("case node category", "weight")
 # For a share, Beta(shape, other). For a log length, a log-gamma with a flat part of this `height`.
-# For a multiplier, Gamma(k + shape, gain x k + other), where k is `location` x exp(level).
+# For a multiplier, Gamma(k + shape, gain x k + other), where k is `location` x exp(level),
+# but for a share `height` of Gamma(k, k).
 FIT = record_type("stage", "location gain scale shape other offset constant height")
 # `axis` is a column of the reference's root, or -1. `subject` is the stage, event or route that
 # it works on. A move for each case is tried on this `share` of them, and a screen on no more.

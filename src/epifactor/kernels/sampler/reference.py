@@ -40,10 +40,20 @@ def set_frames(reference: Reference, state: State) -> None:
         state.frames[stage, LOG_SPREAD] = spread
 
 
+@inlined
+def _dispersion(fit: Records, frames: Floats) -> float:
+    return fit.location * bounded_exp(frames[SUPERSPREADING, LEVEL])
+
+
+@routine
+def _log_gamma_density(value: float, shape: float, log_rate: float) -> float:
+    return shape * (value + log_rate) - bounded_exp(value + log_rate) - math.lgamma(shape)
+
+
 @routine
 def multiplier_law(fit: Records, frames: Floats) -> tuple[float, float]:
     """The shape and the log rate."""
-    dispersion = fit.location * bounded_exp(frames[SUPERSPREADING, LEVEL])
+    dispersion = _dispersion(fit, frames)
     return dispersion + fit.shape, math.log(fit.gain * dispersion + fit.other)
 
 
@@ -61,8 +71,12 @@ def score_coordinates(context: Context, state: State, coordinates: range) -> flo
                 density += (fit.other - 1) * math.log(1 - value)
             elif fit.stage == SUPERSPREADING:
                 shape, log_rate = multiplier_law(fit, frames)
-                density = shape * (value + log_rate) - bounded_exp(value + log_rate)
-                density -= math.lgamma(shape)
+                density = _log_gamma_density(value, shape, log_rate)
+                shape = _dispersion(fit, frames)
+                prior = _log_gamma_density(value, shape, math.log(shape))
+                top = max(density, prior)
+                mixed = (1 - fit.height) * math.exp(density - top)
+                density = top + math.log(mixed + fit.height * math.exp(prior - top))
             else:
                 level, spread = frames[fit.stage, LEVEL], frames[fit.stage, SPREAD]
                 score = (value - fit.location - fit.gain * level) / (
@@ -90,6 +104,9 @@ def draw_coordinates(
             value = min(max(value, _NEAREST_END), 1 - _NEAREST_END)
         elif fit.stage == SUPERSPREADING:  # by way of a shape above 1, which cannot underflow
             shape, log_rate = multiplier_law(fit, state.frames)
+            if random.random() < fit.height:
+                shape = _dispersion(fit, state.frames)
+                log_rate = math.log(shape)
             value = math.log(standard_gamma(random, shape + 1)) - log_rate
             value += math.log(1 - random.random()) / shape
         else:

@@ -15,6 +15,7 @@ from epifactor.likelihood.augmented.pooling import GROUPS, NEAR, Pool, in_the_th
 from epifactor.model.form import Law
 
 _DEGREES = 8.0
+_PRIOR_SHARE, _PRIOR_CASES = 0.1, 2.0  # of the multipliers; and at most how many in each draw
 _FLAT_LENGTHS, _FLAT_CASES = (NEAR, 1.5), 0.15  # of the time span; and how many in each draw
 
 
@@ -198,6 +199,9 @@ def _assemble(
     share = is_length * _FLAT_CASES / max(is_length.sum(), 5)
     fits["stage"], fits["height"] = coordinates.stage, share / (high - low)
     fits["constant"] += np.log1p(-share)
+    # A case that infected nobody has the prior's long tail, which the fitted law cuts short.
+    prior_share = min(_PRIOR_SHARE, _PRIOR_CASES / len(coordinates.cases))
+    fits["height"][coordinates.stage == SUPERSPREADING] = prior_share
     return Reference(
         np.array(centre),
         root,
