@@ -12,9 +12,8 @@ import pandas as pd
 from combinations import MODIFIERS, OF_SOURCES, PERIODS, ROUTES, STAGES
 
 import epifactor as ef
+from epifactor.errors import ModelError
 from epifactor.evidence.pseudo_marginal import pseudo_marginal
-from epifactor.likelihood.choice import candidates
-from epifactor.likelihood.interface import Augmented, Evaluated
 from epifactor.likelihood.particles.likelihood import Particles
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
@@ -67,11 +66,13 @@ def _compared(seed: int) -> tuple[str, float, bool] | None:
     model, recording = _problem(seed)
     outbreak = ef.simulate(model, people=_people(), least_size=5, seed=seed, **recording)
     settings = {"precision": _PRECISION, "time_limit": _SECONDS}
-    target = Target(outbreak, bind(as_model(model), outbreak))
-    if not (others := candidates(target, (Evaluated, Augmented))):
+    try:
+        other = fit(outbreak, model, seed, method="exact", **settings)
+    except ModelError:
+        other = fit(outbreak, model, seed, method="tempering", **settings)
+    if other.method == "particles":
         return None
-    method = "exact" if issubclass(others[0], Evaluated) else "tempering"
-    other = fit(outbreak, model, seed, method=method, **settings)
+    target = Target(outbreak, bind(as_model(model), outbreak))
     with Workers(1) as workers:
         run = Run(np.random.SeedSequence(seed), workers, **settings)
         found = pseudo_marginal(Particles(target), run)

@@ -160,10 +160,13 @@ def test_every_kind_of_exact_record_agrees_with_the_particle_filter(kinds, monke
     assert compared >= 3
 
 
-def test_each_case_of_the_first_day_gets_its_turn_as_the_index_case(monkeypatch):
+@pytest.mark.parametrize("removals", [None, [1, 2, 3, 2, None, None]])
+def test_each_case_of_the_first_day_gets_its_turn_as_the_index_case(removals, monkeypatch):
     """A fixed latent period keeps the three apart, and distance makes each order a mode."""
     people = {"onset": [0, 0, 0, 1, None, None], "x": [0, 0.3, 0.5, 1, 1.5, 2], "y": [0] * 6}
-    outbreak = ef.read(people, onset="onset", removal="none", population="listed", resolution=1)
+    people |= {"removal": removals} if removals else {}
+    removal = "removal" if removals else "none"
+    outbreak = ef.read(people, onset="onset", removal=removal, population="listed", resolution=1)
     model = {"model": 'SEIR(Distance("x", "y", beta=1.5, decay=1.1), 0.6, Gamma(2.5, 2.5))'}
     sampled = ef.compare(outbreak, model, seed=1, checks=False)["model"]
     monkeypatch.setattr(choice, "LIKELIHOODS", (Particles,))

@@ -97,7 +97,7 @@ def _history_moves(coordinates: Coordinates, packed: Packed, fit: Fit) -> Iterat
         yield _row(layout.BOUNDARY, share=0.6)
     form, is_open = coordinates.target.form, coordinates.anchors["kind"] != layout.PINNED
     if form.is_seir and form.latent != 0 and is_open.sum() > 1:
-        yield _row(layout.TRADE, share=0.5)
+        yield _row(layout.TRADE, share=0.7)
     stages, fits = _open_stages(coordinates), fit.reference.fits
     if stages and (kinds[:, layout.INFECTION] > layout.WITHIN).any() | (stages[0] == PERIOD):
         own = fits[coordinates.stage == stages[0]]
