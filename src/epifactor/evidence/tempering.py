@@ -12,6 +12,9 @@ from epifactor.numerics import diagnostics
 
 _FEWEST_SWEEPS = 48
 _ROUND_SECONDS = 4.0
+# A low estimate tends to look precise, so a run that stops as soon as it does leans low. Where
+# sweeps cost next to nothing, the first round is long enough to be the only one.
+_TINY, _SWEEPS_IF_TINY, _USUAL_PRECISION = 10, 500, 0.05
 # The effective draws and R-hat to reach: as a rule, for a model far behind, and for a rough run.
 _MIXING, _LESSER_MIXING, _ROUGH_MIXING = (350, 1.06), (150, 1.08), (40, 1.2)
 _MOST_OVERRUN = 16  # how far past its precision a run goes for the sake of mixing
@@ -30,7 +33,9 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
     (sweeps, curve), asked = path.tune(precision), precision
     tally = Tally(path.settle(max(sweeps // 3, 16)))
     longest = max(_FEWEST_SWEEPS, int(_ROUND_SECONDS / path.sweep_seconds))
-    sweeps, precise_at = min(max(sweeps, _FEWEST_SWEEPS), longest), math.inf
+    is_tiny = is_posterior and path.is_direct and sampler.target.outbreak.cases < _TINY
+    fewest = _SWEEPS_IF_TINY if is_tiny and precision <= _USUAL_PRECISION else _FEWEST_SWEEPS
+    sweeps, precise_at = min(max(sweeps, fewest), longest), math.inf
     sweeps = max(sampler.affordable(sweeps, path.turns, share=0.5), 2 * BATCHES)
     while True:
         began = sampler.run.elapsed
