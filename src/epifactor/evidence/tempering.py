@@ -15,8 +15,9 @@ _ROUND_SECONDS = 4.0
 # A low estimate tends to look precise, so a run that stops as soon as it does leans low. Where
 # sweeps cost next to nothing, the first round is long enough to be the only one.
 _TINY, _SWEEPS_IF_TINY, _USUAL_PRECISION = 10, 500, 0.05
-# The effective draws and R-hat to reach: as a rule, for a model far behind, and for a rough run.
+# The effective draws and R-hat to reach: as a rule, for a loose precision, and for a rough run.
 _MIXING, _LESSER_MIXING, _ROUGH_MIXING = (350, 1.06), (150, 1.08), (40, 1.2)
+_LOOSE, _UNSEEN_IF_LOOSE = 0.2, 0.15  # a precision, or any that a model far behind is allowed
 _MOST_OVERRUN = 16  # how far past its precision a run goes for the sake of mixing
 
 
@@ -45,10 +46,10 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
         sampler.run.report(f"tempering, ± {error:.2g} so far")
         if is_posterior:
             precision = sampler.run.precision_at(tally.estimate() + sampler.target.log_constant)
-        shortfall = (error / precision) ** 2
+        shortfall, is_loose = (error / precision) ** 2, precision > asked or precision >= _LOOSE
         if shortfall <= 1:
             precise_at = min(precise_at, max(tally.sweeps, 200))
-            mixing = _LESSER_MIXING if precision > asked else _MIXING
+            mixing = _LESSER_MIXING if is_loose else _MIXING
             effective, rhat = _ROUGH_MIXING if sampler.run.is_rough else mixing
             shortfall = effective / diagnostics.least_effective_size(draws)
             shortfall = min(max(shortfall, 1.3 * (diagnostics.worst_rhat(draws) > rhat)), 2.0)
@@ -61,8 +62,8 @@ def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evide
     doubts = diagnostics.mixing_warnings(draws) if shortfall > 1 or not sampler.run.is_rough else ()
     if doubts:  # replicates that have not settled drift together, which their spread hides
         error = math.hypot(error, tally.drift())
-    if precision > asked and not path.is_direct:  # a run cut short may have missed a whole corner
-        error = max(error, precision / 2)
+    if is_loose and not path.is_direct:  # a run cut short may have missed a whole corner
+        error = max(error, min(precision / 2, _UNSEEN_IF_LOOSE))
     warnings = diagnostics.precision_warnings(error, precision, "Raise the time limit.") + doubts
     # As four long chains, the form that R-hat's usual threshold assumes.
     chains = draws[..., :-1].reshape(4, len(draws) // 4 * draws.shape[1], draws.shape[2] - 1)

@@ -20,6 +20,7 @@ from epifactor.present.units import is_date, is_share, meaning, parameter_unit
 from epifactor.record.outbreak import Outbreak
 
 LOG_BAYES_FACTOR = "Log Bayes factor"
+_LONGEST_NAME_IN_HEADING = 40  # an unnamed model goes by its whole expression
 _ESTIMATE_HEADINGS = ("Mean", "Median", "95% interval")
 
 
@@ -93,7 +94,8 @@ def key_estimates(model: ModelResult, outbreak: Outbreak, most: int = 6) -> Tabl
     for route, share in list(model.route_shares.items())[:most]:
         label = route.replace("mass_action", "even mixing")
         rows.append([f"Share of infections: {label}", *estimate_cells(share, percent)[1:]])
-    return Table((f'Under "{model.name}"', "Median", "95% interval"), rows, "lrr")
+    under = f'"{model.name}"' if len(model.name) <= _LONGEST_NAME_IN_HEADING else "that model"
+    return Table((f"Under {under}", "Median", "95% interval"), rows, "lrr")
 
 
 def prior_texts(model: ModelResult, outbreak: Outbreak) -> dict[str, str]:
