@@ -110,3 +110,10 @@ def test_the_time_left_grows_when_a_model_overruns():
 )
 def test_the_unit_of_a_parameter_with_brackets_in_its_name(name, unit):
     assert units.parameter_unit(name, Outbreak([0, 1, 2], 9)) == unit
+
+
+def test_an_unnamed_model_does_not_stretch_the_table_of_estimates():
+    model = "SIR(MassAction(beta=Gamma(3, 2)), period=Exp(rate=Gamma(4, 5)))"
+    result = ef.compare(ef.Outbreak([2, 3], 9, infection=[0, 1]), model, seed=1, checks=False)
+    (heading,) = (line for line in str(result).splitlines() if "Median" in line)
+    assert heading.startswith("Under the leading model") and len(heading) <= 80

@@ -94,7 +94,9 @@ def key_estimates(model: ModelResult, outbreak: Outbreak, most: int = 6) -> Tabl
     for route, share in list(model.route_shares.items())[:most]:
         label = route.replace("mass_action", "even mixing")
         rows.append([f"Share of infections: {label}", *estimate_cells(share, percent)[1:]])
-    under = f'"{model.name}"' if len(model.name) <= _LONGEST_NAME_IN_HEADING else "that model"
+    under = (
+        f'"{model.name}"' if len(model.name) <= _LONGEST_NAME_IN_HEADING else "the leading model"
+    )
     return Table((f"Under {under}", "Median", "95% interval"), rows, "lrr")
 
 
