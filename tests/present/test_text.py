@@ -8,6 +8,7 @@ from datetime import datetime
 import made_up_results as made_up
 import pytest
 
+import epifactor as ef
 from epifactor.present import progress, text, units
 from epifactor.record.outbreak import Outbreak
 
