@@ -9,7 +9,7 @@ Counting the part c - h of an escape as a chance passed up keeps the weights exa
 import math
 
 from epifactor.arrays import Flags, Floats
-from epifactor.kernels.jit import inlined, routine
+from epifactor.kernels.jit import inlined, routine, vectorised
 from epifactor.kernels.particles.agenda import push
 from epifactor.kernels.particles.courses import unrecorded_course
 from epifactor.kernels.particles.grid import LEAST_CASES_FOR_STAGES
@@ -131,7 +131,10 @@ def offer(
     settings: Records, plan: Plan, particle: Records, agenda: Records, case: int, first: int,
     eagerness: float, u: float,
 ) -> None:  # fmt: skip
-    """Put a case's next chance, from this member on, on the agenda if it falls in the stage."""
+    """Put a case's next chance, from this member on, on the agenda if it falls in the stage.
+
+    It then no longer counts as outlasting the stage.
+    """
     pool, members = plan.pools[case], plan.members[case]
     tail, later = members[first].tail, members[pool.last].tail
     if first < pool.last and (1 - u) * tail < eagerness * (tail - later):
@@ -142,8 +145,15 @@ def offer(
             time = members[place].infection - settings.tolerance
             push(agenda, particle.pending, time, 0.0, 0.0, case, place)
             particle.pending += 1
-            return
-    particle.twist += pool.credit
+            particle.twist -= plan.escape_credit[case]
+
+
+@vectorised
+def _total_if_uninfected(amounts: Floats, is_infected: Flags) -> float:
+    total = 0.0
+    for case in range(len(amounts)):
+        total += amounts[case] * (1 - is_infected[case])
+    return total
 
 
 @inlined
@@ -151,8 +161,9 @@ def offer_all(
     settings: Records, plan: Plan, swarm: Swarm, particle: Records, is_infected: Flags,
     agenda: Records, is_first: bool, eagerness: float, point: int,
 ) -> None:  # fmt: skip
-    particle.twist = 0.0
-    for case in range(settings.cases):
+    particle.twist = _total_if_uninfected(plan.escape_credit, is_infected)
+    for entry in range(plan.grid[0].in_play):
+        case = plan.in_play[entry]
         if not is_infected[case]:
             first, place = plan.pools[case].first, FIRST_CASE + 3 * case
             if is_first:

@@ -96,15 +96,17 @@ def _open_stage(
     for cell in range(first, edge):
         total, squares = total + plan.infective[cell], squares + plan.infective[cell] ** 2
     grid.infective_now, grid.infective_typical = plan.infective[first], squares / total
-    shared = 0.0 if is_last else credit_at(plan, stop)
+    shared, grid.in_play = 0.0 if is_last else credit_at(plan, stop), 0
     for number in range(settings.cases):
         pool, members = plan.pools[number], plan.members[number]
         pool.first = pool.last if stage else 0
         pool.last = (
             len(members) - 1 if is_last else first_after(members, stop + settings.tolerance / 2)
         )
-        pool.credit = 0.0 if is_last else -math.log(plan.survival[number, edge])
-        shared -= pool.credit
+        plan.in_play[grid.in_play] = number
+        grid.in_play += pool.first < pool.last
+        plan.escape_credit[number] = 0.0 if is_last else -math.log(plan.survival[number, edge])
+        shared -= plan.escape_credit[number]
     return time, stop, shared
 
 

@@ -68,10 +68,11 @@ NEIGHBOURS = _record("first count offset", "")  # into `targets`, and into the p
 
 # `tail` sums weight x tilt from a member on; `begins` and `ends` are its infectiousness, in cells.
 MEMBER = _record("cell", "infection onset removal weight tilt tail begins ends")
-# A case's members in the current stage and its twist; and its odds and course as an index case.
-POOL = _record("first last", "scale credit escaped odds onset removal")
+# A case's members in the current stage; and its odds and course as an index case.
+POOL = _record("first last", "scale escaped odds onset removal")
 GRID = _record(
-    "cells stride stages epochs late_cells late_bins start_cells",  # a stage is `stride` cells
+    "cells stride stages in_play "  # a stage is `stride` cells
+    "epochs late_cells late_bins start_cells",
     "left width reporting log_scale "  # the last is what the pools' weights were divided by
     "contacts infectious generation growth "  # rough rates and lengths
     "wave_from wave_to "  # when infections can be, if they run through everyone
@@ -122,6 +123,8 @@ class Plan(NamedTuple):
     coefficients: Floats  # (epoch, route)
     members: Records  # (case, member), by time of infection, with one to spare
     pools: Records
+    in_play: Integers  # begins with the cases that have members in the current stage
+    escape_credit: Floats  # (case): its part of the twist, if it outlasts the current stage
     survival: Floats  # (case, edge of a cell): the pilot's chance of having escaped so far
     credit: Floats  # (edge): the pilot's total exposure so far
     worth: Floats  # (edge): the log chance that a susceptible other is never recorded

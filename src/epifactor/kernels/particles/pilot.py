@@ -98,11 +98,12 @@ def _expect(plan: Plan, pilot: Pilot, cases: int) -> None:
             total += weight
             _ramp(infective, member.begins, weight)
             _ramp(infective, member.ends, -weight)
-        level, left = 0.0, 1.0
+        level, left, scale = 0.0, 1.0, 1 / total
         for cell in range(cells):
-            level, share = level + infective[cell] / total, waiting[cell] / total
+            level, share = level + infective[cell] * scale, waiting[cell] * scale
             infective[cell], waiting[cell] = max(level, 0.0), max(left - share / 2, 1e-9)
             left -= share
+        for cell in range(cells):  # apart from the running sums, so that it is vectorised
             curves[TOTAL, cell] += infective[cell]
             curves[AWAITED, cell] += waiting[cell]
             curves[NONE_YET, cell] = max(curves[NONE_YET, cell] * waiting[cell], 1e-100)
@@ -213,23 +214,28 @@ def _add_forces(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> N
 
 @routine
 def _tilt(problem: Problem, plan: Plan, pilot: Pilot, floor: float) -> None:
-    """The force on each case, with the stand-in's, times its chance of having escaped so far."""
-    grid, curves, force = plan.grid[0], pilot.curves, pilot.tilt
-    for case in range(len(force)):
-        exposure, before = 0.0, 1.0
-        plan.survival[case, 0] = 1.0
-        for cell in range(grid.cells):
-            exposure += force[case, cell] * grid.width
+    """The force on each case, with the stand-in's, times its chance of having escaped so far.
+
+    Each step has a loop of its own, so that the divisions are vectorised.
+    """
+    cells, width, stand_in = plan.grid[0].cells, plan.grid[0].width, pilot.curves[STAND_IN]
+    for case in range(len(pilot.tilt)):
+        force, waiting, escaped = pilot.tilt[case], pilot.waiting[case], plan.survival[case]
+        escaped[0] = exposure = 0.0  # the exposure, until it is turned into a chance
+        for cell in range(cells):
+            escaped[cell + 1] = exposure = exposure + force[cell] * width
+        for number in range(len(problem.routes)):
+            gain, pull = pilot.curves[GAIN + number], pilot.incoming[number, case]
+            for cell in range(cells if problem.routes[number].reach != OUTSIDE else 0):
+                force[cell] += gain[cell] * pull * (floor + stand_in[cell] / waiting[cell])
+        for cell in range(cells):
+            force[cell] /= 1 + (escaped[cell] + escaped[cell + 1]) / 12  # to match the next loop
+        for edge in range(cells + 1):
             # Lighter than e^-exposure, in case the pilot is wrong.
-            after = plan.survival[case, cell + 1] = max((1 / (1 + exposure / 6)) ** 6, 1e-100)
-            extra, rate = (
-                floor + curves[STAND_IN, cell] / pilot.waiting[case, cell],
-                force[case, cell],
-            )
-            for number in range(len(problem.routes)):
-                if problem.routes[number].reach != OUTSIDE:
-                    rate += curves[GAIN + number, cell] * pilot.incoming[number, case] * extra
-            rate /= 1 + (exposure - force[case, cell] * grid.width / 2) / 6  # to match
-            force[case, cell] = max(rate * (before + after) / 2, 1e-200)
-            force[case, cell] = 1.0 if problem.cases[case].is_named else force[case, cell]
-            before = after
+            root = 6 / (6 + escaped[edge])
+            cube = root * root * root
+            escaped[edge] = max(cube * cube, 1e-100)
+        is_named = problem.cases[case].is_named
+        for cell in range(cells):
+            tilt = max(force[cell] * (escaped[cell] + escaped[cell + 1]) / 2, 1e-200)
+            force[cell] = 1.0 if is_named else tilt

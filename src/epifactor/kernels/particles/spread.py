@@ -108,16 +108,9 @@ def advance(
                 is_taken, weight = decide(member, escaped / 2, force, eagerness, random)
                 gain *= weight
                 if not is_taken:
-                    offer(
-                        settings,
-                        plan,
-                        particle,
-                        agenda,
-                        person,
-                        phase + 1,
-                        eagerness,
-                        uniform(random),
-                    )
+                    particle.twist += plan.escape_credit[person]
+                    u = uniform(random)
+                    offer(settings, plan, particle, agenda, person, phase + 1, eagerness, u)
                     continue
                 infection, onset, removal = member.infection, member.onset, member.removal
                 particle.awaited -= 1

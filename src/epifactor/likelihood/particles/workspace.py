@@ -53,6 +53,8 @@ def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, S
         coefficients=np.empty((epochs, routes)),
         members=np.empty((cases, count + 1), layout.MEMBER),
         pools=np.empty(cases, layout.POOL),
+        in_play=np.empty(cases, np.int64),
+        escape_credit=np.empty(cases),
         survival=np.empty((cases, width)),
         credit=np.empty(width),
         worth=np.empty(width),
