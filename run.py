@@ -35,7 +35,7 @@ def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 - this script meets whatever Python is at hand
         sys.exit("epifactor needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
-        pytest = [prepare("[test]"), "-m", "pytest", "--numprocesses", "2"]
+        pytest = [prepare("[test]"), "-m", "pytest", "--numprocesses", "2", "--dist", "worksteal"]
         return subprocess.call([*pytest, *arguments[1:]], cwd=ROOT)
     return subprocess.call([prepare(""), "-m", "epifactor", *arguments])
 
