@@ -171,8 +171,7 @@ def _columns(reading: Reading) -> Table:
         roles.index: "index",
     }
     parts |= dict.fromkeys(roles.counts, "count")
-    for name, column in roles.bounds.items():
-        parts[column] = name
+    parts |= {column: name for name, column in roles.bounds.items()} | roles.others
     rows = []
     for column in reading.table.columns:
         used = {kind: time for kind, time in roles.times.items() if column in time.columns}

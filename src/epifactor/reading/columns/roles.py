@@ -33,6 +33,7 @@ class Roles:
     bounds: dict[str, str] = field(default_factory=dict)  # for "start" and "until"
     size: str | None = None
     index: str | None = None  # as the user wrote it
+    others: dict[str, str] = field(default_factory=dict)  # any other part, in words, by column
 
     @property
     def time_columns(self) -> list[str]:

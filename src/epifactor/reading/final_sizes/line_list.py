@@ -101,8 +101,7 @@ def read_line_list(
         noun_for(group or ""),
     )
     index = next((column for column in before if column not in free), None)
-    bounds = {f"who fell ill{' ' * at}": column for at, column in enumerate(marking)}
-    return replace(roles, bounds=bounds, index=index), sizes, people
+    return replace(roles, index=index, others=dict.fromkeys(marking, "who fell ill")), sizes, people
 
 
 def _group_column(

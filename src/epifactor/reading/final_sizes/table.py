@@ -76,9 +76,12 @@ def read_table(
         at_least_one_case=options.at_least_one_case,
         noun=noun_for(households or column),
     )
-    bounds = {"how many are alike": households} if households else {}
     roles = Roles(
-        {}, (cases,), None, column if column in table.columns else None, bounds, size, introduced
+        counts=(cases,),
+        group=column if column in table.columns else None,
+        size=size,
+        index=introduced,
+        others={households: "how many are alike"} if households else {},
     )
     return roles, sizes if column != "row" else _collapsed(sizes), People(())
 
