@@ -171,7 +171,8 @@ def _columns(reading: Reading) -> Table:
         roles.index: "index",
     }
     parts |= dict.fromkeys(roles.counts, "count")
-    parts |= {column: name for name, column in roles.bounds.items()} | roles.others
+    parts.update((column, name) for name, column in roles.bounds.items())
+    parts.update(roles.others.items())
     rows = []
     for column in reading.table.columns:
         used = {kind: time for kind, time in roles.times.items() if column in time.columns}
