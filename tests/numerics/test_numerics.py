@@ -20,9 +20,18 @@ def test_rhat_and_effective_size_agree_with_arviz(memory, offset):
     for step in range(1, 2000):
         draws[:, step] += memory * draws[:, step - 1]
     draws[0] += offset
-    assert diagnostics.rhat(draws) == pytest.approx(arviz.rhat(draws, method="z_scale"), abs=1e-6)
+    assert diagnostics.rhat(draws) == pytest.approx(arviz.rhat(draws), abs=1e-6)
     assert diagnostics.effective_size(draws) == pytest.approx(arviz.ess(draws), rel=0.03)
     assert bool(diagnostics.mixing_warnings(draws[..., None])) == (offset > 0)
+
+
+@pytest.mark.parametrize("spread", [0.0, 0.2])
+def test_a_chain_frozen_at_the_median_fails_as_it_does_in_arviz(spread):
+    draws = np.random.default_rng(2).standard_normal((4, 501))
+    draws[0] = np.median(draws[1:]) + spread * draws[0]
+    assert arviz.rhat(draws, method="z_scale") < 1.01
+    assert diagnostics.rhat(draws) == pytest.approx(arviz.rhat(draws), abs=1e-6)
+    assert diagnostics.mixing_warnings(draws[..., None])
 
 
 def bent_and_skewed(positions):

@@ -9,10 +9,15 @@ from scipy.special import ndtri
 
 from epifactor.arrays import Floats
 
+_MISSED = "misses the requested precision"
 
-def _normal_scores(draws: Floats) -> Floats:
+
+def _split(draws: Floats) -> Floats:
     half = draws.shape[1] // 2
-    halves = np.concatenate([draws[:, :half], draws[:, -half:]])
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
+
+
+def _normal_scores(halves: Floats) -> Floats:
     _, inverse, counts = np.unique(halves, return_inverse=True, return_counts=True)
     ranks = np.cumsum(counts) - (counts - 1) / 2
     return ndtri((ranks - 3 / 8) / (halves.size + 1 / 4))[inverse].reshape(halves.shape)
@@ -25,13 +30,21 @@ def _variances(scores: Floats) -> tuple[float, float]:
 
 
 def rhat(draws: Floats) -> float:
-    """For draws as (chain, draw). It is near 1 when the chains agree."""
-    within, overall = _variances(_normal_scores(draws))
+    """For draws as (chain, draw). It is near 1 when the chains agree.
+
+    They must agree in location and, once folded about the median, in spread.
+    """
+    halves = _split(draws)
+    return max(_ranked_rhat(halves), _ranked_rhat(np.abs(halves - np.median(halves))))
+
+
+def _ranked_rhat(halves: Floats) -> float:
+    within, overall = _variances(_normal_scores(halves))
     return float(np.sqrt(overall / max(within, 1e-12))) if overall > 0 else 1.0
 
 
 def effective_size(draws: Floats) -> float:
-    scores = _normal_scores(draws)
+    scores = _normal_scores(_split(draws))
     length, (within, overall) = scores.shape[1], _variances(scores)
     if overall == 0:
         return float(draws.size)
@@ -83,4 +96,9 @@ def tail_index(log_weights: Floats) -> float:
 def precision_warnings(error: float, precision: float, mend: str) -> tuple[str, ...]:
     if error <= precision:
         return ()
-    return (f"The error, ± {error:.2g}, misses the requested precision of ± {precision:g}. {mend}",)
+    return (f"The error, ± {error:.2g}, {_MISSED} of ± {precision:g}. {mend}",)
+
+
+def is_about_precision(warning: str) -> bool:
+    """Such a warning says that the error is large, and not that it is misstated."""
+    return _MISSED in warning
