@@ -51,7 +51,7 @@ def test_version(run):
 
 def test_json_has_the_reference_values_and_agrees_with_python(run):
     document = json.loads(run(f"{FIVE} {TWO_MODELS} --start-rate 1 --seed 3 --json").out)
-    assert [document[key] for key in ("format", "cases", "population", "seed")] == [2, 5, 50, 3]
+    assert [document[key] for key in ("format", "cases", "population", "seed")] == [3, 5, 50, 3]
     found = {model["name"]: model["log_evidence"] for model in document["models"]}
     assert found == pytest.approx({"plain": -25.994, "flat": -25.290}, abs=0.002)
     result = ef.compare(

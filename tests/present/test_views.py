@@ -109,7 +109,7 @@ def test_the_terminal_shows(phrase):
 
 def test_json_is_strict_and_in_the_order_given():
     document = json.loads(as_json(RESULT), parse_constant=pytest.fail)
-    assert [document[key] for key in ("format", "cases", "population", "seed")] == [2, 4, 5, 7]
+    assert [document[key] for key in ("format", "cases", "population", "seed")] == [3, 4, 5, 7]
     assert [model["name"] for model in document["models"]] == list(RESULT)
     assert [model["log_evidence"] for model in document["models"]] == [-21.5, None, -20, -5020]
     assert document["models"][0]["parameters"]["period.mean"]["mean"] is None

@@ -1,4 +1,7 @@
-"""Whatever a program could use in a release is still there. `surface.json` is that release's."""
+"""Whatever a program could use in a release is still there.
+
+`surface-N.json` is what `tests/public_surface.py` printed in the release that saved format N.
+"""
 
 import json
 from pathlib import Path
@@ -6,16 +9,17 @@ from pathlib import Path
 import public_surface
 import pytest
 
-RELEASED = json.loads((Path(__file__).parent / "surface.json").read_text())
+RELEASES = [json.loads(file.read_text()) for file in Path(__file__).parent.glob("surface-*.json")]
 
 
 def released(part):
-    return {key.split()[1]: entry for key, entry in RELEASED.items() if key.startswith(f"{part} ")}
+    entries = [entry for release in RELEASES for entry in release.items()]
+    return [(key.split()[1], entry) for key, entry in entries if key.startswith(f"{part} ")]
 
 
 def test_every_released_call_still_binds():
     now = public_surface.callables()
-    for name, before in released("callables").items():
+    for name, before in released("callables"):
         old_order, new_order = (
             [argument for argument, by_position, _ in arguments if by_position]
             for arguments in (before, now[name])
@@ -28,9 +32,11 @@ def test_every_released_call_still_binds():
 @pytest.mark.parametrize("part", ["members", "flags"])
 def test_no_member_or_flag_has_gone(part):
     now = getattr(public_surface, part)()
-    for name, before in released(part).items():
+    for name, before in released(part):
         assert set(before) <= set(now[name]), name
 
 
 def test_no_json_key_has_gone():
-    assert set(RELEASED["json"]) <= set(public_surface.json_keys())
+    assert {key for release in RELEASES for key in release["json"]} <= set(
+        public_surface.json_keys()
+    )

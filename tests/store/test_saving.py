@@ -116,7 +116,7 @@ def test_saving_again_removes_only_our_own_stale_draws(saved):
         ("result.json", lambda data: b"[1]", "Cannot read"),
         ("result.json", lambda data: b"{}", "not a comparison"),
         ("result.json", lambda data: data.replace(b": 0.04", b': "x"'), "unexpected value 'x'"),
-        ("result.json", lambda data: data.replace(b'"format": 2', b'"format": 3'), "Upgrade"),
+        ("result.json", lambda data: data.replace(b'"format": ', b'"format": 9'), "Upgrade"),
         ("result.json", lambda data: data.replace(b'"x.nc"', b'"y.nc"'), "y.nc: No such file"),
         ("result.json", lambda data: data.replace(b'256": "', b'256": "0'), "another run"),
         ("draws/x.nc", lambda data: data[:500], r"Cannot read .*x\.nc"),

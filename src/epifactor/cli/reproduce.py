@@ -57,6 +57,8 @@ def reproduce(
         if reused := len(saved_outcomes(tasks, seed, journal)):
             every = counted(len(tasks), "calculation")
             show_notices([f"Reusing {reused:,} of {every} from {folder}."])
+        else:
+            show_notices(journal.notices)
         with showing_progress() as report:
             outcomes = run_tasks(tasks, seed, journal, cores, report)
             report("writing the report")

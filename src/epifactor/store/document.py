@@ -6,8 +6,9 @@ from typing import Any
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.store.encoding import encode, to_json
 
-# Format 2 added windows, groups and the like, which a reader of format 1 would pass over.
-FORMAT = 2
+# Raised whenever an older reader would pass over something that changes the meaning. Format 2 added
+# windows and groups. Format 3 added when times became known, and estimates that are withheld.
+FORMAT = 3
 PROGRAM = "epifactor compare"
 _ABOUT_THE_DATA = ("name", "origin", "notices", "unit", "resolution", "start", "until")
 

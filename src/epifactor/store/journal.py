@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from epifactor import __version__
 from epifactor.errors import SettingsError
 from epifactor.store.encoding import decode, encode
 from epifactor.store.files import write_atomically
@@ -30,18 +31,29 @@ class Journal(Generic[Outcome]):
     def __init__(self, folder: Path, kind: str, record: type[Outcome]) -> None:
         self._path, self._kind = folder / FILE, f"epifactor {kind}"
         self.seed: int | None = None  # of the last run
+        self._version: str | None = __version__
         self.finished: dict[str, Outcome] = {}
         for line in self._path.read_bytes().splitlines() if self._path.exists() else ():
             with suppress(ValueError, KeyError, TypeError, AttributeError):
                 entry = json.loads(line)
                 outcome = entry.get("outcome", entry)  # some journals nest it
                 if "task" not in entry:
+                    self._version = entry.get("version")
                     self.seed = int(entry["seed"])
                 elif outcome["failure"] is None:
                     self.finished[entry["task"]] = decode(record, outcome)
 
+    @property
+    def notices(self) -> list[str]:
+        if self._version == __version__ or not self.finished:
+            return []
+        return [
+            f"The last run in {self._path.parent} was by another version of epifactor, whose "
+            "results may differ. They stay in the journal, and are worked out afresh."
+        ]
+
     def begin(self, seed: int) -> None:
-        heading = {"kind": self._kind, "format": _FORMAT, "seed": seed}
+        heading = {"kind": self._kind, "format": _FORMAT, "version": __version__, "seed": seed}
         if self._path.exists():
             self._append(heading, lead="\n")  # the last line may have no end
         else:

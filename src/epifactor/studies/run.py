@@ -103,6 +103,8 @@ def _carry_out(
     if len(left) < len(wanted) and progress is not False:
         reused = counted(len(wanted) - len(left), "replicate")
         show_notices([f"Reusing {reused} from the output folder; {len(left):,} left to run."])
+    elif journal and progress is not False:
+        show_notices(journal.notices)
 
     if left:
         with showing_progress(progress) as report:
