@@ -131,7 +131,7 @@ def _forces(histories: Histories, history: History, vectors: Floats, source: Int
         giving[number] = each(route.infectiousness)
         giving[number] *= history.infectiousness if route.is_superspread else 1.0
         taking[number] = route.rate(vectors)[:, None] * each(route.susceptibility)
-        taking[number] *= route.time_factor(times, clock_zero, vectors.T[..., None])
+        taking[number] *= route.schedule.at(times, clock_zero, vectors[:, None])
         taking[number] *= block[number] >= 0
         if route.response is not None:  # no one case does the infecting, so all share it equally
             response[number] = [route.respond(counts, vector) for vector in vectors]

@@ -9,6 +9,7 @@ from epifactor.arrays import Floats, Integers
 from epifactor.likelihood.interface import Values, row_count
 from epifactor.likelihood.target import Target
 from epifactor.model.reach import RouteForm, product
+from epifactor.model.schedule import Schedule
 
 _NODES, _FEWEST_NODES = 64, 6
 _MOST_PAIRS = 1.5e8  # times nodes, since each node weighs every case against everyone
@@ -43,7 +44,7 @@ def needs_every_row(target: Target, route: RouteForm) -> bool:
 
 
 def _unknown_shapes(target: Target, route: RouteForm) -> list[int]:
-    slots = route._replace(decays=(), steps=()).shape_slots
+    slots = route._replace(schedule=Schedule()).shape_slots
     return [slot for slot in slots if target.form.known(slot) is None]
 
 

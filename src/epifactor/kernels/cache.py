@@ -1,7 +1,14 @@
-"""Where compiled kernels are kept between runs. Trouble with it costs time, never a run."""
+"""Where compiled kernels are kept between runs. Trouble with it costs time, never a run.
+
+A kernel's folder is named by a hash of all that its machine code depends on: its module, every
+module of the package that this imports, directly or not, the compiler and the processor. Numba's
+own cache notices a change only in a function's own file, and so would keep a stale callee.
+"""
 
 import hashlib
 import os
+import platform
+import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -11,17 +18,65 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, sigutils
+from llvmlite import binding
 
-_KERNELS = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
+# Parsing every kernel's source would slow each start. A test holds this pattern to the parser.
+_IMPORT = re.compile(r"^ *from epifactor\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-def cache_of(function: Callable[..., Any]) -> "_Cache | None":
-    """None if there is nowhere to write, or no source file to tell when the code has changed."""
-    try:
-        return _Cache(function)
-    except (OSError, RuntimeError):
-        return None
+def keep_compiled(kernel: Any, function: Callable[..., Any]) -> None:
+    """Give a kernel its cache. It goes without if there is nowhere to write, if its source cannot
+    be read, or if the private classes of Numba that this builds on have changed."""
+    with suppress(Exception):
+        kernel._cache = _cache_class()(function)
+
+
+def folder_of(source: Path) -> Path:
+    """Where the kernels of one module are kept. It does not depend on where that is installed."""
+    digest = hashlib.sha256(_machine().encode())
+    for content in sorted(_read(path) for path in sources_of(source)):
+        digest.update(content)
+    return _home() / f"{source.parent.name}-{digest.hexdigest()[:16]}"
+
+
+def sources_of(source: Path) -> set[Path]:
+    """The file, and those of the package that it imports, directly or not."""
+    found, waiting = {source}, [source]
+    while waiting:
+        new = _imported_by(waiting.pop()) - found
+        found |= new
+        waiting += new
+    return found
+
+
+@cache
+def _read(source: Path) -> bytes:
+    return source.read_bytes()
+
+
+@cache
+def _imported_by(source: Path) -> frozenset[Path]:
+    paths = []
+    for module, names in _IMPORT.findall(_read(source).decode()):
+        place = _PACKAGE.joinpath(*module.split("."))
+        if place.is_dir():
+            paths += [place / f"{name}.py" for name in ("__init__", *re.findall(r"\w+", names))]
+        else:
+            paths.append(place.with_suffix(".py"))
+    return frozenset(path for path in paths if path.is_file())
+
+
+def _machine() -> str:
+    """Computers may share a home folder, and code for one processor can crash another."""
+    features = ""
+    with suppress(RuntimeError):  # LLVM cannot list them on every system
+        features = binding.get_host_cpu_features().flatten()
+    chosen = [
+        os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")
+    ]
+    compiler = numba.__version__, sys.implementation.cache_tag, sys.platform
+    return repr((compiler, platform.machine(), binding.get_host_cpu_name(), features, chosen))
 
 
 def _home() -> Path:
@@ -33,67 +88,61 @@ def _home() -> Path:
     return Path(shared or Path.home() / ".cache") / "epifactor"
 
 
-@cache
-def _digest(source: Path) -> str:
-    """Of all that a file's kernels may call: their own folder of kernels, and the shared ones.
-
-    Numba notices a change only in a function's own file, so a changed callee would otherwise
-    leave stale code that gives wrong answers. No folder of kernels calls into another.
-    """
-    sources = {source, *_KERNELS.glob("*.py")}
-    if source.is_relative_to(_KERNELS):
-        sources.update((_KERNELS / source.relative_to(_KERNELS).parts[0]).rglob("*.py"))
-    digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(sources):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+def is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
 
 
 class _Locator:
-    """Numba's locator protocol. The folder depends on the code, not on where it is installed."""
+    """Numba's locator protocol. A folder that cannot be written to can still be read."""
 
     def __init__(self, function: Callable[..., Any], source: str) -> None:
         self._py_file, self._line = source, function.__code__.co_firstlineno
-        self._folder = _home() / _digest(Path(source)) / Path(source).parent.name
+        self._folder = folder_of(Path(source))
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], source: str) -> "_Locator":
-        locator = cls(function, source)
-        locator.ensure_cache_path()
-        return locator
+        return cls(function, source)
 
     def ensure_cache_path(self) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=self._folder).close()
 
     def get_cache_path(self) -> str:
         return str(self._folder)
 
     def get_source_stamp(self) -> str:
-        return self._folder.parent.name
+        return self._folder.name
 
     def get_disambiguator(self) -> str:
         return str(self._line)
 
 
-class _Storage(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
+def _cache_class() -> Any:
+    from numba.core import caching, sigutils
 
+    class Storage(caching.CompileResultCacheImpl):
+        _locator_classes = (_Locator,)
 
-class _Cache(caching.FunctionCache):
-    _impl_class = _Storage
+    class Cache(caching.FunctionCache):
+        _impl_class = Storage
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            compiled = super().load_overload(signature, context)
-        except Exception:  # a damaged pickle can raise anything
-            with suppress(OSError):
-                self.flush()  # so that the new compilation can be saved
-            return None
-        # The index is written before the code, so a failed write can leave it naming other code.
-        wanted = tuple(sigutils.normalize_signature(signature)[0])
-        return compiled if compiled and tuple(compiled.signature.args) == wanted else None
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            try:
+                compiled = super().load_overload(signature, context)
+                # The index is written first, so a failed write can leave it naming other code.
+                wanted = tuple(sigutils.normalize_signature(signature)[0])
+                return compiled if compiled and tuple(compiled.signature.args) == wanted else None
+            except Exception:  # a damaged pickle can raise anything
+                with suppress(Exception):
+                    self.flush()  # so that the new compilation can be saved
+                return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):  # a full disk, or a damaged index that could not be replaced
-            super().save_overload(signature, compiled)
+        def save_overload(self, signature: Any, compiled: Any) -> None:
+            with suppress(Exception):  # a full disk, or a damaged index that cannot be replaced
+                super().save_overload(signature, compiled)
+
+    return Cache

@@ -5,26 +5,27 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from epifactor.kernels.cache import cache_of
-from epifactor.kernels.linking import PIPELINE
+from epifactor.kernels.cache import keep_compiled
+from epifactor.kernels.linking import linking_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that loops vectorise, but NaN and infinity keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz"}
+_LINKING = linking_options()
 
 
 def _compile(function: Function, *, cached: bool, **options: Any) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
         function
     )
-    if cached and not numba.config.DISABLE_JIT and (cache := cache_of(function)):
-        compiled._cache = cache
+    if cached and not numba.config.DISABLE_JIT:
+        keep_compiled(compiled, function)
     return cast(Function, compiled)
 
 
 def _linked(function: Function, **options: Any) -> Function:
-    options |= {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": PIPELINE}
+    options |= {"_nrt": False, "no_cpython_wrapper": True, **_LINKING}
     return _compile(function, cached=False, **options)
 
 

@@ -13,7 +13,8 @@ from epifactor.model.formula import Formula, Slots, Slotter
 from epifactor.model.models import SEIR, Observed
 from epifactor.model.part import Parameter
 from epifactor.model.reach import RouteForm
-from epifactor.model.transmission import route_labels
+from epifactor.model.schedule import Schedule
+from epifactor.model.transmission import labelled_parts, route_labels
 from epifactor.record.people import People
 
 
@@ -92,7 +93,7 @@ class Form:
     @property
     def is_smooth(self) -> bool:
         """If not, the likelihood may have kinks or jumps in the parameters, and several modes."""
-        rough = [at for route in self.routes for at, _ in route.steps]
+        rough = [change.time for route in self.routes for change in route.schedule.changes]
         for route in self.routes:
             if not getattr(route.reach, "is_smooth", True):
                 rough += route.reach.kernel.slots  # type: ignore[union-attr]
@@ -103,13 +104,17 @@ def form_of(bound: BoundModel, people: People, population: int) -> Form:
     """For one outbreak: the bound model of several groups must first be narrowed to one."""
     model, slots, routes, dispersion = bound.model, Slots(bound.parameters), [], None
     labels = route_labels(model.transmission)
+    label_of = {id(part): label for label, part in labelled_parts(model.transmission)}
     for label, (route, modifiers) in zip(labels, model.transmission.terms(), strict=True):
         form = route.form(slots.place, people, population)._replace(label=label)
+        pieces = []
         for modifier in modifiers:
+            own = label_of[id(modifier)]
+            pieces += [piece._replace(label=own) for piece in modifier.pieces(slots.place)]
             form = modifier.applied(form, slots.place, people)
             if hasattr(modifier, "dispersion"):
                 dispersion = slots.place(modifier.dispersion)
-        routes.append(form)
+        routes.append(form._replace(schedule=Schedule(pieces)))
     stages: dict[str, Any] = {"latent": 0.0, "incubation": 0.0}
     for name, period in model.periods.items():
         if isinstance(period, Distribution):

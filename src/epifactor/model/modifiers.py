@@ -18,6 +18,7 @@ from epifactor.model.part import (
 )
 from epifactor.model.pooling import By
 from epifactor.model.reach import RouteForm
+from epifactor.model.schedule import Piece
 from epifactor.model.setting import Scales, Setting
 from epifactor.model.transmission import Modifier, Route
 from epifactor.record.people import People
@@ -41,8 +42,8 @@ class Decay(Modifier):
     def default_prior(self, slot: str, scales: Scales) -> Prior:
         return Exp(scales.span / _DECAY_PER_OUTBREAK)
 
-    def applied(self, route: RouteForm, slot: Slotter, people: People) -> RouteForm:
-        return route._replace(decays=(*route.decays, slot(self.rate)))
+    def pieces(self, slot: Slotter) -> list[Piece]:
+        return [Piece(decay=slot(self.rate))]
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,8 +68,8 @@ class Step(Modifier):
     def default_prior(self, slot: str, scales: Scales) -> Prior:
         return Uniform(*scales.extent) if slot == "at" else FACTOR_PRIOR
 
-    def applied(self, route: RouteForm, slot: Slotter, people: People) -> RouteForm:
-        return route._replace(steps=(*route.steps, (slot(self.at), slot(self.factor))))
+    def pieces(self, slot: Slotter) -> list[Piece]:
+        return [Piece(start=slot(self.at), level=slot(self.factor))]
 
 
 def _as_time(moment: Any, setting: Setting) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from epifactor.arrays import Floats, Integers
 from epifactor.model.formula import Formula
 from epifactor.model.places import Places
+from epifactor.model.schedule import Schedule
 from epifactor.record.outbreak import Outbreak
 
 # Each reach gives the `weights` of pairs of different people, whose two arrays broadcast.
@@ -113,12 +114,12 @@ class RouteForm(NamedTuple):
     """The force on susceptible j at time t is the product of
 
     - `rate`, which is strength / size ** scaling;
-    - exp(-decay (t - clock zero)) for each decay, and the factor of each step that has passed;
+    - the `schedule`'s factor at t;
     - j's susceptibility;
     - the sum, over the infectives i, of i's infectiousness times the reach's weight for (i, j).
       A `response` to their number takes the sum's place, and from `Outside` it is 1.
 
-    Every integer is a slot. The time of a step is on the outbreak's own axis.
+    Every integer is a slot.
     """
 
     strength: int
@@ -126,8 +127,7 @@ class RouteForm(NamedTuple):
     response: Formula | None = None
     size: float = 1.0
     scaling: int | None = None
-    decays: tuple[int, ...] = ()
-    steps: tuple[tuple[int, int], ...] = ()  # the time and the factor of each
+    schedule: Schedule = Schedule()
     susceptibility: tuple[PersonFactor, ...] = ()
     infectiousness: tuple[PersonFactor, ...] = ()
     is_superspread: bool = False  # each case's own multiplier is part of its infectiousness
@@ -146,7 +146,7 @@ class RouteForm(NamedTuple):
         slots = {slot for formula in formulas if formula for slot in formula.slots}
         for factor in self.susceptibility + self.infectiousness:
             slots.update(np.unique(factor.slots).tolist())
-        return slots.union(self.decays, *self.steps)
+        return slots | self.schedule.slots
 
     def rate(self, vector: Floats) -> Floats:
         strength = vector[..., self.strength]
@@ -154,12 +154,13 @@ class RouteForm(NamedTuple):
             strength if self.scaling is None else strength / self.size ** vector[..., self.scaling]
         )
 
-    def time_factor(self, times: Floats, clock_zero: float, vector: Floats) -> Floats:
-        decay = sum(vector[slot] for slot in self.decays)
-        factor = np.exp(np.minimum(-decay * (times - clock_zero), 300.0))
-        for at, size in self.steps:
-            factor = factor * np.where(times > vector[at], vector[size], 1.0)
-        return factor
+    @property
+    def decays(self) -> list[int]:
+        return self.schedule.decays
+
+    @property
+    def steps(self) -> list[tuple[Any, Any]]:
+        return [(piece.start, piece.level) for piece in self.schedule if piece.level is not None]
 
     def respond(self, infective: Floats, vector: Floats) -> Floats:
         """A homogeneous route's sum over the infectives, for each number of them."""

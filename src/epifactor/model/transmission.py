@@ -9,6 +9,7 @@ from epifactor.model.distributions import Exp
 from epifactor.model.formula import Slots, Slotter
 from epifactor.model.part import Part, Prior, at_prior_median
 from epifactor.model.reach import Reach, RouteForm
+from epifactor.model.schedule import Piece
 from epifactor.model.setting import Scales, Setting
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
@@ -31,8 +32,12 @@ class Modifier(Part):
         """Refuse a route on which this modifier has no meaning."""
 
     def applied(self, route: RouteForm, slot: Slotter, people: People) -> RouteForm:
-        """The route's arrays with this factor on them."""
-        raise NotImplementedError
+        """The route's arrays with this factor on them, if it is a factor on people."""
+        return route
+
+    def pieces(self, slot: Slotter) -> list[Piece]:
+        """What it adds to the route's schedule, if it is a factor in time."""
+        return []
 
     def __mul__(self, other: Any) -> "Transmission":
         if isinstance(other, Transmission):

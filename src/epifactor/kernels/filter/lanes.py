@@ -10,7 +10,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
@@ -79,7 +78,8 @@ def all_lanes(_: Any, number: Any) -> Any:
 def multiply_add(_: Any, one: Any, other: Any, addend: Any) -> Any:
     def build(builder: Any, *vectors: Any) -> Any:
         kind, name = ir.FunctionType(_VECTOR, [_VECTOR] * 3), f"llvm.fmuladd.v{LANES}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), vectors)
+        function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+        return builder.call(function, vectors)
 
     return _lanewise(build, _TYPE, one, other, addend)
 

@@ -7,10 +7,10 @@ from numpy.random import Generator
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels.densities import prepare_density
 from epifactor.kernels.jit import inlined, kernel, routine
+from epifactor.kernels.pointers import by_address
 from epifactor.kernels.sampler.evaluation import evaluate
 from epifactor.kernels.sampler.layout import CLUSTER, SCREEN, TERMS, Chains, Moves, Sweep, Trace
 from epifactor.kernels.sampler.metropolis import copy, load_current, try_move
-from epifactor.kernels.sampler.pointers import by_address
 from epifactor.kernels.sampler.reference import draw_reference
 from epifactor.kernels.sampler.screening import screen_block
 from epifactor.kernels.sampler.workspace import Context
