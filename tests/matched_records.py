@@ -100,6 +100,26 @@ RECORDS = {
         Rounded(14, [0, 1, 1, 2, 2, 3], until=3),
         f"SEIR(MassAction(2), Gamma(2, 4), {GAMMA}, reporting=0.7, index_cases=2)",
     ),
+    "known at onset, with exposures": (
+        Rounded(6, onset=[0, 1], infection=[(-2, 1), (0, 3)], until=1, known_at="onset"),
+        f"SIR({EVEN}, {GAMMA}, incubation=Gamma(2, 2))",
+    ),
+    "known at onset, after a latent period": (
+        Rounded(6, [1, 2], [0, 2], [0, 1], until=2, known_at="onset"),
+        f"SEIR({EVEN}, Gamma(2, 2), {GAMMA})",
+    ),
+    "known at onset, removals as given": (
+        Rounded(5, [0, 1], [0, 1], [None, 0], until=1, known_at="onset"),
+        "SIR(MassAction(0.7), Observed(), incubation=Gamma(2, 2))",
+    ),
+    "known at removal, with onsets": (
+        Rounded(6, [1, 2], onset=[0, 1], until=2, known_at="removal"),
+        f"SEIR({EVEN}, Gamma(2, 3), {GAMMA}, reporting=0.8)",
+    ),
+    "known at removal, with infections and households": (
+        Rounded(5, [0, 1], infection=[0, None], until=1, known_at="removal", columns=WHO),
+        f'SIR(MassAction(0.6) + Same("home", beta=0.5), {GAMMA})',
+    ),
 }
 # The log evidence and, with `until`, the chance that it is over and the mean number infective.
 # Each comes with its standard error.
@@ -125,6 +145,15 @@ COUNTED = {
     "undated, until": ((-6.7593, 0.0048), (0.483, 0.003), (0.888, 0.005)),
     "a named index case with an incubation": ((-10.7453, 0.0123),),
     "many cases, so stages": ((-16.9790, 0.0072), (0.160, 0.003), (1.857, 0.010)),
+    "known at onset, with exposures": ((-5.7047, 0.0022), (0.033, 0.001), (2.784, 0.004)),
+    "known at onset, after a latent period": ((-6.3282, 0.0080), (0.620, 0.004), (0.000, 0.000)),
+    "known at onset, removals as given": ((-5.1330, 0.0105), (0.639, 0.005), (0.508, 0.008)),
+    "known at removal, with onsets": ((-4.8006, 0.0030), (0.309, 0.002), (0.924, 0.003)),
+    "known at removal, with infections and households": (
+        (-4.9778, 0.0092),
+        (0.256, 0.004),
+        (1.445, 0.010),
+    ),
 }
 
 
@@ -145,4 +174,5 @@ def outbreak_of(record):
         until=None if record.until is None else record.end,
         start=record.start,
         index=record.index,
+        known_at=record.known_at,
     )

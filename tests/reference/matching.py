@@ -110,7 +110,7 @@ def _simulate(model, record, likeness, draws, repeats, start_rate, random):
         ONSET if model.has_latency else INFECTION,
         (len(record.index) or 1) if model.index_cases is None else model.index_cases,
         float(record.first_time),
-        KINDS.index(record.kinds[0]),
+        KINDS.index(record.entry),
         float(record.end),
         model.has_latency,
         slides,

@@ -28,10 +28,15 @@ class Rounded:
     start: float | None = None
     index: Sequence[int] = ()
     columns: Mapping[str, Sequence] = field(default_factory=dict)
+    known_at: str | None = None  # the event that puts a case in the record; by default the first
 
     @property
     def kinds(self):
         return [kind for kind in KINDS if getattr(self, kind) is not None]
+
+    @property
+    def entry(self):
+        return self.known_at or self.kinds[0]
 
     @property
     def cases(self):
@@ -47,7 +52,7 @@ class Rounded:
         for kind in self.kinds:
             for case, time in enumerate(getattr(self, kind)):
                 if time is None:
-                    time = (-math.inf, self.end if kind == self.kinds[0] else math.inf)
+                    time = (-math.inf, self.end if kind == self.entry else math.inf)
                 elif time == math.inf:
                     time = (self.end, math.inf)
                 elif np.isscalar(time):

@@ -177,7 +177,7 @@ def written(tmp_path, model, *options):
     advice = " ".join(result.stderr.split()).partition("Read it with ")[2].partition(" Note:")[0]
     words, given = shlex.split(advice), {}
     for flag, value in zip(words[::2], words[1::2], strict=True):
-        given.setdefault(flag[2:], []).append(value)
+        given.setdefault(flag[2:].replace("-", "_"), []).append(value)
     return ef.read(file, **{k: v if k == "index" else v[0] for k, v in given.items()})
 
 

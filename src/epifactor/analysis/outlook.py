@@ -91,7 +91,7 @@ def continuation(
     target: Target, snapshots: Snapshots, change: tuple[float, float] = NO_CHANGE
 ) -> Continuation:
     seen, layout = target.observation, Layout(target.form, target.outbreak.population)
-    return Continuation(layout, snapshots, next(iter(seen.windows)), seen.clock_zero, change)
+    return Continuation(layout, snapshots, seen.known_at, seen.clock_zero, change)
 
 
 def affordable_runs(continuations: Sequence[Continuation]) -> int:

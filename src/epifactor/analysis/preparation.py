@@ -73,8 +73,10 @@ def stream_of(fingerprint: str) -> int:
 
 
 def _as_seen_by(model: Model, outbreak: Outbreak) -> Outbreak:
-    """To a model with no use for onsets, a case is not recorded until it is removed."""
-    ignores_onsets = outbreak.onset is not None and times_used(model, outbreak) == ("removal",)
+    """To a model with no use for onsets, a case known by its onset is not so until removed."""
+    ignores_onsets = outbreak.onset is not None and outbreak.entry not in times_used(
+        model, outbreak
+    )
     return outbreak.by_removals() if ignores_onsets and "removal" in outbreak.ends else outbreak
 
 

@@ -58,8 +58,8 @@ def replicates(groups: Sequence[Histories], random: np.random.Generator) -> Repl
     Work is counted, not timed, so that results repeat.
     """
     outbreaks = [each.target.outbreak for each in groups]
-    kinds = list(groups[0].target.observation.windows)
-    event = kinds[-1] if all(each.until is None for each in outbreaks) else kinds[0]
+    seen, is_finished = groups[0].target.observation, all(o.until is None for o in outbreaks)
+    event = list(seen.windows)[-1] if is_finished else seen.known_at
     least = math.ceil(math.sqrt(min(each.cases for each in outbreaks)))
     layouts = [Layout(g.target.form, g.target.outbreak.population) for g in groups]
     work = sum(each.work(len(g.draws[0].person)) for each, g in zip(layouts, groups, strict=True))

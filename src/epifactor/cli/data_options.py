@@ -29,6 +29,7 @@ _FLAGS = {
     "resolution": ("STEP", "How times were rounded: auto, exact, day, week, month or a number."),
     "unit": ("UNIT", "What plain-number times count: hour, day, week or month."),
     "until": ("TIME", "When recording stopped, if the outbreak may have gone on; or a column."),
+    "known_at": ("EVENT", "With --until: when a case gets listed: infection, onset or removal."),
     "start": ("TIME", "When the index cases became infectious; or a column."),
     "index": ("ID", "An index case, or a yes-or-no column that marks them. Repeatable."),
     "group": ("COLUMN", "Divides the rows into separate outbreaks, such as pens or households."),

@@ -56,6 +56,9 @@ def simulate(
     until: Annotated[
         str | None, option("TIME", "When recording stops: a time, a date or a column.")
     ] = None,
+    known_at: Annotated[
+        str | None, option("EVENT", "With --until: the event by which a case is recorded.")
+    ] = None,
     group: Annotated[
         str | None, option("COLUMN", "Divide the people into separate outbreaks.")
     ] = None,
@@ -100,6 +103,7 @@ def simulate(
             resolution=resolution,
             start=start,
             until=until,
+            known_at=known_at,
             group=group,
             groups=groups,
             attempts=attempts,

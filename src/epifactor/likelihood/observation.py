@@ -25,9 +25,9 @@ class ImpossibleData(Exception):
 class Observation:
     """The outbreak as one model sees it, with cases sorted and time 0 at the first recorded time.
 
-    `windows` has each kind of time that the model uses, with a missing first time bounded by
-    `until`. The fields from `known_time` on read each window as the point at its start, and are
-    checked only if `is_exact`.
+    `windows` has each kind of time that the model uses, with those up to `known_at` bounded by
+    `until`. Others may be infected who had not reached that event. The fields from `known_time` on
+    read each window as the point at its start, and are checked only if `is_exact`.
 
     A case becomes infectious at its `known_time`, less the length `before_known` if that is
     unknown. It was infected `before_start` earlier: a fixed lag or another unknown length.
@@ -40,6 +40,7 @@ class Observation:
     windows: Mapping[str, Windows]
     start: float | None
     until: float | None
+    known_at: str
     known_time: Floats
     removal: Floats
     before_known: Distribution | None
@@ -124,8 +125,10 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
     spans = [np.array(outbreak.windows(kind))[:, rows] for kind in kinds]
     dated = (span[0][np.isfinite(span).all(axis=0)] for span in spans)
     zero = next((float(row.min()) for row in dated if row.size), outbreak.start or 0.0)
+    known_at = outbreak.entry if outbreak.entry in kinds else "removal"
     if outbreak.until is not None:
-        spans[0][1] = np.minimum(spans[0][1], outbreak.until)
+        for span in spans[: kinds.index(known_at) + 1]:
+            span[1] = np.minimum(span[1], outbreak.until)
     windows = {kind: Windows(*span - zero) for kind, span in zip(kinds, spans, strict=True)}
     is_exact = "removal" in kinds and not any(each.widths.any() for each in windows.values())
     times = {kind: outbreak.recorded[kind][rows] - zero for kind in kinds}
@@ -190,6 +193,7 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
         windows=windows,
         start=None if outbreak.start is None else outbreak.start - zero,
         until=None if outbreak.until is None else outbreak.until - zero,
+        known_at=known_at,
         known_time=known_time,
         removal=removal,
         before_known=before_known if isinstance(before_known, Distribution) else None,

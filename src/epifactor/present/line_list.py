@@ -83,6 +83,8 @@ def reading_options(outbreak: Outbreak) -> str:
             options += [f"--{name}", _cell(_as_given(name, moment, outbreak), outbreak)]
         elif name in _group_moments(outbreak):
             options += [f"--{name}", name]
+    if len(outbreak.recorded) > 1 and any(group.until is not None for group in outbreak.groups):
+        options += ["--known-at", outbreak.entry]
     for row in outbreak.index:
         options += ["--index", outbreak.people.ids[row]]
     return shlex.join(map(str, options))

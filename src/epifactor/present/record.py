@@ -97,12 +97,13 @@ def _beginning(outbreak: Outbreak) -> str:
 
 
 def _ending(outbreak: Outbreak) -> str:
+    known = f" A case was known from its {outbreak.entry}." * (len(outbreak.recorded) > 1)
     if outbreak.until is not None:
-        return f"Recording went up to {_last_moment(outbreak)}, and the spread may have gone on."
+        last = _last_moment(outbreak)
+        return f"Recording went up to {last}, and the spread may have gone on.{known}"
     if stopped := sum(group.until is not None for group in outbreak.groups):
-        return (
-            f"In {counted(stopped, 'group')} the spread may have gone on after recording stopped."
-        )
+        groups = counted(stopped, "group")
+        return f"In {groups} the spread may have gone on after recording stopped.{known}"
     return "The spread is over."
 
 
@@ -116,7 +117,9 @@ def _last_moment(outbreak: Outbreak) -> str:
     """`until` is the end of an interval, but people name the day that it closes."""
     until = outbreak.until
     assert until is not None
-    if outbreak.resolution and until % 1 == 0 and (outbreak.origin or outbreak.resolution == 1):
+    widths = outbreak.windows(outbreak.entry).widths
+    is_rounded = outbreak.resolution or ((widths > 0) & (widths < np.inf)).any()
+    if is_rounded and until % 1 == 0 and (outbreak.origin or outbreak.resolution == 1):
         return f"the end of {_instant(until - 1, outbreak)}"
     return _instant(until, outbreak)
 

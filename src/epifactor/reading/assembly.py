@@ -70,6 +70,7 @@ def assemble(
         resolution=float(f"{widths[0]:.10g}") if is_even else None,
         is_automatic=cases.is_automatic and bool(widths.any()),
         until=_common(untils),
+        known_at=cases.known_at,
         start=_common(starts),
         index=index,
         grouping=grouping,

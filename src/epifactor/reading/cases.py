@@ -20,6 +20,7 @@ from epifactor.reading.times import cautions
 from epifactor.reading.times.axis import TimeAxis
 from epifactor.reading.times.clock import Clock, read_clock
 from epifactor.reading.windows import bounds
+from epifactor.reading.windows.censoring import cut_short
 from epifactor.reading.windows.order import check_order
 from epifactor.reading.windows.resolution import find_resolution
 from epifactor.reading.windows.rounding import Rounding, describe
@@ -40,6 +41,7 @@ class Cases:
     ids: list[str]
     clock: Clock
     is_automatic: bool
+    known_at: str | None
     rounding: list[str]  # how the times were taken, in words
     division: Division
     populations: Integers | None
@@ -100,8 +102,8 @@ def find_cases(
     until = bounds.read_bound("until", table, roles, clock, division, options)
     untils = bounds.end_of_record(until, roles, clock, rounding, windows[first], division)
     bounds.check_bounds(windows[first], counts > 0, starts, untils, clock, division)
-    windows, later = bounds.cut_short(
-        table, roles, windows, untils[division.codes], counts, clock, notices
+    windows, later, known_at = cut_short(
+        table, roles, windows, untils[division.codes], options.known_at, counts, clock, notices
     )
     if is_counted:
         counts, others = sort_counts(table, windows, counts * ~later, options, notices)
@@ -136,6 +138,7 @@ def find_cases(
         [ids[row] for row in table.rows],
         clock,
         options.resolution == "auto" and options.until is None and not is_written,
+        known_at,
         [] if is_stretched else describe(rounding, clock, options),
         division,
         sizes,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from epifactor.errors import DataError, SettingsError, suggest
+from epifactor.record.outbreak import KINDS
 from epifactor.tables.cells import cell_text, plain_number, quote
 from epifactor.tables.limits import LARGEST_TIME, MOST_PEOPLE
 from epifactor.tables.sources import Hints
@@ -17,6 +18,7 @@ from epifactor.tables.sources import Hints
 _CHOICES = {
     "count_kind": ("new", "daily", "cumulative", "latest"),
     "undated": ("escaped", "drop", "unknown"),
+    "known_at": KINDS,
     "date_order": ("day-first", "month-first", "year-first"),
     "unit": ("hour", "day", "week", "month"),
     "decimal": ("comma", "point"),
@@ -44,6 +46,7 @@ class Options:
     resolution: str | float = "auto"
     unit: str | None = None
     until: str | None = None
+    known_at: str | None = None
     start: str | None = None
     index: tuple[str, ...] = ()
     group: str | None = None

@@ -27,6 +27,7 @@ def read(
     resolution: str | float = "auto",
     unit: str | None = None,
     until: str | float | date | None = None,
+    known_at: str | None = None,
     start: str | float | date | None = None,
     index: Values = (),
     group: str | None = None,
@@ -67,6 +68,8 @@ def read(
             Uneven counts run "until-next" or "since-last".
         unit: "hour", "day", "week" or "month": what plain numbers count, if no header says.
         until: When recording stopped, if the outbreak may have gone on; or a column of these.
+        known_at: With `until`, the event by which a case enters the record: "infection", "onset"
+            or "removal". Any number of people may be infected without having reached it.
         start: When the index cases became infectious; or a column of these.
         index: The ids of the index cases, or a yes-or-no column that marks them.
         group: The column that divides the rows into separate outbreaks.

@@ -28,6 +28,11 @@ class Windows(NamedTuple):
     def widths(self) -> Floats:
         return self.latest - self.earliest
 
+    @property
+    def is_pending(self) -> Flags:
+        """Whether it had not happened when recording stopped."""
+        return (self.earliest > -np.inf) & (self.latest == np.inf)
+
     def over_by(self, moment: Floats | float) -> Flags:
         """An interval does not hold its own end, though a point holds itself."""
         return (self.latest < moment) | ((self.latest == moment) & (self.widths > 0))
@@ -39,6 +44,7 @@ class Outbreak:
 
     Given `ends`, a time may be NaN for missing. It is exact unless it has a later end, which is
     infinite for an event that had not happened by `until`, the moment that recording stopped.
+    A case is in the record if it had by then reached `known_at`, by default its first kind of time.
     A `resolution` with no `ends` gives every time an interval of that width. The index cases
     became infectious at `start`, if that is known, and `index` has their rows if they are named.
 
@@ -66,6 +72,7 @@ class Outbreak:
     unit: str | None  # of times that are plain numbers, if it is known
     sources: Mapping[str, str]  # the column or formula behind each kind of time
     quiet: float  # how long every table of counts goes on after its last case
+    known_at: str | None
 
     def __init__(
         self,
@@ -89,6 +96,7 @@ class Outbreak:
         unit: str | None = None,
         sources: Mapping[str, str] | None = None,
         quiet: float = 0.0,
+        known_at: str | None = None,
     ) -> None:
         given = zip(KINDS, (infection, onset, removal), strict=True)
         times = {kind: _times(kind, row) for kind, row in given if row is not None}
@@ -115,6 +123,7 @@ class Outbreak:
             "unit": unit,
             "sources": dict(sources or {}),
             "quiet": float(quiet),
+            "known_at": known_at,
         }
         for key, value in values.items():
             object.__setattr__(self, key, value)
@@ -137,6 +146,11 @@ class Outbreak:
     def recorded(self) -> dict[str, Floats]:
         """The times that were recorded, by kind, in the order they happen."""
         return {kind: times for kind in KINDS if (times := getattr(self, kind)) is not None}
+
+    @property
+    def entry(self) -> str:
+        """The kind of event by which a case enters the record."""
+        return self.known_at or next(iter(self.recorded))
 
     @property
     def group_noun(self) -> str:
@@ -200,11 +214,10 @@ class Outbreak:
 
     def by_removals(self) -> "Outbreak":
         """Without the onsets, so that someone not yet removed at `until` is no recorded case."""
-        pending = self.windows("removal")
-        waiting = np.flatnonzero((pending.earliest > -np.inf) & (pending.latest == np.inf))
+        waiting = np.flatnonzero(self.windows("removal").is_pending)
         rows = np.concatenate([np.delete(np.arange(len(self.people)), waiting), waiting])
         kept = self._among(rows, self.cases - len(waiting))
-        kept["onset"] = None
+        kept["onset"], kept["known_at"] = None, "removal"
         kept["ends"].pop("onset", None)
         if self.grouping is not None:
             kept["grouping"] = replace(self.grouping, members=self.grouping.members[rows])
@@ -259,6 +272,13 @@ class Outbreak:
     def _check_times(self) -> None:
         for kind, times in self.recorded.items():
             self._refuse(np.isinf(times), f"The {kind} time is infinite")
+        if self.known_at is not None and self.known_at not in self.recorded:
+            raise DataError(
+                f"known_at must be a kind of time that was recorded, not {self.known_at!r}."
+            )
+        if self.known_at is not None:
+            entries = self.windows(self.known_at)
+            self._refuse(entries.is_pending, f"The {self.known_at} had not come by --until")
         kinds = [(kind, self.windows(kind)) for kind in self.recorded]
         for position, (earlier, first) in enumerate(kinds):
             self._refuse(~(first.widths >= 0), f"The {earlier}'s interval ends before it starts")

@@ -13,7 +13,7 @@ from epifactor.arrays import Flags, Floats, Integers
 from epifactor.errors import SettingsError, suggest
 from epifactor.model.models import Model
 from epifactor.record.moments import as_date, as_number, interval, is_whole_day, on_axis
-from epifactor.record.outbreak import Outbreak
+from epifactor.record.outbreak import KINDS, Outbreak
 from epifactor.record.people import People
 from epifactor.simulation.population import AtRisk
 from epifactor.simulation.truth import Infections, Truth, truth_of
@@ -49,6 +49,7 @@ class Recorder:
     resolution: float | None = None
     last_times: Floats | None = None
     is_last_a_day: bool = False  # a date takes in its whole day, as when a file is read
+    known_at: str | None = None
 
     def changed(self, resolution: Any = _UNCHANGED, until: Any = _UNCHANGED) -> "Recorder":
         """With these arguments of `simulate`."""
@@ -85,9 +86,15 @@ class Recorder:
         # Three steps of 0.1 are written as 0.3.
         return np.round(np.floor(times / step) * step, 9 - math.floor(math.log10(step)))
 
+    @property
+    def entry(self) -> str:
+        """The event by which a case is recorded: the scheme's first from `known_at` on."""
+        skipped = KINDS[: KINDS.index(self.known_at or KINDS[0])]
+        kinds = SCHEMES[self.scheme]
+        return next((kind for kind in kinds if kind not in skipped), kinds[-1])
+
     def is_recorded(self, truth: Infections) -> Flags:
-        first = getattr(truth.history, SCHEMES[self.scheme][0])
-        return truth.is_reported & self._in_time(first, truth)
+        return truth.is_reported & self._in_time(getattr(truth.history, self.entry), truth)
 
     def _in_time(self, times: Floats, truth: Infections) -> Flags:
         return times < (math.inf if self.last_times is None else self.untils[truth.group])
@@ -130,6 +137,7 @@ class Recorder:
             resolution=self.resolution,
             index=np.sort(rows[named]).tolist(),
             grouping=grouping,
+            known_at=self.entry if self.known_at and self.entry in kinds else None,
         )
         vars(outbreak).update(made, _recorder=self, _infections=truth, _rows=rows)
         return outbreak

@@ -30,6 +30,7 @@ def simulate(
     attempts: int | None = None,
     resolution: str | float | None = None,
     until: float | str | date | None = None,
+    known_at: str | None = None,
     start: float | str | date | Distribution | None = None,
     index: object = None,
     group: str | None = None,
@@ -54,6 +55,7 @@ def simulate(
         attempts: How many outbreaks to try before giving up; by default, several seconds' worth.
         resolution: Round the times down to a "day", a "week" or multiples of a number.
         until: When recording stops. With a resolution, this time's own interval is included.
+        known_at: The event that a case must reach by `until` to be recorded; by default the first.
         start: When the index cases become infectious: a time or a date, which is recorded, or a
             distribution, whose draw is not. By default it is time 0, and is not recorded.
         index: As `index_case`, but the record names them. True names those drawn at random.

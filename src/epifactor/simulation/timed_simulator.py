@@ -19,7 +19,7 @@ from epifactor.record.moments import as_date
 from epifactor.simulation.batches import batches_of
 from epifactor.simulation.engine import Engine
 from epifactor.simulation.population import at_risk
-from epifactor.simulation.recording import Recorder, SimulatedOutbreak, checked_scheme
+from epifactor.simulation.recording import SCHEMES, Recorder, SimulatedOutbreak, checked_scheme
 from epifactor.simulation.simulator import Finish, Simulator, checked_distribution
 from epifactor.simulation.truth import Infections
 
@@ -43,6 +43,7 @@ class TimedSimulator(Simulator):
         attempts: int | None = None,
         resolution: Any = None,
         until: Any = None,
+        known_at: str | None = None,
         start: Any = None,
         index: Any = None,
         group: str | None = None,
@@ -55,7 +56,13 @@ class TimedSimulator(Simulator):
             who.index_rows(index, index_case),
             index is not None and index is not False,
         )
-        recorder = self._started(Recorder(who, scheme, names_index=is_named), start, model)
+        if known_at is not None and (until is None or known_at not in SCHEMES[scheme]):
+            raise SettingsError(
+                f"known_at needs until, and must be {' or '.join(SCHEMES[scheme])} to suit "
+                f"observe={scheme!r}. It is {known_at!r}."
+            )
+        recorder = Recorder(who, scheme, names_index=is_named, known_at=known_at)
+        recorder = self._started(recorder, start, model)
         self._recorder = recorder.changed(resolution, until)
         setting: dict[str, Any] = {"origin": recorder.origin}
         if grouping := who.grouping:

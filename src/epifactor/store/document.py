@@ -10,7 +10,7 @@ from epifactor.store.encoding import encode, to_json
 # windows and groups. Format 3 added when times became known, and estimates that are withheld.
 FORMAT = 3
 PROGRAM = "epifactor compare"
-_ABOUT_THE_DATA = ("name", "origin", "notices", "unit", "resolution", "start", "until")
+_ABOUT_THE_DATA = ("name", "origin", "notices", "unit", "resolution", "start", "until", "known_at")
 
 
 def whole_document(comparison: ComparisonRecord, arrays: list[Any]) -> dict[str, Any]:

@@ -65,6 +65,11 @@ class Particles(Estimated):
             return "with no index case or no recorded time, the start must be given with --start"
         if form.period is None and form.reporting is not None:
             return "period=Observed() gives unrecorded cases no period, so it rules out reporting="
+        if form.period is None and seen.until is not None and seen.known_at == "removal":
+            return (
+                "period=Observed() gives unrecorded cases no period, so cases must be known "
+                "before their removal. Give the period a distribution"
+            )
         if form.period is None and (seen.windows["removal"].earliest == -np.inf).any():
             return "period=Observed() needs every removal, and some are missing"
         is_spatial = any(route.reach.kind == "spatial" for route in form.routes)

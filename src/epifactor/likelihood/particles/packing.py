@@ -89,7 +89,7 @@ def pack(target: Target) -> Problem:
 def _settings(target: Target) -> tuple[Records, Records]:
     form, seen, outbreak = target.form, target.observation, target.outbreak
     tolerance = seen.tolerance
-    cases, first = case_records(target, tolerance), next(iter(seen.windows))
+    cases, first = case_records(target, tolerance), seen.known_at
     until = math.inf if seen.until is None else seen.until
     is_delayed = first == "removal" or (first == "onset" and not form.is_seir)
     may_hide = form.reporting is not None or (until < math.inf and is_delayed)

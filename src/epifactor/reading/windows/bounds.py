@@ -1,22 +1,17 @@
 """When each outbreak began and when recording stopped: `--start` and `--until`."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from epifactor.arrays import Flags, Floats, Integers
-from epifactor.errors import DataError, SettingsError, counted, suggest
+from epifactor.arrays import Flags, Floats
+from epifactor.errors import DataError, SettingsError, suggest
 from epifactor.reading.columns.roles import Roles
 from epifactor.reading.options import Options
 from epifactor.reading.rows.groups import Division
-from epifactor.reading.rows.statuses import holding
 from epifactor.reading.times.clock import Clock
 from epifactor.reading.times.weeks import month_after, month_start
 from epifactor.reading.windows.resolution import MONTH, are_multiples
 from epifactor.reading.windows.rounding import Rounding, snapped
 from epifactor.record.outbreak import Windows
-from epifactor.tables.cells import UNKNOWN
-from epifactor.tables.problems import Problems, name_rows
 from epifactor.tables.table import Table, places
 
 _JUST_UNDER = 1 - 1e-6
@@ -73,61 +68,6 @@ def end_of_record(
         holds = (first.earliest <= last[division.codes]) & (last[division.codes] < first.latest)
         np.maximum.at(ends, division.codes[holds], first.latest[holds])
     return snapped(ends, grid.latest, step)
-
-
-def cut_short(
-    table: Table,
-    roles: Roles,
-    windows: Mapping[str, Windows],
-    until: Floats,
-    counts: Integers,
-    clock: Clock,
-    notices: list[str],
-) -> tuple[dict[str, Windows], Flags]:
-    """Censor what had not happened by each row's `until`, and mark those not yet cases."""
-    if np.isnan(until).all():
-        return dict(windows), np.zeros(len(table), dtype=bool)
-    slack = 1e-12 * np.abs(until)
-    by = {kind: each.latest <= until + slack for kind, each in windows.items()}
-    after = {kind: (each.earliest >= until - slack) & ~by[kind] for kind, each in windows.items()}
-    kinds, problems = list(windows), Problems()
-    later, is_case = after[kinds[0]], np.any(list(by.values()), axis=0)
-
-    def refuse(rows: Flags, kind: str, fault: str, advice: str) -> None:
-        for at in places(rows):
-            formula = roles.times[kind]
-            problems.add(table.rows[at], str(formula), formula.written(table, at), fault, advice)
-
-    for kind, each in windows.items():
-        spans = ~np.isnan(each.earliest + until) & ~by[kind] & ~after[kind] & ~later & (counts > 0)
-        if spans.any():
-            advice = (
-                "Give an --until that no interval spans, such as one that ends at "
-                f"{clock.show(each.latest[spans].max() - (clock.unit == 'day') * clock.scale)}."
-            )
-            refuse(spans, kind, f"spans --until, so the {kind} may be on either side", advice)
-    unplaced = (
-        np.isnan(windows[kinds[0]].earliest) & ~is_case & np.any(list(after.values()), axis=0)
-    )
-    advice = "Fill in these times, or leave the rows out with --exclude."
-    refuse(unplaced, kinds[0], "leaves it unknown whether this was a case by --until", advice)
-    problems.raise_any()
-    cut = dict(windows)
-    for position, kind in enumerate(kinds[1:], start=1):
-        is_pending = np.isnan(windows[kind].earliest) & ~np.isnan(until)
-        is_pending &= ~holding(table, roles.times[kind].columns, UNKNOWN)
-        is_pending &= ~np.any([by[each] for each in kinds[position:]], axis=0)
-        censored = is_case & (after[kind] | is_pending)
-        cut[kind] = Windows(
-            np.where(censored, until, windows[kind].earliest),
-            np.where(censored, np.inf, windows[kind].latest),
-        )
-    if aside := int(counts[later].sum()):
-        rows = name_rows(table.rows_where(later & (counts > 0)))
-        notices.append(f"Set aside {counted(aside, 'case')} after --until ({rows}).")
-    if pending := int(counts[np.isinf(cut[kinds[-1]].latest)].sum()):
-        notices.append(f"For {counted(pending, 'case')}, the {kinds[-1]} had not come by --until.")
-    return cut, later
 
 
 def check_bounds(
