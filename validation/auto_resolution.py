@@ -12,6 +12,7 @@ import numpy as np
 import epifactor as ef
 from validation.common import compare, heading, in_parallel, row
 
+_TITLE = "Whole days that are kept exact"
 _HARMLESS, _SHARE = 0.5, 0.95
 _TRUTHS = (
     "SIR(MassAction(beta={beta}), period=Exp(mean={mean}))",
@@ -52,7 +53,9 @@ def _largest_shift(seed: int, days: np.ndarray, population: int) -> tuple[float,
     return high - low, float(np.linalg.norm([each.error for each in pairs[0] + pairs[-1]]))
 
 
-def check(outbreaks: int) -> bool:
+def check(outbreaks: int, only: str) -> bool | None:
+    if only not in _TITLE:
+        return None
     drawn = count()
     kept = (
         (days, population)
@@ -64,7 +67,7 @@ def check(outbreaks: int) -> bool:
     shifts, errors = np.array(results).T
     sizes = [len(days) for days, _ in chosen]
     heading(
-        "Whole days that are kept exact",
+        _TITLE,
         *("Simulated", "Kept exact", "Their cases", f"Moved by {_HARMLESS} or less"),
         *("Median move", "Largest", "Typical error"),
     )

@@ -1,6 +1,8 @@
 """Simulation-based calibration: draw a model, its parameters and an outbreak, then compare."""
 
 import math
+import zlib
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -11,10 +13,10 @@ from scipy import stats
 import epifactor as ef
 from validation import final_sizes
 from validation.common import compare, heading, in_parallel, row, village
+from validation.rules import FALSE_ALARM, all_passed, is_as_often_as_claimed
 
 _LEAST_CASES = 3  # choosing outbreaks by their data leaves a posterior calibrated
 _BINS = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
-_FALSE_ALARM = 0.001  # for each statistic
 
 
 class Contest(NamedTuple):
@@ -86,7 +88,7 @@ def contests() -> list[Contest]:
 
 
 def _trial(contest: Contest, seed: int) -> tuple[str, dict[str, float], dict[str, float], bool]:
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng([seed, zlib.crc32(contest.name.encode())])  # its own stream
     while True:
         truth = str(random.choice(list(contest.models)))
         outbreak = ef.simulate(contest.models[truth], seed=random, **contest.simulation)
@@ -103,13 +105,30 @@ def _trial(contest: Contest, seed: int) -> tuple[str, dict[str, float], dict[str
     return truth, {name: result[name].probability for name in result}, ranks, warned
 
 
-def check(outbreaks: int, only: str) -> bool:
-    passed = [_check_contest(contest, outbreaks) for contest in contests() if only in contest.name]
-    return all(passed)
+def check(outbreaks: int, only: str) -> bool | None:
+    passed, everything = [], []
+    for contest in (each for each in contests() if only in each.name):
+        trials = in_parallel(partial(_trial, contest), range(outbreaks))
+        passed.append(_check_contest(contest, trials))
+        everything += trials
+    return all_passed([*passed, _check_together(everything)] if len(passed) > 1 else passed)
 
 
-def _check_contest(contest: Contest, outbreaks: int) -> bool:
-    trials = in_parallel(lambda seed: _trial(contest, seed), range(outbreaks))
+def _check_together(trials: list[Any]) -> bool:
+    """What no one contest of a short run has outbreaks enough to show."""
+    leaders = [(max(chances, key=chances.get), truth, chances) for truth, chances, *_ in trials]
+    claimed = np.array([chances[leader] for leader, _, chances in leaders])
+    right = sum(leader == truth for leader, truth, _ in leaders)
+    # One parameter of each outbreak, since those of one posterior are not independent.
+    first_ranks = [next(iter(ranks.values())) for _, _, ranks, _ in trials if ranks]
+    uniform = stats.kstest(first_ranks, "uniform").pvalue
+    heading("All contests", "Outbreaks", "The leader's probability", "True", "p of uniformity")
+    row(len(trials), f"{claimed.mean():.3f}", f"{right / len(trials):.3f}", f"{uniform:.2f}")
+    return bool(is_as_often_as_claimed(right, claimed) and uniform > FALSE_ALARM)
+
+
+def _check_contest(contest: Contest, trials: list[Any]) -> bool:
+    outbreaks = len(trials)
     claimed = np.array([list(trial[1].values()) for trial in trials])
     true = np.array([[name == trial[0] for name in contest.models] for trial in trials])
     title = (
@@ -127,7 +146,7 @@ def _check_contest(contest: Contest, outbreaks: int) -> bool:
         chance = (claimed * chosen).sum(axis=1)  # that an outbreak's true model is in this group
         if chosen.any():
             score = (true[chosen].sum() - chance.sum()) / math.sqrt((chance * (1 - chance)).sum())
-            passed &= abs(score) < stats.norm.isf(_FALSE_ALARM / 2)
+            passed &= is_as_often_as_claimed(true[chosen].sum(), chance)
             row(
                 label,
                 chosen.sum(),
@@ -147,6 +166,6 @@ def _check_contest(contest: Contest, outbreaks: int) -> bool:
         ranks = [trial[2] for trial in trials if trial[0] == model]
         for parameter in ranks[0] if ranks else ():
             uniform = stats.kstest([rank[parameter] for rank in ranks], "uniform").pvalue
-            passed &= uniform > _FALSE_ALARM
+            passed &= uniform > FALSE_ALARM
             row(model, parameter, len(ranks), f"{uniform:.2f}")
     return bool(passed)

@@ -8,18 +8,19 @@ from scipy import stats
 
 import epifactor as ef
 from validation.common import heading, row
+from validation.rules import FALSE_ALARM
 
-_FALSE_ALARM = 0.001
 _FEWEST_MATCHES = 60
 
 
-def check(problems: int, only: str) -> bool:
+def check(problems: int, only: str) -> bool | None:
+    chosen = {seed: case for seed in range(problems) if only in str(case := problem(seed))}
+    if not chosen:
+        return None
     heading("Mixed problems: each that disagrees", "Seed", "Method", "Found", "Counted", "Problem")
     scores: dict[str, list[float]] = {}
-    failures, limit = 0, stats.norm.isf(_FALSE_ALARM / 4 / problems)
-    for seed in range(problems):
-        if only not in str(case := problem(seed)):
-            continue
+    failures, limit = 0, stats.norm.isf(FALSE_ALARM / 4 / problems)
+    for seed, case in chosen.items():
         counted = case.counted(error=0.025, most=800_000)
         for method in ("auto", "tempering"):
             try:
@@ -43,7 +44,7 @@ def check(problems: int, only: str) -> bool:
             if not result or result.method != "exact":
                 break
     heading(
-        f"{problems} mixed problems", "Method", "Count", "Mean z", "Root mean square z", "Worst"
+        f"{len(chosen)} mixed problems", "Method", "Count", "Mean z", "Root mean square z", "Worst"
     )
     for method, each in scores.items():
         z = np.array(each)
@@ -54,5 +55,5 @@ def check(problems: int, only: str) -> bool:
             f"{np.sqrt(np.mean(z**2)):.2f}",
             f"{abs(z).max():.1f}",
         )
-        failures += stats.chi2.sf(z @ z, len(z)) < _FALSE_ALARM
+        failures += stats.chi2.sf(z @ z, len(z)) < FALSE_ALARM
     return not failures

@@ -10,9 +10,9 @@ from reference import Records, brute_force
 
 import epifactor as ef
 from validation.common import FIVE, fit, heading, in_parallel, row, village
+from validation.rules import all_passed, rms, rms_limits
 
-RMS_LIMITS = 0.75, 1.3
-_LONG_RUN_SEED = 10**6
+_LONG_RUN_SEED, _MANY_SEEDS = 10**6, 20
 
 
 class Case(NamedTuple):
@@ -22,6 +22,12 @@ class Case(NamedTuple):
     options: dict[str, Any]
     source: str  # of the reference
     reference: Callable[[], tuple[float, float]]
+    is_slow: bool = False  # its reference takes too long for a quick run
+
+
+class Scored(NamedTuple):
+    passed: bool
+    scores: Any
 
 
 def _exact(name: str, outbreak: ef.Outbreak, model: str, twin: str = "", **options: Any) -> Case:
@@ -56,7 +62,7 @@ def _long_run(
         )
         return result.log_evidence, result.error
 
-    return Case(name, outbreak, model, options, "long tempering run", reference)
+    return Case(name, outbreak, model, options, "long tempering run", reference, is_slow=True)
 
 
 def _rounded_cases() -> Iterator[Case]:
@@ -83,8 +89,9 @@ def cases() -> Iterator[Case]:
         "Abakaliki, power", abakaliki, "SIR(MassAction(power=Uniform(0, 0.5)))", **tempering
     )
     yield _exact("Abakaliki, decay", abakaliki, "SIR(MassAction() * Decay())", **tempering)
-    yield _exact("Abakaliki, unknown step", abakaliki, "SIR(MassAction() * Step())", **tempering)
-    yield _exact("Abakaliki, unknown step", abakaliki, "SIR(MassAction() * Step())")
+    for options in (tempering, {}):
+        step = _exact("Abakaliki, unknown step", abakaliki, "SIR(MassAction() * Step())", **options)
+        yield step._replace(is_slow=True)
     yield _exact("Five removals, SEIR", FIVE, "SEIR(latent=Exp(2))", prior="Exp(1)", **tempering)
     yield _long_run("Abakaliki, gamma(10)", abakaliki, "SIR(period=Gamma(10))", 0.003)
 
@@ -135,7 +142,7 @@ def cases() -> Iterator[Case]:
     yield _brute("Five removals, gamma(10)", FIVE, gamma, **short)
 
 
-def check(seeds: int, only: str) -> bool:
+def check(seeds: int, only: str, quick: bool) -> bool | None:
     columns = (
         "Outbreak and model",
         "Method",
@@ -147,11 +154,12 @@ def check(seeds: int, only: str) -> bool:
         "Passed",
     )
     heading(f"Error bars over {seeds} seeds", *columns)
-    passed = [_check_case(case, seeds) for case in cases() if only in f"{case.name} {case.options}"]
-    return all([*passed, _check_dic(seeds)] if only in "DIC6" else passed)
+    chosen = [case for case in cases() if only in f"{case.name} {case.options}"]
+    rows = [_check_case(case, seeds) for case in chosen if not (quick and case.is_slow)]
+    return together([*rows, _check_dic(seeds)] if only in "DIC6" else rows)
 
 
-def _check_case(case: Case, seeds: int) -> bool:
+def _check_case(case: Case, seeds: int) -> Scored:
     value, uncertainty = case.reference()
     results = in_parallel(
         lambda seed: fit(case.outbreak, case.model, seed, **case.options), range(seeds)
@@ -169,7 +177,7 @@ def _check_case(case: Case, seeds: int) -> bool:
     )
 
 
-def _check_dic(seeds: int) -> bool:
+def _check_dic(seeds: int) -> Scored:
     """DIC6 has no outside reference of enough precision, so this checks its spread alone."""
     found = in_parallel(
         lambda seed: fit(FIVE, "SIR(period=Gamma(4))", seed, dic=True).dic, range(seeds)
@@ -180,7 +188,7 @@ def _check_dic(seeds: int) -> bool:
         "Five removals, gamma(4)",
         "DIC6",
         "mean of the seeds",
-        (values - values.mean()) / errors,
+        (values - values.mean()) / errors * math.sqrt(seeds / (seeds - 1)),
         errors,
         0.0,
         warned,
@@ -189,20 +197,34 @@ def _check_dic(seeds: int) -> bool:
 
 def report(
     name: str, method: str, source: str, scores: Any, errors: Any, uncertainty: float, warned: int
-) -> bool:
-    rms, typical = math.sqrt(np.mean(scores**2)), float(np.median(errors))
+) -> Scored:
+    spread, typical = rms(scores), float(np.median(errors))
+    low, high = rms_limits(len(scores))
+    # Few seeds cannot tell a bias from a wide spread, so their spread is taken to be as claimed.
     # All the seeds share the reference's own error, so averaging does not reduce it.
-    mean_error = math.hypot(rms / math.sqrt(len(scores)), uncertainty / typical)
-    passed = RMS_LIMITS[0] <= rms <= RMS_LIMITS[1] and abs(scores.mean()) < 3 * mean_error
-    mean = f"{scores.mean():+.2f} ± {mean_error:.2f}"
+    own = spread if len(scores) >= _MANY_SEEDS else 1.0
+    mean_error = math.hypot(own / math.sqrt(len(scores)), uncertainty / typical)
+    passed = low <= spread <= high and abs(scores.mean()) < 3 * mean_error
+    figures = f"{typical:.3f}", f"{spread:.2f}", f"{scores.mean():+.2f} ± {mean_error:.2f}"
+    row(name, method, source, *figures, warned, "yes" if passed else "NO")
+    return Scored(passed, scores)
+
+
+def together(rows: list[Scored]) -> bool | None:
+    """With few seeds, only all the rows at once can show errors that are a little too small."""
+    if len(rows) < 2:
+        return all_passed(each.passed for each in rows)
+    scores = np.concatenate([each.scores for each in rows])
+    low, high = rms_limits(len(scores))
+    passed = low <= rms(scores) <= high
     row(
-        name,
-        method,
-        source,
-        f"{typical:.3f}",
-        f"{rms:.2f}",
-        mean,
-        warned,
+        "All",
+        "",
+        "",
+        "",
+        f"{rms(scores):.2f}",
+        f"{scores.mean():+.2f}",
+        "",
         "yes" if passed else "NO",
     )
-    return passed
+    return passed and all(each.passed for each in rows)

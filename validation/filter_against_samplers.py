@@ -6,9 +6,10 @@ import numpy as np
 
 import epifactor as ef
 from validation.common import fit, heading, in_parallel, row
+from validation.rules import rms, rms_limits
 
 _PRECISION = 0.05
-_RMS_LIMIT, _SCORE_LIMIT = 1.3, 4.0
+_SCORE_LIMIT = 4.0
 _RATE, _MEAN = "MassAction(Gamma(6, 3))", "mean=LogNormal(0, 0.3)"
 _SIR = f"SIR({_RATE}, Exp({_MEAN})"
 _SEIR = f"SEIR({_RATE}, Exp(2), Exp({_MEAN})"
@@ -42,7 +43,7 @@ def _score(model: str, recording: dict, seed: int) -> tuple[str, float]:
     return other.method, gap / math.hypot(other.error, exact.error)
 
 
-def check(outbreaks: int, only: str) -> bool:
+def check(outbreaks: int, only: str) -> bool | None:
     heading("The filter against the samplers", "Record", "Against", "Outbreaks", "RMS z", "Worst z")
     scores = []
     for name, (model, recording) in _CASES.items():
@@ -52,6 +53,7 @@ def check(outbreaks: int, only: str) -> bool:
             worst = own[np.abs(own).argmax()]
             row(name, found[0][0], outbreaks, f"{np.sqrt(np.mean(own**2)):.2f}", f"{worst:+.1f}")
             scores += own.tolist()
-    spread = math.sqrt(np.mean(np.square(scores))) if scores else 0.0
-    row("All", "", len(scores), f"{spread:.2f}", "")
-    return spread < _RMS_LIMIT and all(abs(score) < _SCORE_LIMIT for score in scores)
+    if not scores:
+        return None
+    row("All", "", len(scores), f"{rms(scores):.2f}", "")
+    return rms(scores) < rms_limits(len(scores))[1] and max(map(abs, scores)) < _SCORE_LIMIT

@@ -11,10 +11,10 @@ import epifactor as ef
 from epifactor.analysis.outlook import continuation
 from epifactor.analysis.preparation import target_of
 from validation.common import compare, heading, in_parallel, row
+from validation.rules import FALSE_ALARM, all_passed, is_as_often_as_claimed
 
 _HORIZON = 7
 _BINS = (0.0, 0.05, 0.3, 0.7, 0.95, 1.0)
-_LIMIT = 3.3  # standard errors: a false alarm once in a thousand for each statistic
 
 
 class Trial(NamedTuple):
@@ -99,10 +99,10 @@ def _compare_shares(label: str, happened: np.ndarray, chances: np.ndarray) -> bo
     error = math.sqrt(max((chances * (1 - chances)).sum(), 0.5))
     score = (happened.sum() - chances.sum()) / error
     row(label, len(chances), f"{chances.mean():.3f}", f"{happened.mean():.3f}", f"{score:+.1f}")
-    return abs(score) < _LIMIT
+    return is_as_often_as_claimed(happened.sum(), chances)
 
 
-def check(outbreaks: int, only: str = "") -> bool:
+def check(outbreaks: int, only: str = "") -> bool | None:
     passed = []
     for trial in (each for each in TRIALS if only in each.name):
         found = in_parallel(lambda seed, trial=trial: _outcome(trial, seed), range(outbreaks))
@@ -120,5 +120,5 @@ def check(outbreaks: int, only: str = "") -> bool:
         for label, each in zip(("infective", "final size"), surprises.T, strict=True):
             score = each.mean() / stats.sem(each)
             row(f"True {label} less its mean", outbreaks, 0, f"{each.mean():+.2f}", f"{score:+.1f}")
-            passed.append(abs(score) < _LIMIT)
-    return all(passed)
+            passed.append(abs(score) < stats.t.isf(FALSE_ALARM / 2, outbreaks - 1))
+    return all_passed(passed)

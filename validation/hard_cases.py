@@ -9,6 +9,7 @@ from reference import Records, brute_force
 
 import epifactor as ef
 from validation.common import FIVE, fit, heading, in_parallel, row, village
+from validation.rules import all_passed
 
 _TIME_LIMIT = 30.0
 
@@ -106,11 +107,12 @@ def _run(case: Case) -> tuple[list[object], bool]:
     ], passed
 
 
-def check(only: str) -> bool:
+def check(only: str, quick: bool) -> bool | None:
     heading(
         "Hard cases", "Case", "Tempering", "Second opinion", "From", "Score", "Warnings", "Passed"
     )
-    outcomes = in_parallel(_run, [case for case in cases() if only in case.name])
+    chosen = [case for case in cases() if only in case.name]
+    outcomes = in_parallel(_run, chosen[::2] if quick else chosen)
     for cells, _ in outcomes:
         row(*cells)
-    return all(passed for _, passed in outcomes)
+    return all_passed(passed for _, passed in outcomes)

@@ -13,11 +13,12 @@ from scipy import stats
 import epifactor as ef
 from epifactor.record.people import People
 from validation.common import fit, heading, in_parallel, row, village
+from validation.rules import FALSE_ALARM, all_passed
 
 _PEOPLE = 16
 _LEAST_CASES = 4  # choosing outbreaks by their data leaves a posterior calibrated
 _BINS = (0.0, 0.1, 0.25, 0.5, 0.75, 1.0)
-_FALSE_ALARM = 0.001  # for each statistic
+_FEWEST_OUTBREAKS = 16  # z is at most the root of their number, and must be able to pass 3.3
 _VILLAGE = village(_PEOPLE)
 _EVEN = np.full((_PEOPLE, _PEOPLE), 1 / (_PEOPLE - 1))
 _AT_HOME = np.equal.outer(*[_VILLAGE.household.to_numpy()] * 2)
@@ -133,12 +134,13 @@ def _trial(design: Design, seed: int) -> tuple[Any, Any]:
     return links.probability.to_numpy(), (links.infector == links.case.map(truth)).to_numpy()
 
 
-def check(outbreaks: int, only: str) -> bool:
+def check(outbreaks: int, only: str) -> bool | None:
     """Links within one outbreak are not independent, so the errors are from whole outbreaks."""
     heading("Who infected whom", "Record", "Probability", "Links", "Mean", "Share true", "z")
-    passed = True
+    passed = []
     for design in (each for each in DESIGNS if only in each.name):
-        trials = in_parallel(partial(_trial, design), range(outbreaks // design.cost))
+        seeds = range(max(outbreaks // design.cost, _FEWEST_OUTBREAKS))
+        trials = in_parallel(partial(_trial, design), seeds)
         for low, high in pairwise(_BINS):
             within = [(low < p) & (p <= high + 1e-9) for p, _ in trials]
             given, true = (
@@ -152,5 +154,5 @@ def check(outbreaks: int, only: str) -> bool:
                 z = gaps.sum() / max(math.sqrt(gaps @ gaps), 1.0)
                 shares = f"{given.sum() / count:.3f}", f"{true.sum() / count:.3f}"
                 row(design.name, f"{low:g} to {high:g}", count, *shares, f"{z:.1f}")
-                passed &= abs(z) < stats.norm.isf(_FALSE_ALARM / 2)
-    return passed
+                passed.append(abs(z) < stats.norm.isf(FALSE_ALARM / 2))
+    return all_passed(passed)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import chain, repeat
+from itertools import chain
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from epifactor.model.binding import bind
 from epifactor.model.expression import as_model
 from epifactor.runtime import Run, Workers
 from validation.common import fit, heading, in_parallel, row
-from validation.error_bars import report
+from validation.error_bars import Scored, report, together
 from validation.reference_values import Value, abakaliki, four_cases
+from validation.rules import all_passed
 
 _PRECISION = 0.1
 _FOR_ERROR_BARS = ("until 3, gamma", "60% reported, gamma", "Abakaliki, until 45")
@@ -29,57 +30,55 @@ def _estimate(value: Value, seed: int, precision: float) -> Evidence:
         return pseudo_marginal(Particles(target), run)
 
 
-def _by_the_forward_filter() -> Iterator[Value]:
-    """Default priors reach outbreaks that are far larger, and slower, than they look."""
-    early = ef.datasets.abakaliki(until=45)
-    for name, outbreak, model in (
-        ("Abakaliki until 45, period unknown", early, "SIR()"),
-        ("Abakaliki until 45, SEIR", early, "SEIR()"),
-        ("Abakaliki, half reported", ef.datasets.abakaliki(), "SIR(reporting=0.5)"),
-    ):
-        exact = fit(outbreak, model, 0, method="exact", precision=0.01)
-        yield Value(name, outbreak, model, exact.log_evidence, exact.error)
+def _slow_values(only: str) -> Iterator[tuple[str, Value]]:
+    """Each with the source of its reference, which is worked out here.
 
-
-def _two_periods() -> Iterator[tuple[str, Value]]:
-    """Finished outbreaks for which `auto` takes particles, or would at a larger size."""
-    model = "SEIR(latent=Gamma(5), period=Gamma(5))"
-    smallpox = ef.datasets.abakaliki()
-    long = fit(smallpox, model, 0, method="tempering", precision=0.015)
-    name = "Abakaliki, gamma SEIR"
-    yield "long tempering run", Value(name, smallpox, model, long.log_evidence, long.error)
-    truth = "SIR(MassAction(0.53), Exp(0.33))"
+    Default priors reach outbreaks that are far larger, and slower, than they look. The last two are
+    finished outbreaks for which `auto` takes particles, or would at a larger size.
+    """
+    smallpox, early = ef.datasets.abakaliki(), ef.datasets.abakaliki(until=45)
+    truth, gamma = "SIR(MassAction(0.53), Exp(0.33))", "SEIR(latent=Gamma(5), period=Gamma(5))"
     daily = ef.simulate(truth, 156, seed=1, least_size=100, observe="removals", resolution=1)
-    exact = fit(daily, "SEIR()", 0, method="exact")
-    name = f"{daily.cases} daily removals, SEIR"
-    yield "filter", Value(name, daily, "SEIR()", exact.log_evidence, exact.error)
+    for name, outbreak, model, method, precision in (
+        ("Abakaliki until 45, period unknown", early, "SIR()", "exact", 0.01),
+        ("Abakaliki until 45, SEIR", early, "SEIR()", "exact", 0.01),
+        ("Abakaliki, half reported", smallpox, "SIR(reporting=0.5)", "exact", 0.01),
+        ("Abakaliki, gamma SEIR", smallpox, gamma, "tempering", 0.015),
+        (f"{daily.cases} daily removals, SEIR", daily, "SEIR()", "exact", 0.05),
+    ):
+        if only in name:
+            found = fit(outbreak, model, 0, method=method, precision=precision)
+            source = "filter" if method == "exact" else "long tempering run"
+            yield source, Value(name, outbreak, model, found.log_evidence, found.error)
 
 
-def check(seeds: int, only: str) -> bool:
+def _agrees(seed: int, value: Value) -> bool:
+    found = _estimate(value, seed, 0.03)
+    allowed = 4 * math.hypot(found.error, value.error) + 0.002
+    agrees = abs(found.log_evidence - value.expected) <= allowed
+    figure = f"{found.log_evidence:.3f} ± {found.error:.3f}"
+    row(value.name, figure, f"{value.expected:.3f}", "yes" if agrees else "NO")
+    return agrees
+
+
+def _error_bars(source: str, value: Value, seeds: int) -> Scored:
+    results = in_parallel(lambda seed: _estimate(value, seed, _PRECISION), range(seeds))
+    estimates, errors = np.array([(r.log_evidence, r.error) for r in results]).T
+    scores, warned = (estimates - value.expected) / errors, sum(bool(r.warnings) for r in results)
+    return report(value.name, "particles", source, scores, errors, value.error, warned)
+
+
+def check(seeds: int, only: str, quick: bool) -> bool | None:
     heading("Reference values by the particle filter", "Case", "Found", "Expected", "Agrees")
-    known, passed = [*four_cases(), *abakaliki()], True
-    for seed, value in enumerate(known):
-        if only in value.name:
-            found = _estimate(value, seed, 0.03)
-            allowed = 4 * math.hypot(found.error, value.error) + 0.002
-            passed &= (agrees := abs(found.log_evidence - value.expected) <= allowed)
-            figure = f"{found.log_evidence:.3f} ± {found.error:.3f}"
-            row(value.name, figure, f"{value.expected:.3f}", "yes" if agrees else "NO")
+    known = {
+        n: value for n, value in enumerate([*four_cases(), *abakaliki()]) if only in value.name
+    }
+    passed = [_agrees(seed, value) for seed, value in known.items()]
 
     columns = "Case", "Method", "Reference", "Error", "RMS", "Mean", "Warned", "Passed"
     heading(f"The particle filter's error bars over {seeds} seeds", *columns)
-    chosen = [value for value in known if value.name.endswith(_FOR_ERROR_BARS)]
-    for source, value in chain(
-        zip(repeat("separate code"), chosen),
-        zip(repeat("filter"), _by_the_forward_filter()),
-        _two_periods(),
-    ):
-        if only in value.name:
-            results = in_parallel(lambda s, v=value: _estimate(v, s, _PRECISION), range(seeds))
-            estimates, errors = np.array([(r.log_evidence, r.error) for r in results]).T
-            scores, warned = (
-                (estimates - value.expected) / errors,
-                sum(bool(r.warnings) for r in results),
-            )
-            passed &= report(value.name, "particles", source, scores, errors, value.error, warned)
-    return passed
+    chosen = [("separate code", v) for v in known.values() if v.name.endswith(_FOR_ERROR_BARS)]
+    rows = [
+        _error_bars(*each, seeds) for each in chain(chosen, () if quick else _slow_values(only))
+    ]
+    return all_passed([*passed, bool(together(rows))] if rows else passed)

@@ -9,6 +9,7 @@ from household_data import table, tecumseh
 
 import epifactor as ef
 from validation.common import fit, heading, row
+from validation.rules import all_passed
 
 _ROUNDING = 0.002  # of a value that has no error of its own
 _EXPONENTIAL, _GAMMA = "Exp(Exp(1))", "Gamma(4, rate=Exp(0.25))"
@@ -142,13 +143,10 @@ def _final_sizes() -> Iterator[Value]:
         yield Value(f"Households of three, period {period}", threes, model, expected)
 
 
-def check(only: str) -> bool:
+def check(only: str) -> bool | None:
     heading("Reference values", "Case", "Method", "Found", "Expected", "Agrees")
-    passed = True
-    for part in (four_cases, _rounded, abakaliki, _groups, _final_sizes):
-        for value in part():
-            passed &= only not in value.name or _check(value)
-    return passed
+    parts = four_cases, _rounded, abakaliki, _groups, _final_sizes
+    return all_passed(_check(value) for part in parts for value in part() if only in value.name)
 
 
 def _check(value: Value) -> bool:

@@ -20,9 +20,10 @@ from epifactor.model.binding import bind
 from epifactor.model.expression import as_model
 from epifactor.runtime import Run, Workers
 from validation.common import fit, heading, in_parallel, row, village
+from validation.rules import rms, rms_limits
 
 _PRECISION, _SECONDS = 0.1, 10
-_RMS_LIMIT, _SCORE_LIMIT = 1.3, 4.0
+_SCORE_LIMIT = 4.0
 _MARKOV = ("Exp(1)", "Exp(Gamma(4, 4))", "Gamma(2, 2)", "Gamma(3, Gamma(6, 2))")
 _SCHEMES = {
     "removal": "removals",
@@ -85,16 +86,17 @@ def _compared(seed: int) -> tuple[str, float, bool] | None:
     return other.method, score, is_doubted
 
 
-def check(problems: int, only: str) -> bool:
+def check(problems: int, only: str) -> bool | None:
     columns = "Seed", "Particles", "Other", "Warned", "Problem"
     heading("Second opinions: each that disagrees or warns", *columns)
     seeds = [seed for seed in range(problems) if only in f"seed {seed}, {_problem(seed)}"]
-    found = in_parallel(_compared, seeds)
-    methods, scores, doubted = map(np.array, zip(*filter(None, found), strict=True))
+    if not (found := list(filter(None, in_parallel(_compared, seeds)))):
+        return None
+    methods, scores, doubted = map(np.array, zip(*found, strict=True))
     heading("Second opinions", "Against", "Fits", "Warned", "Mean z", "RMS z", "Worst z")
     for method in np.unique(methods):
         own, warned = scores[(methods == method) & ~doubted], doubted[methods == method].sum()
         figures = f"{own.mean():+.2f}", f"{np.sqrt(np.mean(own**2)):.2f}", f"{abs(own).max():.1f}"
         row(method, len(own) + warned, warned, *figures)
     trusted = scores[~doubted]
-    return bool(np.sqrt(np.mean(trusted**2)) < _RMS_LIMIT and abs(trusted).max() < _SCORE_LIMIT)
+    return bool(rms(trusted) < rms_limits(len(trusted))[1] and abs(trusted).max() < _SCORE_LIMIT)

@@ -4,6 +4,7 @@ import numpy as np
 
 import epifactor as ef
 from validation.common import heading, in_parallel, row
+from validation.rules import all_passed
 
 _OUTBREAKS = 25
 _HERD = "SEIR(MassAction(1.5), Gamma(18, mean=7), Gamma(20, mean=6))"
@@ -28,7 +29,7 @@ def _is_cautioned(model: str, population: int, cut: tuple[int, int] | None, seed
     return any("looks unfinished" in words for words in result.verdict.cautions)
 
 
-def check(only: str = "") -> bool:
+def check(only: str = "") -> bool | None:
     heading("The caution for unfinished records", "Outbreaks", "Simulated", "Cautioned")
     passed = []
     for name, case in CASES.items():
@@ -38,4 +39,4 @@ def check(only: str = "") -> bool:
             )
             row(name, _OUTBREAKS, sum(found))
             passed.append(np.mean(found) >= 0.8 if case[2] else np.mean(found) <= 0.2)
-    return all(passed)
+    return all_passed(passed)
