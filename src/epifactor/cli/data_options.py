@@ -27,6 +27,7 @@ _FLAGS = {
     "count_kind": ("KIND", "What doubtful counts are: new, daily, cumulative or latest."),
     "id": ("COLUMN", "The column that identifies each person."),
     "resolution": ("STEP", "How times were rounded: auto, exact, day, week, month or a number."),
+    "regroup": ("week", "Widen each time to its week, if reporting depends on the weekday."),
     "unit": ("UNIT", "What plain-number times count: hour, day, week or month."),
     "until": ("TIME", "When recording stopped, if the outbreak may have gone on; or a column."),
     "known_at": ("EVENT", "With --until: when a case gets listed: infection, onset or removal."),

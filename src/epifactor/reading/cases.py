@@ -22,6 +22,7 @@ from epifactor.reading.times.clock import Clock, read_clock
 from epifactor.reading.windows import bounds
 from epifactor.reading.windows.censoring import cut_short
 from epifactor.reading.windows.order import check_order
+from epifactor.reading.windows.regrouping import by_week
 from epifactor.reading.windows.resolution import find_resolution
 from epifactor.reading.windows.rounding import Rounding, describe
 from epifactor.reading.windows.spacing import count_periods
@@ -128,8 +129,11 @@ def find_cases(
     could_go_on = len(division) == 1 and (sizes is None or sizes[0] > counts.sum())
     if options.until is None and could_go_on and (axis.dated or not (times[first] % 1 > 0).any()):
         notices += cautions.unfinished(list(windows.values())[-1].earliest, counts)
+    if options.regroup:
+        windows = by_week(windows, counts, untils[division.codes], clock, notices)
     # Only intervals that `auto` put round plain times may be taken back.
-    is_written = is_stretched or any(formula.ranges for formula in roles.times.values())
+    is_reshaped = is_stretched or bool(options.regroup)
+    is_written = is_reshaped or any(formula.ranges for formula in roles.times.values())
     is_written |= any((widths > 0).any() for widths in clock.widths.values())
     return Cases(
         counts,
@@ -139,7 +143,7 @@ def find_cases(
         clock,
         options.resolution == "auto" and options.until is None and not is_written,
         known_at,
-        [] if is_stretched else describe(rounding, clock, options),
+        [] if is_reshaped else describe(rounding, clock, options),
         division,
         sizes,
         starts,

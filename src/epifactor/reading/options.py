@@ -20,6 +20,7 @@ _CHOICES = {
     "undated": ("escaped", "drop", "unknown"),
     "known_at": KINDS,
     "date_order": ("day-first", "month-first", "year-first"),
+    "regroup": ("week",),
     "unit": ("hour", "day", "week", "month"),
     "decimal": ("comma", "point"),
 }
@@ -44,6 +45,7 @@ class Options:
     count_kind: str | None = None
     id: str | None = None
     resolution: str | float = "auto"
+    regroup: str | None = None
     unit: str | None = None
     until: str | None = None
     known_at: str | None = None

@@ -25,6 +25,7 @@ def read(
     count_kind: str | None = None,
     id: str | None = None,
     resolution: str | float = "auto",
+    regroup: str | None = None,
     unit: str | None = None,
     until: str | float | date | None = None,
     known_at: str | None = None,
@@ -66,6 +67,7 @@ def read(
         resolution: A time t stands for the interval from t to t + this: a number, "day", "week"
             or "month". "exact" takes times as they stand, and "auto" decides from the data.
             Uneven counts run "until-next" or "since-last".
+        regroup: "week" widens each time to its week, for cases reported late after weekends.
         unit: "hour", "day", "week" or "month": what plain numbers count, if no header says.
         until: When recording stopped, if the outbreak may have gone on; or a column of these.
         known_at: With `until`, the event by which a case enters the record: "infection", "onset"

@@ -16,7 +16,16 @@ from epifactor.tables.limits import MOST_PEOPLE
 from epifactor.tables.table import Table
 
 _FEWEST_GROUPS = 5
-_ABOUT_TIMES = ("until", "known_at", "start", "resolution", "undated", "count_kind", "unit")
+_ABOUT_TIMES = (
+    "until",
+    "known_at",
+    "start",
+    "resolution",
+    "regroup",
+    "undated",
+    "count_kind",
+    "unit",
+)
 
 
 def read_final_sizes(

@@ -76,7 +76,7 @@ def read_clock(
     for column in events:
         known = times[column][~np.isnan(times[column])]
         refuse_lost_year(column, list(dict.fromkeys(known.tolist())))
-    unit = next(iter(units), None)
+    unit = next(iter(units), options.regroup and "day")
     if unit == "week" and _are_days(np.concatenate([times[column] for column in events])):
         unit = "day"
     in_days = str(options.resolution).endswith(("day", "week"))

@@ -75,7 +75,7 @@ def find_resolution(
     exact = dict.fromkeys(columns, 0.0)
     if is_whole and max(steps.values()) == 1 and clock.unit in ("day", None):
         # A length between two rounded times, or from a known start, may be far from the truth.
-        is_plain = list(times) == ["removal"] and options.start is None
+        is_plain = list(times) == ["removal"] and options.start is None and not options.regroup
         is_plain &= options.count_kind != "cumulative" or bool((gaps == 1).all())
         if is_plain and automatic.is_sparse(first, cases, groups):
             return Resolution(exact, 1.0, is_waived=True)
