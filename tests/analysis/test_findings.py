@@ -2,9 +2,10 @@
 
 import math
 
+import numpy as np
 import pytest
 
-from epifactor.analysis.results import ModelResult
+from epifactor.analysis.results import ModelResult, PriorChange
 from epifactor.analysis.summaries import Estimate
 from epifactor.analysis.verdict import verdict
 from epifactor.datasets import BUILT_IN
@@ -17,7 +18,11 @@ HOME, BOTH = 'SIR(MassAction() + Same("home"))', 'SIR(MassAction() + Same("home"
 
 
 def said(factors, r0=None):
-    """The summary, given each model's evidence as a plain ratio. The names tell nothing."""
+    return judged(factors, r0).summary
+
+
+def judged(factors, r0=None, fields=None):
+    """The verdict, given each model's evidence as a plain ratio. The names tell nothing."""
     models, claims = [], {}
     for place, (expression, factor) in enumerate(factors.items()):
         name, model = f"m{place}", parse_model(expression)
@@ -26,10 +31,13 @@ def said(factors, r0=None):
             {"R0": Estimate(0, 0, r0[place], 0.8 * r0[place], 1.3 * r0[place])} if r0 else {}
         )
         figures = {"prior_probability": 1 / len(factors), "parameters": estimates}
+        if r0:
+            figures["draws"] = {"R0": r0[place] * np.linspace(0.79, 1.31, 100)[None]}
+        figures |= (fields or {}).get(expression, {})
         models.append(
             ModelResult(name, "", model.describe(), "", math.log(factor), 0.01, **figures)
         )
-    return verdict(models, (), traits=claims).summary
+    return verdict(models, (), traits=claims)
 
 
 def test_hagelloch_is_told_in_its_own_terms():
@@ -53,7 +61,7 @@ def test_hagelloch_is_told_in_its_own_terms():
         ({PLAIN: 1, LATENT: 1e6, WANING: 1e5}, "explained less well by transmission fading"),
         ({PLAIN: 1, LATENT: 60, PEAKED: 50}, "strong evidence for either a latent period or fair"),
         ({PLAIN: 1, BOTH: 30}, "spread within each home together with spread within each class"),
-        ({PLAIN: 1, HOME: 4, BOTH: 4000}, "moderate evidence for spread within each home (4.0)"),
+        ({PLAIN: 1, HOME: 4, BOTH: 40}, "each class (Bayes factor 10) and spread within each home"),
         ({PLAIN: 1, "SIR(index_cases=3)": 0.01}, "no sign of 3 index cases (strong evidence"),
         ({PLAIN: 1, 'SIR(MassAction(By("arm")))': 25}, "for a difference in transmission by arm"),
         ({PLAIN: 1, "SIR(MassAction(Varying()))": 25}, "for differences in transmission between"),
@@ -71,9 +79,74 @@ def test_a_difference_of_priors_is_not_credited_to_a_claim(rival):
     assert 'strongly favour "m1"' in summary
 
 
-def test_a_close_rival_with_another_r0_is_mentioned():
-    assert "a close rival puts it at 5.0" in said({PLAIN: 1, WANING: 0.5}, [1.2, 5])
-    assert "close rival" not in said({PLAIN: 1, WANING: 0.05}, [1.2, 5])
+def test_r0_allows_for_every_model_that_carries_probability():
+    found = judged({PLAIN: 1, WANING: 0.25}, [1.2, 5])
+    # The rival has a fifth of the probability, so the top 2.5% is the top eighth of its draws.
+    assert found.r0.high == pytest.approx(5 * (1.31 - 0.52 / 8), abs=0.03)
+    assert (
+        f"to {found.r0.high:.2f}); the leading one alone gives 1.20 (0.96 to 1.56)" in found.summary
+    )
+    assert judged({PLAIN: 1, WANING: 0.001}, [1.2, 5]).r0.high == pytest.approx(1.56)
+
+
+def test_a_claim_is_not_weighed_between_hopeless_models():
+    burst = "SIR(MassAction() + Background())"
+    with_both = 'SIR(MassAction() + Same("home") + Background())'
+    factors = {PLAIN: 1, HOME: 1e5, with_both: 1e17}
+    assert "does not weigh spread within each home" in said(factors)
+    assert [each.side for each in judged(factors).findings] == ["for", "undecided"]
+    assert "no sign of spread within each home (moderate" in said(factors | {burst: 7.6e17})
+    assert "less well by transmission fading" in said({PLAIN: 1, LATENT: 1e6, WANING: 0.01})
+
+
+def test_a_claim_is_weighed_beside_parts_that_the_leader_does_without():
+    only_class = 'SIR(MassAction() + Same("class"))'
+    summary = said({HOME: 100, BOTH: 1, only_class: 1e-9})
+    assert "very strong evidence for spread within each home" in summary
+
+
+def test_both_figures_are_given_when_another_account_comes_closer():
+    found = judged({PLAIN: 1, "SIR(MassAction() * Step(4))": 2e6, WANING: 2e6 / 17})
+    assert found.summary.startswith(
+        "There is moderate evidence for a change in transmission at time 4 (Bayes factor 17 over "
+        "transmission fading over time, and 2,000,000 over having neither)."
+    )
+    assert found.findings[0].strength == "moderate"
+
+
+@pytest.mark.parametrize(
+    ("given", "factor", "changed", "words", "strength", "matters"),
+    [
+        (
+            200,
+            10,
+            30,
+            "strong evidence for a latent period (Bayes factor 30 at its",
+            "strong",
+            True,
+        ),
+        (200, 10, 160, "(Bayes factor 200)", "very strong", False),
+        (200, 0.1, 1e-4, "(Bayes factor 200)", "very strong", False),
+        (8, 10, 2, "hint at a latent period, but that depends on the priors", None, True),
+        (2, 10, 0.1, "no clear sign of a latent period", None, False),
+        (0.01, 0.1, 0.1, "(moderate evidence against, at its weakest)", "moderate", False),
+        (0.01, 0.1, 0.9, "(little evidence against, at its weakest)", None, True),
+        (0.2, 0.1, 9, "(little evidence against, at its weakest)", None, True),
+    ],
+)
+def test_a_claim_is_stated_at_its_weakest(given, factor, changed, words, strength, matters):
+    change = PriorChange("latent.rate", factor, math.log(changed), 0.01, "rerun")
+    found = judged({PLAIN: 1, LATENT: given}, fields={LATENT: {"prior_changes": (change,)}})
+    assert words in found.summary
+    assert found.findings[0].strength == strength
+    assert any("The priors matter" in text for text in found.cautions) == matters
+
+
+def test_an_unreliable_model_says_nothing_of_its_own_claim():
+    doubted = {WANING: {"warnings": ("The chains mixed badly. Allow more time.",)}}
+    found = judged({PLAIN: 1, LATENT: 10, WANING: 1e-9}, fields=doubted)
+    assert "Nothing can be said of transmission fading" in found.summary
+    assert [each.strength for each in found.findings] == ["moderate", None]
 
 
 def test_groups_are_spoken_of_by_level():

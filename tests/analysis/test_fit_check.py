@@ -1,10 +1,13 @@
 """Fit checks, from posteriors that are known in closed form because the data are complete."""
 
+from datetime import datetime
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import epifactor as ef
+from epifactor.analysis import replicates
 from epifactor.analysis.fit_check import check_fit
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.target import Target
@@ -81,6 +84,63 @@ def test_whole_days_do_not_look_like_a_misfit():
     result = check(days, fixed(3.0))
     assert result.warnings == ()
     assert all(value.is_integer() for value in result.statistics["duration"].simulated)
+
+
+def daily(days, population, **record):
+    """Day 0 is a Monday."""
+    return ef.Outbreak(days, population, resolution=1, origin=datetime(2024, 1, 1), **record)
+
+
+def on_mondays(days, random):
+    is_held = (days % 7 >= 5) & (random.random(len(days)) < 0.8)
+    return np.where(is_held, days + 7 - days % 7, days)
+
+
+def test_weekend_reporting_fails_small_outbreaks_and_clean_ones_pass():
+    model, random, failures = fixed(0.5, 4), np.random.default_rng(15), np.zeros(2)
+    for exact in ef.simulate_many(model, 16, 50, seed=15, least_size=30):
+        days, truths = np.floor(exact.removal), [history_of(exact)]
+        checks = (
+            check(daily(d, 50), model, truths=truths) for d in (days, on_mondays(days, random))
+        )
+        failures += [bool({"weekly rhythm", "scatter"} & set(each.failed)) for each in checks]
+    assert failures[0] <= stats.binom.ppf(0.999, 16, 0.02)
+    assert failures[1] >= stats.binom.ppf(0.001, 16, 0.9)
+
+
+@pytest.mark.parametrize("record", ["unfinished", "groups", "onsets", "day numbers", "costly"])
+def test_a_weekly_rhythm_is_found_in_every_kind_of_record(record, monkeypatch):
+    if record == "costly":  # five simulations, as for the largest outbreaks
+        monkeypatch.setattr(replicates, "_AFFORDABLE", replicates._AFFORDABLE[-1:])
+    model = as_model("SIR(MassAction(0.5), Exp(0.25), incubation=Exp(1), index_cases=2)")
+    model = (
+        model if record == "onsets" else as_model("SIR(MassAction(0.5), Exp(0.25), index_cases=2)")
+    )
+    options = {
+        "unfinished": {"population": 2000, "until": 20, "least_size": 80},
+        "groups": {"population": 12, "groups": 20},
+        "onsets": {"population": 200, "least_size": 80, "observe": "onsets"},
+    }.get(record, {"population": 200, "least_size": 80})
+    clean = ef.simulate(model, seed=16, resolution=1, **{"observe": "removals"} | options)
+    kind, random = next(iter(clean.recorded)), np.random.default_rng(16)
+    moved = on_mondays(clean.recorded[kind], random)
+    moved = np.where(
+        moved <= (clean.removal if record == "onsets" else np.inf), moved, clean.removal
+    )
+    origin = None if record == "day numbers" else datetime(2024, 1, 1)
+    fields = {"resolution": 1, "origin": origin, "until": clean.until and clean.until + 1}
+    fields |= {"population": clean.population, "people": clean.people, "grouping": clean.grouping}
+    truths = [each.history for each in clean.truth]
+    shifted = ef.Outbreak(**{**clean.recorded, kind: moved}, **fields)
+    assert check(clean, model, truths=truths).warnings == ()
+    assert "--regroup week" in check(shifted, model, truths=truths).warnings[0]
+
+
+def test_batches_without_a_weekly_rhythm_fail_by_their_scatter():
+    exact = ef.simulate(fixed(0.4, 5), 300, seed=17, least_size=100)
+    batched = daily(3 * np.ceil(exact.removal / 3), 300)
+    result = check(batched, fixed(0.4, 5), truths=[history_of(exact)])
+    assert result.failed == ("scatter",)
 
 
 def test_two_waves_are_flagged_by_their_shape():

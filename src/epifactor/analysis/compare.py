@@ -17,6 +17,7 @@ from epifactor.analysis.preparation import (
     stream_of,
     suited_record,
 )
+from epifactor.analysis.reliability import with_forecast_checked, with_support_checked
 from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.analysis.sensitivity import scenarios
 from epifactor.analysis.settings import Settings
@@ -95,10 +96,11 @@ def run_comparison(
                     result = replace(result, details={**result.details, **reason})
                 if store:
                     store.put(key, result)
+            result = with_support_checked(result)
             results.append(replace(result, name=name, prior_probability=weights[name]))
             if finished:
                 finished(results[-1], len(named) - len(results))
-    weighed = _weigh(results)
+    weighed = with_forecast_checked(_weigh(results))
     changes = scenarios(weighed)
     notes = standard_notices(outbreak) if models is None else []
     notes += notices(outbreak, targets, settings)

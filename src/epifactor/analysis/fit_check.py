@@ -5,26 +5,30 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epifactor.analysis.replicates import FEWEST, Curves, replicates
+from epifactor.analysis.replicates import FEWEST, Curves, Replicates, replicates
 from epifactor.analysis.results import POOR_FIT, FitCheck
+from epifactor.analysis.rhythm import RHYTHM, SCATTER, marks
 from epifactor.analysis.summaries import BAND_LEVELS, Band, Statistic, band_of
 from epifactor.analysis.unfinished import abrupt_ends
 from epifactor.arrays import Flags, Floats
 from epifactor.errors import ModelError
 from epifactor.likelihood.history import Histories
+from epifactor.record.outbreak import Outbreak
 
 _BAND_POINTS = 80
 _SHAPE_LEVELS = np.linspace(0.05, 0.95, 19)
 _FEWEST_FOR_A_SHAPE = 5
+_GROSS = 5.0  # a rhythm or scatter this far beyond every simulated one is no chance, however few
 
 
 def check_fit(groups: Sequence[Histories], random: np.random.Generator) -> FitCheck:
     """Set the record, of one group or of several, against others simulated from the posterior."""
     outbreaks = [each.target.outbreak for each in groups]
     try:
-        event, curves, least, attempts, kept, died_out = found = replicates(groups, random)
+        found = replicates(groups, random)
     except ModelError as error:  # a user's function may fail beyond the range of the data
         return not_checked(error)
+    event, curves, least, attempts, kept, died_out, _ = found
     warnings, count = [], len(curves[0].times) - 1
     if (kept + 1) / (attempts + 1) < POOR_FIT:
         warnings.append(
@@ -48,9 +52,19 @@ def check_fit(groups: Sequence[Histories], random: np.random.Generator) -> FitCh
     if len(curves) > 1 and count >= FEWEST:
         statistics["spread of sizes"] = _spread(sizes)
     unit = " days" if outbreaks[0].origin else ""
-    for name, statistic in statistics.items():
-        if statistic.tail_probability < POOR_FIT or (is_whole.all() and _is_far_outside(statistic)):
-            warnings.append(_in_words(name, statistic, event, unit))
+    reporting = _marks_of_reporting(outbreaks, found)
+    failed = [name for name, each in reporting.items() if _is_marked(each)]
+    failed += [
+        name
+        for name, each in statistics.items()
+        if each.tail_probability < POOR_FIT or (is_whole.all() and _is_far_outside(each))
+    ]
+    statistics |= reporting
+    # A rhythm scatters the counts too, and has the same mend.
+    told = [name for name in failed if name != SCATTER or RHYTHM not in failed]
+    warnings += [
+        _in_words(name, statistics[name], event, unit, RHYTHM in statistics) for name in told
+    ]
     if len(curves) > 1:
         times = pooled.times
     else:  # the end of recording is a fixed moment, so a running outbreak stays where it is
@@ -65,6 +79,7 @@ def check_fit(groups: Sequence[Histories], random: np.random.Generator) -> FitCh
         event,
         tuple(times[0, times[0] < math.inf].tolist()),
         abrupt_ends(groups, found),
+        tuple(failed),
     )
 
 
@@ -82,7 +97,7 @@ def _compared(values: Floats, is_whole: Flags) -> Statistic:
 
 def _ranked(distances: Floats) -> Statistic:
     """Only a large distance counts. The real record is one of the ranked, so its rank is fair."""
-    tail = float(np.mean(distances >= distances[0] * (1 - 1e-9)))
+    tail = float(np.mean(distances >= distances[0] - 1e-9 * abs(distances[0])))
     return Statistic(float(distances[0]), tuple(distances[1:].tolist()), tail)
 
 
@@ -108,6 +123,22 @@ def _spread(sizes: Floats) -> Statistic:
     return _ranked(np.mean(departures**2 / np.maximum(sizes.var(axis=1), 0.1)[:, None], axis=0))
 
 
+def _marks_of_reporting(outbreaks: Sequence[Outbreak], found: Replicates) -> dict[str, Statistic]:
+    """Each at its worst over the kinds of time. A simulation that was halted stops with a jump."""
+    is_whole = np.logical_and.reduce([each.is_whole for each in found.groups])
+    worst: dict[str, Floats] = {}
+    for kind, curves in found.explained.items():
+        for name, values in marks(outbreaks, curves, kind).items():
+            worst[name] = np.maximum(worst.get(name, values), values)
+    return {name: _ranked(values[is_whole]) for name, values in worst.items() if is_whole[1:].any()}
+
+
+def _is_marked(statistic: Statistic) -> bool:
+    """With few simulations no tail probability is small, but these have a scale of their own."""
+    most = max(*statistic.simulated, 0.0)
+    return statistic.tail_probability < POOR_FIT or statistic.observed > 2 * most + _GROSS
+
+
 def _is_far_outside(statistic: Statistic) -> bool:
     """With few simulations no tail probability is small, but a gross misfit still shows."""
     if not FEWEST <= len(statistic.simulated) < 2 / POOR_FIT:
@@ -116,7 +147,17 @@ def _is_far_outside(statistic: Statistic) -> bool:
     return high > low and not 2 * low - high <= statistic.observed <= 2 * high - low
 
 
-def _in_words(name: str, statistic: Statistic, event: str, unit: str) -> str:
+def _in_words(name: str, statistic: Statistic, event: str, unit: str, is_daily: bool) -> str:
+    if name == RHYTHM:
+        return (
+            "The cases follow a weekly rhythm that the fitted model lacks, as when the weekend's "
+            "are reported on Monday. That can favour the wrong model. Give --regroup week."
+        )
+    if name == SCATTER:
+        return (
+            "Neighbouring counts differ more than the fitted model allows, as when cases are "
+            "reported in batches or infected in bursts. That can favour the wrong model."
+        ) + " If the days are not to be trusted, give --regroup week." * is_daily
     if name == "curve shape":
         return (
             "The fitted model does not reproduce the shape of the epidemic curve: almost no "

@@ -1,7 +1,7 @@
 """The recorded cases to come, under each model and averaged by the models' probabilities."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from epifactor.analysis.horizon import change_of, edges_of, recorded_counts
 from epifactor.analysis.outlook import affordable_runs, continuation, shortcuts
 from epifactor.analysis.predictions import Counts, ForecastRecord, Projection, Restart, WhatIf
 from epifactor.analysis.preparation import stream_of, target_of
+from epifactor.analysis.reliability import is_reliable
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.analysis.standard_models import about
 from epifactor.arrays import Floats
@@ -55,7 +56,7 @@ def forecast(
     weights = {name: comparison[name].probability / total for name in restarts}
     zero, shares = untils[0] if len(untils) == 1 else 0.0, list(weights.values())
 
-    notes: list[str] = []
+    notes = list(_doubts(comparison))
     changed, unchanged, by_group = [], [], []
     for name, restart in restarts.items():
         with about(name):
@@ -88,6 +89,18 @@ def forecast(
         what_if,
         tuple(dict.fromkeys(notes)),
     )
+
+
+def _doubts(comparison: ComparisonRecord) -> Iterator[str]:
+    """A forecast is often read apart from its verdict."""
+    first = comparison.ranked[0]
+    if first.fit and first.fit.is_poor:
+        yield f'"{first.name}" has the most weight, and fails its fit check.'
+    for model in comparison.ranked:
+        if model.is_withheld:
+            yield f'"{model.name}" is left out, as too few effective draws support it.'
+        elif model.restart and not is_reliable(model):
+            yield f'The weight of "{model.name}" is unreliable, as its evidence is.'
 
 
 def _restarts(comparison: ComparisonRecord) -> dict[str, Restart]:

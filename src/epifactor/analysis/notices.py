@@ -100,7 +100,8 @@ def cautions(
         )
     best = max(results, key=lambda result: result.probability)
     yield from unfinished.caution(used, best)
-    yield from _default_priors(targets[best.name], best)
+    if not best.is_withheld:
+        yield from _default_priors(targets[best.name], best)
 
 
 def _tied_share(outbreak: Outbreak) -> float:

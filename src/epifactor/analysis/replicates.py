@@ -8,6 +8,7 @@ import numpy as np
 
 from epifactor.arrays import Flags, Floats, Integers
 from epifactor.likelihood.history import Histories
+from epifactor.likelihood.observation import times_explained
 from epifactor.record.history import History
 from epifactor.simulation.engine import Engine, batches, event_times
 from epifactor.simulation.layout import Layout
@@ -49,6 +50,7 @@ class Replicates(NamedTuple):
     attempts: int
     kept: int
     died_out: float  # the share that fell short at the first attempt
+    explained: dict[str, list[Curves]]  # the same records, by each kind of time that is modelled
 
 
 def replicates(groups: Sequence[Histories], random: np.random.Generator) -> Replicates:
@@ -65,24 +67,36 @@ def replicates(groups: Sequence[Histories], random: np.random.Generator) -> Repl
     work = sum(each.work(len(g.draws[0].person)) for each, g in zip(layouts, groups, strict=True))
     count = next(count for count, most in _AFFORDABLE if count * work <= most)
     draws = np.resize(random.permutation(len(groups[0])), count + 1)
-    makers = [_Maker(*each, event, draws) for each in zip(groups, layouts, strict=True)]
+    explained = times_explained(groups[0].target.bound.model, outbreaks[0])
+    events = list(dict.fromkeys([event, *explained]))
+    makers = [_Maker(*each, events, draws) for each in zip(groups, layouts, strict=True)]
     curves = [maker.curves(least, _SHORTFALL / len(groups), random) for maker in makers]
     is_kept = np.logical_and.reduce([maker.is_filled for maker in makers])
+    by_kind = {
+        kind: [Curves(each.times[is_kept], each.is_whole[is_kept]) for each in own]
+        for kind, own in zip(events, zip(*curves, strict=True), strict=True)
+    }
     return Replicates(
         event,
-        [Curves(each.times[is_kept], each.is_whole[is_kept]) for each in curves],
+        by_kind[event],
         least,
         sum(maker.attempts for maker in makers),
         sum(int(maker.is_filled.sum()) - 1 for maker in makers),
         float(np.mean([maker.died_out for maker in makers])),
+        {kind: by_kind[kind] for kind in explained},
     )
 
 
 class _Maker:
-    """One group's curves. Each keeps its own draw's index cases and starting time."""
+    """One group's curves. Each keeps its own draw's index cases and starting time.
 
-    def __init__(self, histories: Histories, layout: Layout, event: str, draws: Integers) -> None:
-        self._target, self._layout, self._event = histories.target, layout, event
+    There are curves for each of `events`. The first is the one that makes a case a recorded case.
+    """
+
+    def __init__(
+        self, histories: Histories, layout: Layout, events: Sequence[str], draws: Integers
+    ) -> None:
+        self._target, self._layout, self._events = histories.target, layout, events
         self._outbreak = outbreak = histories.target.outbreak
         self._values = {name: row[draws] for name, row in histories.values.items()}
         chosen = [histories.draws[draw] for draw in draws]
@@ -112,34 +126,37 @@ class _Maker:
         finished = lengths[np.isfinite(lengths)]
         return {"period": finished if finished.size else math.inf}
 
-    def curves(self, least: int, shortfall: float, random: np.random.Generator) -> Curves:
+    def curves(self, least: int, shortfall: float, random: np.random.Generator) -> list[Curves]:
         outbreak, count = self._outbreak, len(self.is_filled)
         # Without a known start, a group is in the data only because it had a case.
         least = max(least, min(outbreak.cases, 1) if outbreak.start is None else 0)
-        real, step, zero = self._real_times()
-        found, is_whole = [(np.arange(1), real[None])], np.ones(count, dtype=bool)
+        real, steps, zeros = zip(*map(self._real_times, self._events), strict=True)
+        found, is_whole = [(np.arange(1), np.array(real)[:, None])], np.ones(count, dtype=bool)
         while True:
             waiting = np.flatnonzero(~self.is_filled)
             for rows in batches(waiting, 1 if self._layout.all_alike else outbreak.population):
                 for chosen, times, whole in self._attempt(rows, random):
-                    is_kept = ((times < math.inf).sum(axis=1) >= least) | ~whole
+                    is_kept = ((times[0] < math.inf).sum(axis=1) >= least) | ~whole
                     self.is_filled[chosen], is_whole[chosen] = is_kept, whole
-                    found.append((chosen[is_kept], times[is_kept]))
+                    found.append((chosen[is_kept], times[:, is_kept]))
             short = 1 - (self.is_filled.sum() - 1) / (count - 1)
             self.died_out = self.died_out if self.attempts else short
             self.attempts += len(waiting)
             if short <= shortfall or self.attempts >= _MOST_ATTEMPTS * count:
                 break
-        times = np.full((count, max(1, *(each.shape[1] for _, each in found))), math.inf)
+        longest = max(1, *(each.shape[2] for _, each in found))
+        times = np.full((len(self._events), count, longest), math.inf)
         for rows, each in found:
-            times[rows, : each.shape[1]] = each
-        if step:
-            times = zero + np.floor((times - zero) / step + 1e-9) * step
-        return Curves(times, is_whole)
+            times[:, rows, : each.shape[2]] = each
+        return [
+            Curves(zero + np.floor((own - zero) / step + 1e-9) * step if step else own, is_whole)
+            for own, step, zero in zip(times, steps, zeros, strict=True)
+        ]
 
     def _attempt(
         self, rows: Integers, random: np.random.Generator
     ) -> Iterator[tuple[Integers, Floats, Flags]]:
+        """Rows, their times as (event, row, case), and whether each ran to its end."""
         origins = self._origins[rows]
         values = {name: row[rows] for name, row in self._values.items()}
         zero = self._target.observation.clock_zero
@@ -147,30 +164,32 @@ class _Maker:
         limits = self._until - origins, self._open_until[rows] - origins
         draws = np.arange(len(rows))
         for chosen, runs in engine.outbreaks(random, draws, self._index[rows], self._most, *limits):
-            times = event_times(runs, self._event) + origins[chosen, None]
-            is_seen = (times < self._until) & engine.reported(chosen, times.shape[1], random)
+            times = np.array([event_times(runs, each) for each in self._events])
+            times += origins[chosen, None]
+            is_seen = (times < self._until) & engine.reported(chosen, times.shape[2], random)
             times = np.sort(np.where(is_seen, times, math.inf))
-            yield rows[chosen], times[:, : is_seen.sum(axis=1).max()], runs.cases <= runs.most
+            yield rows[chosen], times[..., : is_seen.sum(axis=2).max()], runs.cases <= runs.most
 
-    def _real_times(self) -> tuple[Floats, float, float]:
+    def _real_times(self, event: str) -> tuple[Floats, float, float]:
         """The cases' times in order, and the step and a point of the grid that they lie on, if any.
 
         A time that is missing, or whose window is off any grid, is taken from a posterior history.
         """
-        windows = self._outbreak.windows(self._event)
+        windows = self._outbreak.windows(event)
         is_dated = windows.widths < math.inf
         starts, widths = windows.earliest[is_dated], windows.widths[is_dated]
         step, zero = 0.0, float(starts[0]) if len(starts) else 0.0
         if not widths.any():
-            step = _step_of_ties(starts)
+            step = step_of_ties(starts)
         elif np.allclose(widths, widths[0]) and _is_on_grid(starts, widths[0]):
             step = float(widths[0])
-        inferred = getattr(self._real, self._event)[: self._outbreak.cases]
+        inferred = getattr(self._real, event)[: self._outbreak.cases]
         is_given = is_dated & ((windows.widths == 0) | bool(step))
-        return np.sort(np.where(is_given, windows.earliest, inferred)), step, zero
+        times = np.where(is_given, windows.earliest, inferred)
+        return np.sort(np.where(times <= self._until, times, math.inf)), step, zero
 
 
-def _step_of_ties(times: Floats) -> float:
+def step_of_ties(times: Floats) -> float:
     """The grid of times that are taken as exact but are tied, such as whole days, or else 0."""
     gaps = np.diff(np.unique(times))
     is_tied = 0 < len(gaps) < len(times) - 1

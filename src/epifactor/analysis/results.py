@@ -30,12 +30,14 @@ class FitCheck:
     died_out: float  # the share that fell short of it
     # Cumulative cases, aligned at the first; None if none was kept.
     removal_curve: Band | None = field(metadata=BULK)
-    # "final size" or "cases so far", "duration", "curve shape", and for groups "spread of sizes"
+    # "final size" or "cases so far", "duration", "curve shape", for counts "weekly rhythm" and
+    # "scatter", and for groups "spread of sizes"
     statistics: Mapping[str, Statistic]
     warnings: tuple[str, ...] = ()
     event: str = "removal"  # the kind of time in the curve
     recorded: tuple[float, ...] = field(default=(), metadata=BULK)  # its times, on the band's axis
     abrupt: tuple[str, ...] = ()  # the outbreaks whose records stop too suddenly to be finished
+    failed: tuple[str, ...] = ()  # the names of the statistics that did
 
     @property
     def was_made(self) -> bool:
@@ -139,6 +141,7 @@ class ModelResult:
     final_sizes: tuple[SizeCount, ...] = field(default=(), repr=False)
     transmission: Transmission | None = field(default=None, repr=False)
     _later: Later | None = field(default=None, repr=False)  # in its place, without the checks
+    is_withheld: bool = False  # too few effective draws: its intervals and outlook are NaN
 
     @property
     def infectors(self) -> "pandas.DataFrame":
@@ -163,12 +166,28 @@ class ModelResult:
 
 
 @dataclass(frozen=True)
+class Finding:
+    """One thing that the verdict says, with its strength and log Bayes factor at their weakest."""
+
+    about: str  # a claim in words, or the name of a model
+    claims: tuple[str, ...]  # keys that mean the same in every model; none for a model by name
+    side: str  # "for", "against", "either" (for one of several claims) or "undecided"
+    strength: str | None = None  # "moderate", "strong" or "very strong"
+    log_bayes_factor: float | None = None
+
+
+@dataclass(frozen=True)
 class Verdict:
-    """The outcome in plain words. `best` is None when the data do not single a model out."""
+    """The outcome in plain words. `best` is None when the data do not single a model out.
+
+    If the leading model fails its fit check or is unreliable, there is no `best` and no finding.
+    """
 
     best: str | None
     summary: str
     cautions: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    r0: Estimate | None = None  # as the summary quotes it, if it quotes just one
 
     def __str__(self) -> str:
         return "\n".join([self.summary, *(f"Caution: {caution}" for caution in self.cautions)])

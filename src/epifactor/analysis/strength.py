@@ -21,7 +21,7 @@ def is_clear(log_factor: float, error: float) -> bool:
 
 
 def ratio(log_ratio: float) -> str:
-    if log_ratio > math.log(1e6):
+    if log_ratio > math.log(1e7):
         return f"about 10^{log_ratio / math.log(10):.0f}"
     # Two figures, rounded down so as not to seem past a threshold that was not reached.
     unit = 10.0 ** (math.floor(log_ratio / math.log(10)) - 1)

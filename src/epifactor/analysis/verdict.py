@@ -1,16 +1,24 @@
 """Say in plain words what the comparison shows, and what to be wary of."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
 
-from epifactor.analysis.findings import findings
+from epifactor.analysis.findings import Account, findings
+from epifactor.analysis.outcome import is_weighted, named, outcome
+from epifactor.analysis.quoted_r0 import quoted_r0
+from epifactor.analysis.reliability import is_reliable
 from epifactor.analysis.results import ModelResult, Scenario, Verdict
-from epifactor.analysis.strength import ERRORS_TO_SEPARATE, MODERATE, STRONG, ratio, strength
-from epifactor.errors import joined
+from epifactor.errors import counted, joined
 from epifactor.model.traits import Traits
+from epifactor.numerics.diagnostics import is_about_precision
 
-_MOST_QUOTED = 5
+_MOST_TOLD = 2  # misfits, or changes of prior, in one caution
+_MORE_SAMPLING = re.compile("time limit|more time|iterations")  # the mend for Monte Carlo error
+_MISFITS = {
+    "weekly rhythm": "the cases follow a weekly rhythm that it lacks",
+    "scatter": "the counts jump about more than it allows",
+}
 
 
 def verdict(
@@ -20,196 +28,126 @@ def verdict(
     traits: Mapping[str, Traits] | None = None,
     group: str = "",
 ) -> Verdict:
-    """`cautions` are about the data or the whole comparison, and come before the models' own.
+    """`cautions` are about the data or the whole comparison.
 
     With each model's `traits` the summary speaks of the outbreak, and names the models only
     where they differ in some way that it cannot put into words. `group` is as for `traits`.
     """
     possible = [model for model in models if model.log_evidence > -math.inf]
-    first, *rivals = ranked = sorted(possible, key=lambda model: -_log_odds(model))
-    best, by_name = _outcome(first, rivals, alone=len(models) == 1)
-    sentences, is_whole = findings(possible, traits) if traits else ([], False)
-    if not is_whole or _is_weighted(possible):
-        sentences += by_name
-        if rivals and first.description:
-            sentences.append(f"In {_named(first.name)}: {_continued(first.description)}")
+    ranked = sorted(possible, key=lambda m: -m.log_evidence - math.log(m.prior_probability))
+    first, is_alone = ranked[0], len(models) == 1
     changes = bool(traits and traits[first.name].parts.keys() & {"step", "decay"})
-    r0 = _reproduction(first, rivals, group, changes)
-    sentences = r0 + sentences if len(models) == 1 else sentences + r0
+    r0, of_r0 = quoted_r0(ranked, group, changes)
+    best, account = None, Account([], [], [], [])
+    if doubts := _doubts(first, is_alone):
+        sentences = doubts + [f"Taken at face value: {each}" if r0 else each for each in of_r0]
+    elif is_alone:
+        sentences = [
+            *of_r0,
+            f"Only {named(first)} was run, so there is nothing to compare it with.",
+        ]
+    else:
+        best, account = _weighed(ranked, traits)
+        sentences = account.sentences + of_r0
+        if account.falls:
+            sentences.append("The strength of the evidence depends on the priors.")
+        elif scenarios and account.gaps and not any(g.change or g.untried for g in account.gaps):
+            sentences.append("The evidence is as strong under wider or narrower priors.")
+        if not all(map(is_reliable, ranked)):
+            sentences.append("Not every calculation was reliable, so treat this as provisional.")
+    told = _cautions(ranked, [model for model in models if model not in ranked], cautions, account)
+    return Verdict(best, " ".join(sentences), tuple(told), tuple(account.findings), r0)
 
-    cautions = list(cautions)
+
+def _doubts(first: ModelResult, is_alone: bool) -> list[str]:
+    """Why the leading model can bear no claim, if it cannot."""
+    subject = f"the model {named(first)}" if is_alone else f"the leading model, {named(first)},"
+    sentences = []
     if first.fit and first.fit.is_poor:
-        subject = "Even the leading model" if rivals else "The model"
-        sentences.append(f"{subject} fits the outbreak poorly.")
-    cautions += [f"{first.name}: {text}" for text in (first.fit.warnings if first.fit else ())]
-    if any(model.warnings for model in possible):
-        sentences.append("Not every calculation was reliable, so treat this as provisional.")
-    everyone = [*ranked, *(model for model in models if model not in possible)]
-    cautions += _merged({model.name: model.warnings for model in everyone})
-    if rivals and scenarios:
-        upsets, draws = _challenges(first, rivals, scenarios)
-        if upsets:
-            close = {model.name for model in _close(first, rivals)}
-            what = "order of the closest models" if upsets.keys() <= close else "ranking"
-            sentences.append(f"The {what} depends on the priors.")
-        elif best and not draws and not _unknown(scenarios):
-            sentences.append(
-                "The leading model stays ahead when the priors are made ten times wider or "
-                "narrower."
-            )
-        if told := list((upsets or (draws if best else {})).values()):
-            more = ", among others" * (len(told) > 2)
-            cautions.append(f"The priors matter: {joined(told[:2])}{more}.")
-        if unknown := _unknown(scenarios):
-            cautions.append(
-                f"The effect of {unknown} of the {len(scenarios)} changes of prior could not be "
-                "found reliably in the time allowed. To see one, run it as a model of its own."
-            )
-    cautions += _merged({model.name: model.prior_conflicts for model in ranked})
-    return Verdict(best, " ".join(sentences), tuple(cautions))
+        known = (_MISFITS[name] for name in _MISFITS if name in first.fit.failed)
+        reason = next(known, "outbreaks simulated from it are unlike this one")
+        sentences.append(f"T{subject[1:]} fails its fit check: {reason}.")
+    if not is_reliable(first):
+        sentences.append(f"The calculation for {subject} was unreliable.")
+    if sentences and not is_alone:
+        sentences.append("So the ranking may mislead, and no conclusion is drawn from it.")
+    return sentences
+
+
+def _weighed(
+    ranked: Sequence[ModelResult], traits: Mapping[str, Traits] | None
+) -> tuple[str | None, Account]:
+    first, *rivals = ranked
+    best, by_name = outcome(first, rivals)
+    if rivals and (words := first.description):
+        by_name.sentences.append(f"In {named(first)}: {words[0].lower()}{words[1:]}")
+    if not traits:
+        return best, by_name
+    by_claim, is_whole = findings(ranked, traits)
+    if is_whole and not is_weighted(ranked):
+        return best, by_claim
+    return best, Account(
+        by_claim.sentences + by_name.sentences,
+        by_claim.findings + by_name.findings,
+        by_claim.falls + by_name.falls,
+        by_claim.gaps + by_name.gaps,
+    )
+
+
+def _cautions(
+    ranked: Sequence[ModelResult],
+    impossible: Sequence[ModelResult],
+    about_the_data: Iterable[str],
+    account: Account,
+) -> Iterator[str]:
+    """What could change the conclusion comes first."""
+    first, sampling = ranked[0], _sampling(ranked)
+    misfit = " ".join(first.fit.warnings[:_MOST_TOLD]) if first.fit else ""
+    is_poor, is_doubtful = first.fit and first.fit.is_poor, not all(map(is_reliable, ranked))
+    if is_poor:
+        yield f"{first.name}: {misfit}"
+    yield from sampling * (not is_reliable(first))
+    yield from about_the_data
+    if account.falls:
+        more = "; and so on" * (len(account.falls) > _MOST_TOLD)
+        yield f"The priors matter: {'; '.join(account.falls[:_MOST_TOLD])}{more}."
+    yield from _merged({m.name: [w for w in m.warnings if not _is_sampling(w)] for m in ranked})
+    yield from sampling * (is_doubtful and is_reliable(first))
+    yield from _merged({model.name: model.prior_conflicts for model in ranked})
+    if misfit and not is_poor:  # why it could not be checked
+        yield f"{first.name}: {misfit}"
+    yield from _merged({model.name: model.warnings for model in impossible})
+    if untried := max((gap.untried for gap in account.gaps), default=0):
+        yield (
+            f"The effect of {counted(untried, 'change')} of prior could not be found reliably in "
+            "the time allowed. To see one, run it as a model of its own."
+        )
+    yield from sampling * (not is_doubtful)
+
+
+def _is_sampling(warning: str) -> bool:
+    return is_about_precision(warning) or _MORE_SAMPLING.search(warning) is not None
+
+
+def _sampling(ranked: Sequence[ModelResult]) -> list[str]:
+    """Every note on Monte Carlo error, as one line. Each model keeps its own in full."""
+    noted = [model for model in ranked if any(map(_is_sampling, model.warnings))]
+    clauses = []
+    if withheld := [model for model in noted if model.is_withheld]:
+        clauses.append(
+            f"too few effective draws support {named(*withheld)}, whose intervals and forecasts "
+            "are withheld"
+        )
+    if unreliable := [model for model in noted if not is_reliable(model)]:
+        clauses.append(f"the evidence of {named(*unreliable)} is unreliable, and supports no claim")
+    if rough := [f"{named(m)} (± {m.error:.2g})" for m in noted if m not in unreliable]:
+        clauses.append(f"{joined(rough)} fell short of the precision or length of run asked for")
+    mend = "iterations" if any(m.method == "power-posterior" for m in noted) else "time limit"
+    line = f"Monte Carlo error: {'; '.join(clauses)}. Raise the {mend}, or use tighter priors."
+    return [line] if noted else []
 
 
 def _merged(texts: Mapping[str, Sequence[str]]) -> Iterator[str]:
     """Each text once, after the names of all the models that it is about."""
     for text in dict.fromkeys(text for own in texts.values() for text in own):
         yield f"{', '.join(name for name in texts if text in texts[name])}: {text}"
-
-
-def _reproduction(
-    first: ModelResult, rivals: Sequence[ModelResult], group: str, changes: bool
-) -> list[str]:
-    """A sentence on R0, which holds only at first if transmission `changes` over time."""
-    quoted = {name: found for name, found in first.parameters.items() if name.startswith("R0")}
-    if not 0 < len(quoted) <= _MOST_QUOTED:
-        return []
-    levels, ratios = [], []
-    for place, (name, found) in enumerate(quoted.items()):
-        low, median, high = (_rough(v, found.median) for v in (found.low, found.median, found.high))
-        figure = f"{median} ({'95% interval ' * (not place)}{low} to {high})"
-        label = name.partition("[")[2][:-1]
-        if name.startswith("R0 ratio"):
-            ratios.append(f"{figure} for {label}")
-        else:
-            levels.append(figure + f" for {label.replace('=', ' ', 1)}" * bool(label))
-    subject = (
-        "Under the leading model, " * bool(rivals) + "R0" + f" within each {group}" * bool(group)
-    )
-    sentence = f"{subject} was {'at first ' * changes}about {joined(levels)}"
-    if ratios:
-        sentence += f", a ratio of {joined(ratios)}"
-    close = _close(first, rivals)
-    if own := quoted.get("R0"):
-        others = [model.parameters["R0"].median for model in close if "R0" in model.parameters]
-        if outside := [median for median in others if not own.low <= median <= own.high]:
-            sentence += f", but a close rival puts it at {_rough(outside[0], outside[0])}"
-    return [f"{sentence}."]
-
-
-def _close(first: ModelResult, rivals: Sequence[ModelResult]) -> list[ModelResult]:
-    return [model for model in rivals if _log_odds(first) - _log_odds(model) < MODERATE]
-
-
-def _rough(value: float, typical: float) -> str:
-    """To the places that give the typical value two figures, or three near the threshold of 1."""
-    places = 2 if typical < 1.995 else 1 if typical < 9.95 else 0
-    if round(value, places) == 1:  # which side of the threshold it lies on is the point
-        places = 2
-    return f"{value:,.{places}f}" if 10**-places <= value < 1e6 else f"{value:.1g}"
-
-
-def _continued(sentence: str) -> str:
-    return sentence[0].lower() + sentence[1:]
-
-
-def _is_weighted(models: Sequence[ModelResult]) -> bool:
-    return len({model.prior_probability for model in models}) > 1
-
-
-def _log_odds(model: ModelResult) -> float:
-    return model.log_evidence + math.log(model.prior_probability)
-
-
-def _outcome(
-    first: ModelResult, rivals: list[ModelResult], alone: bool
-) -> tuple[str | None, list[str]]:
-    if alone:
-        return None, [f"Only {_named(first.name)} was run, so there is nothing to compare it with."]
-    if not rivals:
-        return first.name, [f"Of these models only {_named(first.name)} can produce the data."]
-    gaps = [_log_odds(first) - _log_odds(rival) for rival in rivals]
-    tied = [
-        rival.name
-        for rival, gap in zip(rivals, gaps, strict=True)
-        if gap <= ERRORS_TO_SEPARATE * math.hypot(first.error, rival.error) + 1e-9
-    ]
-    near = _close(first, rivals)
-    close = [rival.name for rival in rivals if rival in near or rival.name in tied]
-    unequal = _is_weighted([first, *rivals])
-    measure = "posterior odds" if unequal else "a Bayes factor"
-    best, sentences = None, []
-    if tied:
-        sentences.append(
-            f"{_all_named([first.name, *tied])} cannot be separated: they differ by no more than "
-            "the error of the calculation."
-        )
-        if others := [name for name in close if name not in tied]:
-            sentences.append(f"The data say little against {_all_named(others)} either.")
-    elif close:
-        sentences.append(
-            f"The data do not choose clearly between {_all_named([first.name, *close])}: "
-            f"{_named(first.name)} leads, but with {measure} of only {ratio(gaps[0])}."
-        )
-    else:
-        best = first.name
-        subject = "With the prior probabilities given, the data" if unequal else "The data"
-        sentences.append(
-            f"{subject} {strength(gaps[0])}ly favour {_named(first.name)}, with {measure} of "
-            f"{ratio(gaps[0])} over the next best, {_named(rivals[0].name)}."
-        )
-    beaten = [(gap, r.name) for r, gap in zip(rivals, gaps, strict=True) if gap >= STRONG]
-    beaten = [(gap, name) for gap, name in beaten if name not in close]
-    for word, same in groupby(beaten if best is None else [], lambda pair: strength(pair[0])):
-        sentences.append(f"There is {word} evidence against {_all_named([n for _, n in same])}.")
-    return best, sentences
-
-
-def _challenges(
-    first: ModelResult, rivals: list[ModelResult], scenarios: Sequence[Scenario]
-) -> tuple[dict[str, str], dict[str, str]]:
-    """By rival: a change of prior under which it leads, and one under which it draws level."""
-    upsets: dict[str, str] = {}
-    draws: dict[str, str] = {}
-    for scenario in scenarios:
-        factors, errors = scenario.log_bayes_factors, scenario.errors
-        odds = {
-            model.name: factor + math.log(model.prior_probability)
-            for model in (first, *rivals)
-            if (factor := factors[model.name]) is not None
-        }
-        own = odds.pop(first.name, None)
-        if own is None or not odds:
-            continue
-        rival = max(odds, key=odds.__getitem__)
-        doubt = ERRORS_TO_SEPARATE * math.hypot(errors[rival] or 0.0, errors[first.name] or 0.0)
-        subject = (
-            f"the prior on {scenario.parameter} is" if scenario.parameter else "all priors are"
-        )
-        change = f"{subject} ten times {'wider' if scenario.factor > 1 else 'narrower'}"
-        if odds[rival] - own > doubt + 1e-9:
-            upsets.setdefault(rival, f"{_named(rival)} leads if {change}")
-        elif own - odds[rival] <= doubt:
-            draws.setdefault(rival, f"{_named(rival)} draws level if {change}")
-    return upsets, draws
-
-
-def _unknown(scenarios: Sequence[Scenario]) -> int:
-    return sum(None in scenario.log_bayes_factors.values() for scenario in scenarios)
-
-
-def _named(name: str) -> str:
-    """In quotes, or a name such as `no household` would read as part of the sentence."""
-    return f'"{name}"'
-
-
-def _all_named(names: Sequence[str]) -> str:
-    return joined([_named(name) for name in names])

@@ -3,10 +3,20 @@
 import math
 from collections.abc import Callable, Sequence
 
+from epifactor.analysis.gaps import is_contradicted
 from epifactor.analysis.results import POOR_FIT, ComparisonRecord, ModelResult, Scenario
 from epifactor.errors import counted
 from epifactor.present.tables import fit_word, is_possible, reference_model, rivals
 from epifactor.present.text import BLANK, Table, number, with_error
+
+# So that a column for each statistic fits the terminal.
+_SHORT = {
+    "final size": "size",
+    "cases so far": "cases",
+    "curve shape": "shape",
+    "weekly rhythm": "rhythm",
+    "spread of sizes": "spread",
+}
 
 
 def factor_words(factor: float) -> str:
@@ -23,19 +33,23 @@ def sensitivity(comparison: ComparisonRecord) -> Table:
         factors, errors = scenario.log_bayes_factors, scenario.errors
         cells = [with_error(factors.get(m.name), errors.get(m.name)) for m in others]
         change = f"{scenario.parameter or 'all priors'} {factor_words(scenario.factor)}"
+        change += " *" * _is_implausible(scenario, best)
         if set(cells) != {BLANK}:  # the note counts the rest
             rows.append([change, *cells, scenario.best])
     note = (
         f'Log Bayes factors against "{best.name}"; above 0 favours the other model. × widens a '
         f"prior and ÷ narrows it.{_gap_words(comparison.sensitivity, others)}"
     )
+    if any(_is_implausible(scenario, best) for scenario in comparison.sensitivity):
+        note += " * The data contradict this prior, so the verdict does not count it."
     headings = ("Priors", *(model.name for model in others), "Best")
     return Table(headings, rows, f"l{'r' * len(others)}l", note)
 
 
 def sensitivity_range(comparison: ComparisonRecord) -> Table:
-    """The least and greatest log Bayes factor of each rival, over all changes of priors."""
-    scenarios, rows = comparison.sensitivity, []
+    """The least and greatest log Bayes factor of each rival, over plausible changes of priors."""
+    best, rows = reference_model(comparison), []
+    scenarios = [each for each in comparison.sensitivity if not _is_implausible(each, best)]
     for model in rivals(comparison) if scenarios else ():
         found = [(model.log_bayes_factor, model.log_bayes_factor_error)]
         for scenario in scenarios:
@@ -49,7 +63,13 @@ def sensitivity_range(comparison: ComparisonRecord) -> Table:
         f"{counted(len(scenarios), 'change')} that widen or narrow the priors, together and one "
         f"at a time.{_gap_words(scenarios, rivals(comparison))}"
     )
+    if left := len(comparison.sensitivity) - len(scenarios):
+        note += f" That leaves out {left} that the data contradict."
     return Table(("Model", "As given", "Lowest", "Highest", "Best in"), rows, "lrrrr", note)
+
+
+def _is_implausible(scenario: Scenario, best: ModelResult) -> bool:
+    return is_contradicted(best, scenario.parameter, scenario.factor)
 
 
 def _gap_words(scenarios: Sequence[Scenario], others: Sequence[ModelResult]) -> str:
@@ -67,12 +87,13 @@ def fit(comparison: ComparisonRecord) -> Table:
         rows.append([model, fit_word(check), *map(_tail, tails), died_out])
         marked |= {(row, 1)} if check.is_poor else set()
         marked |= {(row, column) for column, tail in enumerate(tails, 2) if tail < POOR_FIT}
+        marked |= {(row, column) for column, name in enumerate(names, 2) if name in check.failed}
     is_selective = any(check.least_size for _, check in checks)
     note = (
         "The chance that data simulated from the fitted model are as extreme as the real data; "
         f"below {POOR_FIT} fails."
     ) + " Simulations that died out at once are left out." * is_selective
-    headings = ("Model", "Check", *(name.capitalize() for name in names), "Died out")
+    headings = ("Model", "Check", *(_SHORT.get(n, n).capitalize() for n in names), "Died out")
     table = Table(headings, rows, "ll" + "r" * (len(names) + 1), note, frozenset(marked))
     return table if is_selective else table.without("Died out")
 

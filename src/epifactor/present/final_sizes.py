@@ -6,7 +6,7 @@ from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.analysis.summaries import Estimate
 from epifactor.errors import joined
 from epifactor.present.sections import Plot, Section, Sheet
-from epifactor.present.tables import estimate_cells
+from epifactor.present.tables import estimate_cells, interval_text
 from epifactor.present.text import Table, percent
 from epifactor.record.final_sizes import FinalSizes
 
@@ -24,7 +24,7 @@ def section(comparison: ComparisonRecord) -> Section | None:
         return None
     risks, noun = _risks(model), sizes.noun
     figures = [
-        f"the {name} was {percent(e.median)} ({percent(e.low)} to {percent(e.high)})"
+        f"the {name} was {percent(e.median)} ({interval_text(e, percent)})"
         for name, e in list(risks.items())[:_MOST_QUOTED]
     ]
     paragraphs = [
@@ -39,7 +39,7 @@ def section(comparison: ComparisonRecord) -> Section | None:
     plot = Plot("final_sizes", caption, (model.name,), (6.4, 3.1))
     return Section(
         "Final sizes",
-        f'Under "{model.name}", {joined(figures)}.' * bool(figures),
+        f'Under "{model.name}", {joined(figures)}.' if figures and not model.is_withheld else "",
         paragraphs,
         [Table(("Risk", "Median", "95% interval"), rows, "lrr"), _counts(model, noun)],
         [plot] * bool(model.final_sizes),

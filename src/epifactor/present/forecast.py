@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 
 from epifactor.analysis.predictions import Counts, ForecastRecord, Outlook, Projection
+from epifactor.analysis.reliability import NEGLIGIBLE
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.analysis.summaries import Estimate
 from epifactor.present.sections import Plot, Section, Sheet
+from epifactor.present.tables import WITHHELD, flaw_of
 from epifactor.present.text import Table, moment, number, paragraph, probability, table_text
 from epifactor.present.units import UNKNOWN_UNIT
 
@@ -21,7 +23,11 @@ def section(comparison: ComparisonRecord) -> Section | None:
     if not outlooks:
         return None
     best, outlook = next(iter(outlooks.items()))
-    over = sum(comparison[name].probability * each.over for name, each in outlooks.items())
+    known = {name: comparison[name].probability for name in outlooks}
+    known = {name: share for name, share in known.items() if not comparison[name].is_withheld}
+    if sum(known.values()) < 1 - NEGLIGIBLE:
+        return Section("What comes next", " ".join(outlook.notes))
+    over = sum(share * outlooks[name].over for name, share in known.items()) / sum(known.values())
     answer = f"The chance that it was over when recording stopped is {_percent(over)}."
     paragraphs = [
         f'Under "{best}", the number then infective was {_spread(outlook.infective)}, and the '
@@ -39,6 +45,8 @@ def section(comparison: ComparisonRecord) -> Section | None:
         tables = [by_interval(forecast, _MOST_ROWS_IN_A_REPORT), *tables, *_totals(forecast)]
         caption = "Cases recorded so far, and those to come, averaged over the models."
         plots.append(Plot("forecast", caption, size=(5.4, 2.9)))
+    if flaw := flaw_of(comparison[best]):
+        answer += f" But the leading model {flaw}, so this may mislead."
     return Section("What comes next", answer, [*paragraphs, *dict.fromkeys(notes)], tables, plots)
 
 
@@ -125,6 +133,8 @@ def _totals(forecast: ForecastRecord) -> Iterator[Table]:
 def _outlooks(heading: str, outlooks: dict[str, Outlook]) -> Table:
     rows = [
         [name, _share(each.over), *map(_spread, (each.infective, each.final_size))]
+        if not math.isnan(each.over)
+        else [name, *[WITHHELD] * 3]
         for name, each in outlooks.items()
     ]
     note = "The chance that it was over, and the number infective, when recording stopped."

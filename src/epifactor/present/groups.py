@@ -32,7 +32,7 @@ def section(comparison: ComparisonRecord) -> Section | None:
     rows = min(len(model.groups), MOST_PLOTTED) + len(level_names(model))
     caption = f"R0 in each {grouping.column} under “{model.name}”: medians and 95% intervals."
     plot = Plot("forest", caption, (model.name,), (4.4, 1.0 + 0.19 * rows))
-    has_plot = all("R0" in group.parameters for group in model.groups)
+    has_plot = not model.is_withheld and all("R0" in group.parameters for group in model.groups)
     return Section(
         "The groups",
         paragraphs=paragraphs,

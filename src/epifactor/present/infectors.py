@@ -8,6 +8,7 @@ from epifactor.analysis.links import START, Transmission
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.errors import counted
 from epifactor.present.sections import Plot, Section, Sheet
+from epifactor.present.tables import WITHHELD, interval_text
 from epifactor.present.text import Table, number, probability
 from epifactor.present.tree_layout import LIKELY, is_guesswork, tree_size
 from epifactor.present.units import time_unit
@@ -56,9 +57,8 @@ def section(comparison: ComparisonRecord) -> Section | None:
     if interval := found.generation_interval:
         paragraphs.append(
             f"The mean generation interval, from one infection to the next that it caused, was "
-            f"{number(interval.median)} {unit}s ({number(interval.low)} to "
-            f"{number(interval.high)}). That is as realised: running out of susceptibles, or "
-            "stopping the record early, shortens it."
+            f"{number(interval.median)} {unit}s ({interval_text(interval, number)}). That is as "
+            "realised: running out of susceptibles, or stopping the record early, shortens it."
         )
         caption = "The time from an infector's infection to the case's."
         plots.append(Plot("generation_interval", caption, (model.name,), margins=_MARGINS))
@@ -99,7 +99,7 @@ def _name(found: Transmission, person: int) -> str:
 def _spreaders(found: Transmission, is_running: bool) -> Table:
     top = np.argsort(-found.secondary_cases[:, 0], kind="stable")[:_ROWS]
     rows = [
-        [_name(found, person), f"{mean:.1f}", f"{low:.0f} to {high:.0f}"]
+        [_name(found, person), f"{mean:.1f}", f"{low:.0f} to {high:.0f}" if low >= 0 else WITHHELD]
         for person, (mean, low, high) in zip(top, found.secondary_cases[top], strict=True)
         if mean >= 0.05
     ]

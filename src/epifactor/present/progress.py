@@ -73,7 +73,7 @@ class Display:
         words = "cannot produce the data"
         if is_possible(result):
             words = f"log evidence {with_error(result.log_evidence, result.error)}"
-            if reproduction := result.parameters.get("R0"):
+            if (reproduction := result.parameters.get("R0")) and not result.is_withheld:
                 words += f", R0 {number(reproduction.median)}"
         with self._lock:
             self._seconds.append(result.seconds)

@@ -88,10 +88,11 @@ class _Plots:
     def routes(self, model: ModelResult) -> list[Plot]:
         caption = "The share of infections by each route, with 95% intervals."
         size = (4.4, 0.7 + 0.3 * len(model.route_shares))
-        return [Plot("route_shares", caption, (model.name,), size)] if model.route_shares else []
+        is_shown = model.route_shares and not model.is_withheld
+        return [Plot("route_shares", caption, (model.name,), size)] if is_shown else []
 
     def inferences(self, model: ModelResult) -> list[Plot]:
-        names = [name for name in model.priors if name in model.draws]
+        names = [name for name in model.priors if name in model.draws and not model.is_withheld]
         found = [
             _small("posterior", f"Prior and posterior of {name}.", (name, model.name))
             for name in names[:_MOST_PANELS]

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable
 
+from epifactor.analysis.reliability import is_reliable
 from epifactor.analysis.results import ComparisonRecord, FitCheck, ModelResult
 from epifactor.analysis.summaries import Estimate
+from epifactor.errors import joined
 from epifactor.present.text import (
     BLANK,
     Table,
@@ -20,6 +22,7 @@ from epifactor.present.units import is_date, is_share, meaning, parameter_unit
 from epifactor.record.outbreak import Outbreak
 
 LOG_BAYES_FACTOR = "Log Bayes factor"
+WITHHELD = "withheld"
 _LONGEST_NAME_IN_HEADING = 40  # an unnamed model goes by its whole expression
 _ESTIMATE_HEADINGS = ("Mean", "Median", "95% interval")
 
@@ -36,6 +39,10 @@ def ranking(comparison: ComparisonRecord) -> Table:
     if len({model.prior_probability for model in comparison.models}) > 1:
         weights = (f"{m.name} {number(m.prior_probability)}" for m in comparison.ranked)
         note += f" Prior probabilities: {'; '.join(weights)}."
+    if flaw := flaw_of(comparison.ranked[0]):
+        note += f" The leading model {flaw}, so these figures may mislead."
+    if doubted := [f'"{m.name}"' for m in comparison.ranked[1:] if _is_doubted(m)]:
+        note += f" The evidence of {joined(doubted)} is unreliable."
     headings = ("Model", "Log evidence", LOG_BAYES_FACTOR, "Bayes factor", "Probability", "Method")
     return Table(headings, rows, "lrrrrl", note)
 
@@ -43,13 +50,26 @@ def ranking(comparison: ComparisonRecord) -> Table:
 def brief_ranking(comparison: ComparisonRecord) -> Table:
     """With the outcome of the fit check in place of the method."""
     table = ranking(comparison).without(LOG_BAYES_FACTOR, "Method")
-    checks = [model.fit for model in comparison.ranked]
-    rows = [
-        [*row, fit_word(fit) if fit else ""] for row, fit in zip(table.rows, checks, strict=True)
-    ]
-    marked = frozenset((row, 4) for row, fit in enumerate(checks) if fit and fit.is_poor)
-    whole = Table((*table.headings, "Fit check"), rows, f"{table.align}l", table.note, marked)
+    rows, marked = [], set()
+    for row, (cells, model) in enumerate(zip(table.rows, comparison.ranked, strict=True)):
+        fit = fit_word(model.fit) if model.fit else ""
+        rows.append([*cells, fit, "UNRELIABLE" * _is_doubted(model)])
+        marked |= {(row, 4)} if model.fit and model.fit.is_poor else set()
+        marked |= {(row, 5)} if _is_doubted(model) else set()
+    headings = (*table.headings, "Fit check", "Sampling")
+    whole = Table(headings, rows, f"{table.align}ll", table.note, frozenset(marked))
     return whole.without_empty_columns()
+
+
+def flaw_of(model: ModelResult) -> str:
+    """What stops a model from bearing a claim, as words that follow its name; or nothing."""
+    if model.fit and model.fit.is_poor:
+        return "fails its fit check"
+    return "was not computed reliably" * _is_doubted(model)
+
+
+def _is_doubted(model: ModelResult) -> bool:
+    return is_possible(model) and not is_reliable(model)
 
 
 def fit_word(check: FitCheck) -> str:
@@ -97,7 +117,9 @@ def key_estimates(model: ModelResult, outbreak: Outbreak, most: int = 6) -> Tabl
     under = (
         f'"{model.name}"' if len(model.name) <= _LONGEST_NAME_IN_HEADING else "the leading model"
     )
-    return Table((f"Under {under}", "Median", "95% interval"), rows, "lrr")
+    is_poor = model.fit and model.fit.is_poor
+    note = "This model fails its fit check, so these may mislead." if is_poor else ""
+    return Table((f"Under {under}", "Median", "95% interval"), rows, "lrr", note)
 
 
 def prior_texts(model: ModelResult, outbreak: Outbreak) -> dict[str, str]:
@@ -124,8 +146,13 @@ def route_shares(model: ModelResult) -> Table:
 
 
 def estimate_cells(estimate: Estimate, show: Callable[[float], str]) -> list[str]:
-    interval = f"{show(estimate.low)} to {show(estimate.high)}"
-    return [show(estimate.mean), show(estimate.median), interval]
+    return [show(estimate.mean), show(estimate.median), interval_text(estimate, show)]
+
+
+def interval_text(estimate: Estimate, show: Callable[[float], str]) -> str:
+    return (
+        WITHHELD if math.isnan(estimate.low) else f"{show(estimate.low)} to {show(estimate.high)}"
+    )
 
 
 def _as_date(outbreak: Outbreak) -> Callable[[float], str]:

@@ -20,6 +20,17 @@ def chosen_model(result: ComparisonRecord, name: str | None) -> ModelResult:
     return model
 
 
+def supported_model(result: ComparisonRecord, name: str | None) -> ModelResult:
+    """For a plot of a posterior, or of intervals."""
+    model = chosen_model(result, name)
+    if model.is_withheld:
+        raise SettingsError(
+            f"This plot is withheld, as too few effective draws support {model.name!r}. Raise the "
+            "time limit, or use tighter priors. ef.plots.trace shows the draws."
+        )
+    return model
+
+
 def check_result(result: object) -> None:
     if not isinstance(result, ComparisonRecord):
         raise SettingsError(

@@ -84,6 +84,8 @@ def _forecast_of(result: ComparisonRecord | ForecastRecord) -> ForecastRecord:
         return result
     check_result(result)
     if result.projection is None:
+        if (outlook := result.ranked[0].outlook) and outlook.notes:
+            raise SettingsError(" ".join(outlook.notes))
         raise SettingsError(
             "This comparison has no forecast. Read the data with until= if the outbreak may "
             "still be going."

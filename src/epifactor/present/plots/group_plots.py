@@ -8,7 +8,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.present import groups
-from epifactor.present.plots.choosing import chosen, chosen_model, required
+from epifactor.present.plots.choosing import chosen, required, supported_model
 from epifactor.present.style import COLOURS, GREY, legend, name_rows, styled
 
 
@@ -23,7 +23,7 @@ def forest(
 
     Of very many groups, it shows some that are evenly spread from the lowest to the highest.
     """
-    found = chosen_model(result, model)
+    found = supported_model(result, model)
     every = required(found.groups, found, "groups", "Read the data with --group.")
     shown = sorted(every, key=lambda g: chosen(g.parameters, parameter, "parameter").median)
     if len(shown) > groups.MOST_PLOTTED:

@@ -14,6 +14,7 @@ from epifactor.present.plots.choosing import (
     chosen,
     chosen_model,
     required,
+    supported_model,
 )
 from epifactor.present.style import (
     BLUE,
@@ -30,6 +31,9 @@ from epifactor.present.style import (
 )
 from epifactor.present.units import length_words, time_unit
 from epifactor.record.outbreak import Outbreak, Windows
+
+_HEADROOM = 2.0  # a band is cut off at this many times the recorded cases, or it would flatten them
+_CORNER: dict[str, Any] = {"verticalalignment": "top", "fontsize": "small", "color": INK}
 
 
 def epidemic_curve(result: ComparisonRecord | Outbreak, *, ax: Axes | None = None) -> Axes:
@@ -81,6 +85,15 @@ def predictive(
     (line,) = ax.step(steps, [*range(len(times) + 1), len(times)], where="post", color=INK)
     legend(ax, [(line, "recorded"), *entries], columns=4)
     count_axis(ax)
+    if max(band.high) > (top := _HEADROOM * len(times)):
+        ax.set_ylim(top=top)
+        ax.text(
+            0.02,
+            0.97,
+            f"The band goes on to {max(band.high):,.0f}",
+            **_CORNER,
+            transform=ax.transAxes,
+        )
     return ax
 
 
@@ -88,7 +101,7 @@ def infective(
     result: ComparisonRecord, model: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """How many people were infective at each time, as the model infers it."""
-    found = chosen_model(result, model)
+    found = supported_model(result, model)
     band = required(found.infective, found, "number infective", NEEDS_CHECKS)
     ax = styled(ax, ylabel="People infective")
     legend(ax, draw_band(ax, band, result.outbreak))
@@ -121,6 +134,8 @@ def fit_statistic(
         "curve shape": "Departure from the usual shape",
         "cases so far": "Cases so far",
         "spread of sizes": "Spread of the groups' sizes",
+        "weekly rhythm": "Strength of a weekly rhythm",
+        "scatter": "Scatter between neighbours",
     }
     ax = styled(ax, labels.get(statistic, statistic), "Simulations")
     values = np.array([found.observed, *found.simulated])

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from epifactor.analysis.results import ComparisonRecord
-from epifactor.present.plots.choosing import chosen, chosen_model, required
+from epifactor.present.plots.choosing import chosen, chosen_model, required, supported_model
 from epifactor.present.style import (
     BLUE,
     COLOURS,
@@ -32,7 +32,7 @@ def posterior(
     result: ComparisonRecord, parameter: str, model: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """A parameter's posterior against its prior, over the range of the posterior."""
-    found = chosen_model(result, model)
+    found = supported_model(result, model)
     draws = chosen(found.draws, parameter, "parameter").ravel()
     draws = draws[np.isfinite(draws)]
     ax = styled(ax, ylabel="Density")
@@ -85,7 +85,7 @@ def route_shares(
     result: ComparisonRecord, model: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """The share of the infections that each route caused: the mean and its 95% interval."""
-    found = chosen_model(result, model)
+    found = supported_model(result, model)
     shares = required(found.route_shares, found, "route shares", "They need several routes.")
     ax = styled(ax, "Share of infections")
     rows = range(len(shares))
