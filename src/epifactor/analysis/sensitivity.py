@@ -63,7 +63,7 @@ def _variations(target: Target) -> Iterator[tuple[str | None, float, dict[str, P
 
 def _log_ratio(target: Target, priors: Mapping[str, Prior], values: Mapping[str, Floats]) -> Floats:
     ratios = [
-        priors[p.name].log_density(values[p.name]) - p.prior.log_density(values[p.name])
+        replace(p, prior=priors[p.name]).log_prior(values) - p.log_prior(values)
         for p in target.space.parameters
         if p.name in priors
     ]
@@ -164,14 +164,12 @@ def prior_conflicts(
     }
     conflicts = []
     for parameter in target.space.parameters:
-        median, most = float(np.median(evidence.draws[parameter.name])), parameter.prior.support[1]
-        low, high = parameter.prior.quantile([_CONFLICT_TAIL, 1 - _CONFLICT_TAIL])
+        drawn, (law, scale) = evidence.draws[parameter.name], parameter.prior.split(evidence.draws)
+        median, own, most = float(np.median(drawn)), np.median(drawn / scale), law.support[1]
+        low, high = law.quantile([_CONFLICT_TAIL, 1 - _CONFLICT_TAIL])
         # A value near 0 under a density that is flat there is a vague prior, not a conflict.
-        peaked = (
-            parameter.prior.log_density(median)
-            < parameter.prior.log_density(parameter.prior.quantile(0.5)) - 2
-        )
-        outside = (median > high or median < low) and peaked
+        peaked = law.log_density(own) < law.log_density(law.quantile(0.5)) - 2
+        outside = (own > high or own < low) and peaked
         if outside or gains.get(without_level(parameter.name), 0.0) > (
             _CONFLICT_GAIN if most == math.inf else 1.0
         ):

@@ -10,7 +10,7 @@ from epifactor.arrays import Flags, Floats
 from epifactor.evidence import emulation
 from epifactor.evidence.importance import importance_sampling
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
-from epifactor.likelihood.interface import Conjugate, Evaluated
+from epifactor.likelihood.interface import Evaluated
 from epifactor.likelihood.space import Space
 from epifactor.numerics import quadrature
 from epifactor.numerics.diagnostics import precision_warnings
@@ -31,15 +31,12 @@ _LATTICE_SECONDS = 2.5  # beyond which importance sampling takes over
 _LEAST_DRAWS, _MOST_SECONDS = 2000, 30.0  # of that sampling, should an emulator fail
 
 
-def closed_form(likelihood: Conjugate, run: Run) -> Evidence:
-    total, draws = likelihood.integrated(run.generator(), DRAWS)
-    chains = {name: row.reshape(4, -1) for name, row in draws.items()}
-    details = {"calculation": "closed form"}
-    return Evidence(total, 0.0, "exact", chains, independent_draws=True, details=details)
-
-
 def integrate(likelihood: Evaluated, run: Run) -> Evidence:
     """Integrate, and do so again if the likelihood proves too rough where the posterior lies."""
+    if closed := likelihood.integrated(np.random.default_rng(run.seeds), DRAWS):
+        chains = {name: row.reshape(4, -1) for name, row in closed[1].items()}
+        details: dict[str, float | str] = {"calculation": "closed form"}
+        return Evidence(closed[0], 0.0, "exact", chains, independent_draws=True, details=details)
     space = likelihood.space
     allowed = run.precision / 3 if run.is_rough else min(_LIKELIHOOD_TOLERANCE, run.precision / 3)
     peak = _peak(likelihood, allowed, run) if len(space) and likelihood.is_smooth else None

@@ -17,7 +17,6 @@ from epifactor.likelihood.choice import Kinds, candidates, obstacles
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import (
     Augmented,
-    Conjugate,
     Estimated,
     Evaluated,
     Likelihood,
@@ -102,8 +101,6 @@ class Estimation:
 
     def _integrate(self, method: str, ladder: Ladder) -> Evidence:
         likelihood, run = self.likelihood, self.run
-        if isinstance(likelihood, Conjugate):
-            return direct.closed_form(likelihood, run)
         if isinstance(likelihood, Evaluated):
             return direct.integrate(likelihood, run)
         if isinstance(likelihood, Estimated):

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epifactor.arrays import Floats
 from epifactor.evidence.records import Evidence
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
@@ -39,8 +40,19 @@ def with_plateau(
             level = estimate(replace(target, bound=replace(target.bound, model=model)))
         except ImpossibleData:
             return found
-        slope = float(np.mean(prior > reached)) / mass - 1  # which neither estimate covers
-        return _joined(found, level, rate, edge, mass, slope, run.generator())
+        # The plateau's own draws of the other parameters say how much of the prior lies on it.
+        law, scale = rate.prior.split({name: rows.ravel() for name, rows in level.draws.items()})
+        quantiles, scales = (
+            law.quantile(_PROBABILITIES),
+            np.broadcast_to(scale, level.draws[rate.name].size),
+        )
+        masses, nearer = (
+            1 - quantiles.searchsorted(x / scales) / len(prior) for x in (edge, reached)
+        )
+        if not masses.any():
+            return found
+        slope = float(nearer.mean() / masses.mean()) - 1  # which neither estimate covers
+        return _joined(found, level, rate, edge, masses, slope, run.generator())
     if np.median(prior) > 30 * reached:
         warning = (
             f"Everyone was infected and the prior on {rate.name} is vague, so some of the evidence "
@@ -71,12 +83,13 @@ def _joined(
     level: Evidence,
     rate: Parameter,
     edge: float,
-    mass: float,
+    masses: Floats,
     slope: float,
     random: np.random.Generator,
 ) -> Evidence:
-    """`mass` is the prior's above the `edge`, and `slope` how much more lies on the way there."""
-    drawn = found.draws[rate.name]
+    """`masses` has the prior's above the `edge` at each draw of the `level`, and `slope` is how
+    much more lies on the way there."""
+    drawn, mass = found.draws[rate.name], float(masses.mean())
     below = found.log_evidence + math.log(np.mean(drawn <= edge))
     total = float(np.logaddexp(below, level.log_evidence + math.log(mass)))
     share = -math.expm1(below - total)
@@ -84,9 +97,10 @@ def _joined(
         return found
     doubt = math.hypot(level.error, _UNEVENNESS, slope / 2)
     is_replaced = (random.random(drawn.shape) < share) | (drawn > edge)
-    donors = random.integers(level.draws[rate.name].size, size=drawn.shape)
-    tail = rate.prior.quantile(1 - mass * random.random(drawn.shape))
-    others = {name: rows.ravel()[donors] for name, rows in level.draws.items()} | {rate.name: tail}
+    donors = random.choice(len(masses), drawn.shape, p=masses / masses.sum())
+    others = {name: rows.ravel()[donors] for name, rows in level.draws.items()}
+    law, scale = rate.prior.split(others)
+    others[rate.name] = scale * law.quantile(1 - masses[donors] * random.random(drawn.shape))
     warning = (
         f"Everyone was infected and the prior on {rate.name} is vague, so {share:.0%} of the "
         "posterior lies at rates that infect everyone at once. Use a plausible prior."

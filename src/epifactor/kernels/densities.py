@@ -13,7 +13,8 @@ from epifactor.kernels.jit import inlined, routine
 
 Records = Any  # a structured array, or one of its rows
 
-GAMMA, WEIBULL, LOG_NORMAL, UNIFORM, CUSTOM = range(5)  # families of distribution
+# Families of distribution. A RELATIVE prior is log-normal, times a power of another parameter.
+GAMMA, WEIBULL, LOG_NORMAL, UNIFORM, CUSTOM, RELATIVE = range(6)
 BY_SCALE, BY_MEAN, BY_INVERSE_MEAN = range(3)  # what the scale slot of a distribution holds
 LARGEST_EXPONENT = 300.0  # so that no product overflows or becomes a false zero
 
@@ -25,7 +26,7 @@ def record_type(integers: str, floats: str = "", width: type = np.int64) -> np.d
 
 FUNCTION = "kind address first second third fourth"  # a formula or a user's code, and its slots
 LAW = record_type(f"{FUNCTION} scale", "low high")
-DENSITY = record_type("kind address", "first second third fourth constant low high")
+DENSITY = record_type("kind address anchor", "first second third fourth constant low high")
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -64,14 +65,14 @@ def prepare_density(law: Records, values: Floats, density: Records) -> None:
     elif law.kind == WEIBULL:
         second = math.log(second) - (0.0 if law.scale == BY_SCALE else math.lgamma(1 + 1 / first))
         density.constant = math.log(first)
-    elif law.kind == LOG_NORMAL:
+    elif law.kind in (LOG_NORMAL, RELATIVE):
         if law.scale != BY_SCALE:
             second = math.log(second) - first * first / 2
         density.constant = -math.log(first) - _LOG_ROOT_TWO_PI
     elif law.kind == UNIFORM:
         density.low, density.high = first, second
         density.constant = -math.log(second - first) if second > first else -math.inf
-    density.kind, density.address = law.kind, law.address
+    density.kind, density.address, density.anchor = law.kind, law.address, law.third
     density.first, density.second = first, second
     density.third, density.fourth = values[law.third], values[law.fourth]
 
@@ -117,5 +118,12 @@ def set_parameters(position: Floats, densities: Records, values: Floats) -> floa
             value = density.low + bounded_exp(coordinate)
             total += coordinate
         values[parameter] = value
-        total += log_density(density, value, coordinate)  # every family that reads it starts at 0
+    for parameter in range(len(position)):
+        # Every family that reads the logarithm starts at 0, so the coordinate is that logarithm.
+        density, log_value = densities[parameter], position[parameter]
+        if density.kind == RELATIVE:
+            centre = density.second + density.fourth * math.log(values[density.anchor])
+            total += density.constant - log_value - ((log_value - centre) / density.first) ** 2 / 2
+        else:
+            total += log_density(density, values[parameter], log_value)
     return total

@@ -1,4 +1,5 @@
-"""The evidence in closed form: known times, even mixing, and gamma priors on the rates."""
+"""Known times under even mixing, whose likelihood has a closed form. With gamma priors on the
+rates, so has the evidence."""
 
 import math
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from epifactor.arrays import Floats
 from epifactor.errors import ModelError
 from epifactor.likelihood.augmented.feasibility import infective_before, refuse_orphans
 from epifactor.likelihood.history import Histories
-from epifactor.likelihood.interface import Conjugate, Values, row_count, rows_in_turn
+from epifactor.likelihood.interface import Evaluated, Values, row_count, rows_in_turn
 from epifactor.likelihood.target import Target
 from epifactor.record.history import History
 from epifactor.runtime import Run
@@ -23,8 +24,8 @@ class RateFactor(NamedTuple):
     exposure: float
 
 
-class ClosedForm(Conjugate):
-    calculation = "closed form"
+class ClosedForm(Evaluated):
+    seconds = 1e-6
 
     @classmethod
     def obstacle(cls, target: Target) -> str | None:
@@ -39,12 +40,9 @@ class ClosedForm(Conjugate):
             law = form.law(distribution)
             if law.formula.family == "gamma" and law.scale == "scale":
                 rates.add(law.formula.slots[1])
-        is_conjugate = all(
-            slot in rates and prior.formula.family == "gamma"
-            for slot, prior in enumerate(form.priors)
-        )
-        if route.decays or route.steps or not is_conjugate:
-            return "a closed form needs every unknown to be a constant rate with a gamma prior"
+        is_simple = rates >= set(range(len(form.parameters)))
+        if route.decays or route.steps or not is_simple:
+            return "a closed form needs every unknown to be a constant rate"
         return None
 
     def __init__(self, target: Target) -> None:
@@ -86,7 +84,9 @@ class ClosedForm(Conjugate):
             total += events * np.log(rate) - rate * exposure
         return total
 
-    def integrated(self, random: np.random.Generator, count: int) -> tuple[float, Values]:
+    def integrated(self, random: np.random.Generator, count: int) -> tuple[float, Values] | None:
+        if any(prior.formula.family != "gamma" for prior in self.target.form.priors):
+            return None
         total, draws = self.constant, {}
         for slot, events, exposure in self.factors:
             parameter = self.space.parameters[slot]

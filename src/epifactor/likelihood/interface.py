@@ -136,13 +136,9 @@ class Evaluated(Likelihood):
         """A far cheaper likelihood, and the power to which it has about this one's shape."""
         return None
 
-
-class Conjugate(Evaluated):
-    """One whose integral against the prior has a closed form."""
-
-    @abstractmethod
-    def integrated(self, random: np.random.Generator, count: int) -> tuple[float, Values]:
-        """The log evidence, and independent draws from the posterior."""
+    def integrated(self, random: np.random.Generator, count: int) -> tuple[float, Values] | None:
+        """The log evidence and independent posterior draws, if they have a closed form."""
+        return None
 
 
 class Estimated(Likelihood):

@@ -11,6 +11,7 @@ _DENSITIES = {
     "weibull": densities.WEIBULL,
     "log normal": densities.LOG_NORMAL,
     "uniform": densities.UNIFORM,
+    "relative": densities.RELATIVE,
 }
 _SCALES = {
     "scale": densities.BY_SCALE,

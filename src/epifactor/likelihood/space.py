@@ -54,7 +54,7 @@ class Space:
         positions = self.plain(positions)
         for column, parameter in enumerate(self.parameters):
             (low, high), coordinate = parameter.prior.support, positions[..., column]
-            total += parameter.prior.log_density(values[parameter.name]) + coordinate
+            total += parameter.log_prior(values) + coordinate
             if high < np.inf:
                 total += np.log(high - low) - 2 * np.logaddexp(0, coordinate)
             # Values stop at e^-300, so carry on the density's power law below that.
@@ -80,4 +80,9 @@ class Space:
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         if not self.parameters:
             return np.empty((count, 0))
-        return self.positions({p.name: p.prior.sample(random, count) for p in self.parameters})
+        values = {p.name: p.prior.sample(random, count) for p in self.parameters}
+        for parameter in self.parameters:
+            law, scale = parameter.prior.split(values)
+            if law is not parameter.prior:
+                values[parameter.name] = scale * law.sample(random, count)
+        return self.positions(values)

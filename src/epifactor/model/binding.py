@@ -1,6 +1,5 @@
 """Tie a model to a population: name its unknowns and give each a prior."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,7 +8,8 @@ from epifactor.errors import DataError, ModelError, list_some, suggest
 from epifactor.model.bound import BoundModel
 from epifactor.model.contacts import Contacts
 from epifactor.model.custom import CustomDistribution, CustomPart
-from epifactor.model.distributions import Distribution, Exp, Gamma, LogNormal
+from epifactor.model.default_priors import DefaultPriors, ranged_prior
+from epifactor.model.distributions import Distribution, Gamma
 from epifactor.model.final_sizes import SizeScales, without_time
 from epifactor.model.models import Model
 from epifactor.model.part import (
@@ -27,12 +27,12 @@ from epifactor.model.person_factors import LevelModifier
 from epifactor.model.pooling import By, Varying
 from epifactor.model.prior_limits import check_period, check_prior
 from epifactor.model.setting import Scales, Setting
+from epifactor.model.transmission import Route
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
 
 _RATES = ("beta", "rate", "decay")  # the slots that a blanket prior fills
 _SPREAD_PRIOR = Gamma(2, 4)  # groups typically differ by a factor of 1.2 to 2.5
-_NORMAL_97_5 = 1.959964
 
 
 def bind(
@@ -53,7 +53,7 @@ def bind(
     scales = Scales(outbreak)
     if outbreak.sizes is not None:
         model = without_time(model, outbreak.sizes, tuple(means or ()))
-        scales = SizeScales(outbreak, model=model)
+        scales = SizeScales(outbreak)
     return _Binder(setting, prior, scales, means or {})(model)
 
 
@@ -118,7 +118,23 @@ class _Binder:
         self.ranged: set[str] = set()
 
     def __call__(self, model: Model) -> BoundModel:
-        bound = model.rebuilt(self._bind_part)
+        # The default priors of the routes rest on the periods', so those are bound first. Their
+        # parameters keep their place in the order all the same.
+        periods: dict[str, Any] = {}
+        own: dict[str, list[Parameter]] = {}
+        self.defaults = self.scales and DefaultPriors(model, self.scales, periods)
+        for label, period in reversed(model.periods.items()):
+            is_law = isinstance(period, Distribution)
+            periods[label] = self._bind_part(label, period) if is_law else period  # type: ignore[arg-type]
+            own[label], self.parameters = self.parameters, []
+
+        def bind_part(label: str, part: Part) -> Part:
+            if not isinstance(part, Distribution):
+                return self._bind_part(label, part)
+            self.parameters += own[label]
+            return periods[label]
+
+        bound = model.rebuilt(bind_part)
         return BoundModel(
             bound, tuple(self.parameters), tuple(self.by_columns), (), frozenset(self.ranged)
         )
@@ -155,32 +171,27 @@ class _Binder:
         def unset() -> tuple[Prior, bool]:
             if blanketed:
                 return self.blanket, False
-            if self.scales is None:
+            if self.scales is None or self.defaults is None:
                 raise ModelError(
                     f"{name} is not set, and default priors need an outbreak to take their scale "
                     f"from. Give {slot}= a number or a prior in {type(part).__name__}(...)."
                 )
+            if isinstance(part, Route) and slot == "beta":
+                contacts = at_prior_median(part).typical_contacts(self.scales.typical)
+                return self.defaults.route_rate(contacts or 1.0), True
             if not is_scale:
-                return part.default_prior(slot, self._scales_given_means()), True
+                return part.default_prior(slot, self.scales), True
             if not (by_mean or (shape and slot == "rate")):
                 raise ModelError(f"Give {name} a prior inside its {type(content).__name__}(...).")
-            # Every period has the same prior on its mean, whatever its shape.
             stages = shape if shape and not by_mean else 1.0
             if label not in self.means:
-                return Exp(self.scales.period / stages), True
+                return self.defaults.period_rate(label, stages), True
             self.ranged.add(label)
-            low, high = map(math.log, self.means[label])
-            sigma = (high - low) / (2 * _NORMAL_97_5)
-            return LogNormal(math.log(stages) - (low + high) / 2, sigma), False
+            return ranged_prior(*self.means[label], stages), False
 
         if by_mean:
             return _Filling(f"{label}.inverse_mean", POSITIVE, unset, True)
         return _Filling(name, part.slot_range(slot), unset)
-
-    def _scales_given_means(self) -> Scales:
-        assert self.scales is not None
-        known = self.means.get("period")
-        return replace(self.scales, known_period=known and math.sqrt(known[0] * known[1]))
 
     def _fill(self, content: Any, filling: _Filling) -> Any:
         if isinstance(content, Pooling) and self.setting.levels is None:

@@ -78,8 +78,6 @@ class Distance(Extensible):
         return {f"no {label} decay": flat} if self.decay != 0 else {}
 
     def default_prior(self, slot: str, scales: Scales) -> Prior:
-        if slot == "beta":
-            return super().default_prior(slot, scales)
         if self.kernel == "power":
             return Gamma(2, 1)
         return Exp(self.places(scales.typical.people).typical_distance(scales.typical) / 3)

@@ -10,7 +10,6 @@ from epifactor.errors import ModelError
 from epifactor.model.distributions import Distribution
 from epifactor.model.models import Model, Observed
 from epifactor.model.modifiers import Decay, Step, Superspreading
-from epifactor.model.part import Pooling, Prior
 from epifactor.model.person_factors import LevelModifier
 from epifactor.model.routes import Background, MassAction, Same
 from epifactor.model.setting import Scales
@@ -64,9 +63,7 @@ def _check_words(model: Model, sizes: FinalSizes) -> None:
 
 @dataclass(frozen=True)
 class SizeScales(Scales):
-    """Rates are measured against the model's own period, and outside risk against nothing."""
-
-    model: Model | None = None
+    """Final sizes hold no times, so there is only the size of a group to measure against."""
 
     @cached_property
     def typical(self) -> Outbreak:
@@ -78,23 +75,10 @@ class SizeScales(Scales):
         return Outbreak([0.0], size, people=People(("1",), columns))
 
     @property
-    def period(self) -> float:
-        assert self.model is not None
-        period = self.model.periods["period"]
-        if not isinstance(period, Distribution):
-            return period  # type: ignore[return-value]
-        central = {name: _central(slot) for name, slot in period.slots().items()}
-        return float(period.with_slots(central).expectation())
+    def generation(self) -> float:
+        return 1.0
 
     @property
     def outside_rate(self) -> float:
         """The risk from outside then has the density 2 (1 - risk)."""
         return 0.5
-
-
-def _central(slot: Any) -> float:
-    if isinstance(slot, Pooling):
-        return _central(slot.typical)
-    if isinstance(slot, Prior):
-        return float(slot.quantile(0.5)) or 1.0
-    return 1.0 if slot is None else slot

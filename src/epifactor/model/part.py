@@ -53,6 +53,11 @@ class Parameter:
     def support(self) -> tuple[float, float]:
         return self.prior.support
 
+    def log_prior(self, values: Mapping[str, Any]) -> Floats:
+        """Of its own value, given that of any parameter on which its prior rests."""
+        law, scale = self.prior.split(values)
+        return law.log_density(values[self.name] / scale) - np.log(scale)
+
 
 def without_level(name: str) -> str:
     """A parameter's name less any level from `By`, such as [arm=x]. A route's own [1] stays."""
@@ -125,6 +130,10 @@ class Prior(Part):
     def numbers(self) -> tuple[float, ...]:
         """The standard arguments."""
         raise NotImplementedError
+
+    def split(self, values: Mapping[str, Any]) -> "tuple[Prior, Any]":
+        """Given the other parameters, a draw from this prior is one from a law times a scale."""
+        return self, 1.0
 
     def log_density(self, x: ArrayLike) -> Floats:
         raise NotImplementedError

@@ -22,7 +22,7 @@ from epifactor.model.part import (
     show,
 )
 from epifactor.model.reach import Blocks, Everyone, Outside, Reach, RouteForm
-from epifactor.model.setting import PERIODS_PER_OUTBREAK, Scales, Setting
+from epifactor.model.setting import Scales, Setting
 from epifactor.model.transmission import Route
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
@@ -122,15 +122,11 @@ class MassAction(Extensible):
         return simpler
 
     def default_prior(self, slot: str, scales: Scales) -> Prior:
-        if slot == "beta":
-            return super().default_prior(slot, scales)
         return Uniform(0, 1 if slot == "power" else 2)
 
     def typical_contacts(self, outbreak: Outbreak) -> float:
-        infective = np.array([max(1.0, round(outbreak.cases / PERIODS_PER_OUTBREAK))])
         dilution = max(outbreak.population - 1.0, 1.0) ** (1 - self.scaling)  # type: ignore[operator]
-        response = self.response.apply(infective) if self.response else infective**self.power  # type: ignore[operator]
-        return float((response / infective)[0] * dilution)
+        return float(dilution * (self.response.apply(np.ones(1))[0] if self.response else 1.0))
 
     def form(self, slot: Slotter, people: People, population: int) -> RouteForm:
         response = self.response.formula(slot) if self.response else None

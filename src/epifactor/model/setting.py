@@ -1,5 +1,6 @@
 """What the parts of a model may ask about the data that they are bound to."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -11,8 +12,6 @@ from epifactor.arrays import Integers
 from epifactor.errors import DataError, ModelError
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import Groups, People
-
-PERIODS_PER_OUTBREAK = 10.0
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,6 @@ class Scales:
     """
 
     outbreak: Outbreak
-    known_period: float | None = None
 
     @cached_property
     def typical(self) -> Outbreak:
@@ -67,9 +65,21 @@ class Scales:
         return _span(self.typical) or self.outbreak.resolution or 1.0
 
     @property
-    def period(self) -> float:
-        """A plausible infectious period."""
-        return self.span / PERIODS_PER_OUTBREAK
+    def generation(self) -> float:
+        """A plausible time from one generation to the next. Cases take about log(cases)
+        generations to rise, and as long to fall."""
+        return self.span / (1 + 2 * math.log(max(self.typical.cases, 1)))
+
+    @property
+    def recorded_period(self) -> float:
+        """The mean time to removal from the recorded event before it, or 0 if none is known."""
+        if len(self.outbreak.recorded) < 2:
+            return 0.0
+        *_, before, removal = (self.outbreak.windows(kind) for kind in self.outbreak.recorded)
+        with np.errstate(invalid="ignore"):
+            lengths = (removal.earliest + removal.latest - before.earliest - before.latest) / 2
+        known = lengths[np.isfinite(lengths)]
+        return float(known.mean()) if known.size else 0.0
 
     @property
     def outside_rate(self) -> float:

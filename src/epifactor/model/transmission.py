@@ -5,16 +5,13 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 from epifactor.errors import ModelError
-from epifactor.model.distributions import Exp
 from epifactor.model.formula import Slots, Slotter
-from epifactor.model.part import Part, Prior, at_prior_median
+from epifactor.model.part import Part
 from epifactor.model.reach import Reach, RouteForm
 from epifactor.model.schedule import Piece
-from epifactor.model.setting import Scales, Setting
+from epifactor.model.setting import Setting
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
-
-TYPICAL_R0 = 1.5
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,11 +104,6 @@ class Route(Transmission):
     def reductions(self, label: str) -> "dict[str, Route]":
         """The simpler routes that `drop_one` tries in its place, by name."""
         return {}
-
-    def default_prior(self, slot: str, scales: Scales) -> Prior:
-        """For its strength: alone, the route would give a typical R0."""
-        contacts = at_prior_median(self).typical_contacts(scales.typical) or 1.0
-        return Exp(contacts * (scales.known_period or scales.period) / TYPICAL_R0)
 
     def typical_contacts(self, outbreak: Outbreak) -> float:
         """The rate at which a typical case makes contacts when beta is 1, for known slots."""

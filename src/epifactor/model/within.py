@@ -50,8 +50,6 @@ class Within(Route):
         return f"spread to those within {radius}"
 
     def default_prior(self, slot: str, scales: Scales) -> Prior:
-        if slot == "beta":
-            return super().default_prior(slot, scales)
         return Exp(3 / self._places(scales.typical.people).typical_distance(scales.typical))
 
     def _places(self, people: People) -> Places:

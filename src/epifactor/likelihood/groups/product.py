@@ -121,7 +121,7 @@ class EvaluatedProduct(Product, Evaluated):
     def __init__(self, target: Target) -> None:
         super().__init__(target)
         self.seconds = sum(factor.part.seconds for factor in self.factors)
-        names = {factor.part.calculation for factor in self.factors} - {"closed form"}
+        names = {factor.part.calculation for factor in self.factors} - {None}
         self.calculation = names.pop() if len(names) == 1 else None
 
     @classmethod
