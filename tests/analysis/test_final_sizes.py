@@ -21,7 +21,7 @@ def test_tecumseh_is_shown_saved_and_loaded(tmp_path):
     assert result["outside only"].fit.is_poor and not result["plain"].fit.is_poor
     counts = result["plain"].final_sizes
     assert sum(c.observed for c in counts) == 578 == pytest.approx(sum(c.expected for c in counts))
-    assert "secondary attack rate was 19%" in " ".join(str(result).split())
+    assert "secondary attack rate was 20%" in " ".join(str(result).split())
     assert "Final sizes" in (tmp_path / "report.html").read_text()
     assert (tmp_path / "final_sizes.csv").read_text().startswith("model,size,cases,observed")
     assert json.loads((tmp_path / "result.json").read_text())

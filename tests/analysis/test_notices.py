@@ -30,7 +30,7 @@ def test_whole_days_are_not_mistaken_for_a_risk_that_levels_off():
     rivals = {"plain": "SIR()", "saturating": "SIR(MassAction(power=Uniform(0, 1)))"}
 
     def support(times, **reading):
-        result = compare(ef.read(times, population=470, **reading), rivals)
+        result = compare(ef.read(times, population=470, **reading), rivals, prior="Exp(1)")
         return result["saturating"].log_evidence - result["plain"].log_evidence
 
     assert abs(support(np.floor(times)) - support(times)) < 0.5

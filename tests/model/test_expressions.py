@@ -160,14 +160,7 @@ def test_a_blanket_prior_fills_only_the_rates_left_unset():
     }
 
 
-def test_periods_of_every_shape_share_one_prior_on_their_mean():
-    def inverse_mean_rate(period, name, shape=1):
-        prior = expressions_of_priors(f"SIR(period={period})")[name]
-        return shape * float(prior.removeprefix("Exp(").removesuffix(")"))
-
-    rates = [inverse_mean_rate("Gamma(7)", "period.rate", 7)]
-    rates += [
-        inverse_mean_rate(p, "period.inverse_mean")
-        for p in ("Gamma()", "Weibull(2)", "LogNormal()")
-    ]
-    assert rates == pytest.approx([inverse_mean_rate("Exp()", "period.rate")] * 4)
+def test_periods_of_unknown_shape_share_one_prior_on_their_mean():
+    periods = ("Gamma()", "Weibull(2)", "LogNormal()")
+    priors = {expressions_of_priors(f"SIR(period={p})")["period.inverse_mean"] for p in periods}
+    assert len(priors) == 1

@@ -89,9 +89,9 @@ def test_an_unset_scale_has_one_prior_on_the_mean_across_groups_too(slot, means)
     outbreak = replace(OUTBREAK, grouping=grouping)
     shared, pooled = (
         bind(parse_model(f"SIR(MassAction(1), {period})"), outbreak, None, means).parameters[0]
-        for period in ("Exp()", f"Gamma(4, {slot})")
+        for period in ("Gamma(4)", f"Gamma(4, {slot})")
     )
-    stages = 1 if pooled.inverted else 4
+    stages = 1 / 4 if pooled.inverted else 1
     assert pooled.prior.quantile([0.1, 0.9]) == pytest.approx(
         stages * shared.prior.quantile([0.1, 0.9])
     )
