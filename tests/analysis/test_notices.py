@@ -29,12 +29,14 @@ def test_whole_days_are_not_mistaken_for_a_risk_that_levels_off():
     times = ef.simulate(truth, 470, seed=1, least_size=250, observe="removals").removal
     rivals = {"plain": "SIR()", "saturating": "SIR(MassAction(power=Uniform(0, 1)))"}
 
-    def support(times, **reading):
-        result = compare(ef.read(times, population=470, **reading), rivals, prior="Exp(1)")
-        return result["saturating"].log_evidence - result["plain"].log_evidence
+    def fit(times, **reading):
+        result = compare(ef.read(times, population=470, **reading), rivals)
+        support = result["saturating"].log_evidence - result["plain"].log_evidence
+        return support, result["plain"].parameters["period.mean"]
 
-    assert abs(support(np.floor(times)) - support(times)) < 0.5
-    assert support(np.floor(times), resolution="exact") > support(times) + 5
+    (support, period), (exact_support, _) = fit(np.floor(times)), fit(times)
+    assert abs(support - exact_support) < 0.5 and period.low < 2 < period.high
+    assert fit(np.floor(times), resolution="exact")[1].high < 1  # ties look like brief periods
 
 
 def test_a_request_for_exact_times_overrides_auto_with_a_caution():

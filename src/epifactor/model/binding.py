@@ -122,7 +122,7 @@ class _Binder:
         # parameters keep their place in the order all the same.
         periods: dict[str, Any] = {}
         own: dict[str, list[Parameter]] = {}
-        self.defaults = self.scales and DefaultPriors(model, self.scales, periods)
+        self.defaults = DefaultPriors(model, self.scales, periods) if self.scales else None
         for label, period in reversed(model.periods.items()):
             is_law = isinstance(period, Distribution)
             periods[label] = self._bind_part(label, period) if is_law else period  # type: ignore[arg-type]

@@ -79,7 +79,7 @@ class DefaultPriors:
         periods, ratios = self.model.periods, LogNormal(0, _RATIO_SPREAD).quantile(_LEVELS)
         # Infections fall on average E[D²] / 2 E[D] into a time infectious D. All is in units of
         # the infectious period's mean.
-        variance = _squared_variation(periods["period"])
+        variance: Any = _squared_variation(periods["period"])
         if "incubation" in periods:
             variance = variance + ratios**2 * _squared_variation(periods["incubation"])
             generation: Any = (1 + ratios + variance / (1 + ratios)) / 2
