@@ -22,6 +22,7 @@ from validation import (
     second_opinions,
     slow_corner,
     unfinished,
+    verdicts,
 )
 from validation.common import heading, row
 
@@ -36,6 +37,10 @@ def seeds(if_quick: int, divided_by: int = 1) -> int:
 def outbreaks(if_quick: int, divided_by: int = 1) -> int:
     given = options.outbreaks
     return if_quick if options.quick and not given else max((given or 300) // divided_by, 2)
+
+
+def largest() -> int:
+    return int(options.largest or (100 if options.quick else 1000))
 
 
 # Each says whether it passed, or gives None if `only` matched none of its cases.
@@ -53,11 +58,13 @@ checks = {
     "corner": lambda only: slow_corner.check(seeds(4, divided_by=5), only, options.quick),
     "particles": lambda only: particles.check(seeds(8), only, options.quick),
     "hard": lambda only: hard_cases.check(only, options.quick),
+    "verdicts": lambda only: verdicts.check(options.outbreaks or outbreaks(10, 2), largest(), only),
 }
 parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(checks)}")
 parser.add_argument("--quick", action="store_true", help="few replicates: minutes, and not hours")
 parser.add_argument("--seeds", type=int, help="for each check of the error bars; by default 100")
 parser.add_argument("--outbreaks", type=int, help="for each calibration; by default 300")
+parser.add_argument("--largest", type=int, help="cases in a verdict's outbreak; by default 1,000")
 parser.add_argument("--only", default="", help="run only the cases whose name has this text")
 options = parser.parse_args()
 

@@ -167,6 +167,7 @@ class _Maker:
             times = np.array([event_times(runs, each) for each in self._events])
             times += origins[chosen, None]
             is_seen = (times < self._until) & engine.reported(chosen, times.shape[2], random)
+            is_seen = is_seen & is_seen[0]
             times = np.sort(np.where(is_seen, times, math.inf))
             yield rows[chosen], times[..., : is_seen.sum(axis=2).max()], runs.cases <= runs.most
 
