@@ -68,7 +68,7 @@ class Comparison(ComparisonRecord):
         Args:
             horizon: How far ahead, or the last date. By default 28 intervals, or 8 if each is a
                 week or more.
-            by: "day", "week" or a number. By default, the resolution of the data.
+            by: "day", "week", "month" or a number. By default, the resolution of the data.
             factor: What if every route of transmission were multiplied by this?
             from_time: The time or date when that begins. By default, when recording stopped.
             models: After `ef.load`, any models with parts defined in Python, by name.

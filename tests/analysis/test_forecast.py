@@ -89,7 +89,7 @@ def test_infection_from_outside_goes_on_in_a_forecast_but_not_in_the_final_size(
         ({"horizon": 0}, "after the end of recording"),
         ({"horizon": "soon"}, "number or a date"),
         ({"horizon": 10**9}, "over 1,000 intervals"),
-        ({"by": "fortnight"}, "day, week or a positive number"),
+        ({"by": "fortnight"}, "day, week, month or a positive number"),
         ({"factor": -1}, "factor must be"),
         ({"from_time": 50}, "Give --factor"),
         ({"factor": 0.5, "from_time": 7}, "before recording stopped"),
@@ -161,3 +161,19 @@ def test_a_file_in_the_way_of_a_forecast_is_refused_before_the_folder_changes(mi
     with pytest.raises(ef.EpifactorError, match="is in the way"):
         command(tmp_path, "--factor", 0.5)
     assert ef.load(tmp_path).projection.what_if is None
+
+
+def test_monthly_counts_are_forecast_by_calendar_month():
+    table = pandas.DataFrame({"month": ["2023-10", "2023-11", "2023-12"], "cases": [1, 2, 4]})
+    outbreak = ef.read(table, population=40, until="2023-12-31")
+    result = fit(outbreak, "SIR(MassAction(0.05), Exp(mean=30))")
+    rows = result.forecast("2024-03-01").to_dataframe().query("model == 'a'")
+    assert list(rows["from"]) == ["2024-01-01", "2024-02-01", "2024-03-01"]
+    assert result.projection.recorded == (1, 2, 4)
+    assert np.diff(result.projection.recorded_edges).tolist() == [31, 30, 31]
+    assert "in the next 8 months" in result.summary()
+    assert result.forecast(by="month").edges == result.projection.edges
+
+
+def test_any_record_can_be_forecast_by_month(midway):
+    assert "New removals per month" in repr(midway.forecast(by="month"))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epifactor.analysis.horizon import change_of, edges_of, recorded_counts
+from epifactor.analysis.horizon import MONTH, change_of, edges_of, recorded_counts, step_of
 from epifactor.analysis.outlook import affordable_runs, continuation, shortcuts
 from epifactor.analysis.predictions import Counts, ForecastRecord, Projection, Restart, WhatIf
 from epifactor.analysis.preparation import stream_of, target_of
@@ -50,7 +50,8 @@ def forecast(
         raise SettingsError(f"No model is named {name!r}. {suggest(str(name), comparison)}")
     outbreak, snapshots = comparison.outbreak, next(iter(restarts.values())).snapshots
     untils = sorted({each.until for each in snapshots})
-    edges = edges_of(outbreak, untils, horizon, by)
+    step = step_of(outbreak, untils[-1], by)
+    edges = edges_of(outbreak, untils, horizon, step)
     change = change_of(outbreak, untils, factor, from_time)
     total = sum(comparison[name].probability for name in restarts)
     weights = {name: comparison[name].probability / total for name in restarts}
@@ -84,10 +85,11 @@ def forecast(
         _projection(changed, shares, zero),
         {n: _projection([runs], [1], zero) for n, runs in zip(restarts, changed, strict=True)},
         weights,
-        *recorded_counts(outbreak, event, edges[1], zero),
+        *recorded_counts(outbreak, event, step, zero),
         {g: _projection([each[g] for each in by_group], shares, zero) for g in by_group[0]},
         what_if,
         tuple(dict.fromkeys(notes)),
+        step == MONTH,
     )
 
 

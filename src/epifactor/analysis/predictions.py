@@ -86,6 +86,7 @@ class ForecastRecord:
     groups: Mapping[str, Projection] = field(default_factory=dict)  # averaged over the models
     what_if: WhatIf | None = None
     notes: tuple[str, ...] = ()
+    is_monthly: bool = False  # on a calendar, its intervals then differ in length
 
     @property
     def step(self) -> float:

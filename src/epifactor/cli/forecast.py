@@ -16,7 +16,7 @@ def forecast(
         option("LENGTH|DATE", "How far ahead, or the last date. By default 28 days, or 8 weeks."),
     ] = None,
     by: Annotated[
-        str | None, option("day|week|NUMBER", "The interval. By default, that of the data.")
+        str | None, option("day|week|month|NUMBER", "The interval. By default, that of the data.")
     ] = None,
     factor: Annotated[
         float | None, option("F", "What if transmission were multiplied by this?")

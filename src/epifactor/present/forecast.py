@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from epifactor.analysis.horizon import MONTH
 from epifactor.analysis.predictions import Counts, ForecastRecord, Outlook, Projection
 from epifactor.analysis.reliability import NEGLIGIBLE
 from epifactor.analysis.results import ComparisonRecord
@@ -86,7 +87,9 @@ def ending(forecast: ForecastRecord) -> str:
 def length(forecast: ForecastRecord, span: float) -> str:
     """A length of time in words, such as "day" or "4 weeks"."""
     count, unit = round(span, 9), forecast.unit or UNKNOWN_UNIT
-    if forecast.origin or unit == "day":
+    if forecast.is_monthly:
+        count, unit = round(span / MONTH), "month"
+    elif forecast.origin or unit == "day":
         weekly = round(forecast.step, 9) % 7 == 0
         count, unit = (count / 7, "week") if weekly else (count, "day")
     return unit if count == 1 else f"{count:g} {unit}s"
