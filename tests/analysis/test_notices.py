@@ -1,9 +1,11 @@
 """The set-up of a comparison: what is refused before any fitting, and what is said."""
 
 import numpy as np
+import pandas
 import pytest
 
 import epifactor as ef
+from epifactor.analysis.standard_models import standard_models
 from epifactor.errors import ModelError, SettingsError
 from epifactor.record.people import People
 
@@ -86,3 +88,18 @@ def test_seeding_that_cannot_work_is_refused(options, models, words):
 def test_three_dots_in_a_range_are_not_read_as_a_decimal_point():
     with pytest.raises(ef.EpifactorError, match="must be a range"):
         compare(ef.Outbreak([0, 1.5], 5), period_mean="0.1...5")
+
+
+def test_the_standard_set_suits_onsets_that_come_after_a_known_start():
+    def plain(start):
+        outbreak = ef.Outbreak(None, 10, onset=[2, 6], resolution=1, start=start)
+        return repr(standard_models(outbreak)["plain"])
+
+    assert (plain(None), plain(2), plain(0)) == ("SEIR()", "SEIR()", "SIR(incubation=Exp())")
+
+
+def test_the_standard_set_takes_no_size_or_end_for_a_treatment():
+    columns = {"pen": list("ABC"), "pigs": [10, 8, 10], "culled": [12, 14, 14], "dose": [0, 0, 5]}
+    table = pandas.DataFrame(columns | {"removal": [3, 4, 6]})
+    pens = ef.read(table, group="pen", population="pigs", until="culled")
+    assert [name for name in standard_models(pens) if name.startswith("by")] == ["by dose"]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from epifactor.analysis.final_sizes.standard import size_models
-from epifactor.errors import DataError, ModelError, list_some
+from epifactor.errors import DataError, ModelError, SettingsError, list_some
 from epifactor.model.distance import Distance
 from epifactor.model.distributions import Exp, Gamma, Uniform
 from epifactor.model.expression import as_model
@@ -18,7 +18,9 @@ from epifactor.model.modifiers import Decay
 from epifactor.model.pooling import By, Varying
 from epifactor.model.routes import MassAction, Same
 from epifactor.model.transmission import Route, Transmission, labelled_parts
+from epifactor.record.moments import on_axis
 from epifactor.record.outbreak import Outbreak
+from epifactor.record.people import Groups
 from epifactor.tables.headers import coordinates, is_group
 
 Models = Mapping[str, Model | str] | Sequence[Model | str] | Model | str | None
@@ -83,6 +85,9 @@ def _by_stages(outbreak: Outbreak) -> dict[str, Model]:
     if outbreak.onset is None:
         models: dict[str, Model] = {"plain": SIR(), "peaked": SIR(period=Gamma(5))}
         return models | ({"latent": SEIR()} if outbreak.infection is None else {})
+    if outbreak.removal is None and not all(map(_may_begin_with_an_onset, outbreak.groups)):
+        regular = SIR(incubation=Gamma(5), period=Gamma(5))
+        return {"plain": SIR(incubation=Exp()), "peaked": regular}
     if outbreak.removal is None:
         return {"plain": SEIR(), "peaked": SEIR(latent=Gamma(5), period=Gamma(5))}
     # The time from onset to removal is recorded, so it says nothing about transmission; unless
@@ -95,6 +100,13 @@ def _by_stages(outbreak: Outbreak) -> dict[str, Model]:
         "plain": SIR(incubation=first, period=period),
         "latent": SEIR(latent=first, period=period),
     }
+
+
+def _may_begin_with_an_onset(outbreak: Outbreak) -> bool:
+    """Under SEIR an onset is the moment of becoming infectious, so the first is at the start."""
+    if outbreak.start is None or not outbreak.is_informative:
+        return True
+    return bool((outbreak.windows("onset").earliest <= outbreak.start).any())
 
 
 def _by_transmission(outbreak: Outbreak) -> tuple[dict[str, Transmission], list[str]]:
@@ -148,12 +160,24 @@ def _treatment_columns(outbreak: Outbreak) -> list[str]:
     columns, grouping = [], outbreak.grouping
     for column in dict.fromkeys([*grouping.columns, *outbreak.people.columns, grouping.column]):
         with suppress(DataError):  # it differs within a group
-            kinds = len(outbreak.levels(column).levels)
+            levels = outbreak.levels(column)
+            kinds = len(levels.levels)
             # Two groups cannot show a spread, but can be asked whether they differ.
             is_own = column == grouping.column and kinds < _LEAST_GROUPS_TO_VARY
             if 1 < kinds <= _MOST_LEVELS and (kinds < len(grouping) or is_own):
-                columns.append(column)
+                columns += [column] * (is_own or not _is_size_or_time(outbreak, levels))
     return columns
+
+
+def _is_size_or_time(outbreak: Outbreak, column: Groups) -> bool:
+    """Whether its figures are the groups' populations, starts or ends. An end may have been
+    moved on to close its interval, so it is their differences that must agree."""
+    try:
+        figures = [on_axis("", column.levels[code], outbreak.origin) for code in column.codes]
+    except SettingsError:
+        return False
+    facts = np.array([(g.population, g.start, g.until) for g in outbreak.groups], dtype=float)
+    return bool((np.ptp(facts.T - figures, axis=1) < 1e-9).any())
 
 
 def drop_one(models: Mapping[str, Model]) -> dict[str, Model]:
