@@ -127,8 +127,8 @@ def test_the_contact_rate_sums_over_everyone_else(histories):
         for draw in range(300)
     ]  # at time 2 nothing has decayed, and the 5 undoes the step
     few = {name: row[:50] for name, row in histories.values.items()}
-    assert CASES * contact_rates(histories.target, few) == pytest.approx(expected[:50])
-    interpolated = contact_rates(histories.target, histories.values)
+    assert CASES * contact_rates(histories.target, few).sum(axis=0) == pytest.approx(expected[:50])
+    interpolated = contact_rates(histories.target, histories.values).sum(axis=0)
     assert CASES * interpolated == pytest.approx(expected, rel=1e-3)  # R0 is shown to three figures
 
 

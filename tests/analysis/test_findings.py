@@ -163,8 +163,3 @@ def test_rounding_does_not_hide_which_side_of_1_an_interval_ends():
     estimates = {"R0": Estimate(0, 0, 2.24, 0.963, 7.94)}
     model = ModelResult("m", "", "", "", 0, 0, prior_probability=1, parameters=estimates)
     assert "about 2.2 (95% interval 0.96 to 7.9)" in verdict([model], ()).summary
-
-
-def test_r0_is_said_to_be_the_first_only_if_transmission_changes():
-    assert "R0 was at first about" in said({"SIR(MassAction() * Step(4, factor=0.1))": 1}, [2])
-    assert "R0 was about" in said({'SIR(Same("stepfamily"))': 1}, [2])

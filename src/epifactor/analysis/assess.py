@@ -15,6 +15,7 @@ from epifactor.analysis.posterior import estimate, infective_band, prior_curves
 from epifactor.analysis.results import ModelResult
 from epifactor.analysis.sensitivity import prior_changes, prior_conflicts
 from epifactor.analysis.settings import Settings
+from epifactor.analysis.stretches import stretches
 from epifactor.analysis.superspreading import shares
 from epifactor.analysis.unfinished import ends_late
 from epifactor.evidence.deviance import dic6
@@ -88,6 +89,7 @@ def _with_evidence(result: ModelResult, target: Target, evidence: Evidence) -> M
         replicates=evidence.replicates,
         details=evidence.details,
         temperatures=evidence.temperatures,
+        stretches=stretches(target, evidence.draws),
     )
 
 

@@ -106,7 +106,7 @@ def run_comparison(
     notes += notices(outbreak, targets, settings)
     doubts = list(cautions(read, outbreak, targets, weighed))
     claims = {name: traits(model, outbreak.group_noun) for name, model in named.items()}
-    found = verdict(weighed, changes, doubts, claims, outbreak.group_noun)
+    found = verdict(weighed, changes, doubts, claims, outbreak.group_noun, outbreak.origin)
     return ComparisonRecord(
         outbreak, settings, weighed, found, changes, tuple(notes), __version__, definitions=named
     )

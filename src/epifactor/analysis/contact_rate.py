@@ -16,14 +16,14 @@ _MOST_PAIRS = 1.5e8  # times nodes, since each node weighs every case against ev
 
 
 def contact_rates(target: Target, values: Values) -> Floats:
-    """For each row of values, before any `Step` and at time 0 of any `Decay`.
+    """As (route, row of values), before any change over time.
 
     It is the mean over the recorded cases, or over everyone in a group that had none. A case's
     own multiplier under superspreading has mean 1, and is left out.
     """
     vectors = target.form.vector(values).reshape(row_count(values), -1)
-    total = np.zeros(len(vectors))
-    for route in target.form.routes:
+    rates = np.zeros((len(target.form.routes), len(vectors)))
+    for number, route in enumerate(target.form.routes):
         if route.reach.kind == "outside":
             continue
         unknown = _unknown_shapes(target, route)
@@ -33,8 +33,8 @@ def contact_rates(target: Target, values: Values) -> Floats:
             contacts = _interpolated(target, route, vectors, unknown[0])
         else:
             contacts = _contacts(target, route, vectors)
-        total += route.rate(vectors) * contacts
-    return total
+        rates[number] = route.rate(vectors) * contacts
+    return rates
 
 
 def needs_every_row(target: Target, route: RouteForm) -> bool:

@@ -1,7 +1,7 @@
 """What follows from the parameters: mean periods and R0, for the whole and for each group.
 
 R0 is the number of infectious contacts that a typical case makes among susceptibles, at the rates
-that hold before any `Step` and at time 0 of any `Decay`.
+that hold before any change over time.
 """
 
 from collections.abc import Mapping, Sequence
@@ -100,7 +100,18 @@ def level_r0(column: str, means: Mapping[str, Floats]) -> dict[str, Floats]:
     return found
 
 
+def typical_draws(target: Target, draws: Mapping[str, Floats]) -> list[Values]:
+    """For each group, those from which its R0 is found for the whole."""
+    values = _thinned(draws, sum(map(_work, target.groups)))
+    return [_at_typical(group, values) for group in target.groups]
+
+
 def _r0(group: Target, values: Values) -> Floats:
+    return r0_by_route(group, values).sum(axis=0)
+
+
+def r0_by_route(group: Target, values: Values) -> Floats:
+    """As (route, row of values)."""
     form = group.form
     period = _recorded_period(group, values) if form.period is None else form.period
     stages = form.incubation, period

@@ -1,25 +1,22 @@
-"""What the verdict says of R0."""
+"""What the verdict says of R0, and of the reproduction number after each change."""
 
 import math
 from collections.abc import Sequence
+from datetime import datetime
 
 import numpy as np
 
-from epifactor.analysis.results import ModelResult
+from epifactor.analysis.results import ModelResult, Stretch
 from epifactor.analysis.summaries import Estimate
 from epifactor.errors import joined
+from epifactor.record.moments import moment
 
 _MOST_QUOTED = 5
 _NOTABLE = 0.1  # the share by which other models must move an end of the interval
 
 
-def quoted_r0(
-    ranked: Sequence[ModelResult], group: str, changes: bool
-) -> tuple[Estimate | None, list[str]]:
-    """The estimate that is quoted, if there is just one, and the sentence.
-
-    R0 holds only at first if the leading model's transmission `changes` over time.
-    """
+def quoted_r0(ranked: Sequence[ModelResult], group: str) -> tuple[Estimate | None, list[str]]:
+    """The estimate that is quoted, if there is just one, and the sentence."""
     first = ranked[0]
     quoted = {name: found for name, found in first.parameters.items() if name.startswith("R0")}
     if not 0 < len(quoted) <= _MOST_QUOTED:
@@ -27,7 +24,7 @@ def quoted_r0(
     if first.is_withheld:
         return None, ["R0 is withheld, as too few effective draws support it."]
     subject = "R0" + f" within each {group}" * bool(group)
-    was = f"was {'at first ' * changes}about"
+    was = f"was {'at first ' * bool(_later(first))}about"
     own, average = quoted.get("R0"), _averaged(ranked)
     if own and average and _differ(own, average):
         return average, [
@@ -45,6 +42,55 @@ def quoted_r0(
     subject = "Under the leading model, " * (len(ranked) > 1) + subject
     sentence = f"{subject} {was} {joined(levels)}"
     return own, [sentence + (f", a ratio of {joined(ratios)}." if ratios else ".")]
+
+
+def after_changes(model: ModelResult, origin: datetime | None) -> list[str]:
+    """A sentence on what became of the reproduction number, if it changed."""
+    later, clauses = _later(model), []
+    if not later or model.is_withheld:
+        return []
+    if len(later) > _MOST_QUOTED:
+        values = [(each.faded_to or each.reproduction).median for each in later]
+        low, high = (_rough(value, value) for value in (min(values), max(values)))
+        return [f"The reproduction number was later between {low} and {high}."]
+    for each in later:
+        level = f" for {each.level.replace('=', ' ')}" * bool(each.level)
+        when = stretch_words(each, origin)
+        if each.faded_to is None:
+            clauses.append(f"was {figure(each.reproduction)} {when}{level}")
+        else:
+            when = f" {when}" if each.since else ""
+            clauses.append(f"faded{when} to {figure(each.faded_to)}{level}")
+    return [f"The reproduction number then {joined(clauses)}."]
+
+
+def _later(model: ModelResult) -> list[Stretch]:
+    """The stretches in which the reproduction number is not simply what it was before."""
+    found, before = [], None
+    for each in model.stretches:
+        if each.faded_to or (each.since and before != each.reproduction.median):
+            found.append(each)
+        before = (each.faded_to or each.reproduction).median
+    return found
+
+
+def stretch_words(stretch: Stretch, origin: datetime | None) -> str:
+    return "at first" if stretch.since is None else f"from {start_words(stretch, origin)}"
+
+
+def start_words(stretch: Stretch, origin: datetime | None) -> str:
+    """When a stretch other than the first began."""
+    assert stretch.since is not None
+    time, is_dated = stretch.since.median, stretch.is_dated
+    if origin is None:
+        rounded = time if is_dated else _within(stretch.since)
+        return f"{'about ' * (not is_dated)}time {moment(rounded, None)}"
+    return moment(time, origin) if is_dated else f"about {moment(time, origin, clock=False)}"
+
+
+def _within(time: Estimate) -> float:
+    """The median, to the places that its spread warrants."""
+    return round(time.median, -math.floor(math.log10(time.sd / 2)) if time.sd > 0 else 1)
 
 
 def figure(found: Estimate, is_first: bool = False) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from epifactor.analysis.links import Later, Transmission
 from epifactor.analysis.predictions import Outlook
-from epifactor.analysis.results import ModelResult
+from epifactor.analysis.results import ModelResult, Stretch
 from epifactor.analysis.summaries import Estimate
 from epifactor.errors import counted, joined
 from epifactor.numerics.diagnostics import is_about_precision
@@ -61,6 +61,7 @@ def with_support_checked(model: ModelResult) -> ModelResult:
             replace(group, parameters=_without_intervals(group.parameters))
             for group in model.groups
         ),
+        stretches=tuple(map(_rough, model.stretches)),
         infective=None,
         outlook=outlook and _unknown(outlook),
         restart=None,
@@ -90,6 +91,16 @@ def _without_interval(estimate: Estimate) -> Estimate:
 
 def _without_intervals(estimates: Mapping[str, Estimate]) -> dict[str, Estimate]:
     return {name: _without_interval(estimate) for name, estimate in estimates.items()}
+
+
+def _rough(stretch: Stretch) -> Stretch:
+    since, last = stretch.since, stretch.faded_to
+    return replace(
+        stretch,
+        since=since if since is None or stretch.is_dated else _without_interval(since),
+        reproduction=_without_interval(stretch.reproduction),
+        faded_to=last and _without_interval(last),
+    )
 
 
 def _unknown(outlook: Outlook) -> Outlook:

@@ -87,6 +87,19 @@ class GroupResult:
 
 
 @dataclass(frozen=True)
+class Stretch:
+    """The time from one change in transmission to the next, or to the end of the record."""
+
+    since: Estimate | None  # when it began, on the outbreak's axis; None for the first
+    reproduction: Estimate  # R0 at the rates that held as it began
+    faded_to: Estimate | None = None  # the same as it ended, if that differs
+    starts: tuple[str, ...] = ()  # the modifiers that take effect as it begins, such as "step_2"
+    ends: tuple[str, ...] = ()  # and those that cease
+    level: str = ""  # of the groups that it is about, under `By`
+    is_dated: bool = False  # its beginning was given, and not inferred
+
+
+@dataclass(frozen=True)
 class SizeCount:
     """How many groups of a size had so many cases: seen, expected, and a 95% predictive range.
 
@@ -142,6 +155,7 @@ class ModelResult:
     transmission: Transmission | None = field(default=None, repr=False)
     _later: Later | None = field(default=None, repr=False)  # in its place, without the checks
     is_withheld: bool = False  # too few effective draws: its intervals and outlook are NaN
+    stretches: tuple[Stretch, ...] = field(default=(), repr=False)
 
     @property
     def infectors(self) -> "pandas.DataFrame":

@@ -3,10 +3,11 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
 
 from epifactor.analysis.findings import Account, findings
 from epifactor.analysis.outcome import is_weighted, named, outcome
-from epifactor.analysis.quoted_r0 import quoted_r0
+from epifactor.analysis.quoted_r0 import after_changes, quoted_r0
 from epifactor.analysis.reliability import is_reliable
 from epifactor.analysis.results import ModelResult, Scenario, Verdict
 from epifactor.errors import counted, joined
@@ -27,6 +28,7 @@ def verdict(
     cautions: Iterable[str] = (),
     traits: Mapping[str, Traits] | None = None,
     group: str = "",
+    origin: datetime | None = None,
 ) -> Verdict:
     """`cautions` are about the data or the whole comparison.
 
@@ -36,11 +38,12 @@ def verdict(
     possible = [model for model in models if model.log_evidence > -math.inf]
     ranked = sorted(possible, key=lambda m: -m.log_evidence - math.log(m.prior_probability))
     first, is_alone = ranked[0], len(models) == 1
-    changes = bool(traits and traits[first.name].parts.keys() & {"step", "decay"})
-    r0, of_r0 = quoted_r0(ranked, group, changes)
+    r0, of_r0 = quoted_r0(ranked, group)
+    of_r0 += after_changes(first, origin)
     best, account = None, Account([], [], [], [])
     if doubts := _doubts(first, is_alone):
-        sentences = doubts + [f"Taken at face value: {each}" if r0 else each for each in of_r0]
+        is_quoted = bool(of_r0) and not first.is_withheld
+        sentences = doubts + ["What follows may mislead too."] * is_quoted + of_r0
     elif is_alone:
         sentences = [
             *of_r0,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from epifactor.analysis.quoted_r0 import start_words, stretch_words
 from epifactor.analysis.reliability import is_reliable
 from epifactor.analysis.results import ComparisonRecord, FitCheck, ModelResult
 from epifactor.analysis.summaries import Estimate
@@ -18,7 +19,7 @@ from epifactor.present.text import (
     rounded_expression,
     with_error,
 )
-from epifactor.present.units import is_date, is_share, meaning, parameter_unit
+from epifactor.present.units import is_date, is_moment, is_share, meaning, parameter_unit
 from epifactor.record.outbreak import Outbreak
 
 LOG_BAYES_FACTOR = "Log Bayes factor"
@@ -110,7 +111,8 @@ def key_estimates(model: ModelResult, outbreak: Outbreak, most: int = 6) -> Tabl
         show = percent if is_share(name) else show
         _, median, interval = estimate_cells(model.parameters[name], show)
         unit = parameter_unit(name, outbreak)
-        rows.append([(meaning(name) or name) + (f" ({unit})" if unit else ""), median, interval])
+        label = (meaning(name) or name) + _dates_of(name, model, outbreak)
+        rows.append([label + (f" ({unit})" if unit else ""), median, interval])
     for route, share in list(model.route_shares.items())[:most]:
         label = route.replace("mass_action", "even mixing")
         rows.append([f"Share of infections: {label}", *estimate_cells(share, percent)[1:]])
@@ -120,6 +122,31 @@ def key_estimates(model: ModelResult, outbreak: Outbreak, most: int = 6) -> Tabl
     is_poor = model.fit and model.fit.is_poor
     note = "This model fails its fit check, so these may mislead." if is_poor else ""
     return Table((f"Under {under}", "Median", "95% interval"), rows, "lrr", note)
+
+
+def _dates_of(name: str, model: ModelResult, outbreak: Outbreak) -> str:
+    """When the modifier that has this parameter held, if that was the same for every group."""
+    if is_moment(name):
+        return ""
+    label, origin = name.partition(".")[0], outbreak.origin
+    starts = {start_words(each, origin) for each in model.stretches if label in each.starts}
+    ends = {start_words(each, origin) for each in model.stretches if label in each.ends}
+    pairs = ("from", starts), ("to", ends)
+    return "".join(f" {word} {min(dates)}" for word, dates in pairs if len(dates) == 1)
+
+
+def stretches(model: ModelResult, outbreak: Outbreak) -> Table:
+    """The reproduction number between changes, each of which is named beside its date."""
+    rows = []
+    for each in model.stretches:
+        change = ", ".join([*(f"{label} ends" for label in each.ends), *each.starts])
+        when = stretch_words(each, outbreak.origin).capitalize()
+        rows.append([when, each.level, change, *estimate_cells(each.reproduction, number)[1:]])
+        if each.faded_to:
+            rows.append(["  fading to", each.level, "", *estimate_cells(each.faded_to, number)[1:]])
+    note = "This is R0 at the rates that then held, as if everyone were still susceptible."
+    headings = ("Reproduction number", "Level", "Change", "Median", "95% interval")
+    return Table(headings, rows, "lllrr", note).without_empty_columns()
 
 
 def prior_texts(model: ModelResult, outbreak: Outbreak) -> dict[str, str]:

@@ -88,7 +88,11 @@ def _model_blocks(model: ModelResult, comparison: ComparisonRecord) -> list[str]
     estimates = tables.estimates(model, comparison.outbreak)
     if time_unit(comparison.outbreak) == UNKNOWN_UNIT:
         estimates = estimates.without("Unit")
-    for table in (estimates, tables.route_shares(model)):
+    for table in (
+        estimates,
+        tables.stretches(model, comparison.outbreak),
+        tables.route_shares(model),
+    ):
         blocks += [table_text(table, _INDENT)] if table.rows else []
     if priors := tables.prior_texts(model, comparison.outbreak):
         blocks.append(_listed("Priors", [f"{name} ~ {text}" for name, text in priors.items()]))

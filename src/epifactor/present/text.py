@@ -7,9 +7,10 @@ import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 
 from rich.cells import cell_len
+
+from epifactor.record.moments import moment as moment
 
 WIDTH = 80
 BLANK = "-"
@@ -97,18 +98,6 @@ def percent(share: float) -> str:
 def rounded_expression(expression: str) -> str:
     """An expression with its long decimals shortened, for display only."""
     return _QUOTED_OR_DECIMAL.sub(lambda m: m[1] or f"{float(m[0]):.4g}", expression)
-
-
-def moment(time: float, origin: datetime | None, clock: bool = True) -> str:
-    """A time on an outbreak's axis, as a date if the data had dates."""
-    if origin is not None:
-        try:
-            when = origin + timedelta(seconds=round(time * 86_400))
-        except (OverflowError, ValueError):  # beyond the calendar
-            return f"day {time:.10g}"
-        day = when.date().isoformat()  # strftime would write the year 0224 as 224
-        return f"{day} {when:%H:%M}".removesuffix(" 00:00") if clock else day
-    return f"{time:.10g}"
 
 
 def paragraph(text: str, indent: str = "", hanging: str | None = None) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from epifactor.analysis.results import ComparisonRecord
-from epifactor.present import final_sizes, forecast, frames, groups, infectors
+from epifactor.present import final_sizes, forecast, frames, groups, infectors, stretches
 from epifactor.present.sections import Section, Sheet
 
 # In the order shown. Each gives None when it has nothing to say of a comparison.
@@ -17,6 +17,7 @@ TOPICS: tuple[Callable[[ComparisonRecord], Section | None], ...] = (
 SHEETS = (
     Sheet("summary.csv", frames.COLUMNS, frames.summary_rows),
     groups.SHEET,
+    stretches.SHEET,
     final_sizes.SHEET,
     forecast.SHEET,
     *infectors.SHEETS,

@@ -10,7 +10,7 @@ _LEVEL = r"(\[.*\])?"  # a level has the unit of its parameter
 _RATE = re.compile(rf"(.*\.)?(beta|rate|inverse_mean){_LEVEL}")
 _LENGTH = re.compile(rf"{_PERIOD}\.(mean|scale|low|high){_LEVEL}")
 _SHARE = re.compile(rf"(reporting|secondary_attack_rate|outside_risk|.*\.share_behind_80){_LEVEL}")
-_MOMENT = re.compile(rf"(.*\.)?step\w*\.at{_LEVEL}")
+_MOMENT = re.compile(rf".*\.(at|start|end|after){_LEVEL}")
 # Rates that R0 and the mean periods already sum up have no entry.
 _MEANINGS = {
     r"R0": "R0",
@@ -24,10 +24,13 @@ _MEANINGS = {
     r"secondary_attack_rate(.*)": r"Secondary attack rate\1",
     r"outside_risk(.*)": r"Risk from outside\1",
     r"reporting(.*)": r"Share of cases recorded\1",
-    r"decay\.rate(.*)": r"Rate at which transmission faded\1",
+    r"decay(?:_\d+)?\.rate(.*)": r"Rate at which transmission faded\1",
+    r"decay(?:_\d+)?\.after(.*)": r"When transmission began to fade\1",
     r"distance\.decay(.*)": r"Fall in risk with distance\1",
-    r"step\.at(.*)": r"When transmission changed\1",
-    r"step\.factor(.*)": r"Factor on transmission after the change\1",
+    r"\w+\.(?:at|start)(\[.*)?": r"When transmission changed\1",
+    r"\w+\.end(\[.*)?": r"When transmission changed back\1",
+    r"weekends(?:_\d+)?\.factor(.*)": r"Factor on transmission at weekends\1",
+    r"(?:step|during)(?:_\d+)?\.factor(.*)": r"Factor on transmission\1",
     r"((?:susceptibility|infectiousness).*)": r"Relative \1",
     r"superspreading\.dispersion(.*)": r"Dispersion k (lower is more superspreading)\1",
     r"superspreading\.share_behind_80(.*)": r"Share of cases behind 80% of transmission\1",
@@ -69,5 +72,9 @@ def is_share(name: str) -> bool:
     return _SHARE.fullmatch(name) is not None
 
 
+def is_moment(name: str) -> bool:
+    return _MOMENT.fullmatch(name) is not None
+
+
 def is_date(name: str, outbreak: Outbreak) -> bool:
-    return outbreak.origin is not None and _MOMENT.fullmatch(name) is not None
+    return outbreak.origin is not None and is_moment(name)

@@ -1,4 +1,4 @@
-"""A moment that a user names, as a time on an outbreak's axis."""
+"""A moment that a user names, as a time on an outbreak's axis, and back again."""
 
 import math
 from datetime import UTC, date, datetime, timedelta
@@ -42,6 +42,18 @@ def on_axis(name: str, value: Any, origin: datetime | None) -> float:
     if moment.tzinfo:
         moment = moment.astimezone(origin.tzinfo or UTC)
     return (moment.replace(tzinfo=None) - origin.replace(tzinfo=None)) / timedelta(days=1)
+
+
+def moment(time: float, origin: datetime | None, clock: bool = True) -> str:
+    """A time on an outbreak's axis, as a date if the data had dates."""
+    if origin is not None:
+        try:
+            when = origin + timedelta(seconds=round(time * 86_400))
+        except (OverflowError, ValueError):  # beyond the calendar
+            return f"day {time:.10g}"
+        day = when.date().isoformat()  # strftime would write the year 0224 as 224
+        return f"{day} {when:%H:%M}".removesuffix(" 00:00") if clock else day
+    return f"{time:.10g}"
 
 
 def interval(name: str, value: Any) -> float:

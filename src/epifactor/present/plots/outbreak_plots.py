@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from epifactor.analysis.quoted_r0 import start_words
 from epifactor.analysis.results import Band, ComparisonRecord, FitCheck, ModelResult
 from epifactor.errors import SettingsError
 from epifactor.present.plots.binning import bins, bounded, counts_in, round_bins
@@ -34,6 +35,11 @@ from epifactor.record.outbreak import Outbreak, Windows
 
 _HEADROOM = 2.0  # a band is cut off at this many times the recorded cases, or it would flatten them
 _CORNER: dict[str, Any] = {"verticalalignment": "top", "fontsize": "small", "color": INK}
+_UPRIGHT: dict[str, Any] = {
+    **_CORNER,
+    **{"rotation": 90, "fontsize": "x-small", "xytext": (2, 0), "textcoords": "offset points"},
+}
+_LABEL_ROOM = 0.04  # of the axis, between two dates
 
 
 def epidemic_curve(result: ComparisonRecord | Outbreak, *, ax: Axes | None = None) -> Axes:
@@ -63,6 +69,8 @@ def epidemic_curve(result: ComparisonRecord | Outbreak, *, ax: Axes | None = Non
     legend(ax, entries, columns=3 if sum(len(text) for _, text in entries) < 44 else 2)
     count_axis(ax)
     time_axis(ax, outbreak.origin, time_unit(outbreak))
+    if not isinstance(result, Outbreak):
+        mark_changes(ax, result.ranked[0], outbreak)
     return ax
 
 
@@ -85,6 +93,8 @@ def predictive(
     (line,) = ax.step(steps, [*range(len(times) + 1), len(times)], where="post", color=INK)
     legend(ax, [(line, "recorded"), *entries], columns=4)
     count_axis(ax)
+    if not is_pooled:
+        mark_changes(ax, found, outbreak)
     if max(band.high) > (top := _HEADROOM * len(times)):
         ax.set_ylim(top=top)
         ax.text(
@@ -106,7 +116,27 @@ def infective(
     ax = styled(ax, ylabel="People infective")
     legend(ax, draw_band(ax, band, result.outbreak))
     count_axis(ax)
+    mark_changes(ax, found, result.outbreak)
     return ax
+
+
+def mark_changes(ax: Axes, model: ModelResult, outbreak: Outbreak) -> None:
+    """A dated line at each change in transmission, over its 95% interval if it was inferred."""
+    limits, origin = ax.get_xlim(), outbreak.origin
+    changes = {each.since.median: each for each in model.stretches if each.since}
+    labelled = -np.inf
+    for time, change in sorted(changes.items()):
+        assert change.since is not None
+        low, at, high = on_calendar([change.since.low, time, change.since.high], origin)
+        if not limits[0] <= at <= limits[1]:
+            continue
+        ax.axvline(at, color=ORANGE, linewidth=1, linestyle="--")
+        if high > low:
+            ax.axvspan(low, high, color=ORANGE, alpha=0.1, linewidth=0)
+        if at - labelled > _LABEL_ROOM * (limits[1] - limits[0]):
+            label, labelled = start_words(change, origin), at
+            ax.annotate(label, (at, 0.98), xycoords=ax.get_xaxis_transform(), **_UPRIGHT)
+    ax.set_xlim(limits)
 
 
 def draw_band(

@@ -15,8 +15,8 @@ from matplotlib.lines import Line2D
 from epifactor.analysis.links import OUTSIDE, START, UNRECORDED, Transmission
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.arrays import Floats, Integers
-from epifactor.present.plots.choosing import chosen_model, required
-from epifactor.present.plots.outbreak_plots import draw_band
+from epifactor.present.plots.choosing import chosen_model, required, supported_model
+from epifactor.present.plots.outbreak_plots import draw_band, mark_changes
 from epifactor.present.style import (
     BLUE,
     COLOURS,
@@ -189,13 +189,14 @@ def case_reproduction(
     result: ComparisonRecord, model: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """How many people those infected at about each time went on to infect, on average."""
-    fitted, advice = chosen_model(result, model), "Too few of its cases have finished infecting."
+    fitted, advice = supported_model(result, model), "Too few of its cases have finished infecting."
     found = fitted.find_transmission()
     band = required(found.case_reproduction, fitted, "case reproduction number", advice)
     ax = styled(ax, ylabel="Case reproduction number")
     legend(ax, draw_band(ax, band, result.outbreak))
     ax.axhline(1, color=GREY, linewidth=0.8, linestyle=":")
     ax.set_ylim(bottom=0)
+    mark_changes(ax, fitted, result.outbreak)
     return ax
 
 
