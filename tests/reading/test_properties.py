@@ -120,6 +120,8 @@ def test_arbitrary_values(values):
     st.sampled_from(["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m-%d-%y", "%d %b %Y"]),
 )
 def test_dates_are_read_rightly_or_refused(start, days, style):
+    if "%y" in style:  # two digits cannot say that a year is 1900, which has no leap day
+        start = date(1950, 1, 1) + timedelta(start.toordinal() % 36_000)
     cells = [(start + timedelta(day)).strftime(style) for day in days]
     try:
         outbreak = ef.read(cells, population=50)

@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+import zipfile
 from datetime import date, datetime
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 import pytest
 
 import epifactor as ef
-from epifactor.tables import limits, workbook
+from epifactor.tables import limits, markup
 
 
 def xlsx(**sheets):
@@ -81,7 +82,7 @@ def test_size_limits(refusal, tmp_path, monkeypatch):
         file.truncate(limits.MOST_BYTES + 1)
     with pytest.raises(ef.EpifactorError, match="200 MB"):
         ef.read(tmp_path / "huge.csv")
-    monkeypatch.setattr(workbook, "MOST_UNPACKED_BYTES", 100)
+    monkeypatch.setattr(markup, "MOST_UNPACKED_BYTES", 100)
     assert "unpacks" in refusal(xlsx(Cases=CASES))
 
 
@@ -158,3 +159,47 @@ def test_the_keys_of_a_column_are_not_read_as_its_times():
     with pytest.raises(ef.EpifactorError, match="not a dict"):
         ef.read(frame.to_dict(), population=10)
     assert ef.read(frame.to_dict("list"), population=10).removal.tolist() == [5.5, 9.5, 11.2]
+
+
+def ods(*rows):
+    """Each row is its attributes and the XML of its cell in the column of removals."""
+    text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    rows = [("", text.format("removal")), *rows]
+    body = "".join(
+        f"<table:table-row{marks}>{text.format(f'p{at}' if at else 'id')}{cell}</table:table-row>"
+        for at, (marks, cell) in enumerate(rows)
+    )
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="A">{body}</table:table>')
+    return buffer.getvalue()
+
+
+ODS_DAY = '<table:table-cell office:value-type="float" office:value="3"/>'
+
+
+def test_an_error_cell_in_the_open_format_is_not_a_blank(refusal):
+    error = (
+        '<table:table-cell table:formula="of:=#REF!" office:value-type="string" '
+        'office:string-value="" calcext:value-type="error">'
+        "<text:p>#REF!</text:p></table:table-cell>"
+    )
+    assert "'#REF!' is not a date" in refusal(ods(("", ODS_DAY), ("", error)), population="listed")
+
+
+def test_rows_that_a_filter_hides_are_read_with_a_note(read):
+    book = openpyxl.load_workbook(io.BytesIO(xlsx(About=[["2020"]], Cases=[["removal"], [1], [2]])))
+    book["Cases"].row_dimensions[3].hidden = book["About"].row_dimensions[2].hidden = True
+    book.save(buffer := io.BytesIO())
+    for content in (buffer.getvalue(), ods(("", ODS_DAY), (' table:visibility="filter"', ODS_DAY))):
+        outbreak = read(content)
+        assert outbreak.cases == 2 and "hides row 3," in " ".join(outbreak.notices)
+
+
+def test_bare_day_numbers_in_a_workbook_that_counts_from_1904(read):
+    book = openpyxl.load_workbook(io.BytesIO(xlsx(Cases=[["removal date"], [43_890], [43_893]])))
+    book.epoch = openpyxl.utils.datetime.MAC_EPOCH
+    book.save(buffer := io.BytesIO())
+    assert str(read(buffer.getvalue()).origin.date()) == "2024-03-01"

@@ -8,7 +8,7 @@ from epifactor.arrays import Flags, Floats, Integers
 from epifactor.errors import DataError
 from epifactor.reading.columns.covariates import ignored_columns
 from epifactor.reading.columns.roles import Roles
-from epifactor.reading.options import Options
+from epifactor.reading.options import Options, flag
 from epifactor.reading.rows.counts import new_cases
 from epifactor.reading.rows.groups import Division, divide
 from epifactor.reading.rows.people import note_repeats
@@ -25,7 +25,7 @@ from epifactor.reading.windows.order import check_order
 from epifactor.reading.windows.regrouping import by_week
 from epifactor.reading.windows.resolution import find_resolution
 from epifactor.reading.windows.rounding import Rounding, describe
-from epifactor.reading.windows.spacing import count_periods
+from epifactor.reading.windows.spacing import count_periods, over_blanks
 from epifactor.record.outbreak import Windows
 from epifactor.tables.cells import quote
 from epifactor.tables.problems import Problems
@@ -67,14 +67,10 @@ def find_cases(
     )
     times = {kind: formula.evaluate(clock.times) for kind, formula in roles.times.items()}
     if roles.counts:
-        counts, series = new_cases(table, roles, times, division, options, problems, notices)
+        counts, series, since = new_cases(table, roles, times, division, options, problems, notices)
     else:
         counts = np.any([~np.isnan(each) for each in times.values()], axis=0).astype(np.int64)
-        if options.count_kind in ("cumulative", "latest"):
-            notices.append(
-                f"--count-kind {options.count_kind} was not used: no column of counts was found, "
-                "so each row is one person. If there is one, name it with --count."
-            )
+        _note_unused(options, notices)
     is_counted = bool(roles.counts)
     resolution = find_resolution(
         clock, roles.times, counts, division.codes, is_counted, options, notices
@@ -88,6 +84,8 @@ def find_cases(
         windows[first], is_stretched = count_periods(
             table, roles, clock, rounding, counts, series, options, notices
         )
+        if (since != np.arange(len(table))).any():
+            windows[first], is_stretched = over_blanks(windows[first], since, resolution.tick), True
     elif options.resolution in ("until-next", "since-last"):
         raise DataError(
             f"--resolution {options.resolution} is for a table of counts with one column of "
@@ -101,10 +99,19 @@ def find_cases(
 
     starts, _ = bounds.read_bound("start", table, roles, clock, division, options)
     until = bounds.read_bound("until", table, roles, clock, division, options)
-    untils = bounds.end_of_record(until, roles, clock, rounding, windows[first], division)
+    untils = bounds.end_of_record(until, roles, clock, rounding, windows[first], division, notices)
     bounds.check_bounds(windows[first], counts > 0, starts, untils, clock, division)
+    bounds.check_distance(windows, starts, untils, clock, notices)
     windows, later, known_at = cut_short(
-        table, roles, windows, untils[division.codes], options.known_at, counts, clock, notices
+        table,
+        roles,
+        windows,
+        untils[division.codes],
+        options.known_at,
+        counts,
+        clock,
+        rounding,
+        notices,
     )
     if is_counted:
         counts, others = sort_counts(table, windows, counts * ~later, options, notices)
@@ -143,9 +150,21 @@ def find_cases(
         clock,
         options.resolution == "auto" and options.until is None and not is_written,
         known_at,
-        [] if is_reshaped else describe(rounding, clock, options),
+        [] if is_reshaped else describe(rounding, clock, options, is_counted),
         division,
         sizes,
         starts,
         untils,
     )
+
+
+def _note_unused(options: Options, notices: list[str]) -> None:
+    given = {flag(name): getattr(options, name) for name in ("blanks", "corrections", "suppressed")}
+    if options.count_kind in ("cumulative", "latest"):
+        given["--count-kind"] = options.count_kind
+    notices += [
+        f"{name} {value} was not used: no column of counts was found, so each row is one person. "
+        "If there is one, name it with --count."
+        for name, value in given.items()
+        if value is not None
+    ]

@@ -17,6 +17,8 @@ from epifactor.tables.sources import Hints
 
 _CHOICES = {
     "count_kind": ("new", "daily", "cumulative", "latest"),
+    "blanks": ("next", "zero"),
+    "corrections": ("earlier",),
     "undated": ("escaped", "drop", "unknown"),
     "known_at": KINDS,
     "date_order": ("day-first", "month-first", "year-first"),
@@ -43,6 +45,9 @@ class Options:
     onset: str | None = None
     count: tuple[str, ...] = ()
     count_kind: str | None = None
+    blanks: str | None = None
+    corrections: str | None = None
+    suppressed: int | None = None
     id: str | None = None
     resolution: str | float = "auto"
     regroup: str | None = None
@@ -76,6 +81,10 @@ class Options:
         )
 
     @property
+    def is_cumulative(self) -> bool:
+        return self.count_kind == "cumulative"
+
+    @property
     def hints(self) -> Hints:
         chosen = (self.removal, self.infection, self.onset, *self.count, self.id, self.group)
         return Hints(self.sheet, self.encoding, tuple(filter(None, chosen)))
@@ -99,8 +108,10 @@ def _tidy(name: str, value: object) -> Any:
     if name in _LISTS:
         return _texts(name, value)
     text = _text(name, value)
-    if name == "introduced" and re.fullmatch("[0-9]{1,9}", text):
+    if name in ("introduced", "suppressed") and re.fullmatch("[0-9]{1,9}", text):
         return int(text)
+    if name == "suppressed":
+        raise SettingsError(f"--suppressed must be a whole number of cases, not {quote(text)}.")
     if name in _CHOICES:
         text = text.lower().replace("_", "-")
         if text not in _CHOICES[name]:

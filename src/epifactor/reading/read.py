@@ -23,6 +23,9 @@ def read(
     onset: str | None = None,
     count: Texts | None = None,
     count_kind: str | None = None,
+    blanks: str | None = None,
+    corrections: str | None = None,
+    suppressed: int | None = None,
     id: str | None = None,
     resolution: str | float = "auto",
     regroup: str | None = None,
@@ -60,9 +63,13 @@ def read(
             "between(last_positive, first_negative)", or "none" if they were not recorded.
         infection: The same for infection times.
         onset: The same for onset times.
-        count: The column of new cases, or several to add up, when each row is a period.
+        count: The column of new cases, or several to add up, when each row is a period. "none"
+            says that each row is one person.
         count_kind: "new" to take doubtful counts as they stand, "daily" if each is also for
             one day, "cumulative" for running totals, or "latest" for each day's last report.
+        blanks: "next" if a blank count's cases are in the next count, or "zero" if it had none.
+        corrections: "earlier" takes a negative count, or a fall in a total, from the cases before.
+        suppressed: The number of cases that a cell such as "<5" stands for.
         id: The column that identifies each person.
         resolution: A time t stands for the interval from t to t + this: a number, "day", "week"
             or "month". "exact" takes times as they stand, and "auto" decides from the data.

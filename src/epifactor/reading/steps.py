@@ -16,12 +16,13 @@ from epifactor.reading.columns.stand_ins import (
     refuse_unsaved_formulas,
     suspect_covariates,
 )
+from epifactor.reading.columns.wide import lengthen
 from epifactor.reading.final_sizes.read import read_final_sizes
 from epifactor.reading.options import Options
 from epifactor.reading.rows.people import identify, one_row_each
 from epifactor.reading.rows.selection import exclude_rows, filter_rows, filtered_columns
 from epifactor.reading.times.axis import TimeAxis
-from epifactor.reading.times.weeks import join_dates, join_years
+from epifactor.reading.times.weeks import join_dates, join_years, span_pandas_weeks
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
 from epifactor.tables import headers
@@ -63,6 +64,7 @@ def understand(source: Any, options: Options, earlier: Sequence[str] = ()) -> Re
         raise DataError(
             "--introduced and --at-least-one-case describe final sizes. Add --final-size."
         )
+    whole = span_pandas_weeks(lengthen(whole, notices), options, notices)
     ignored = ignored_columns(whole, options)
     refuse_unsaved_formulas(whole, ignored)
     named = {*filtered_columns(whole, options), whole.match(options.group or "")}

@@ -1,5 +1,6 @@
 """Single cells: their text, whether they are missing, and the numbers they hold."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Collection
@@ -27,6 +28,11 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+(?:\.[0-9]*)?")
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@])")
+_SUPPRESSED = re.compile(
+    r"(?P<sign><=?|≤) ?(?P<limit>[1-9]\d?)|(?P<least>\d)(?: to | ?[-–] ?)(?P<most>[1-9]\d?)|"
+    r"\*+|suppressed|\[c\]",
+    re.ASCII | re.IGNORECASE,
+)
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -98,6 +104,16 @@ def _with_comma(text: str) -> float | None:
 
 def looks_numeric(text: str) -> bool:
     return _with_point(text) is not None or _with_comma(text) is not None
+
+
+def suppressed_range(text: str) -> tuple[float, float] | None:
+    """The least and the most of a small count that was withheld, as with `<5`."""
+    if not (match := _SUPPRESSED.fullmatch(text)):
+        return None
+    if match["limit"]:
+        most = int(match["limit"]) - (match["sign"] == "<")
+        return min(1, most), most
+    return (int(match["least"]), int(match["most"])) if match["most"] else (1, math.inf)
 
 
 def only_plain_characters(cells: Collection[str]) -> bool:

@@ -48,6 +48,11 @@ _TIMESTAMP = re.compile(
 _LONGEST = 64
 
 
+def common_year(year: int) -> int:
+    """A year of the Buddhist era, as in Thailand, is 543 ahead and has the same months."""
+    return year - 543 if 1900 <= year - 543 <= 2100 else year
+
+
 def midnight(ordinal: int) -> Moment:
     day = date.fromordinal(ordinal)
     return Moment(Day((day.year, day.month, day.day), True, False), None, None)

@@ -50,13 +50,15 @@ _TALLY_ALONE = re.compile(
     "ill|sick|dead|deceased|positive|reported|people|persons){1,5}"
 )
 _PERIOD = (
-    "(?:year|yr|epi|epidemiological|iso|mmwr|cdc|calendar|study|outbreak|report|reporting){0,3}"
+    "(?:year|yr|epi|epidemiological|iso|mmwr|e?cdc|calendar|study|outbreak|report|reporting){0,3}"
     "(?:week|wk|month|semana|semaine|woche|kw)"
     "(?:end|ending|ended|start|starting|begin|beginning|commencing|number|no|num|nr|year|of){0,2}"
 )
-_PERIOD_ALONE = re.compile(f"(?:date)?{_PERIOD}(?:date|saturday|sunday|monday)?|period(?:ending)")
+_PERIOD_ALONE = re.compile(
+    f"(?:date)?{_PERIOD}(?:date|saturday|sunday|monday)?|period(?:ending|name|id|code)"
+)
 _WEEK = re.compile("week(?!day)|^wk|wk$|^w[ec]$|semana|semaine|woche|^kw$")
-_YEAR = re.compile("(?:epi|iso|mmwr|cdc)?(?:year|yr)|ano|annee|jahr")
+_YEAR = re.compile("(?:epi|iso|mmwr|e?cdc)?(?:year|yr)|ano|annee|jahr")
 _PLACE = (
     "house(hold)?|hh|home|family|class(room)?|school|ward|room|unit|floor|pen|herd|farm|flock|barn|"
     "cage|tank|ship|cabin|compound|village|town|city|district|county|region|province|state|country|"
@@ -68,6 +70,13 @@ _ATTRIBUTE = re.compile(
     "population|pop|doses?|score|x|y|lat|lon|long|latitude|longitude|easting|northing|year|month|"
     "week|day|days|agegroup|delay|duration|period|generation|infector|vaccinated|bed|index"
 )
+# What a count may be of, besides new cases. One person can be in two counts of different kinds.
+_EVENTS = {
+    "ends": "death|died|dead|deceased|fatal|mort|deces|muert|obito|fallecid|tote|todes|verstorb|"
+    "recover|remov|cull|discharg|genesen",
+    "admissions": "hospitali[sz]|admi[ts]|^icu",
+    "tests": "test(s|ed)$",
+}
 _VISIT = re.compile("visit|instance|instrument|followup|timepoint|encounter|redcap|^round|^wave")
 _PREVALENCE = re.compile(
     "inbed|confinedtobed|prevalen|^active(cases)?$|^current(ly)?(cases|ill|sick|infected)|occupancy"
@@ -172,6 +181,12 @@ def is_tally(header: str) -> bool:
     """Whether the header suggests a number of people, as `confirm` and `n_ill` do."""
     named = is_count(header) or may_be_count(header) or _matches(_TALLY_ALONE, header)
     return named or _has_word(_TALLY, header)
+
+
+def event_counted(header: str) -> str:
+    """What a count under this header is of. Deaths and recoveries are both ends."""
+    name = squash(header)
+    return next((kind for kind, stems in _EVENTS.items() if re.search(stems, name)), "cases")
 
 
 def is_attribute(header: str) -> bool:

@@ -10,7 +10,16 @@ from epifactor.tables.cells import NEVER, one_line, quote
 from epifactor.tables.dates import read_moment
 from epifactor.tables.limits import check_shape
 from epifactor.tables.problems import Problems, name_rows
-from epifactor.tables.table import Table, is_blank, looks_like_time, loosely, name_columns, tidy
+from epifactor.tables.table import (
+    LEAST_DATED_HEADERS,
+    Table,
+    header_time,
+    is_blank,
+    looks_like_time,
+    loosely,
+    name_columns,
+    tidy,
+)
 
 _HEADER_SEARCH = 60
 _UNITS = re.compile(
@@ -115,6 +124,12 @@ def _find_header(top: list[list[str]], wanted: set[str]) -> tuple[int, bool]:
         last = (named or familiar or [first - 1])[-1]
         mistyped = re.fullmatch(r"\d.*|.?\d[\d.,/-]*", top[last][0])
         return last, bool(named or familiar) or not mistyped
+
+    dated = [sum(header_time(cell) is not None for cell in cells) for cells in top]
+    wide = dated.index(max(dated))  # a column for each date, with few dates in the rows below
+    least = max(LEAST_DATED_HEADERS, 3 * max(dated[wide + 1 :], default=dated[wide]))
+    if dated[wide] >= least and all(len(cells) < len(top[wide]) for cells in top[:wide]):
+        return wide, True
 
     def merit(at: int) -> tuple[bool, bool, int]:
         cells = top[at]

@@ -1,6 +1,6 @@
 """DataFrames, Series, dicts and lists as tables of text."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -31,7 +31,17 @@ def from_memory(source: Any) -> Table:
         raise DataError("Give at least one column, and the same number of values in each.")
     check_shape(min(lengths), len(columns))
     named = name_columns([name for name, _ in given], columns)
-    return Table(named, range(1, min(lengths) + 1), count=count and list(named)[-1])
+    weekly = _weekly_column(getattr(source, "index", None), named)
+    return Table(named, range(1, min(lengths) + 1), count=count and list(named)[-1], weekly=weekly)
+
+
+def _weekly_column(index: Any, columns: Mapping[str, Sequence[str]]) -> str | None:
+    """The one made from a level of a pandas index that has a weekly frequency."""
+    for position, level in enumerate(getattr(index, "levels", [index])):
+        if str(getattr(level, "freqstr", "")).startswith("W-"):
+            cells = _texts(index.get_level_values(position))
+            return next((name for name in columns if columns[name] == cells), None)
+    return None
 
 
 def _series(source: Any) -> tuple[Columns, str | None]:

@@ -47,7 +47,7 @@ def name_all(texts: Iterable[str]) -> str:
 
 def as_argument(text: str) -> str:
     """Text as it would be typed after a flag."""
-    return text if text.replace("_", "").replace("-", "").isalnum() else quote(text)
+    return text if text.replace("_", "").replace("-", "").isalnum() else quote(text, 300)
 
 
 def choice(what: str, flag: str, columns: Sequence[str]) -> DataError:

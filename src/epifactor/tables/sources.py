@@ -33,6 +33,7 @@ class Grid(NamedTuple):
     ragged: bool = False
     semicolons: bool = False
     merged: Sequence[tuple[int, int]] = ()
+    counts_from_1904: bool = False
 
 
 def load_table(source: Any, hints: Hints, notices: list[str]) -> Table:
@@ -84,7 +85,8 @@ def _check_size(size: int, most: int) -> None:
 def read_grid(content: bytes | str, hints: Hints, notices: list[str]) -> Grid:
     if isinstance(content, bytes) and workbook.is_workbook(content):
         sheet = workbook.read_sheet(content, hints.sheet, notices)
-        return Grid(sheet.grid, f"workbook, sheet {quote(sheet.name)}", merged=sheet.merged)
+        form = f"workbook, sheet {quote(sheet.name)}"
+        return Grid(sheet.grid, form, merged=sheet.merged, counts_from_1904=sheet.counts_from_1904)
     if hints.sheet is not None:
         raise SettingsError("--sheet is for workbooks, but this is a text file. Leave it out.")
     form = "text"
@@ -102,4 +104,10 @@ def _from_content(content: bytes | str, name: str, hints: Hints, notices: list[s
     table = find_table(grid.rows, hints.columns, notices, ragged=grid.ragged, merged=grid.merged)
     if merged := sorted({column for _, column in table.merged}):
         notices.append(f"Merged cells in {name_all(merged)} apply to every row that they cover.")
-    return replace(table, name=name, form=grid.form, semicolons=grid.semicolons)
+    return replace(
+        table,
+        name=name,
+        form=grid.form,
+        semicolons=grid.semicolons,
+        counts_from_1904=grid.counts_from_1904,
+    )

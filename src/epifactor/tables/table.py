@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from epifactor.errors import DataError, suggest
 from epifactor.tables.cells import MISSING, looks_numeric, one_line, quote, unguarded
 from epifactor.tables.dates import read_moment
-from epifactor.tables.periods import read_period
+from epifactor.tables.periods import read_period, split_range, week_number
+
+LEAST_DATED_HEADERS = 3  # that show a table to have a column for each date
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Table:
     semicolons: bool = False
     merged: frozenset[tuple[int, str]] = frozenset()  # row and column of cells filled by a merge
     count: str | None = None  # the column that the source itself marks as counts
+    weekly: str | None = None  # the column of a pandas index with a weekly frequency
+    counts_from_1904: bool = False  # as the day numbers of some workbooks do
     _filled: dict[str, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -76,6 +80,15 @@ def looks_like_time(cell: str) -> bool:
     if looks_numeric(cell) or read_moment(cell):
         return True
     return cell[:4].isdigit() and read_period(cell) is not None  # `March 2020` may be a title
+
+
+def header_time(header: str) -> str | None:
+    """The date, week or day that heads a column. R writes 4/11/22 there as X4.11.22."""
+    text = re.sub(r"^X(?=\d)", "", header)
+    if read_moment(text) or split_range(text) or (read_period(text) and not looks_numeric(text)):
+        return text
+    numbered = re.fullmatch(r"(?i)(?:day|week)[ _.]?(\d+)", text)
+    return numbered[1] if numbered else week_number(text) if week_number(text) != text else None
 
 
 def tidy(cells: Sequence[str]) -> list[str]:

@@ -1,32 +1,20 @@
 """Spreadsheet files: xlsx, and the older and open formats that the same library reads."""
 
 import io
-import re
-import zipfile
-from functools import cache
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from epifactor.errors import DataError, EpifactorError, suggest
-from epifactor.tables import headers
-from epifactor.tables.cells import UNSAVED, cell_text, one_line, quote
-from epifactor.tables.limits import MOST_CELLS, MOST_UNPACKED_BYTES, check_cells, check_shape
-from epifactor.tables.problems import name_all
+from epifactor.tables import headers, markup
+from epifactor.tables.cells import cell_text, one_line, quote
+from epifactor.tables.limits import check_shape
+from epifactor.tables.problems import name_all, name_rows
 from epifactor.tables.table import looks_like_time
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_MOST_EXCEL_ROWS = 2**20
-_ANY_COLUMN = re.compile(rb' r="([A-Z]{1,3})')
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})([0-9]{1,9})"[^>]*(?<!/)>')
-_ERROR_CELL = re.compile(rb'(<(?:\w+:)?c [^>]*?\bt=)"e"')
-_FORMULA_CELL = re.compile(
-    rb"<(?P<space>\w+:|)c (?P<marks>[^>]*)(?<!/)>\s*<(?:\w+:)?f\b(?P<rest>.*?)</(?:\w+:)?c>", re.S
-)
-_STORED = re.compile(rb"<(?:\w+:)?[vt](?: [^>]*)?(?<!/)>([^<]*)")
-_OPEN_FORMAT_MERGE = re.compile(rb'number-rows-spanned="(?!1")')
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 Span = tuple[tuple[int, int], tuple[int, int]]  # the first and last cells, by row and column
 
@@ -35,10 +23,11 @@ class Sheet(NamedTuple):
     name: str
     grid: list[list[str]]
     merged: list[tuple[int, int]]  # the row and column of each cell that a merge filled
+    counts_from_1904: bool
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _OLD_EXCEL))
+    return data.startswith((markup.ZIP, _OLD_EXCEL))
 
 
 def read_sheet(data: bytes, sheet: str | None, notices: list[str]) -> Sheet:
@@ -46,7 +35,8 @@ def read_sheet(data: bytes, sheet: str | None, notices: list[str]) -> Sheet:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(_checked(data)))
+        prepared = markup.prepared(data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(prepared.content))
         if sheet is None:
             shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
             name = _only(book, shown, notices)
@@ -64,7 +54,15 @@ def read_sheet(data: bytes, sheet: str | None, notices: list[str]) -> Sheet:
             "damaged, zipped or protected by a password, save it again as plain xlsx or CSV."
         ) from error
     grid = [[cell_text(value) for value in row] for row in rows]
-    return Sheet(one_line(name), grid, _fill_merges(grid, spans))
+    hidden = (
+        range(span.start, min(span.stop, len(grid) + 1)) for span in prepared.hidden.get(name, ())
+    )
+    if unseen := [row for span in hidden for row in span if any(grid[row - 1])]:
+        notices.append(
+            f"The sheet hides {name_rows(unseen)}, as a filter does, but every row was read. To "
+            "leave some out, give --where or --exclude."
+        )
+    return Sheet(one_line(name), grid, _fill_merges(grid, spans), prepared.counts_from_1904)
 
 
 def _fill_merges(grid: list[list[str]], spans: list[Span]) -> list[tuple[int, int]]:
@@ -113,73 +111,3 @@ def _named(sheet: str, names: list[str]) -> str:
         advice = suggest(sheet, map(one_line, names))
         raise DataError(f"The workbook has no sheet {quote(sheet)}. {advice}")
     return by_number[sheet]
-
-
-def _checked(data: bytes) -> bytes:
-    """The workbook, known to fit in memory, with error cells such as #REF! turned into text.
-
-    The library lays out each sheet as a full rectangle, so one far cell could exhaust memory,
-    and it reads error cells and formulas with no stored value as blanks, which would pass for
-    people who were never infected.
-    """
-    if not data.startswith(_ZIP):
-        return data
-    unpacked = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(unpacked, "w") as copy:
-        if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_BYTES:
-            raise DataError(
-                f"The workbook unpacks to more than the limit of {MOST_UNPACKED_BYTES // 10**6:,} "
-                "MB. Save the one sheet as CSV."
-            )
-        books = [member for member in archive.namelist() if member.endswith("workbook.xml")]
-        uncalculated = any(b"fullCalcOnLoad" in archive.read(member) for member in books)
-        for member in archive.namelist():
-            content = archive.read(member)
-            if "worksheets/" in member and member.endswith(".xml"):
-                _check_extent(content)
-                if b't="e"' in content:
-                    content = _ERROR_CELL.sub(rb'\1"str"', content)
-                content = _mark_unsaved(content, uncalculated)
-            elif member == "content.xml" and _OPEN_FORMAT_MERGE.search(content):
-                raise DataError(
-                    "The workbook has merged cells, which cannot be read from this format. Save "
-                    "it as xlsx."
-                )
-            copy.writestr(member, content)
-    return unpacked.getvalue()
-
-
-def _mark_unsaved(sheet: bytes, uncalculated: bool) -> bytes:
-    if b"<f" not in sheet and b":f" not in sheet:
-        return sheet
-
-    def stored(cell: re.Match[bytes]) -> bytes:
-        value = _STORED.search(cell["rest"])
-        return value[1] if value else b""
-
-    # Programs that write formulas without working them out store nothing, or 0 for all.
-    all_unsaved = uncalculated and {*map(stored, _FORMULA_CELL.finditer(sheet))} <= {b"", b"0"}
-
-    def marked(cell: re.Match[bytes]) -> bytes:
-        is_empty_text = b't="str"' in cell["marks"] and re.search(rb"<(\w+:)?v\b", cell["rest"])
-        if not all_unsaved and (stored(cell) or is_empty_text):
-            return cell[0]
-        space, marks = cell["space"], re.sub(rb'\bt="\w*"', b"", cell["marks"])
-        value = b"<%sv>%s</%sv>" % (space, UNSAVED.encode(), space)
-        return b'<%sc %s t="str">%s</%sc>' % (space, marks, value, space)
-
-    return _FORMULA_CELL.sub(marked, sheet)
-
-
-def _check_extent(sheet: bytes) -> None:
-    width = max(map(_column_number, set(_ANY_COLUMN.findall(sheet))), default=0)
-    if width * _MOST_EXCEL_ROWS > MOST_CELLS:  # cells that are only formatted do not count
-        width = height = 0
-        for cell in _FILLED_CELL.finditer(sheet):
-            width, height = max(width, _column_number(cell[1])), max(height, int(cell[2]))
-        check_cells(width * height)
-
-
-@cache
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))

@@ -33,7 +33,7 @@ def test_counts_with_an_unfamiliar_name_do_not_pass_for_cases(read, refusal):
     text = counts([1, 4, 2, 0, 1], header="onset_day,kranke")
     assert "--count kranke" in refusal(text)
     assert read(text, count="kranke").cases == 8
-    assert "read as one case" in read(text, removal="onset_day").notices[0]
+    assert "--count kranke" in refusal(text, removal="onset_day")
 
 
 @pytest.mark.parametrize(

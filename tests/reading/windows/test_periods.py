@@ -100,7 +100,7 @@ def test_the_system_of_weeks_can_be_named(read):
     ],
 )
 def test_months(read, header, cells):
-    outbreak = read(table(f"{header},cases", cells, [1, 1, 1]), until="2020-04-10")
+    outbreak = read(table(f"{header},cases", cells, [1, 1, 1]), until="2020-04-30")
     assert (outbreak.origin.date(), outbreak.until) == (date(2020, 1, 1), 121)
     assert spans(outbreak) == [(0, 31), (31, 60), (60, 91)]
 
@@ -115,7 +115,7 @@ def test_counts_at_uneven_times(read):
     assert "--resolution since-last" in notes(read(text))
     assert spans(read(text, resolution="since-last")) == [(-2, 1), (4, 8), (4, 8), (8, 13)]
     assert spans(read(text, count_kind="daily")) == [(0, 1), (7, 8), (7, 8), (12, 13)]
-    assert read(text, until=8).until == 12
+    assert read(text, until=7).until == 12
 
 
 def test_a_hole_in_a_busy_series_is_asked_about(read, refusal):

@@ -5,12 +5,14 @@ from epifactor.reading.columns.contents import holds_counts, holds_dates
 from epifactor.reading.options import Options
 from epifactor.tables import headers
 from epifactor.tables.cells import plain_number, quote
-from epifactor.tables.problems import as_argument, choice
+from epifactor.tables.problems import as_argument, choice, name_all
 from epifactor.tables.table import Table
 
 
-def chosen_counts(table: Table, options: Options) -> tuple[str, ...]:
+def chosen_counts(table: Table, options: Options, notices: list[str]) -> tuple[str, ...]:
     """The columns that `--count` names, one at a time or joined by plus signs."""
+    if denies_counts(table, options):
+        return ()
     columns = [
         table.find(name.strip().strip("\"'"), "--count")
         for text in options.count or filter(None, [table.count])
@@ -18,7 +20,20 @@ def chosen_counts(table: Table, options: Options) -> tuple[str, ...]:
     ]
     if len(set(columns)) < len(columns):
         raise DataError("--count names one column twice, which would double its cases. Keep one.")
+    flags: dict[str, list[str]] = {}
+    for column in columns:
+        flags.setdefault(headers.event_counted(column), []).append(f"--count {as_argument(column)}")
+    if len(flags) > 1:
+        mixed = f"{name_all(columns)} count different events, so their sum has some people twice"
+        if options.count_kind not in ("new", "daily"):
+            choices = " or ".join(" ".join(flags[kind]) for kind in flags)
+            raise DataError(f"The columns {mixed}. Analyse one kind of event: {choices}.")
+        notices.append(f"Added up the columns as told, though {mixed}.")
     return tuple(columns)
+
+
+def denies_counts(table: Table, options: Options) -> bool:
+    return [text.lower() for text in options.count] == ["none"] and not table.match("none")
 
 
 def find_count(

@@ -23,6 +23,7 @@ from epifactor.tables.table import Table
 
 _REGULAR = 0.7  # the share of equal gaps that marks a series
 _LEAST_GAPS = 4
+_LONG = 8  # rows
 _MOST_ROWS = 20_000  # enough to show a pattern
 
 
@@ -71,7 +72,9 @@ def refuse_hidden_counts(
     flags = " or ".join(f"--count {as_argument(column)}" for column in possible[:6])
     if not (is_likely or (likely and varied)):
         return
-    if not likely and (chosen or headers.squash(clock) == "removal"):
+    # A short list of people, or their ages, may look like a series by chance.
+    is_weak = all(map(headers.is_attribute, possible)) or (is_listed and len(table) < _LONG)
+    if not likely and is_weak and (chosen or headers.squash(clock) == "removal"):
         notices.append(
             f"This may be a table of counts. If it is, give {flags}; each row was read as one case."
         )
@@ -82,13 +85,11 @@ def refuse_hidden_counts(
         flags += "; give several to add them up, if nobody is in two"
     if apart := [c for c in strata or () if headers.is_group(c) and c != group]:
         flags += f"; with --group {as_argument(apart[0])} for separate outbreaks"
-    kind = "onset" if (options.removal or "").lower() == "none" else "removal"
-    own_time = next((column for column in free if headers.time_kind(column) == kind), clock)
     ignores = " ".join(f"--ignore {as_argument(c)}" for c in likely if c not in events)
     raise DataError(
         f"This may be a table of counts by {' and '.join(map(quote, [*clocks, *(strata or ())]))}. "
         f"If it is, name the column of new cases: {flags}. If each row is one case, give "
-        f"{ignores or f'--{kind} {as_argument(own_time)}'}."
+        f"{ignores or '--count none'}."
     )
 
 

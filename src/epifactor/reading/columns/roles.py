@@ -4,8 +4,14 @@ import re
 from dataclasses import dataclass, field
 
 from epifactor.errors import DataError, suggest
-from epifactor.reading.columns.contents import holds_counts, holds_dates, holds_times, is_flag
-from epifactor.reading.columns.count_column import chosen_counts, find_count
+from epifactor.reading.columns.contents import (
+    holds_counts,
+    holds_dates,
+    holds_times,
+    is_flag,
+    numbers_the_rows,
+)
+from epifactor.reading.columns.count_column import chosen_counts, denies_counts, find_count
 from epifactor.reading.columns.covariates import ignored_columns
 from epifactor.reading.columns.hidden_counts import refuse_hidden_counts
 from epifactor.reading.columns.identity import find_id
@@ -52,7 +58,7 @@ def assign_roles(table: Table, options: Options, notices: list[str]) -> Roles:
         for kind in kinds
         if (text := getattr(options, kind)) is not None
     }
-    counts, size = chosen_counts(table, options), size_column(table, options)
+    counts, size = chosen_counts(table, options, notices), size_column(table, options)
     group = None if options.group is None else table.find(options.group, "--group")
     given = {name: table.match(getattr(options, name) or "") for name in ("start", "until")}
     bounds = {name: column for name, column in given.items() if column}
@@ -65,12 +71,14 @@ def assign_roles(table: Table, options: Options, notices: list[str]) -> Roles:
     ids = set(table.columns[identity]) if identity and options.index else set()
     index = next((text for text in options.index if text not in ids and table.match(text)), None)
     free = [column for column in free if column not in (identity, table.match(index or ""))]
-    if not counts and (count := find_count(table, free, bool(times), identity, notices)):
+    tallies = [] if denies_counts(table, options) else free
+    tallies = [column for column in tallies if not numbers_the_rows(table, column)]
+    if not counts and (count := find_count(table, tallies, bool(times), identity, notices)):
         free.remove(count)
         counts = (count,)
     if not counts:
         chosen = Roles(times).time_columns
-        refuse_hidden_counts(table, free, chosen, identity, group, options, notices)
+        refuse_hidden_counts(table, tallies, chosen, identity, group, options, notices)
     elif any(map(headers.is_bare_time, table.columns)):
         # Beside a column of days, `onset` and `recovered` are further series of counts.
         free = [

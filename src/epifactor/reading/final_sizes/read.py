@@ -24,6 +24,9 @@ _ABOUT_TIMES = (
     "regroup",
     "undated",
     "count_kind",
+    "blanks",
+    "corrections",
+    "suppressed",
     "unit",
 )
 

@@ -1,51 +1,39 @@
 """Tables of counts, which must be new cases before they can become cases."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from epifactor.arrays import Floats, Integers
-from epifactor.errors import DataError
-from epifactor.reading.columns.count_column import prevalence_error
+from epifactor.arrays import Flags, Floats, Integers
+from epifactor.errors import DataError, counted
 from epifactor.reading.columns.roles import Roles
 from epifactor.reading.options import Options
+from epifactor.reading.rows import totals
+from epifactor.reading.rows.count_cells import read_counts
 from epifactor.reading.rows.groups import Division
-from epifactor.reading.rows.series import combined, find_series
+from epifactor.reading.rows.series import find_stacks, settle_stacks
 from epifactor.reading.times.axis import is_absent
-from epifactor.tables import headers
-from epifactor.tables.cells import quote, read_numbers
+from epifactor.tables.cells import quote
 from epifactor.tables.limits import MOST_CASES, check_cells
-from epifactor.tables.problems import Problems, as_argument
-from epifactor.tables.table import Table, is_blank, places
+from epifactor.tables.problems import Problems, name_rows
+from epifactor.tables.table import Table, places
+
+_BLANKS = (
+    "If its cases are in the next count, as after a weekend, give --blanks next. If there were "
+    "none, give --blanks zero."
+)
+_CORRECTIONS = (
+    "If it corrects earlier counts, give --corrections earlier to take it from the latest cases "
+    "before it. If it is a slip, correct it."
+)
 
 
-def read_counts(table: Table, column: str, options: Options, problems: Problems) -> Integers:
-    if headers.is_prevalence(column) and options.count_kind is None:
-        raise prevalence_error(table, column)
-    numbers, torn = read_numbers(
-        table.filled(column), options.decimal, table.semicolons, whole=True
-    )
-    counts = np.zeros(len(table), dtype=np.int64)
-    for at, cell in enumerate(table.columns[column]):
-        number = numbers.get(cell, math.nan)
-        advice = "Each count must be a whole number of new cases, with 0 for none."
-        if (
-            (table.rows[at], column) in table.merged
-            and number
-            and options.count_kind != "cumulative"
-        ):
-            fault, advice = "is merged with another cell", "Give each row a count of its own."
-        elif 0 <= number <= MOST_CASES and number.is_integer():
-            counts[at] = number
-            continue
-        elif cell in torn:
-            fault, advice = "could be a decimal or thousands", "Give --decimal comma or point."
-        elif number > MOST_CASES:
-            fault = f"is above the limit of {MOST_CASES:,} cases"
-        else:
-            fault = "leaves the count unknown" if is_blank(cell) else "is not a count"
-        problems.add(table.rows[at], column, cell, fault, advice)
-    return counts
+class Counted(NamedTuple):
+    """By row."""
+
+    counts: Integers
+    series: Integers
+    since: Integers  # the row whose period its cases date from: itself, or a blank before it
 
 
 def new_cases(
@@ -56,102 +44,145 @@ def new_cases(
     options: Options,
     problems: Problems,
     notices: list[str],
-) -> tuple[Integers, Integers]:
-    """The number of cases that each row stands for, and the series that it belongs to."""
-    counts = np.sum([read_counts(table, c, options, problems) for c in roles.counts], axis=0)
-    _require_times(table, roles, times, counts, options, problems)
+) -> Counted:
+    written = {c: read_counts(table, c, options, problems, notices) for c in roles.counts}
+    _require_times(table, roles, times, np.nansum(list(written.values()), 0), options, problems)
     problems.raise_any()
-    series = division.codes.copy()
     time, *others = times.values()
-    if others and options.count_kind in ("cumulative", "latest"):
-        raise DataError(f"--count-kind {options.count_kind} needs just one column of times.")
+    if others and (options.count_kind in ("cumulative", "latest") or options.blanks == "next"):
+        flag = "--blanks next" if options.blanks == "next" else f"--count-kind {options.count_kind}"
+        raise DataError(f"{flag} needs just one column of times.")
+    series, kept = division.codes.copy(), np.ones(len(table), dtype=bool)
     if not others and (dated := ~np.isnan(time)).any():
-        part = table.keep(dated.tolist())
         within = Division(division.column, division.names, division.codes[dated])
-        time, own = time[dated], counts[dated]
-        series[dated], kept = find_series(part, roles, time, own, within, options, notices)
-        own = own * kept
-        if options.count_kind == "cumulative":
-            own = _differences(part, roles, own, time, series[dated], within)
-            notices.append(
-                f"Took the rise in {quote(roles.count)} from row to row as the new cases."
-            )
-        elif options.count_kind is None:
-            _refuse_cumulative(roles.count, own, time, within.codes, options, notices)
-        counts[dated] = own
+        own = {column: values[dated] for column, values in written.items()}
+        series[dated], kept[dated] = _series(
+            table.keep(dated.tolist()), roles, own, time[dated], within, options, notices
+        )
+    in_turn = np.flatnonzero(kept & ~np.isnan(time))
+    runs = [in_turn[run] for run in totals.in_order(series[in_turn], time[in_turn])]
+    counts, since = np.zeros(len(table), dtype=np.int64), np.arange(len(table))
+    for column, values in written.items():
+        new = _column_cases(table, column, values * kept, runs, options, problems, notices)
+        first = _after_blanks(table, column, np.isnan(values), runs, options, problems, notices)
+        since = np.where((new > 0) & (time[first] < time[since]), first, since)
+        counts += new
+    problems.raise_any()
+    if options.is_cumulative:
+        has_ended = len({time[run[-1]] for run in runs if len(run)}) > 1
+        notices.append(
+            f"Took the rise in {quote(roles.count)} from row to row as the new cases."
+            + " A series that ends early is taken to have had no more." * has_ended
+        )
     if (total := int(counts.sum())) > MOST_CASES:
         raise DataError(f"The counts sum to {total:,}, above the limit of {MOST_CASES:,} cases.")
     check_cells(total * len(table.columns))
-    return counts, series
+    return Counted(counts, series, since)
+
+
+def _series(
+    table: Table,
+    roles: Roles,
+    written: dict[str, Floats],
+    time: Floats,
+    division: Division,
+    options: Options,
+    notices: list[str],
+) -> tuple[Integers, Flags]:
+    """The series of each row, and which rows no later report supersedes."""
+    stacks = find_stacks(table, roles, time, division)
+    doubts = [
+        error
+        for column, values in (written.items() if options.count_kind is None else ())
+        if (error := totals.totals_error(column, values, time, stacks.series, options, notices))
+    ]
+    if doubts and stacks.reports:
+        raise doubts[0]
+    counts, are_totals = np.nansum(list(written.values()), 0), options.is_cumulative or bool(doubts)
+    kept = settle_stacks(table, roles, stacks, counts, are_totals, division, options, notices)
+    if doubts:
+        raise doubts[0]
+    return stacks.series, kept
+
+
+def _column_cases(
+    table: Table,
+    column: str,
+    values: Floats,
+    runs: list[Integers],
+    options: Options,
+    problems: Problems,
+    notices: list[str],
+) -> Integers:
+    """`runs` has the rows of each series, in order of time."""
+    new = np.nan_to_num(values)
+    for run in runs if options.is_cumulative else ():
+        new[run] = totals.rises(values[run])
+    if options.corrections and (falls := new < 0).any():
+        notices.append(
+            f"Took {counted(int(-new[falls].sum()), 'case')} off the counts in {quote(column)} "
+            f"before the corrections in {name_rows(table.rows_where(falls))}, latest first."
+        )
+        for run in runs:
+            new[run] = totals.corrected(new[run])
+    for at in places(new < 0):
+        fault = "is below the total before it" if options.is_cumulative else "is not a count"
+        advice = "Correct it." if options.corrections else _CORRECTIONS
+        problems.add(table.rows[at], column, table.columns[column][at], fault, advice)
+    return new.astype(np.int64)
+
+
+def _after_blanks(
+    table: Table,
+    column: str,
+    is_blank: Flags,
+    runs: list[Integers],
+    options: Options,
+    problems: Problems,
+    notices: list[str],
+) -> Integers:
+    """For each row, the first of the blanks just before it whose cases it holds; or itself."""
+    first = np.arange(len(table))
+    is_covered = options.is_cumulative or options.resolution == "since-last"
+    way = options.blanks or ("next" if is_covered else None)
+    for at in places(is_blank) if way is None else ():
+        cell = table.columns[column][at]
+        problems.add(table.rows[at], column, cell, "leaves the count unknown", _BLANKS)
+    is_empty = is_blank.copy()
+    for run in runs if way == "next" else ():
+        filled = np.flatnonzero(~is_blank[run])
+        first[run[filled]] = run[np.append(0, filled + 1)[:-1]]
+        is_empty[run[: filled.max(initial=0)]] = False
+    if rows := table.rows_where(is_blank & ~is_empty):
+        notices.append(
+            f"Took each blank in {quote(column)} as part of the next count ({name_rows(rows)})."
+        )
+    if rows := table.rows_where(is_empty):
+        notices.append(
+            f"Took the blanks in {quote(column)} as no new cases ({name_rows(rows)})."
+            + " No count follows them: if cases may be missing, end --until before them."
+            * (way == "next")
+        )
+    return first
 
 
 def _require_times(
     table: Table,
     roles: Roles,
     times: dict[str, Floats],
-    counts: Integers,
+    counts: Floats,
     options: Options,
     problems: Problems,
 ) -> None:
-    may_lack = options.undated in ("unknown", "drop") and options.count_kind != "cumulative"
+    may_lack = options.undated in ("unknown", "drop") and not options.is_cumulative
     for position, (kind, values) in enumerate(times.items()):
         if may_lack or (position and options.until is not None):
             continue
         for at in places(np.isnan(values) & ((counts > 0) | (roles.group is None))):
             for column in roles.times[kind].columns:
                 if is_absent(cell := table.columns[column][at]):
-                    fault = f"gives no day for the count of {counts[at]:,}"
+                    fault = f"gives no day for the count of {counts[at]:,.0f}"
                     advice = (
                         "Delete any row of totals. For cases with no date, give --undated unknown."
                     )
                     problems.add(table.rows[at], column, cell, fault, advice)
-
-
-def _differences(
-    table: Table, roles: Roles, totals: Integers, time: Floats, series: Integers, division: Division
-) -> Integers:
-    order = np.lexsort((time, series))
-    is_first = np.diff(series[order], prepend=-1) != 0
-    counts = np.empty_like(totals)
-    counts[order] = np.where(is_first, totals[order], np.diff(totals[order], prepend=0))
-    problems, column = Problems(), roles.counts[0]
-    for at in places(counts < 0):
-        fault = f"is below the total before it{division.place(division.codes[at])}"
-        advice = "A running total cannot fall; correct it."
-        problems.add(table.rows[at], column, table.columns[column][at], fault, advice)
-    problems.raise_any()
-    return counts
-
-
-def _refuse_cumulative(
-    column: str,
-    counts: Integers,
-    time: Floats,
-    groups: Integers,
-    options: Options,
-    notices: list[str],
-) -> None:
-    slots = combined(groups, np.unique(time, return_inverse=True)[1])
-    owner = groups[np.unique(slots, return_index=True)[1]]
-    each = np.split(np.bincount(slots, weights=counts), np.flatnonzero(np.diff(owner)) + 1)
-    # Running totals are sometimes revised a little downwards.
-    never_fall = all((totals >= 0.9 * np.maximum.accumulate(totals)).all() for totals in each)
-    rising = any(len(t) >= 4 and (np.diff(t) > 0).sum() >= 2 and t[-1] >= 2 * t[0] for t in each)
-    name = headers.squash(column)
-    if name.startswith("cum") or any(word in name for word in ("cumul", "runningtotal", "todate")):
-        sign = "is named as cumulative"
-    elif not (never_fall and rising) or {"new", "incidence"} & set(headers.words(column)):
-        return
-    elif options.until is not None and "total" not in name and max(map(len, each)) < 10:
-        notices.append(
-            f"The counts in {quote(column)} keep rising, and were read as new cases. If they are "
-            "running totals, give --count-kind cumulative."
-        )
-        return
-    else:
-        sign = "looks cumulative, as its counts keep rising"
-    raise DataError(
-        f"Column {quote(column)} {sign}. For running totals, give --count-kind cumulative. For "
-        "new cases, give --count-kind new, with --until if the outbreak was not over. If it is no "
-        f"count, give --ignore {as_argument(column)}."
-    )

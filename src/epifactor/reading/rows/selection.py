@@ -73,8 +73,10 @@ def _among(table: Table, column: str, listed: str, options: Options) -> Flags:
 
     keys = {cell: key(cell, numbers.get(cell)) for cell in set(cells)}
     values = ["".join(parts).strip() for parts in _QUOTED_OR_BARE.findall(listed)]
-    wanted = {key(value, plain_number(value)): value for value in values[:-1] or values}
     present = set(keys.values())
+    # One label may hold commas of its own.
+    values = [listed] if "," in listed and label_key(listed) in present else values[:-1] or values
+    wanted = {key(value, plain_number(value)): value for value in values}
     for value_key, value in wanted.items():
         # A misspelt value after != would quietly keep every row.
         if value_key != "" and value_key not in present:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _EVENT = re.compile(
 )
 _TOTAL = re.compile("(grand)?totals?|all(ages|regions|areas|cases)?|overall|both(sexes)?|national")
 _ADD_UP = "If every row counts different people, give --count-kind new to add them up."
+_LABEL = "If the rows are of different places, add a column that names them."
 
 
 def combined(*codes: Integers) -> Integers:
@@ -34,27 +36,45 @@ def combined(*codes: Integers) -> Integers:
     return together
 
 
-def find_series(
-    table: Table,
-    roles: Roles,
-    time: Floats,
-    counts: Integers,
-    division: Division,
-    options: Options,
-    notices: list[str],
-) -> tuple[Integers, Flags]:
-    """The series that each row belongs to, and which rows are not superseded by a later report."""
-    kept = np.ones(len(table), dtype=bool)
+class Stacks(NamedTuple):
+    """How the rows that share a time differ. Each array has a code for each row."""
+
+    slots: Integers  # of its group and time
+    strata: dict[str, Integers]  # by column
+    reports: list[str]  # those of the strata that date a report
+    series: Integers
+
+
+def find_stacks(table: Table, roles: Roles, time: Floats, division: Division) -> Stacks:
     slots = combined(division.codes, np.unique(time, return_inverse=True)[1])
     strata = _strata(table, roles, slots) if slots.max() + 1 < len(table) else {}
     reports = [c for c in strata if _REPORT.search(headers.squash(c)) or holds_dates(table, c)]
     reports = [c for c in reports if not headers.is_group(c.removeprefix("reporting"))]
-    others = {column: codes for column, codes in strata.items() if column not in reports}
-    series = combined(division.codes, *others.values())
+    others = [codes for column, codes in strata.items() if column not in reports]
+    return Stacks(slots, strata, reports, combined(division.codes, *others))
+
+
+def settle_stacks(
+    table: Table,
+    roles: Roles,
+    stacks: Stacks,
+    counts: Floats,
+    are_totals: bool,
+    division: Division,
+    options: Options,
+    notices: list[str],
+) -> Flags:
+    """Refuse what cannot be added up, and mark the rows that no later report supersedes.
+
+    If the counts may be running totals, no message may offer `--count-kind new`.
+    """
+    slots, strata, reports, series = stacks
+    kept, others = np.ones(len(table), dtype=bool), [c for c in strata if c not in reports]
     is_settled = options.count_kind in ("new", "daily")
     if not is_settled:
-        _refuse_repeats(table, roles, combined(slots, *strata.values()), division)
-    if reports and options.count_kind == "latest":
+        advice = "Delete any duplicate row. " + (_LABEL if are_totals else _ADD_UP)
+        _refuse_repeats(table, roles, combined(slots, *strata.values()), division, advice)
+    if reports and options.count_kind in ("latest", "cumulative"):
         kept = _last_reports(table, reports[0], combined(slots, series), options)
         notices.append(f"Took each count from its last {quote(reports[0])}.")
     elif reports and not is_settled:
@@ -63,15 +83,18 @@ def find_series(
             f"{quote(reports[0])}. If each report gives the total so far, give "
             "--count-kind latest. If it gives only the cases added, give --count-kind new."
         )
-    for column, codes in others.items():
+    for column in others:
         if not is_settled and not any(table.match(name) == column for name in options.ignore):
-            _refuse_overlap(table, column, codes[kept], counts[kept], slots[kept])
+            advice = _ADD_UP
+            if are_totals or options.count_kind:
+                advice = advice.replace("--count-kind new", f"--ignore {as_argument(column)}")
+            _refuse_overlap(table, column, strata[column][kept], counts[kept], slots[kept], advice)
     if others or (reports and is_settled):
         notices.append(
             f"Added up the counts over {name_all(others or reports)}, as one outbreak. To keep one "
             "series give --where" + ("." if roles.group else ", or to keep them apart --group.")
         )
-    return series, kept
+    return kept
 
 
 def _strata(table: Table, roles: Roles, slots: Integers) -> dict[str, Integers]:
@@ -95,14 +118,15 @@ def _strata(table: Table, roles: Roles, slots: Integers) -> dict[str, Integers]:
     return strata
 
 
-def _refuse_repeats(table: Table, roles: Roles, keys: Integers, division: Division) -> None:
+def _refuse_repeats(
+    table: Table, roles: Roles, keys: Integers, division: Division, advice: str
+) -> None:
     column, problems = roles.time_columns[0], Problems()
     first = np.unique(keys, return_index=True)[1][keys]
     for at in places(first != np.arange(len(table))):
         fault = (
             f"repeats the day in row {table.rows[first[at]]}{division.place(division.codes[at])}"
         )
-        advice = f"Delete any duplicate row. {_ADD_UP}"
         problems.add(table.rows[at], column, table.columns[column][at], fault, advice)
     problems.raise_any()
 
@@ -119,7 +143,7 @@ def _last_reports(table: Table, column: str, keys: Integers, options: Options) -
 
 
 def _refuse_overlap(
-    table: Table, column: str, codes: Integers, counts: Integers, slots: Integers
+    table: Table, column: str, codes: Integers, counts: Floats, slots: Integers, advice: str
 ) -> None:
     """Places and kinds of people can be added up. Kinds of event, and totals, cannot."""
     levels = label_codes(table, column)[0]
@@ -130,7 +154,7 @@ def _refuse_overlap(
         raise DataError(
             f"In {quote(column)}, {quote(totals[0])} seems to be the total of the other rows. Keep "
             f"it alone with --where {test}, or drop it with --where "
-            f"{test.replace('=', '!=', 1)}. {_ADD_UP}"
+            f"{test.replace('=', '!=', 1)}. {advice}"
         )
     events = [level for level in levels if _EVENT.search(headers.squash(level))]
     is_place = headers.is_attribute(column) and not headers.is_bare_time(column)
@@ -139,12 +163,12 @@ def _refuse_overlap(
         raise DataError(
             f"The table stacks a series of counts for each {quote(column)}: {name_all(levels)}. If "
             "one person can be in several, as with onsets and deaths, keep one with --where "
-            f"{as_argument(f'{column}={likely}')}. {_ADD_UP}"
+            f"{as_argument(f'{column}={likely}')}. {advice}"
         )
 
 
 def _sums_of_the_rest(
-    levels: Sequence[str], codes: Integers, counts: Integers, slots: Integers
+    levels: Sequence[str], codes: Integers, counts: Floats, slots: Integers
 ) -> list[str]:
     overall = np.bincount(slots, weights=counts)
     sizes = np.bincount(codes + 1, weights=counts, minlength=len(levels) + 1)[1:]

@@ -11,18 +11,18 @@ from epifactor.arrays import Floats
 from epifactor.errors import DataError, SettingsError
 from epifactor.reading.options import Options
 from epifactor.reading.times.calendar import Calendar, choose_calendar
+from epifactor.reading.times.serials import SERIALS, serial_origin
 from epifactor.reading.times.weeks import Periods
 from epifactor.reading.times.zones import local_dates
 from epifactor.tables import headers
 from epifactor.tables.cells import MISSING, NEVER, plain_number, quote, read_numbers
-from epifactor.tables.dates import Day, Moment, midnight, read_moment
+from epifactor.tables.dates import Day, Moment, common_year, midnight, read_moment
 from epifactor.tables.limits import LARGEST_TIME
 from epifactor.tables.periods import read_period, split_range, week_number
 from epifactor.tables.problems import Problems, as_argument
 from epifactor.tables.table import Table, places
 
-_EXCEL_EPOCH = date(1899, 12, 30).toordinal()
-_SERIALS = (10_000, 80_000)  # the years 1927 to 2119
+_USUAL_YEARS = range(1500, 2070)  # Persian years come before these, and Nepal's after
 _FURTHEST = 50 * 365  # days from the other dates, past which a year is surely mistyped
 _ABSENT = MISSING | NEVER | {"none"}
 _CORRECT = (
@@ -62,9 +62,7 @@ class TimeAxis:
             self._sort_cells(table, column, options, notices)
         written_as_dates = any(self._moments.values())
         serials = [column for column in columns if self._has_serials(column, written_as_dates)]
-        for column in serials:
-            self._convert_serials(column)
-            notices.append(f"Read the numbers in {quote(column)} as Excel dates.")
+        self._convert_serials(table, serials, options, notices)
         dated = [column for column in columns if self._is_dated(column)]
         numbered = [column for column in columns if self._numbers[column] and column not in dated]
         if dated and numbered:
@@ -95,6 +93,13 @@ class TimeAxis:
         if short := next((day for day in days if day.short_year and self._ordinals[day]), None):
             meaning = date.fromordinal(self._ordinals[short] or 1)
             notices.append(f"Years have two digits: {quote(days[short][1])} is read as {meaning}.")
+        if any(common_year(year) != year for day in days for year in day.numbers):
+            notices.append("Read the years as of the Buddhist era, which is 543 years ahead.")
+        if self.epoch > 1 and (year := date.fromordinal(self.epoch).year) not in _USUAL_YEARS:
+            notices.append(
+                f"The dates begin in the year {year}, and were read as Gregorian. If they are of "
+                "another calendar, convert them first, since its months differ in length."
+            )
 
     def _sort_cells(self, table: Table, column: str, options: Options, notices: list[str]) -> None:
         cells = [cell for cell in table.filled(column) if cell.lower() not in _ABSENT]
@@ -126,16 +131,31 @@ class TimeAxis:
         if not (written_as_dates or is_named):
             return False
         numbers = self._numbers[column].values()
-        likely = sum(_SERIALS[0] <= number <= _SERIALS[1] for number in numbers)
+        likely = sum(SERIALS[0] <= number <= SERIALS[1] for number in numbers)
         return likely > 0 and 2 * likely >= len(numbers)
 
-    def _convert_serials(self, column: str) -> None:
-        for cell, number in list(self._numbers[column].items()):
-            if _SERIALS[0] <= number <= _SERIALS[1]:
+    def _convert_serials(
+        self, table: Table, columns: list[str], options: Options, notices: list[str]
+    ) -> None:
+        written = [moment for each in self._moments.values() for moment in each.values()]
+        for column in columns:
+            numbers = self._numbers[column]
+            serials = {c: n for c, n in numbers.items() if SERIALS[0] <= n <= SERIALS[1]}
+            if not (origin := serial_origin(table, column, serials.values(), written, options)):
+                notices.append(
+                    f"The numbers in {quote(column)} may be dates from Excel, Stata or R, which "
+                    "count from different days, so they were kept as numbers of days."
+                )
+                continue
+            for cell, number in serials.items():
                 seconds = round(number % 1 * 86_400, 3) or None
-                moment = midnight(_EXCEL_EPOCH + int(number))
+                moment = midnight(origin[1] + int(number))
                 self._moments[column][cell] = moment._replace(seconds=seconds)
-                del self._numbers[column][cell]
+                del numbers[cell]
+            first = date.fromordinal(origin[1] + int(min(serials.values())))
+            notices.append(
+                f"Read the numbers in {quote(column)} as {origin[0]} dates, from {first}."
+            )
 
     def _is_dated(self, column: str) -> bool:
         return len(self._moments[column]) >= max(1, len(self._numbers[column]))

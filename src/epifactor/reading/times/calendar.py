@@ -8,7 +8,7 @@ from statistics import median_low
 from epifactor.errors import DataError
 from epifactor.tables import headers
 from epifactor.tables.cells import quote
-from epifactor.tables.dates import Day, Moment, read_moment
+from epifactor.tables.dates import Day, Moment, common_year, read_moment
 from epifactor.tables.table import Table
 
 # Where the year, the month and the day stand among the written numbers.
@@ -33,7 +33,7 @@ class Calendar:
         if day.short_year:
             year = self.near_year + (year - self.near_year + 50) % 100 - 50
         try:
-            return date(year, month, day_of_month).toordinal()
+            return date(common_year(year), month, day_of_month).toordinal()
         except ValueError:
             return None
 

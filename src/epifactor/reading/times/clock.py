@@ -10,11 +10,16 @@ from epifactor.arrays import Floats
 from epifactor.errors import DataError
 from epifactor.reading.options import Options
 from epifactor.reading.times.axis import Instant, TimeAxis
-from epifactor.reading.times.weeks import month_start, refuse_lost_year
+from epifactor.reading.times.weeks import month_start, refuse_lost_year, strays_at_new_year
 from epifactor.tables import headers
 from epifactor.tables.cells import quote
 from epifactor.tables.problems import Problems
 from epifactor.tables.table import Table, places
+
+_OWN_YEAR = (
+    "A week that crosses New Year has one year, whatever the date: 30 December 2024 is in week 1 "
+    "of 2025. Correct the year, and add up the week's counts if it then has two."
+)
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,10 @@ def read_clock(
         for at in places(days <= 0):
             cell, advice = table.columns[column][at], "Correct each range that runs backwards."
             problems.add(table.rows[at], column, cell, "ends before it starts", advice)
+        firsts = np.where(days == 7, axis.epoch + times[column], np.nan)
+        for at in places(strays_at_new_year(firsts)):
+            cell = table.columns[column][at]
+            problems.add(table.rows[at], column, cell, "is a year from the other weeks", _OWN_YEAR)
     if axis.dated:
         return Clock(axis, times, widths, "day")
     units = {options.unit or _unit(column): column for column in events}

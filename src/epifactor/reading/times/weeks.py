@@ -3,19 +3,21 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
+from epifactor.arrays import Flags, Floats
 from epifactor.errors import DataError
+from epifactor.reading.options import Options
 from epifactor.tables import headers
 from epifactor.tables.cells import cell_text, plain_number, quote
-from epifactor.tables.periods import Period, read_period, week_number
+from epifactor.tables.periods import Period, read_period, split_range, week_number
 from epifactor.tables.table import Table, is_blank
 
 Span = tuple[int, int]  # the ordinal of the first day, and the number of days
-# The ISO weekday on which each system's weeks begin. Week 1 holds 4 January in both.
-_FIRST_WEEKDAY = {"ISO": 1, "MMWR": 7}
+# The ISO weekday on which each system's weeks begin. Week 1 holds 4 January in all.
+_FIRST_WEEKDAY = {"ISO": 1, "MMWR": 7, "Wed": 3, "Thu": 4, "Sat": 6, "Sun": 7}
 _DESCRIBED = {"ISO": "ISO weeks, Monday to Sunday", "MMWR": "MMWR weeks, Sunday to Saturday"}
 _CHOOSE = "Give --resolution iso-week or --resolution mmwr-week."
 
@@ -73,6 +75,31 @@ def join_years(
     return replace(table, columns=joined)
 
 
+def span_pandas_weeks(table: Table, options: Options, notices: list[str]) -> Table:
+    """Write out the weeks of a pandas index, which labels each by its last day."""
+    column = table.weekly
+    if not column or options.resolution not in ("auto", "week"):
+        return table
+    cells = table.columns[column]
+    if re.search("start|begin|commenc", headers.squash(column)) or any(map(split_range, cells)):
+        return table
+    days = [date.fromisoformat(cell[:10]) for cell in cells]
+    # Weeks that begin on Monday are so common that these labels may have been put at the start.
+    if days[0].isoweekday() == 1 and not headers.marks_the_end(column):
+        if options.resolution == "week":
+            return table
+        raise DataError(
+            "The index is weekly, on Mondays. If each ends its week, as after resample('W-MON'), "
+            "give --resolution since-last. If each begins its week, give --resolution week."
+        )
+    notices.append(
+        f"Took each date in {quote(column)} as the last day of its week, as pandas does. If it is "
+        "the first, give --resolution until-next."
+    )
+    spans = [f"{day - timedelta(6)} to {day}" for day in days]
+    return replace(table, columns={**table.columns, column: spans})
+
+
 def _label(year: str, unit: str, cell: str) -> str:
     mark = "week " if unit == "week" else "M" if cell[:1].isdigit() else ""
     year, cell = (cell_text(plain_number(text) or text) for text in (year, cell))
@@ -81,7 +108,7 @@ def _label(year: str, unit: str, cell: str) -> str:
 
 def _holds_years(table: Table, column: str) -> bool:
     numbers = [plain_number(cell) or 0 for cell in table.filled(column)]
-    return 2 * sum(1500 <= number <= 2200 for number in numbers) > len(numbers)
+    return 2 * sum(1500 <= number <= 2650 for number in numbers) > len(numbers)
 
 
 class Periods:
@@ -101,7 +128,8 @@ class Periods:
         weeks = [p for p in self.labels.values() if (p.unit or self.unit) == "week"]
         if weeks:
             self.system = _week_system(column, weeks, resolution)
-            notices.append(f"Read {quote(column)} as {_DESCRIBED[self.system]}.")
+            described = _DESCRIBED.get(self.system, "weeks from the day that each names")
+            notices.append(f"Read {quote(column)} as {described}.")
 
     def _find(
         self, column: str, cells: Collection[str], resolution: str | float
@@ -122,7 +150,9 @@ class Periods:
 
     def span(self, period: Period) -> Span | None:
         if (period.unit or self.unit) == "week":
-            return _week(period, self.system)
+            return _week(
+                period, self.system if period.system in (None, "ISO") else str(period.system)
+            )
         if not 1 <= period.number <= 12 or not 1 <= period.year < 9999:
             return None
         first = date(period.year, period.number, 1).toordinal()
@@ -169,14 +199,16 @@ def _week(period: Period, system: str) -> Span | None:
 
 def _week_system(column: str, weeks: list[Period], resolution: str | float) -> str:
     """The two systems begin a day apart, and give a 53rd week to different years."""
+    if written := next((w.system for w in weeks if w.system not in (None, "ISO")), None):
+        return written
     for said in (str(resolution), headers.squash(column)):
-        if named := re.search("(^iso|iso-?w)|mmwr|cdc", said):
+        if named := re.search("(^iso|iso-?w|ecdc)|mmwr|cdc", said):
             return "ISO" if named[1] else "MMWR"
-    spans = {system: [_week(week, system) for week in weeks] for system in _FIRST_WEEKDAY}
+    spans = {system: [_week(week, system) for week in weeks] for system in _DESCRIBED}
     fitting = [system for system in spans if None not in spans[system]]
     if len(fitting) == 1:
         return fitting[0]
-    if any(week.is_iso for week in weeks):
+    if any(week.system for week in weeks):
         return "ISO"
     if (
         len({iso[0] - mmwr[0] for iso, mmwr in zip(*spans.values(), strict=True) if iso and mmwr})
@@ -187,6 +219,20 @@ def _week_system(column: str, weeks: list[Period], resolution: str | float) -> s
             f"weeks in one system and 52 in the other. {_CHOOSE}"
         )
     return "MMWR" if "epi" in headers.squash(column) else "ISO"
+
+
+def strays_at_new_year(firsts: Floats) -> Flags:
+    """Of weeks' first days as ordinals, those at a year's edge that lie a year from the others.
+
+    30 December 2024 is in week 1 of 2025, but gets week 1 of 2024 from a column of calendar years.
+    """
+    weeks, strays = np.unique(firsts[~np.isnan(firsts)]), []
+    for first in weeks.tolist() if len(weeks) > 2 else ():
+        middle = date.fromordinal(int(first) + 3).timetuple().tm_yday
+        moved = first + (364 if middle <= 7 else -364 if middle >= 359 else np.nan)
+        if np.partition(abs(weeks - first), 1)[1] > 120 and abs(weeks - moved).min() <= 21:
+            strays.append(first)
+    return np.isin(firsts, strays)
 
 
 def refuse_lost_year(column: str, numbers: Collection[float]) -> None:

@@ -1,5 +1,7 @@
 """When each outbreak began and when recording stopped: `--start` and `--until`."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from epifactor.arrays import Flags, Floats
@@ -15,6 +17,7 @@ from epifactor.record.outbreak import Windows
 from epifactor.tables.table import Table, places
 
 _JUST_UNDER = 1 - 1e-6
+_FAR, _TOO_FAR = 270, 700  # days from the record
 
 
 def read_bound(
@@ -42,32 +45,63 @@ def end_of_record(
     rounding: Rounding,
     first: Windows,
     division: Division,
+    notices: list[str],
 ) -> Floats:
-    """The moment that each group's record stops: the end of the interval that holds `--until`."""
+    """The moment that each group's record stops: the end of `--until`'s own step of the grid.
+
+    A month or an uneven period is taken in whole only if `--until` names it as the file does.
+    """
     times, widths = given
     step, column = max((step, column) for column, step in rounding.resolution.steps.items())
-    grid = rounding.windows[column]
+    grid, codes = rounding.windows[column], division.codes
     if np.isnan(times).all():
         return times
     if not step:  # a date means the whole of its day, unless the events are bare dates too
         return times + (widths if (grid.earliest % 1 > 0).any() else np.maximum(widths - 1, 0))
-    last = times + _JUST_UNDER * widths
     if step == MONTH:
-        days = [clock.axis.epoch + int(np.floor(time)) for time in np.nan_to_num(last)]
-        firsts = np.array([month_after(month_start(day)) for day in days])
-        ends = np.where(np.isnan(last), np.nan, firsts - clock.axis.epoch)
+        ends, on_firsts = times + widths, (grid.earliest == clock.times[column]).any()
+        for group in places((widths == 1) & on_firsts):
+            if month_start(day := clock.axis.epoch + int(times[group])) == day:
+                ends[group] = month_after(day) - clock.axis.epoch
     else:
         is_full = np.isclose(grid.widths, step)
         anchors = np.full(len(division), grid.latest[is_full][0] if is_full.any() else 0.0)
-        anchors[division.codes[is_full]] = grid.latest[is_full]
-        if are_multiples((grid.latest - anchors[division.codes])[is_full], step):
-            ends = anchors + step * (np.floor((last - anchors) / step + 1e-9) + 1)
+        anchors[codes[is_full]] = grid.latest[is_full]
+        if are_multiples((grid.latest - anchors[codes])[is_full], step):
+            steps = np.floor((times + _JUST_UNDER * widths - anchors) / step + 1e-9) + 1
+            ends = anchors + step * steps
         else:
             ends = times + np.maximum(widths, step)
-    if roles.counts:  # whose periods may be uneven
-        holds = (first.earliest <= last[division.codes]) & (last[division.codes] < first.latest)
-        np.maximum.at(ends, division.codes[holds], first.latest[holds])
+    if roles.counts:
+        is_named = (clock.times[column] == times[codes]) & ~np.isnan(first.latest)
+        np.maximum.at(ends, codes[is_named], first.latest[is_named])
+    if clock.axis.dated and (moved := places(ends > times + np.maximum(widths, 1))):
+        notices.append(
+            f"--until takes in the whole of its period, up to {clock.show(ends[moved[0]] - 1)}"
+            f"{division.place(moved[0])}."
+        )
     return snapped(ends, grid.latest, step)
+
+
+def check_distance(
+    windows: Mapping[str, Windows], starts: Floats, untils: Floats, clock: Clock, notices: list[str]
+) -> None:
+    """A date far from all those in the file is more likely mistyped, or on another calendar."""
+    known = np.concatenate([each.earliest for each in windows.values()])
+    if not clock.axis.dated or np.isnan(known).all():
+        return
+    first, last = np.nanmin(known), np.nanmax(known)
+    distances = {("start", "before"): first - starts, ("until", "after"): untils - last}
+    for (name, side), gaps in distances.items():
+        gap = np.nan_to_num(gaps).max()
+        words = (
+            f"--{name} is about {gap / 365:.1f} years {side} the file's dates, which run from "
+            f"{clock.show(first)} to {clock.show(last)}. Check the years of both"
+        )
+        if gap > max(_TOO_FAR, last - first):
+            raise DataError(f"{words}, or leave --{name} out.")
+        if gap > max(_FAR, last - first):
+            notices.append(f"{words}.")
 
 
 def check_bounds(

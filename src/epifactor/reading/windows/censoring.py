@@ -10,6 +10,7 @@ from epifactor.errors import DataError, counted, joined
 from epifactor.reading.columns.roles import Roles
 from epifactor.reading.rows.statuses import holding
 from epifactor.reading.times.clock import Clock
+from epifactor.reading.windows.rounding import Rounding
 from epifactor.record.outbreak import Windows
 from epifactor.tables.cells import UNKNOWN
 from epifactor.tables.problems import Problems, name_rows
@@ -41,6 +42,7 @@ def cut_short(
     known_at: str | None,
     counts: Integers,
     clock: Clock,
+    rounding: Rounding,
     notices: list[str],
 ) -> Cut:
     """Censor what had not happened by each row's `until`, and mark those not yet cases."""
@@ -71,10 +73,10 @@ def cut_short(
         each, own = windows[kind], standing[kind]
         spans = ~np.isnan(each.earliest + until) & ~own.by & ~own.after & ~later & (counts > 0)
         if spans.any():
-            advice = (
-                "Give an --until that no interval spans, such as one that ends at "
-                f"{clock.show(each.latest[spans].max() - (clock.unit == 'day') * clock.scale)}."
-            )
+            binding = [windows[name] for name in (entry, *rest)]
+            ends = _nearest_ends(binding, counts > 0, until[spans][0])
+            times = " or ".join(f"--until {_as_typed(end, clock, rounding)}" for end in ends)
+            advice = f"Give a time that no interval spans, such as {times}."
             refuse(spans, kind, f"spans --until, so the {kind} may be on either side", advice)
     unplaced = np.isnan(windows[entry].earliest) & ~is_case & ~later & is_ahead
     advice = "Fill in these times, or leave the rows out with --exclude."
@@ -98,6 +100,23 @@ def cut_short(
     if not known_at:
         notices.append(_describe(entry, cut, until, is_case & ~later & (counts > 0)))
     return Cut(cut, later, entry)
+
+
+def _nearest_ends(windows: list[Windows], has_cases: Flags, until: float) -> list[float]:
+    """The moments on either side that no window spans. The earlier must leave some case in."""
+    earliest, latest = np.concatenate([np.array(each)[:, has_cases] for each in windows], axis=1)
+    before = after = until
+    while (spans := (earliest < before) & (before < latest)).any():
+        before = earliest[spans].min()
+    while (spans := (earliest < after) & (after < latest)).any():
+        after = latest[spans].max()
+    return [before, after] if (latest <= before).any() else [after]
+
+
+def _as_typed(end: float, clock: Clock, rounding: Rounding) -> str:
+    """`--until` names the last day or step, and not the moment at which that ends."""
+    step = max(rounding.resolution.steps.values())
+    return clock.show(end - (1 if clock.axis.dated else step))
 
 
 def _standings(

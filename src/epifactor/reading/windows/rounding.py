@@ -60,7 +60,7 @@ def snapped(times: Floats, marks: Floats, step: float) -> Floats:
     return np.where(np.abs(nearest - times) <= 1e-6 * step, nearest, times)
 
 
-def describe(rounding: Rounding, clock: Clock, options: Options) -> list[str]:
+def describe(rounding: Rounding, clock: Clock, options: Options, is_counted: bool) -> list[str]:
     """What `auto` chose, and how to choose otherwise."""
     if rounding.resolution.is_waived:
         return [
@@ -77,6 +77,9 @@ def describe(rounding: Rounding, clock: Clock, options: Options) -> list[str]:
         "the times as they stand, or another --resolution."
         for meaning, columns in meanings.items()
     ]
+    starts = meanings.get("the week that it starts", ()) if is_counted else ()
+    if any(not headers.period_unit(column) for column in starts):
+        notices.append("If each date ends its week, as in pandas, give --resolution since-last.")
     if clock.unit in ("week", "month"):
         notices.append(
             f"Times are counted in {clock.unit}s, and so are periods and rates."

@@ -72,6 +72,12 @@ def count_periods(
     return windows, False
 
 
+def over_blanks(windows: Windows, since: Integers, tick: float) -> Windows:
+    """Begin each row's period with that of the row `since`, whose cases it also holds."""
+    latest = np.where(windows.widths == 0, windows.latest + tick, windows.latest)
+    return Windows(windows.earliest[since], latest)
+
+
 def _stretched(
     windows: Windows, steps: _Steps, way: str | float, has_own_end: bool, notices: list[str]
 ) -> Windows:
