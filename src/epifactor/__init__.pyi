@@ -20,6 +20,7 @@ from .model.distributions import Gamma as Gamma
 from .model.distributions import LogNormal as LogNormal
 from .model.distributions import Uniform as Uniform
 from .model.distributions import Weibull as Weibull
+from .model.during import During as During
 from .model.models import SEIR as SEIR
 from .model.models import SIR as SIR
 from .model.models import Observed as Observed
@@ -33,6 +34,7 @@ from .model.pooling import Varying as Varying
 from .model.routes import Background as Background
 from .model.routes import MassAction as MassAction
 from .model.routes import Same as Same
+from .model.weekends import Weekends as Weekends
 from .model.within import Within as Within
 from .present import plots as plots
 from .reading.read import read as read

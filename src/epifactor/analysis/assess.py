@@ -100,7 +100,7 @@ def _needs_histories(target: Target) -> bool:
     return (
         len(routes) > 1
         or not routes[0].is_homogeneous
-        or bool(routes[0].decays or target.groups[0].bound.effects)
+        or bool(routes[0].schedule.decays or target.groups[0].bound.effects)
         or any(group.outbreak.until is not None for group in target.groups)
     )
 

@@ -19,6 +19,7 @@ from epifactor.likelihood.augmented.fitting import Fit, fit_to_draws
 from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_sweep, rung_weights
 from epifactor.likelihood.augmented.warm_up import REPLICATES, kept_for_fitting, later_part, warm_up
 from epifactor.likelihood.target import Target
+from epifactor.model.schedule import Schedule
 from epifactor.numerics import diagnostics
 from epifactor.numerics.bridge import Differences, influence, log_ratios
 
@@ -197,7 +198,8 @@ def _stepping_stones(terms: Floats, weights: Floats) -> tuple[_Figure, float]:
 
 def _reason_to_doubt(target: Target, gap: float, trapezoid: _Figure, stones: _Figure) -> str | None:
     form = target.form
-    decays = [slot for route in form.routes for slot in route.decays if form.known(slot) is None]
+    endless = [piece for route in form.routes for piece in route.schedule if piece.start is None]
+    decays = [slot for slot in Schedule(endless).decays if form.known(slot) is None]
     unbounded = any(form.parameters[slot].prior.support[1] == math.inf for slot in decays)
     if unbounded and target.observation.before_known is not None:
         return (

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from epifactor.kernels.cache import keep_compiled
-from epifactor.kernels.linking import linking_options
+from epifactor.kernels.linking import ignore_literals, linking_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,8 +25,12 @@ def _compile(function: Function, *, cached: bool, **options: Any) -> Function:
 
 
 def _linked(function: Function, **options: Any) -> Function:
+    # Left unsaid, these two would pass from whichever caller came first to all that it calls.
+    options = {"forceinline": False, "fastmath": False} | options
     options |= {"_nrt": False, "no_cpython_wrapper": True, **_LINKING}
-    return _compile(function, cached=False, **options)
+    compiled = _compile(function, cached=False, **options)
+    ignore_literals(compiled)
+    return compiled
 
 
 def allocating_kernel(function: Function) -> Function:

@@ -4,6 +4,7 @@ Numba optimises each function together with a copy of all that it calls, and mak
 of the lot. A routine is only ever linked into a kernel, where all of that is done again.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -22,6 +23,13 @@ def linking_options() -> dict[str, Any]:
     except (ImportError, AttributeError):
         pass
     return {}
+
+
+def ignore_literals(routine: Any) -> None:
+    """Numba would compile a routine afresh for each constant that some caller passes to it."""
+    with suppress(AttributeError):
+        template, plain = routine.get_call_template, numba.types.unliteral
+        routine.get_call_template = lambda types, named: template(tuple(map(plain, types)), named)
 
 
 def _pipeline() -> type:

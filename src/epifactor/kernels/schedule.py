@@ -14,6 +14,7 @@ whole rounds of a repeat are summed at once, so no routine's cost grows with the
 import math
 from typing import NamedTuple
 
+from epifactor.arrays import Floats
 from epifactor.kernels.densities import LARGEST_EXPONENT, Records, bounded_exp
 from epifactor.kernels.jit import inlined, routine
 
@@ -31,6 +32,18 @@ class Stretch(NamedTuple):
     pattern_end: float
     ceiling: float
     every: float  # the interval of those repeats, or 0
+
+
+@routine
+def set_schedule(pieces: Records, values: Floats, clock_zero: float, schedule: Records) -> None:
+    """As `tabulate`, for one route within a kernel, from its row of `packing.piece_slots`."""
+    for number in range(len(pieces)):
+        slots, piece = pieces[number], schedule[number]
+        piece.start = values[slots.start] - clock_zero if slots.start >= 0 else -math.inf
+        piece.end = values[slots.end] - clock_zero if slots.end >= 0 else math.inf
+        piece.level = values[slots.level] if slots.level >= 0 else 1.0
+        piece.decay = values[slots.decay] if slots.decay >= 0 else 0.0
+        piece.origin, piece.every = piece.start if slots.start >= 0 else 0.0, slots.every
 
 
 @inlined

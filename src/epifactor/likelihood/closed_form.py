@@ -41,7 +41,7 @@ class ClosedForm(Evaluated):
             if law.formula.family == "gamma" and law.scale == "scale":
                 rates.add(law.formula.slots[1])
         is_simple = rates >= set(range(len(form.parameters)))
-        if route.decays or route.steps or not is_simple:
+        if route.schedule or not is_simple:
             return "a closed form needs every unknown to be a constant rate"
         return None
 

@@ -9,9 +9,8 @@ from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError, list_some
 from epifactor.model.distributions import Distribution, Gamma, Uniform, Weibull
 from epifactor.model.models import SEIR, Model, Observed, Period
-from epifactor.model.modifiers import Step
 from epifactor.model.part import Parameter, at_prior_median, show
-from epifactor.model.transmission import labelled_parts
+from epifactor.model.schedule import known_changes
 from epifactor.record.outbreak import Outbreak, Windows
 
 _TIE_TOLERANCE = 1e-10  # of the time span; a change of unit must not break a tie
@@ -179,12 +178,8 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
             infection, known_time, removal = restore_ties(
                 [infection, known_time, removal], tolerance
             )
-            parts = labelled_parts(model.transmission)
-            steps = [
-                p.at - zero for _, p in parts if isinstance(p, Step) and isinstance(p.at, float)
-            ]
             for row in (infection, known_time, removal):
-                snap(row, steps, tolerance)
+                snap(row, _changes_near(model, zero, row), tolerance)
     return Observation(
         explains=times_explained(model, outbreak),
         rows=rows,
@@ -202,6 +197,15 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
         recorded_stages=tuple(
             (law, lengths) for _, law, lengths, _ in recorded if isinstance(law, Distribution)
         ),
+    )
+
+
+def _changes_near(model: Model, clock_zero: float, times: Floats) -> list[float]:
+    """The known times at which transmission changes. Here each content stands for its own slot."""
+    modifiers = (modifier for term in model.transmission.terms() for modifier in term.modifiers)
+    pieces = (piece for modifier in modifiers for piece in modifier.pieces(lambda held: held))
+    return known_changes(
+        pieces, lambda held: held if isinstance(held, float) else None, clock_zero, times
     )
 
 

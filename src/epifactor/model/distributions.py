@@ -232,7 +232,7 @@ class LogNormal(Distribution):
 
 @dataclass(frozen=True, repr=False)
 class Uniform(Distribution):
-    """Uniform(low, high). As the prior of a `Step`'s time, its ends may be dates."""
+    """Uniform(low, high). As the prior of a time, its ends may be dates."""
 
     low: "Slot | str" = None
     high: "Slot | str" = None

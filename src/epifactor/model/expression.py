@@ -12,12 +12,14 @@ from epifactor.model.beta import Beta
 from epifactor.model.contacts import Contacts, read_network
 from epifactor.model.distance import Distance
 from epifactor.model.distributions import Distribution, Exp, Gamma, LogNormal, Uniform, Weibull
+from epifactor.model.during import During
 from epifactor.model.models import SEIR, SIR, Model, Observed
-from epifactor.model.modifiers import Decay, Step, Superspreading
+from epifactor.model.modifiers import Decay, Step, Superspreading, TimeModifier
 from epifactor.model.part import Part
 from epifactor.model.person_factors import Infectiousness, Susceptibility
 from epifactor.model.pooling import By, Varying
 from epifactor.model.routes import Background, MassAction, Same
+from epifactor.model.weekends import Weekends
 from epifactor.model.within import Within
 
 MOST_CHARACTERS = 20_000
@@ -28,7 +30,7 @@ _BARE_DATE = re.compile(r"\b(\d{4}( [-/] \d\d?){2}|(\d\d? [-/] ){2}\d{4})\b")
 _MODELS = (SIR, SEIR, Observed)
 _DISTRIBUTIONS = (Exp, Gamma, Uniform, Weibull, LogNormal, Beta, By, Varying)
 _ROUTES = (MassAction, Same, Distance, Within, Contacts, Background)
-_MODIFIERS = (Decay, Step, Susceptibility, Infectiousness, Superspreading)
+_MODIFIERS = (Decay, Step, During, Weekends, Susceptibility, Infectiousness, Superspreading)
 VOCABULARY = {word.__name__: word for word in (*_MODELS, *_DISTRIBUTIONS, *_ROUTES, *_MODIFIERS)}
 
 
@@ -147,10 +149,12 @@ def _call(word: str, node: ast.Call, folder: Path | None) -> Any:
         given = signature.bind(*[_evaluate(item, folder) for item in node.args], **named).arguments
     except TypeError as error:
         raise ModelError(f"{word}: {error}. It takes {', '.join(signature.parameters)}.") from None
-    if word == "Step" and (bare := _BARE_DATE.search(ast.unparse(node))):
+    if issubclass(VOCABULARY[word], TimeModifier) and (
+        bare := _BARE_DATE.search(ast.unparse(node))
+    ):
         raise ModelError(
-            f"Step's {bare[0].replace(' ', '')} looks like a date. Put it in quotes, year first, "
-            'as in "2024-03-01".'
+            f"{word}'s {bare[0].replace(' ', '')} looks like a date. Put it in quotes, year "
+            'first, as in "2024-03-01".'
         )
     if word == "Contacts":
         given["network"] = read_network(given["network"], given.get("ids"), folder)

@@ -9,7 +9,7 @@ import numpy as np
 from epifactor.errors import ModelError
 from epifactor.model.distributions import Distribution
 from epifactor.model.models import Model, Observed
-from epifactor.model.modifiers import Decay, Step, Superspreading
+from epifactor.model.modifiers import Superspreading, TimeModifier
 from epifactor.model.person_factors import LevelModifier
 from epifactor.model.routes import Background, MassAction, Same
 from epifactor.model.setting import Scales
@@ -35,7 +35,7 @@ def without_time(model: Model, sizes: FinalSizes, given: tuple[str, ...] = ()) -
 def _check_words(model: Model, sizes: FinalSizes) -> None:
     for _, part in labelled_parts(model.transmission):
         word = type(part).__name__
-        if isinstance(part, Decay | Step):
+        if isinstance(part, TimeModifier):
             raise ModelError(f"{word} acts over time, and final sizes hold no times. Leave it out.")
         if not isinstance(part, MassAction | Background | Superspreading | Same | LevelModifier):
             raise ModelError(

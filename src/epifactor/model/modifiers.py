@@ -13,6 +13,7 @@ from epifactor.model.part import (
     NON_NEGATIVE,
     POSITIVE,
     Prior,
+    Range,
     Slot,
     show,
 )
@@ -28,26 +29,61 @@ _DECAY_PER_OUTBREAK = 2.0
 
 
 @dataclass(frozen=True, repr=False)
-class Decay(Modifier):
-    """Multiply by exp(-rate t), where t is 0 at the first recorded time."""
+class TimeModifier(Modifier):
+    """A factor that depends on time alone. It adds `pieces` to its routes' schedules."""
 
-    rate: Slot = None
+    @property
+    def claim(self) -> str:
+        """Words that complete "there is evidence for ..."."""
+        raise NotImplementedError
 
-    ranges: ClassVar = {"rate": NON_NEGATIVE}
-    positional = 1
-
-    def describe(self) -> str:
-        return "transmission fades over time"
-
-    def default_prior(self, slot: str, scales: Scales) -> Prior:
-        return Exp(scales.span / _DECAY_PER_OUTBREAK)
-
-    def pieces(self, slot: Slotter) -> list[Piece]:
-        return [Piece(decay=slot(self.rate))]
+    def placed(self, setting: Setting) -> Self:
+        dated = (name for name, allowed in self.ranges.items() if allowed.takes_dates)
+        return replace(self, **{name: _as_time(getattr(self, name), setting) for name in dated})
 
 
 @dataclass(frozen=True, repr=False)
-class Step(Modifier):
+class Decay(TimeModifier):
+    """Multiply by exp(-rate t), where t is 0 at the first recorded time.
+
+    With `after`, a time or a date, the factor is 1 until then, and t is measured from it.
+    """
+
+    rate: Slot = None
+    after: "Slot | str" = -math.inf
+
+    positional = 1
+
+    @property
+    def _is_delayed(self) -> bool:
+        return self.after != -math.inf
+
+    @property
+    def ranges(self) -> Mapping[str, Range]:  # type: ignore[override]
+        return {"rate": NON_NEGATIVE} | ({"after": MOMENT} if self._is_delayed else {})
+
+    @property
+    def _when(self) -> str:
+        return f"from {spoken_time(self.after)}" if self._is_delayed else "over time"
+
+    def describe(self) -> str:
+        return f"transmission fades {self._when}"
+
+    @property
+    def claim(self) -> str:
+        return f"transmission fading {self._when}"
+
+    def default_prior(self, slot: str, scales: Scales) -> Prior:
+        if slot == "after":
+            return Uniform(*scales.extent)
+        return Exp(scales.span / _DECAY_PER_OUTBREAK)
+
+    def pieces(self, slot: Slotter) -> list[Piece]:
+        return [Piece(slot(self.after) if self._is_delayed else None, decay=slot(self.rate))]
+
+
+@dataclass(frozen=True, repr=False)
+class Step(TimeModifier):
     """Multiply by `factor` after the time or date `at`."""
 
     at: "Slot | str" = None
@@ -56,20 +92,28 @@ class Step(Modifier):
     ranges: ClassVar = {"at": MOMENT, "factor": NON_NEGATIVE}
     positional = 1
 
-    def describe(self) -> str:
-        if isinstance(self.at, str):
-            return f"transmission changes on {self.at}"
-        moment = f"time {show(self.at)}" if isinstance(self.at, float) else "an unknown time"
-        return f"transmission changes at {moment}"
+    @property
+    def _when(self) -> str:
+        return f"{'on' if isinstance(self.at, str) else 'at'} {spoken_time(self.at)}"
 
-    def placed(self, setting: Setting) -> Self:
-        return replace(self, at=_as_time(self.at, setting))
+    def describe(self) -> str:
+        return f"transmission changes {self._when}"
+
+    @property
+    def claim(self) -> str:
+        return f"a change in transmission {self._when}"
 
     def default_prior(self, slot: str, scales: Scales) -> Prior:
         return Uniform(*scales.extent) if slot == "at" else FACTOR_PRIOR
 
     def pieces(self, slot: Slotter) -> list[Piece]:
-        return [Piece(start=slot(self.at), level=slot(self.factor))]
+        return [Piece(slot(self.at), level=slot(self.factor))]
+
+
+def spoken_time(moment: Any) -> str:
+    if isinstance(moment, str):
+        return moment
+    return f"time {show(moment)}" if isinstance(moment, float) else "an unknown time"
 
 
 def _as_time(moment: Any, setting: Setting) -> Any:

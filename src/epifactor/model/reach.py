@@ -140,10 +140,14 @@ class RouteForm(NamedTuple):
         return self.reach.kind in ("outside", "everyone") and not weighted
 
     @property
+    def formula(self) -> Formula | None:
+        """Its response to the number infective, or its kernel of distance."""
+        return self.response or getattr(self.reach, "kernel", None)
+
+    @property
     def shape_slots(self) -> set[int]:
         """The slots that do more than scale the route."""
-        formulas = self.response, getattr(self.reach, "kernel", None)
-        slots = {slot for formula in formulas if formula for slot in formula.slots}
+        slots = set(self.formula.slots if self.formula else ())
         for factor in self.susceptibility + self.infectiousness:
             slots.update(np.unique(factor.slots).tolist())
         return slots | self.schedule.slots
@@ -153,14 +157,6 @@ class RouteForm(NamedTuple):
         return (
             strength if self.scaling is None else strength / self.size ** vector[..., self.scaling]
         )
-
-    @property
-    def decays(self) -> list[int]:
-        return self.schedule.decays
-
-    @property
-    def steps(self) -> list[tuple[Any, Any]]:
-        return [(piece.start, piece.level) for piece in self.schedule if piece.level is not None]
 
     def respond(self, infective: Floats, vector: Floats) -> Floats:
         """A homogeneous route's sum over the infectives, for each number of them."""

@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,6 +88,21 @@ class Schedule(tuple[Piece, ...]):
                 level = level * np.where(holds, own_level, 1.0)
                 exponent = exponent - np.where(holds & (decay > 0), decay * (times - origin), 0.0)
         return level * np.exp(np.minimum(exponent, _LARGEST_EXPONENT))
+
+
+def known_changes(
+    pieces: Iterable[Piece], known: Callable[[Any], float | None], clock_zero: float, near: Floats
+) -> list[float]:
+    """The times from the clock's zero at which pieces start or end, where `known` gives a slot's
+    number. Of repeats, those nearest to these times."""
+    found = []
+    for piece in pieces:
+        for slot in (piece.start, piece.end):
+            if slot is not None and (time := known(slot)) is not None:
+                first = time - clock_zero
+                rounds = np.round((near - first) / piece.every) if piece.every else 0.0
+                found += (first + np.unique(rounds) * piece.every).tolist()
+    return found
 
 
 def _numbers(piece: Piece, vectors: Floats, clock_zero: Any) -> tuple[Any, ...]:

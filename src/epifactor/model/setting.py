@@ -35,8 +35,8 @@ class Setting:
     def time(self, date: str) -> float:
         if self.origin is None:
             raise ModelError(
-                f"Step is given the date {date}, but the times are plain numbers. "
-                "Give its time as a number too."
+                f"The model has the date {date}, but the times are plain numbers. "
+                "Give that time as a number too."
             )
         return (_naive(datetime.fromisoformat(date)) - _naive(self.origin)) / timedelta(days=1)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from epifactor.model.distance import Distance
 from epifactor.model.distributions import Distribution, Exp, Gamma
 from epifactor.model.models import Model, Observed
-from epifactor.model.modifiers import Decay, Step, Superspreading
+from epifactor.model.modifiers import Superspreading, TimeModifier
 from epifactor.model.part import show
 from epifactor.model.person_factors import LevelModifier
 from epifactor.model.pooling import By, Varying, spoken_name
@@ -77,10 +77,8 @@ def _spread(part: Any, everywhere: str) -> list[str]:
             return [everywhere] if part.decay == 0 else [part.describe(), everywhere]
         case Route():
             return [part.describe()]
-        case Decay():
-            return ["transmission fading over time"]
-        case Step():
-            return [part.describe().replace("transmission changes", "a change in transmission")]
+        case TimeModifier():
+            return [part.claim]
         case Superspreading():
             return ["superspreading"]
         case LevelModifier():

@@ -11,7 +11,7 @@ from epifactor.errors import ModelError
 from epifactor.kernels.simulation.agenda import Agenda
 from epifactor.kernels.simulation.spread import Queues, Runs, spread
 from epifactor.simulation import lengths
-from epifactor.simulation.layout import Layout, formula_of
+from epifactor.simulation.layout import Layout
 
 NO_CHANGE = math.inf, 1.0
 FIRST_ROOM = 256
@@ -59,10 +59,10 @@ class Engine:
         self._vectors = vectors = np.broadcast_to(vectors, (len(origins), vectors.shape[-1]))
         self._stages = {"latent": form.latent, "incubation": form.incubation, "period": form.period}
         self._stages |= stages or {}  # type: ignore[arg-type]
-        self._schedules = layout.schedules(vectors, origins, decay_zero, change)
+        self._routes = layout.routes_at(vectors, origins, decay_zero, change)
         if is_closed:
-            self._schedules[:, [each.reach.kind == "outside" for each in layout.routes], :, 1] = 0
-        self._formulas, self._pairs = layout.formulas(vectors), layout.pairs(vectors)
+            self._routes.rates[:, [each.reach.kind == "outside" for each in layout.routes]] = 0
+        self._pairs = layout.pairs(vectors)
 
     def reported(self, draws: Integers, size: int, random: np.random.Generator) -> Flags:
         """Whether each of so many cases in each run would be recorded."""
@@ -185,8 +185,7 @@ class Engine:
     def _spread(self, runs: Runs, queues: Queues | None, random: np.random.Generator) -> None:
         size = runs.infection.shape[1] + 1
         draw, route, argument = spread(
-            self._schedules,
-            self._formulas,
+            self._routes,
             runs,
             queues,
             self._pairs,
@@ -195,7 +194,7 @@ class Engine:
             np.empty(len(self.layout.shared)),
             random,
         )
-        if route >= 0 and (formula := formula_of(self.layout.routes[route])):
+        if route >= 0 and (formula := self.layout.routes[route].formula):
             with np.errstate(over="ignore"):
                 formula(np.array([argument]), self._vectors[draw])  # a user's own names itself
             label = self.layout.routes[route].label

@@ -1,26 +1,18 @@
 """A model's form, rearranged into the tables that the simulation kernel reads."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
-from epifactor.kernels.simulation import formulas as kinds
+from epifactor.kernels.packing import route_records
 from epifactor.kernels.simulation.pairs import Pairs
+from epifactor.kernels.simulation.spread import ROUTE, Routes
 from epifactor.model.form import Form
-from epifactor.model.formula import Formula
 from epifactor.model.places import EARTH_RADIUS_KM
 from epifactor.model.reach import RouteForm, product
-
-_LARGEST_EXPONENT = 300.0
-_SLOWEST_DECAY = 1e-100  # below this it changes nothing, but dividing by it can overflow
-_FAMILIES = {
-    "power": kinds.POWER,
-    "exponential": kinds.EXPONENTIAL,
-    "inverse power": kinds.INVERSE_POWER,
-}
+from epifactor.model.schedule import ROW, tabulate
 
 
 class Layout:
@@ -36,6 +28,7 @@ class Layout:
         self.routes = self.shared + self._paired
         self.all_alike = not (self._paired or any(route.susceptibility for route in self.shared))
         self._spatial = sum(route.reach.kind == "spatial" for route in self._paired)
+        self._records = route_records(self.routes, ROUTE)
         self._fixed = self._fixed_pairs() if self._paired else {}
 
     def work(self, cases: Any) -> Any:
@@ -64,7 +57,6 @@ class Layout:
             "ends": ends,
             "place": place,
             "ruler": ruler,
-            "is_superspread": np.array([int(route.is_superspread) for route in self._paired]),
         }
 
     def pairs(self, vectors: Floats) -> Pairs | None:
@@ -85,49 +77,25 @@ class Layout:
             factors[:, row] = product(getattr(route, kind), self.population, vectors)
         return factors
 
-    def formulas(self, vectors: Floats) -> kinds.Formulas:
-        kind, address = np.zeros((2, len(self.routes)), dtype=np.int64)
-        arguments = np.zeros((len(vectors), len(self.routes), 4))
-        for row, route in enumerate(self.routes):
-            if formula := formula_of(route):
-                kind[row] = _FAMILIES.get(formula.family, kinds.COMPILED)
-                address[row] = formula.address if kind[row] == kinds.COMPILED else 0
-                arguments[:, row, : len(formula.slots)] = vectors[:, list(formula.slots)]
-            elif route.reach.kind != "outside":
-                kind[row] = kinds.WEIGHTED if route.is_superspread else kinds.LINEAR
-        return kinds.Formulas(kind, address, arguments)
-
-    def schedules(
+    def routes_at(
         self,
         vectors: Floats,
         origins: Floats,
         decay_zero: Floats | float,
         change: tuple[float, float],
-    ) -> Floats:
-        """Each draw's schedule, on a clock that starts at its origin.
+    ) -> Routes:
+        """Each draw's routes, on a clock that starts at its origin.
 
         `change` is the time and the factor of one more step, on every route.
         """
-        draws, pieces = len(vectors), max(len(route.steps) for route in self.routes) + 2
-        schedules = np.empty((draws, len(self.routes), pieces, 3))
-        for row, route in enumerate(self.routes):
-            ends, factors = np.full((draws, pieces), math.inf), np.ones((draws, pieces))
-            ends[:, -2], factors[:, -2] = change
-            for piece, (at, factor) in enumerate(route.steps):
-                ends[:, piece], factors[:, piece] = vectors[:, at], vectors[:, factor]
-            order = np.arange(draws)[:, None], ends.argsort(axis=1, kind="stable")
-            decay = vectors[:, list(route.decays)].sum(axis=1)
-            decay[decay <= _SLOWEST_DECAY] = 0.0
-            faded = np.exp(np.minimum(decay * (decay_zero - origins), _LARGEST_EXPONENT))
-            levels = np.column_stack([route.rate(vectors) * faded, factors[order][:, :-1]])
-            schedules[:, row, :, 0] = ends[order] - origins[:, None]
-            schedules[:, row, :, 1] = levels.cumprod(axis=1)
-            schedules[:, row, :, 2] = decay[:, None]
-        return schedules
-
-
-def formula_of(route: RouteForm) -> Formula | None:
-    return route.response or getattr(route.reach, "kernel", None)
+        rates = np.column_stack([route.rate(vectors) for route in self.routes])
+        table = tabulate([route.schedule for route in self.routes], vectors, decay_zero, origins)
+        if change[0] < np.inf:
+            step = np.zeros((*rates.shape, 1), ROW)
+            step["start"], step["end"] = change[0] - origins[:, None, None], np.inf
+            step["level"] = change[1]
+            table = np.concatenate([table, step], axis=-1)
+        return Routes(self._records, np.array(vectors, order="C"), rates, table)
 
 
 def _is_shared(route: RouteForm) -> bool:

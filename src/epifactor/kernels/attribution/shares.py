@@ -1,4 +1,8 @@
-"""Each infective's share of the force of infection, at each infection of many histories."""
+"""Each infective's share of the force of infection, at each infection of many histories.
+
+Given a history, j was infected by i on route r with chance force(r, i, j) / (the sum of all the
+forces on j), each taken at the moment of j's infection.
+"""
 
 from typing import NamedTuple
 

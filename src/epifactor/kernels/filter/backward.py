@@ -1,4 +1,8 @@
-"""Draw paths of the hidden chain given the record, by going back through the filter's sweeps."""
+"""Draw paths of the hidden chain given the record, by going back through the filter's sweeps.
+
+Given the state y after a jump, that before it is x with chance proportional to p(x) P(x, y), where
+p is what the forward filter held just then, and P is the chance of each move at a jump.
+"""
 
 import math
 

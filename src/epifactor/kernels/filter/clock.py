@@ -1,58 +1,62 @@
-"""Cut time into pieces within which each route's strength is constant.
+"""Cut time into pieces within which each route's strength can be taken as constant.
 
-Every function takes one point's routes, as (route, column).
+Every function takes one point's `strengths`, by route, and `schedules`, by route and piece.
 """
 
 import math
 
 from epifactor.arrays import Floats
-from epifactor.kernels.filter.layout import DECAY, FIRST_STEP, STRENGTH
+from epifactor.kernels.densities import Records
 from epifactor.kernels.jit import routine
+from epifactor.kernels.schedule import factor_at, integral, last_change, stretch_after
 
-_LARGEST_EXPONENT = 200.0
-_SPENT = 40.0  # a route that has decayed by this many log units no longer matters
+_LARGEST_FACTOR = math.exp(200)
+_SPENT = math.exp(-40)  # a route whose factor has fallen to this no longer matters
+_RARE = 0.002  # of events in one round of a repeat, below which only its average matters
 
 
 @routine
-def level(routes: Floats, route: int, start: float, length: float, side: float) -> float:
-    """A route's strength over the first (`side` 1) or second (-1) half of a piece of time.
+def factor_over(schedule: Records, start: float, length: float, side: float) -> float:
+    """A route's factor over the first (`side` 1) or second (-1) half of a piece of time.
 
     The two halves match a decay's integral and first moment, which makes the error fourth order.
     """
-    middle, fall = start + length / 2, min(routes[route, DECAY] * length / 2, 1.4)
-    strength = routes[route, STRENGTH]
-    if routes[route, DECAY] > 0:
-        strength *= math.exp(min(-routes[route, DECAY] * middle, _LARGEST_EXPONENT))
-    if fall > 0:
-        strength *= math.sinh(fall) / fall * (1 + side * 2 * fall / 3)
-    for column in range(FIRST_STEP, routes.shape[1], 2):
-        strength *= routes[route, column + 1] if middle > routes[route, column] else 1.0
-    return strength
+    end = start + length
+    if not end > start:
+        return min(factor_at(schedule, start), _LARGEST_FACTOR)
+    fall = min(stretch_after(schedule, start + length / 2).decay * length / 2, 1.4)
+    mean = integral(schedule, start, end) / (end - start)
+    return min(mean, _LARGEST_FACTOR) * (1 + side * 2 * fall / 3)
 
 
 @routine
-def contact_rate(routes: Floats, response: Floats, susceptible: int, time: float) -> float:
+def contact_rate(
+    strengths: Floats, schedules: Records, response: Floats, susceptible: int, time: float
+) -> float:
     """At which infections happen while one person is infective, and all others susceptible."""
     rate = 0.0
-    for route in range(len(routes)):
-        rate += level(routes, route, time, 0.0, 0.0) * response[len(routes) + route] * susceptible
+    for route in range(len(strengths)):
+        every = stretch_after(schedules[route], time).every  # a repeat counts by its average
+        factor = factor_over(schedules[route], time - every, every, 0.0)
+        rate += strengths[route] * factor * response[len(strengths) + route] * susceptible
     return rate
 
 
 @routine
 def next_piece(
-    routes: Floats, time: float, end: float, speed: float, fineness: float
+    schedules: Records, time: float, end: float, speed: float, fineness: float
 ) -> tuple[float, bool]:
     """Where the next piece of time ends, and whether it must be taken in two halves.
 
     `speed` is the rate at which things happen to one case.
     """
     decay = 0.0
-    for route in range(len(routes)):
-        for column in range(FIRST_STEP, routes.shape[1], 2):
-            end = routes[route, column] if time < routes[route, column] < end else end
-        if routes[route, DECAY] * time < _SPENT:
-            decay = max(decay, routes[route, DECAY])
+    for route in range(len(schedules)):
+        stretch = stretch_after(schedules[route], time)
+        is_averaged = speed * stretch.every * fineness < _RARE
+        end = min(end, stretch.pattern_end if is_averaged else stretch.end)
+        if stretch.ceiling > _SPENT:
+            decay = max(decay, stretch.decay)
     if decay == 0:
         return end, False
     fall, jumps = decay * (end - time), speed * (end - time)
@@ -63,29 +67,33 @@ def next_piece(
 
 @routine
 def horizon(
-    routes: Floats,
+    strengths: Floats,
+    schedules: Records,
     response: Floats,
     susceptible: int,
     time: float,
-    direction: int,
+    direction: float,
     forgetting: float,
     memory: float,
 ) -> float:
-    """A time, earlier or later, beyond which the rates are constant or no longer matter.
+    """A time, earlier (`direction` -1) or later (1), beyond which the rates are constant or no
+    longer matter.
 
     An outbreak that goes unrecorded for long is unlikely. Its chance is taken to fall at the rate
     `forgetting`, plus before the record the rate at which one case infects, for `memory` log units.
     """
-    decay, farthest = 0.0, time
-    for route in range(len(routes)):
-        decay = max(decay, routes[route, DECAY])
-        for column in range(FIRST_STEP, routes.shape[1], 2):
-            if 0 < (routes[route, column] - farthest) * direction < math.inf:
-                farthest = routes[route, column]
-    while decay > 0 or (farthest - time) * direction > 0:
-        if memory <= 0 or decay * time < -_LARGEST_EXPONENT:
+    farthest = time
+    for route in range(len(schedules)):
+        farthest = last_change(schedules[route], farthest, direction)
+    while (farthest - time) * direction > 0:
+        rate, decay, ceiling = forgetting, 0.0, 0.0
+        if direction < 0:
+            rate += contact_rate(strengths, schedules, response, susceptible, time)
+            for route in range(len(schedules)):
+                stretch = stretch_after(schedules[route], time)
+                decay, ceiling = max(decay, stretch.decay), max(ceiling, stretch.ceiling)
+        if memory <= 0 or ceiling > _LARGEST_FACTOR:
             return time
-        rate = forgetting + (direction < 0) * contact_rate(routes, response, susceptible, time)
-        length = min(2 / rate, 0.3 / decay) if direction < 0 else 2 / rate
+        length = min(2 / rate, 0.3 / decay)
         time, memory = time + direction * length, memory - length * rate
     return farthest

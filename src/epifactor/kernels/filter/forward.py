@@ -1,6 +1,14 @@
 """The forward filter: the chance of a record, for a block of points at a time.
 
-Each lane keeps its own clock, since steps and decays cut time differently at each point.
+The numbers in each stage are a Markov chain. With p the row of its states' chances, Q its matrix of
+rates less every move that the record rules out, and D the 0-or-1 diagonal of the states that fit
+the record at the end of an epoch of length t,
+
+    p <- p exp(Q t) D,
+
+and the likelihood is the sum of the last p. An exactly timed event multiplies p by its rate
+instead. `sweep.py` applies the exponential. Each point is a *lane*, which keeps its own clock,
+since schedules cut time differently at each.
 """
 
 import math
@@ -56,11 +64,12 @@ def _begin_epoch(chain: Chain, points: Points, block: int, lanes: Floats, number
         begins, ends = lanes[EPOCH_BEGINS, lane], epoch.end
         if epoch.kind == BEFORE or ends == math.inf:
             ends = clock.horizon(
-                points.routes[block, :, :, lane],
+                points.strengths[block, :, lane],
+                points.schedules[block, :, :, lane],
                 points.response[block if len(points.response) > 1 else 0, :, lane],
                 chain.susceptible,
                 begins,
-                -1 if epoch.kind == BEFORE else 1,
+                -1.0 if epoch.kind == BEFORE else 1.0,
                 points.rates[block, FORGETTING, lane] + epoch.start_rate,
                 _MEMORY * max(chain.fineness, 1.0),
             )
@@ -77,17 +86,18 @@ def _plan(
     """Fill in the next sweep's settings. Returns its expected jumps and its least threshold."""
     jumps, least = 1e-3, 1.0
     for lane in range(LANES):
-        routes, time = points.routes[block, :, :, lane], lanes[TIME, lane]
+        strengths, schedules = points.strengths[block, :, lane], points.schedules[block, :, :, lane]
+        time = lanes[TIME, lane]
         if lanes[CUT, lane] == math.inf or lanes[LOG_SURVIVAL, lane] == -math.inf:
             time, lanes[LEFT, lane], lanes[HAS_HALF, lane] = lanes[EPOCH_ENDS, lane], 0.0, 0.0
         elif lanes[LEFT, lane] == 0 and lanes[HAS_HALF, lane]:
             lanes[LEFT, lane], lanes[HAS_HALF, lane] = lanes[PIECE, lane] / 2, 0.0
         elif lanes[LEFT, lane] == 0 and time < lanes[EPOCH_ENDS, lane]:
             response = points.response[block if len(points.response) > 1 else 0, :, lane]
-            speed = clock.contact_rate(routes, response, chain.susceptible, time)
+            speed = clock.contact_rate(strengths, schedules, response, chain.susceptible, time)
             speed += points.rates[block, START, lane]
             end = lanes[EPOCH_ENDS, lane]
-            time, is_halved = clock.next_piece(routes, time, end, speed, chain.fineness)
+            time, is_halved = clock.next_piece(schedules, time, end, speed, chain.fineness)
             lanes[PIECE, lane], lanes[HAS_HALF, lane] = time - lanes[TIME, lane], is_halved
             lanes[LEFT, lane] = lanes[PIECE, lane] / (1 + is_halved)
         lanes[TIME, lane], left, piece = time, lanes[LEFT, lane], lanes[PIECE, lane]
@@ -97,8 +107,11 @@ def _plan(
         settings[SCALE, lane] = 1 / points.rates[block, START, lane] if kind == INSTANT else 1.0
         if kind == AFTER:
             time += 1e-12 * abs(time) + 1e-300  # past a step that falls just then
-        for route in range(len(routes)):
-            level = clock.level(routes, route, time - piece, piece, 2 * lanes[HAS_HALF, lane] - 1)
+        side = 2 * lanes[HAS_HALF, lane] - 1
+        for route in range(len(strengths)):
+            level = strengths[route]
+            if schedules.shape[1]:
+                level *= clock.factor_over(schedules[route], time - piece, piece, side)
             settings[FIRST_LEVEL + route, lane] = level if lanes[CUT, lane] < math.inf else 0.0
         if length:
             jumps = max(jumps, length * lanes[PACE, lane])
@@ -183,6 +196,7 @@ def run_forward(
 ) -> int:
     """Each point's log-likelihood, or NaN where it would be too much work; and the work done.
 
+    `results` is (block, log-likelihood | work, lane), for the blocks from `first_block` on.
     If it `records`, every sweep of the one block is kept, and their number is returned. One more
     entry holds the last distribution.
     """

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
+from epifactor.kernels.densities import Records
 from epifactor.kernels.filter.lanes import LANES
 from epifactor.kernels.jit import inlined
-
-Records = Any  # a structured array
 
 # Kinds of epoch: all time before the record, a stretch of it, one exact time, all time after.
 BEFORE, STRETCH, INSTANT, AFTER = range(4)
@@ -33,7 +32,6 @@ STAGE = np.dtype([("counter", "i8"), ("is_infective", "i8")])
 MOVE = np.dtype([("change", "i8"), ("flow", "i8")])
 INFECTION, START, FIRST_STAGE = range(3)  # flows, and rows of `Points.rates`
 FORGETTING = INFECTION  # that row of rates is free, as infection has no single rate
-STRENGTH, DECAY, FIRST_STEP = range(3)  # columns of routes; each step has a time and a factor
 
 
 class Chain(NamedTuple):
@@ -57,7 +55,8 @@ class Points(NamedTuple):
 
     rates: Floats  # (block, flow, lane)
     shares: Floats  # (block, move, lane)
-    routes: Floats  # (block, route, column, lane)
+    strengths: Floats  # (block, route, lane)
+    schedules: Records  # (block, route, piece, lane)
     response: Floats  # (block, or 1 for all; number infective x route; lane)
 
 

@@ -17,6 +17,8 @@ def log_chances_markov(counts: Integers, forces: Floats) -> Floats:
     """For one group of (escaped, infected, introduced), a value for each row of `forces`.
 
     forces[row, y] is the rate of infection of one person by y cases, over their rate of removal.
+    With s susceptible, the next event is a removal with chance 1 / (1 + s forces[row, y]), and the
+    infection of any one of them with forces[row, y] times that. This sums over all the orders.
     """
     escaped, ill, introduced = counts[0], counts[1], counts[2]
     chances, entering = np.empty(len(forces)), np.empty(ill + introduced + 1)

@@ -1,7 +1,7 @@
 """A particle's coming events, as a binary heap by time."""
 
+from epifactor.kernels.densities import Records
 from epifactor.kernels.jit import inlined
-from epifactor.kernels.particles.layout import Records
 
 
 @inlined

@@ -9,6 +9,7 @@ Counting the part c - h of an escape as a chance passed up keeps the weights exa
 import math
 
 from epifactor.arrays import Flags, Floats
+from epifactor.kernels.densities import Records
 from epifactor.kernels.jit import inlined, routine, vectorised
 from epifactor.kernels.particles.agenda import push
 from epifactor.kernels.particles.courses import unrecorded_course
@@ -20,10 +21,7 @@ from epifactor.kernels.particles.layout import (
     RANDOM,
     Plan,
     Problem,
-    Records,
     Swarm,
-    as_flag,
-    as_integer,
 )
 from epifactor.kernels.particles.lengths import draw_between
 from epifactor.kernels.particles.pools import first_after, picked
@@ -105,13 +103,13 @@ def begin(
             hidden, particle.others = hidden + 1, particle.others - 1
         else:
             break
-        level = admit(plan, swarm, particle, person, as_flag(True), start, onset, removal)
+        level = admit(plan, swarm, particle, person, True, start, onset, removal)
         if settings.is_anonymous and number >= settings.cases:
             person = ANONYMOUS
         else:
             is_infected[person] = True
         begins = onset if settings.is_seir else start
-        push(agenda, particle.pending, begins, removal, level, person, as_integer(LATENT))
+        push(agenda, particle.pending, begins, removal, level, person, LATENT)
         particle.pending += 1
 
 

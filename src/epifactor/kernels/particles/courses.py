@@ -3,7 +3,7 @@
 import math
 
 from epifactor.arrays import Floats
-from epifactor.kernels.densities import log_density
+from epifactor.kernels.densities import Records, log_density
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.layout import (
     DELAY,
@@ -17,7 +17,6 @@ from epifactor.kernels.particles.layout import (
     RANDOM,
     REMOVAL,
     Plan,
-    Records,
 )
 from epifactor.kernels.particles.lengths import draw_between, quantile, survival
 from epifactor.kernels.particles.randomness import stretched, uniform

@@ -1,19 +1,25 @@
-"""The filter: stages of time, with resampling between them.
+"""The particle filter: stages of time, with resampling between them.
 
-Resampling goes by each particle's weight times its `twist`, the pilot's guess at what its state
-is worth to the rest of the record. The twist is divided out again, so it cannot cause a bias.
+In each stage s, every particle i is moved on and multiplies its weight w(i) by the true density of
+what it did over the density that it was proposed with. Resampling goes by w(i) h(i), where the
+*twist* h is the pilot's guess at what a state is worth to the rest of the record. It then leaves
+each survivor the weight mean(w h) / h. The last stage has h = 1, so that
+
+    estimate = mean of the final w,
+
+is unbiased for the likelihood whatever h is. docs/methods.md describes the proposals.
 """
 
 import math
 from typing import Any
 
 from epifactor.arrays import Floats, Integers
-from epifactor.kernels.densities import prepare_density
+from epifactor.kernels.densities import Records, prepare_density
 from epifactor.kernels.jit import inlined, kernel, routine
 from epifactor.kernels.particles.arrivals import begin
 from epifactor.kernels.particles.courses import tabulate_lateness
 from epifactor.kernels.particles.grid import lay_grid
-from epifactor.kernels.particles.layout import RANDOM, Pilot, Plan, Problem, Records, Swarm
+from epifactor.kernels.particles.layout import RANDOM, Pilot, Plan, Problem, Swarm
 from epifactor.kernels.particles.lengths import tabulate
 from epifactor.kernels.particles.pilot import fit_pilot
 from epifactor.kernels.particles.pools import fill_pools, first_after
@@ -22,20 +28,24 @@ from epifactor.kernels.particles.routes import prepare_routes
 from epifactor.kernels.particles.scales import set_scales
 from epifactor.kernels.particles.spread import advance
 from epifactor.kernels.particles.start import FIRST_CASE, credit_at, plan_starts
+from epifactor.kernels.pointers import by_address
 
 _LEAST_EFFECTIVE_SHARE = 0.7
 
 
 @kernel
 def estimate(
-    problem: Problem, plan: Plan, pilot: Pilot, swarm: Swarm, rows: Floats, seeds: Any,
-    wanted: Integers, estimates: Floats, ends: Integers, stop: Integers,
+    shared: Problem, own: tuple[Plan, Pilot, Swarm], rows: Floats, seeds: Any, wanted: Integers,
+    estimates: Floats, ends: Integers, stop: Integers,
 ) -> int:  # fmt: skip
     """Fill in each row's log estimate, which is NaN if a particle outgrew the limit.
 
+    `rows` is (row, slot), and `seeds`, `wanted` and `estimates` have one entry for each row.
     Each row with a positive estimate also traces as many histories as are `wanted` of it, and
     `ends` has where each finishes. Returns how many rows were done before the trace filled up.
     """
+    problem, plan = by_address(shared), by_address(own[0])
+    pilot, swarm = by_address(own[1]), by_address(own[2])
     settings, used, histories = problem.settings[0], 0, 0
     longest = settings.cases + min(settings.others, settings.limit + 1)
     for row in range(len(rows)):
@@ -63,12 +73,10 @@ def _prepare(
             prepare_density(problem.laws[number], values, table)
             if not tabulate(table):
                 return False
-    for number in range(len(problem.routes)):
-        swarm.forces[number].decay = values[problem.routes[number].decay]
     plan.grid[0].reporting = values[problem.settings[0].reporting]
     tabulate_lateness(plan, problem.settings[0])
     prepare_routes(problem, plan, values)
-    set_scales(problem, plan, pilot, swarm.forces, values)
+    set_scales(problem, plan, pilot, values)
     restart(swarm.random, seed, 0, 0)
     fill_pools(problem, plan, pilot, swarm.strides, swarm.random)
     lay_grid(problem, plan, pilot, values)

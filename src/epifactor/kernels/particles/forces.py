@@ -8,23 +8,20 @@ over those who are still susceptible.
 import math
 
 from epifactor.arrays import Flags, Floats
-from epifactor.kernels.densities import bounded_exp
+from epifactor.kernels.densities import Records
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.layout import (
     ANONYMOUS,
-    EVERYONE,
     INFECTIVE,
-    LINEAR,
     NOBODY,
-    OUTSIDE,
-    PAIRS,
     Plan,
     Problem,
-    Records,
     Swarm,
     as_integer,
 )
-from epifactor.kernels.particles.routes import pair_weights, shape
+from epifactor.kernels.particles.routes import pair_weights
+from epifactor.kernels.routes import OUTSIDE, PAIRS, drive
+from epifactor.kernels.schedule import factor_at, faded_length, integral, stretch_after
 
 
 @inlined
@@ -61,7 +58,7 @@ def restore(
                 is_infected,
                 as_integer(entry.person),
                 entry.level,
-                as_integer(1),
+                1,
             )
 
 
@@ -128,45 +125,49 @@ def withdraw(swarm: Swarm, is_anonymous: bool, is_recorded: bool, person: int) -
 
 @inlined
 def set_rates(
-    problem: Problem, plan: Plan, forces: Records, values: Floats, particle: Records, epoch: int,
-    time: float,
-) -> float:  # fmt: skip
-    """Bring each route's rate up to date, and return the total force on the others."""
+    problem: Problem, plan: Plan, forces: Records, values: Floats, particle: Records, time: float
+) -> tuple[float, float]:
+    """Bring each route's rate up to date. Returns a bound on the total force on the others, and
+    the time until which that holds if no one's state changes."""
     is_open = problem.settings[0].until < math.inf or particle.awaited > 0
-    total = 0.0
+    bound, holds_until = 0.0, math.inf
     for number in range(len(forces)):
-        force, route, drive = forces[number], problem.routes[number], 1.0
-        if route.reach == OUTSIDE:
-            drive = 1.0 * (is_open or time < particle.last_removal)
-        elif particle.infective == 0:
-            drive = force.load = 0.0
-        elif route.reach == EVERYONE:
-            is_linear = route.kind == LINEAR
-            drive = max(force.load, 0.0) if is_linear else shape(route, values, force.load)
-        force.rate = plan.coefficients[epoch, number] * drive
-        if force.decay:
-            force.rate *= bounded_exp(-force.decay * time)
-        total += force.rate * max(force.other, 0.0)
-    return total
+        force, route = forces[number], problem.routes[number]
+        force.load = force.load if particle.infective else 0.0  # leave no rounding behind
+        rate = values[route.rate] * drive(route, values, particle.infective, force.load)
+        if route.reach == OUTSIDE and not (is_open or time < particle.last_removal):
+            rate = 0.0
+        force.rate = ceiling = rate
+        if plan.schedules.shape[1]:
+            stretch = stretch_after(plan.schedules[number], time)
+            force.unscheduled, force.decay, force.change = rate, stretch.decay, stretch.end
+            force.rate, ceiling = rate * stretch.factor, rate * stretch.ceiling
+            holds_until = min(holds_until, stretch.pattern_end)
+        bound += ceiling * max(force.other, 0.0)
+    return bound, holds_until
 
 
 @inlined
-def wait(forces: Records, length: float, share: float) -> float:
-    """Let the rates decay. Returns the force escaped, less this share of that on the others."""
+def wait(plan: Plan, forces: Records, time: float, end: float, share: float) -> float:
+    """Carry the rates on to `end`. Returns the force escaped, less this share of that on others."""
     exposure = 0.0
     for number in range(len(forces)):
         force = forces[number]
-        dose = force.rate * length
-        if force.decay:
-            fade = math.expm1(-force.decay * length)
-            dose, force.rate = -force.rate * fade / force.decay, force.rate * (1 + fade)
+        if plan.schedules.shape[1] == 0:
+            dose = force.rate * (end - time)
+        elif end <= force.change:
+            dose = force.rate * faded_length(force.decay, end - time)
+            force.rate = max(force.rate - dose * force.decay, 0.0)
+        else:
+            dose = force.unscheduled * integral(plan.schedules[number], time, end)
+            force.rate = force.unscheduled * factor_at(plan.schedules[number], end)
         exposure += dose * (max(force.recorded, 0.0) + max(force.other, 0.0) * (1 - share))
     return exposure
 
 
 @inlined
 def chosen_other(settings: Records, swarm: Swarm, is_infected: Flags, mark: float) -> int:
-    """The other on whom the cumulative force passes the mark, unless it has decayed below it."""
+    """The other on whom the cumulative force passes the mark, or nobody if it falls short."""
     for number in range(len(swarm.forces)):
         force = swarm.forces[number]
         part = force.rate * max(force.other, 0.0)

@@ -3,16 +3,10 @@
 import math
 
 from epifactor.arrays import Floats
-from epifactor.kernels.densities import bounded_exp
+from epifactor.kernels.densities import Records, bounded_exp
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.particles.layout import (
-    INFECTED,
-    Pilot,
-    Plan,
-    Problem,
-    Records,
-)
-from epifactor.kernels.particles.routes import epoch_after
+from epifactor.kernels.particles.layout import INFECTED, Pilot, Plan, Problem
+from epifactor.kernels.schedule import integral
 
 _CELLS_PER_GENERATION, _STAGES_PER_GENERATION = 6, 2
 LEAST_CASES_FOR_STAGES = 5
@@ -76,13 +70,14 @@ def _place(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> None:
             member.ends = position(grid, member.removal)
     for cell in range(grid.cells):
         begin = grid.left + cell * grid.width
-        first = epoch_after(plan.epochs, grid.epochs, begin)
-        last = epoch_after(plan.epochs, grid.epochs, begin + grid.width)
         for number in range(len(problem.routes)):
-            rate = values[problem.routes[number].rate]
-            mean = (plan.coefficients[first, number] + plan.coefficients[last, number]) / 2
-            fading = bounded_exp(-values[problem.routes[number].decay] * (begin + grid.width / 2))
-            pilot.timing[number, cell] = (mean + 1e-3 * rate) * fading
+            schedule, faded = plan.schedules[number], 0.0
+            mean = integral(schedule, begin, begin + grid.width) / grid.width
+            for place in range(len(schedule)):
+                piece, middle = schedule[place], begin + grid.width / 2
+                faded += piece.decay * (middle - piece.origin) if middle > piece.start else 0.0
+            floor = 1e-3 * bounded_exp(-faded)  # a route that is off here may be on off the grid
+            pilot.timing[number, cell] = values[problem.routes[number].rate] * (mean + floor)
 
 
 @inlined

@@ -10,20 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epifactor.arrays import Flags, Floats, Integers
-from epifactor.kernels.densities import DENSITY, record_type
+from epifactor.kernels.densities import DENSITY, Records, record_type
+from epifactor.kernels.routes import ROUTE_FIELDS, Factors
 
-Records = Any  # a structured array, or one of its rows
-
-# A literal or a narrower integer as an argument would have Numba compile a routine a second time.
+# A narrower integer as an argument would have Numba compile a routine a second time.
 as_integer: Any = np.int64
-as_flag: Any = np.bool_
 
 INFECTION, ONSET, REMOVAL = range(3)
 DELAY, PERIOD, MULTIPLIER = range(3)  # laws; the first two join one time of a course to the next
 RANDOM, FIXED, GIVEN = range(3)  # a length has a distribution, is a number, or is not explained
 INFECTED, INDEX = range(2)  # the roles that a case can have
-OUTSIDE, EVERYONE, PAIRS = range(3)  # whom a route reaches
-LINEAR, POWER, EXPONENTIAL, INVERSE_POWER = range(4)  # with CUSTOM, a response or a kernel
 LATENT, INFECTIVE = -1, -2  # phases on the agenda; any other is a pool's member, not yet infected
 ANONYMOUS, NOBODY = -1, -2  # in place of a person
 
@@ -61,9 +57,7 @@ CASE = _record(
     ("earliest", np.float64, (2, 3)),
     ("latest", np.float64, (2, 3)),
 )
-ROUTE = _record("reach kind address first second third fourth rate decay is_superspread", "")
-STEP = _record("route at factor", "")
-FACTOR = _record("route is_susceptibility", "")
+ROUTE = _record(f"{ROUTE_FIELDS} rate", "")
 NEIGHBOURS = _record("first count offset", "")  # into `targets`, and into the pairs' values
 
 # `tail` sums weight x tilt from a member on; `begins` and `ends` are its infectiousness, in cells.
@@ -81,7 +75,8 @@ GRID = _record(
     "infective_now infective_typical",  # as the pilot expects in the current stage
 )
 EPOCH = _record("late_cell", "end unrecorded")
-FORCE = _record("", "decay load recorded other rate")
+# `rate` is `unscheduled` times the schedule's factor, which falls by `decay` until its `change`.
+FORCE = _record("", "load recorded other unscheduled rate decay change")
 EVENT = _record("", "time removal level", ("person", np.int32), ("phase", np.int32))
 PARTICLE = _record(
     "others awaited pending offset infective",
@@ -99,10 +94,8 @@ class Problem(NamedTuple):
     laws: Records
     lengths: Floats  # (law, 2): its form, and its length if that is fixed
     routes: Records
-    steps: Records
-    factors: Records
-    factor_slots: Integers  # (factor, person)
-    factor_exponents: Floats
+    pieces: Records  # (route, piece) of the schedules
+    factors: Factors
     neighbours: Records  # (route, person)
     targets: Integers
     pair_values: Floats  # weights, or distances for a kernel to turn into weights
@@ -119,8 +112,8 @@ class Plan(NamedTuple):
     is_weighed: Flags  # (route, person): whose pair weights have been worked out
     late_edges: Floats  # how long before `until` each cell ends
     late_chances: Floats  # (cell, bin), cumulative
-    epochs: Records
-    coefficients: Floats  # (epoch, route)
+    epochs: Records  # the late cells, in order of time
+    schedules: Records  # (route, piece)
     members: Records  # (case, member), by time of infection, with one to spare
     pools: Records
     in_play: Integers  # begins with the cases that have members in the current stage

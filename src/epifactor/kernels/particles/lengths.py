@@ -7,9 +7,9 @@ so the table's error adds a little variance and no bias.
 
 import math
 
-from epifactor.kernels.densities import CUSTOM, bounded_exp, log_density
+from epifactor.kernels.densities import CUSTOM, Records, bounded_exp, log_density
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.particles.layout import KNOTS, RANDOM, Records
+from epifactor.kernels.particles.layout import KNOTS, RANDOM
 
 _DEPTH = 40.0  # the table reaches this far below the mode's log density, and tails go on from it
 _CLIFF = 1e9  # the fall of a tail where the support has ended
@@ -37,7 +37,7 @@ def _highest(table: Records, low: float, high: float, steps: int) -> tuple[float
 @routine
 def _extent(table: Records, sign: int, near: float, most: float, floor: float) -> float:
     """How far from the mode the density sinks to the floor, if it is above it at `near`."""
-    far = near + 0.0
+    far = near
     while far < most:
         near, far = far, min(3 * far, most)
         if _height(table, table.mode + sign * far) < floor:

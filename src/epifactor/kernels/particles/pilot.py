@@ -12,19 +12,16 @@ from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.grid import LEAST_CASES_FOR_STAGES
 from epifactor.kernels.particles.layout import (
     DELAY,
-    EVERYONE,
-    LINEAR,
     MOST_CREDIT,
     ONSET,
-    OUTSIDE,
-    PAIRS,
     PERIOD,
     Pilot,
     Plan,
     Problem,
 )
 from epifactor.kernels.particles.lengths import quantile, survival
-from epifactor.kernels.particles.routes import epoch_after, pair_weights, shape
+from epifactor.kernels.particles.routes import epoch_after, pair_weights
+from epifactor.kernels.routes import EVERYONE, LINEAR, OUTSIDE, PAIRS, shape
 
 _FLOOR = 0.003  # of an infective, so that no time is ruled out
 _PROFILE_POINTS = 8

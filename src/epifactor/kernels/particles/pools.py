@@ -8,9 +8,10 @@ pilot may tilt in any way that it likes.
 import math
 
 from epifactor.arrays import Floats, Integers
+from epifactor.kernels.densities import Records
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.courses import recorded_course
-from epifactor.kernels.particles.layout import INDEX, INFECTED, Pilot, Plan, Problem, Records
+from epifactor.kernels.particles.layout import INDEX, INFECTED, Pilot, Plan, Problem
 from epifactor.kernels.particles.randomness import lattice, uniform
 
 

@@ -3,28 +3,11 @@
 import math
 
 from epifactor.arrays import Floats
-from epifactor.kernels.densities import CUSTOM, call_address
+from epifactor.kernels.densities import Records
 from epifactor.kernels.jit import inlined, pasted, routine
-from epifactor.kernels.particles.layout import (
-    EXPONENTIAL,
-    LINEAR,
-    POWER,
-    Plan,
-    Problem,
-    Records,
-)
-
-
-@routine
-def shape(route: Records, values: Floats, x: float) -> float:
-    """The route's response to this many infectives, or its kernel at this distance."""
-    first = values[route.first]
-    if route.kind == CUSTOM:
-        rest = values[route.second], values[route.third], values[route.fourth]
-        return call_address(route.address, x, first, rest[0], rest[1], rest[2])
-    if route.kind == EXPONENTIAL:
-        return math.exp(-first * x)
-    return x**first if route.kind == POWER else (1 + x) ** -first
+from epifactor.kernels.particles.layout import Plan, Problem
+from epifactor.kernels.routes import LINEAR, set_factors, shape
+from epifactor.kernels.schedule import set_schedule
 
 
 @pasted
@@ -41,34 +24,19 @@ def pair_weights(problem: Problem, plan: Plan, values: Floats, number: int, pers
 
 @routine
 def prepare_routes(problem: Problem, plan: Plan, values: Floats) -> None:
-    """People's factors, and the *epochs* within which no step falls and no late cell ends."""
+    """People's factors, the schedules, and the *epochs* within which no late cell ends."""
     settings, grid, epochs = problem.settings[0], plan.grid[0], plan.epochs
     for number in range(len(problem.routes)):
         for person in range(plan.is_weighed.shape[1]):
             plan.is_weighed[number, person] = False
-            plan.susceptibility[number, person] = plan.infectiousness[number, person] = 1.0
-    for number in range(len(problem.factors)):
-        factor = problem.factors[number]
-        row = (plan.susceptibility if factor.is_susceptibility else plan.infectiousness)[
-            factor.route
-        ]
-        for person in range(len(row)):
-            base = values[problem.factor_slots[number, person]]
-            row[person] *= base ** problem.factor_exponents[number, person]
+        susceptibility, infectiousness = plan.susceptibility[number], plan.infectiousness[number]
+        set_factors(problem.factors, values, number, susceptibility, infectiousness)
+        set_schedule(problem.pieces[number], values, settings.clock_zero, plan.schedules[number])
     begin, cell, count = -math.inf, grid.late_cells - 1, 0
     while begin < settings.until:
         while settings.until - plan.late_edges[cell] <= begin:
             cell -= 1
         end = settings.until - plan.late_edges[cell]
-        for number in range(len(problem.routes)):
-            plan.coefficients[count, number] = values[problem.routes[number].rate]
-        for number in range(len(problem.steps)):
-            step = problem.steps[number]
-            at = values[step.at] - settings.clock_zero
-            if at <= begin:
-                plan.coefficients[count, step.route] *= values[step.factor]
-            else:
-                end = min(end, at)
         late = plan.late_chances[cell, grid.late_bins]
         epochs[count].end, epochs[count].late_cell = end, cell
         epochs[count].unrecorded = 1 - grid.reporting + grid.reporting * late

@@ -3,32 +3,34 @@
 import math
 
 from epifactor.arrays import Floats
-from epifactor.kernels.densities import bounded_exp, log_density
+from epifactor.kernels.densities import Records, bounded_exp, log_density
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.layout import (
     DELAY,
     INFECTED,
     INFECTION,
-    OUTSIDE,
-    PAIRS,
     PERIOD,
     RANDOM,
     REMOVAL,
     Pilot,
     Plan,
     Problem,
-    Records,
 )
 from epifactor.kernels.particles.lengths import survival
 from epifactor.kernels.particles.routes import pair_weights
+from epifactor.kernels.routes import OUTSIDE, PAIRS
+from epifactor.kernels.schedule import stretch_after
 
 _LEADS = 28
 
 
 @inlined
-def set_scales(problem: Problem, plan: Plan, pilot: Pilot, forces: Records, values: Floats) -> None:
-    """Quick growth rules out a long lead, unless it soon runs out of people. The whole wave can
-    then slide by about `slack`, and an early start is less of a mistake than it looks."""
+def set_scales(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> None:
+    """Set the proposal's range for the start time.
+
+    Fast growth makes an early start unlikely, unless susceptibles run out. If they do, the whole
+    wave could have come up to about `slack` earlier, and `patience` falls below 1 to allow for it.
+    """
     settings, grid = problem.settings[0], plan.grid[0]
     grid.contacts = _typical_pulls(problem, plan, pilot, values)
     _set_time_scales(settings, grid, plan.tables[DELAY].median, plan.tables[PERIOD].median)
@@ -36,8 +38,9 @@ def set_scales(problem: Problem, plan: Plan, pilot: Pilot, forces: Records, valu
     if settings.earliest_start < settings.latest_start:
         centre, slack = _instant_wave(problem, plan)
         growth = grid.growth
-        for number in range(len(forces)):  # what decays was stronger before
-            faster = bounded_exp(forces[number].decay * (3 * slack - centre)) - 1
+        for number in range(len(problem.routes)):  # what decays was stronger before
+            decay = stretch_after(plan.schedules[number], centre - 3 * slack).decay
+            faster = bounded_exp(decay * (3 * slack - centre)) - 1
             growth = max(growth, grid.growth + min(faster, 10.0) * grid.contacts)
         grid.patience = min((growth * slack) ** -0.5, 1.0)
     length = (math.log(settings.cases + settings.others) + 3) / grid.growth + 3 * slack

@@ -8,6 +8,7 @@ is weighed by the chance that none happened.
 import math
 
 from epifactor.arrays import Flags, Floats
+from epifactor.kernels.densities import Records
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.agenda import drop_first, push
 from epifactor.kernels.particles.arrivals import admit, decide, eagerness_of, offer, offer_all
@@ -27,9 +28,7 @@ from epifactor.kernels.particles.layout import (
     NOBODY,
     Plan,
     Problem,
-    Records,
     Swarm,
-    as_flag,
     as_integer,
 )
 from epifactor.kernels.particles.randomness import uniform
@@ -63,16 +62,19 @@ def advance(
         # Unrecorded cases come as fast as if nobody were set aside to be recorded later.
         boost = 1 + particle.awaited / max(particle.others, 1)
         share = plan.epochs[epoch].unrecorded * boost
-        bound = set_rates(problem, plan, swarm.forces, values, particle, epoch, time)
+        bound, change = set_rates(problem, plan, swarm.forces, values, particle, time)
+        if change < end:
+            end, event = change, _EDGE
         if share * bound * (end - time) > clock:
             end, event, clock = time + clock / (share * bound), _BIRTH, -math.log(uniform(random))
         else:
             clock -= share * bound * (end - time)
-        particle.exposure, time = particle.exposure + wait(swarm.forces, end - time, share), end
+        particle.exposure += wait(plan, swarm.forces, time, end, share)
+        time = end
         if not abs(particle.exposure) < math.inf or (event == _EDGE and time >= stop):
             break
         if event == _EDGE:
-            epoch += 1
+            epoch += time >= plan.epochs[epoch].end
             continue
 
         entry = agenda[0]
@@ -89,7 +91,7 @@ def advance(
                 continue
             chances = plan.late_chances[plan.epochs[epoch].late_cell, : grid.late_bins + 1]
             _, onset, removal, weight = unrecorded_course(
-                plan.tables, settings, time, as_flag(True), grid.reporting, chances, random
+                plan.tables, settings, time, True, grid.reporting, chances, random
             )
             particle.log_weight += weight
             particle.others, swarm.births[0] = particle.others - 1, swarm.births[0] + 1
@@ -121,7 +123,7 @@ def advance(
             withdraw(swarm, settings.is_anonymous, event == _AGENDA, person)
             if person >= 0:
                 is_infected[person] = True
-            level = admit(plan, swarm, particle, person, as_flag(False), infection, onset, removal)
+            level = admit(plan, swarm, particle, person, False, infection, onset, removal)
             phase, due = LATENT, onset if settings.is_seir else time
         if due <= time:
             sign = 1 if phase == LATENT else -1
@@ -136,8 +138,8 @@ def advance(
     is_alive = (
         particle.pending or particle.infective or settings.has_outside or not particle.awaited
     )
-    change = math.log(gain) + before - particle.exposure if is_alive and gain > 0 else -math.inf
-    particle.log_weight += change if change < math.inf else -math.inf
+    weight = math.log(gain) + before - particle.exposure if is_alive and gain > 0 else -math.inf
+    particle.log_weight += weight if weight < math.inf else -math.inf
     return True
 
 

@@ -7,7 +7,7 @@ Elementary symmetric polynomials sum these over all sets of the right size, and 
 import math
 
 from epifactor.arrays import Floats
-from epifactor.kernels.densities import bounded_exp
+from epifactor.kernels.densities import Records, bounded_exp
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.courses import next_time
 from epifactor.kernels.particles.grid import position
@@ -22,9 +22,7 @@ from epifactor.kernels.particles.layout import (
     START_CELLS,
     Plan,
     Problem,
-    Records,
     Swarm,
-    as_integer,
 )
 from epifactor.kernels.particles.lengths import survival
 from epifactor.kernels.particles.pools import first_after
@@ -145,7 +143,7 @@ def plan_starts(problem: Problem, plan: Plan, swarm: Swarm) -> None:
         v = limit * (cell + 0.5) / cells if cell >= 0 else 0.0
         lead = settings.window + scale * v / (1 - v) if cell >= 0 else settings.window / 2
         start = settings.latest_start - lead
-        height = weigh_start(problem, plan, swarm, start, as_integer(0))[0] + credit_at(plan, start)
+        height = weigh_start(problem, plan, swarm, start, 0)[0] + credit_at(plan, start)
         # The Jacobian is left out: the pilot is too kind to very early starts.
         height += math.log(scale * limit / cells if cell >= 0 else _measure(settings))
         chances[cell + 1] = height = height if height < math.inf else -math.inf

@@ -185,6 +185,6 @@ def follow_even_route(context: Context, number: int, case: int) -> float:
         if (event != START or starts == START) and time != timeline[places[code]].time:
             exposure += _slide(context, number, code, time)
     first, weight = 4 * case + starts, forces.clocks[number, MULTIPLIER, case]
-    if route.superspread and weight != math.fabs(timeline[places[first]].added):
+    if route.is_superspread and weight != math.fabs(timeline[places[first]].added):
         exposure += _reweigh(context, number, first, 4 * case + REMOVAL, weight)
     return exposure

@@ -5,18 +5,14 @@ import math
 from numba import uint64
 
 from epifactor.kernels.jit import inlined, routine
+from epifactor.kernels.routes import EVERYONE, OUTSIDE
 from epifactor.kernels.sampler.even_mixing import compute_even_route, follow_even_route, sort_events
 from epifactor.kernels.sampler.frozen import enter_frozen, frozen_exposure
-from epifactor.kernels.sampler.layout import (
-    EVERYONE,
-    INFECTION,
-    MULTIPLIER,
-    OUTSIDE,
-    START,
-)
+from epifactor.kernels.sampler.layout import INFECTION, MULTIPLIER, START
 from epifactor.kernels.sampler.pairs import compute_pair_route, follow_pair_route, moments_of
-from epifactor.kernels.sampler.rates import clock, prepare_route, profile
+from epifactor.kernels.sampler.rates import clock, prepare_route
 from epifactor.kernels.sampler.workspace import Context
+from epifactor.kernels.schedule import factor_at
 
 
 @inlined
@@ -39,8 +35,8 @@ def _set_clocks(context: Context, number: int, cases: range) -> None:
             time = times[event, case]
             clocks[event, case] = clock(rates, number, time) if route.timed else time
         if route.timed:
-            gain[case] *= profile(rates, number, times[INFECTION, case])
-        own = times[MULTIPLIER, case] if route.superspread else 1.0
+            gain[case] *= factor_at(rates.schedules[number], times[INFECTION, case])
+        own = times[MULTIPLIER, case] if route.is_superspread else 1.0
         clocks[MULTIPLIER, case] = infectiousness[case] * own
 
 

@@ -9,7 +9,8 @@ the model's constants. Time 0 is the earliest that the first recorded event can 
 from typing import Any, NamedTuple
 
 from epifactor.arrays import Flags, Floats, Integers
-from epifactor.kernels.densities import FUNCTION, Records, record_type
+from epifactor.kernels.densities import Records, record_type
+from epifactor.kernels.routes import PAIRS, ROUTE_FIELDS, Factors
 
 # The log density of a state is a weighted sum of five terms; a rung of a ladder is the weights.
 REFERENCE = 0  # the fitted reference density
@@ -30,11 +31,7 @@ WITHIN = 2  # its share of the way through a window
 BEFORE, AFTER = range(3, 5)  # the log of its distance from its only bound
 ANYWHERE = 5  # its quantile of a Cauchy density over the outbreak, whose tails reach any time
 
-OUTSIDE, EVERYONE, SPARSE, DENSE = range(4)  # whom a route reaches
-FIXED, POWER, EXPONENTIAL = range(
-    3
-)  # with `densities.CUSTOM`, how a route's table depends on its slots
-DECAY, STEP, SUSCEPTIBILITY, INFECTIOUSNESS = range(4)  # modifiers
+SPARSE, DENSE = PAIRS, PAIRS + 1  # a route that joins pairs lists them, or has a full matrix
 
 # Moves. The first five are tried on each case in turn; from BLOCK on they may change every case.
 REDRAW, REDRAW_ONE, BOUNDARY, TRADE, CLUSTER, SWAP, EXCHANGE = range(7)
@@ -54,11 +51,10 @@ CASE = record_type(
     "index_low index_high ordinary_low ordinary_high",
 )
 ROUTE = record_type(
-    f"{FUNCTION} reach strength scaling timed weighted superspread row table_start table_end "
+    f"{ROUTE_FIELDS} strength scaling timed weighted row table_start table_end "
     "escapes_start escapes_end rates_start rates_end nodes_start",
     "size",
 )
-MODIFIER = record_type("route kind first second")
 ESCAPE = record_type("case node category", "weight")
 # For a share, Beta(shape, other). For a log length, a log-gamma with a flat part of this `height`.
 # For a multiplier, Gamma(k + shape, gain x k + other), where k is `location` x exp(level),
@@ -85,7 +81,7 @@ class Record(NamedTuple):
     span: float
     centre: float  # with `spread`, the Cauchy density of ANYWHERE
     spread: float
-    clock_zero: float  # time 0 on the outbreak's own axis, which steps use
+    clock_zero: float  # time 0 on the outbreak's own axis, which schedules use
 
 
 class Links(NamedTuple):
@@ -101,9 +97,8 @@ class Model(NamedTuple):
     is_random: Flags  # whether each stage has a law
     routes: Records
     depends: Flags  # (route, parameter), leaving out its strength
-    modifiers: Records
-    factor_slots: Integers  # (modifier, category of person)
-    factor_exponents: Floats
+    pieces: Records  # (route, piece) of the schedules
+    factors: Factors  # by category of person
     category: Integers  # of each case
     population: Floats  # in each category
     nodes: Floats  # where the tables of all routes are evaluated

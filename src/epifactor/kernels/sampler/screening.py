@@ -10,9 +10,10 @@ from numpy.random import Generator
 
 from epifactor.arrays import Floats
 from epifactor.kernels.jit import routine
+from epifactor.kernels.routes import EVERYONE
 from epifactor.kernels.sampler.evaluation import evaluate
 from epifactor.kernels.sampler.frozen import freeze_route
-from epifactor.kernels.sampler.layout import EVERYONE, LIKELIHOOD, VIOLATIONS, Moves
+from epifactor.kernels.sampler.layout import LIKELIHOOD, VIOLATIONS, Moves
 from epifactor.kernels.sampler.metropolis import acceptance, copy_state, load_current, try_move
 from epifactor.kernels.sampler.moves.block import redraw_block
 from epifactor.kernels.sampler.workspace import Context

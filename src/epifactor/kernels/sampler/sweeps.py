@@ -1,4 +1,14 @@
-"""The sampler's entries: sweeps of parallel tempering over one replicate, and plain evaluation."""
+"""The sampler's entries: sweeps of parallel tempering over one replicate, and plain evaluation.
+
+A state x is the parameters with a history. Rung r of a ladder has the density
+
+    log q(r, x) = sum over the terms k of weights[r, k] x term(k, x),
+
+with the terms in `layout.py`. A sweep gives each rung its Metropolis-Hastings moves, and then
+offers neighbours a swap of states, with chance min(1, q(r, y) q(r + 1, x) / q(r, x) q(r + 1, y)).
+If the weights raise the likelihood alone to a power, the rungs are the power posteriors of
+Algorithm 1 in Alharthi, Kypraios and O'Neill, "the paper" of docs/methods.md.
+"""
 
 import math
 
@@ -80,7 +90,12 @@ def run_sweeps(
     random: Generator,
     stop: Integers,
 ) -> None:
-    """Advance every rung, and swap neighbours after each sweep."""
+    """Advance `chains` by so many sweeps.
+
+    `sweep.weights` is (rung, term). The trace's terms are (row, rung, term), its positions are
+    (row, parameter) and its latent is (row, coordinate), with the rows evenly spread over the
+    sweeps.
+    """
     context, moves, rungs = by_address(fields), by_address(sweep.moves), len(sweep.weights)
     current = context.work.current
     _begin(context)

@@ -20,7 +20,7 @@ STATUS = record_type(
 )
 PLACED = record_type("is_index violations", "entry log_jacobian")
 STAGE = record_type("use", "length log_length")
-RATE = record_type("steps", "beta decay susceptible exposure frozen_from frozen_step")
+RATE = record_type("", "beta susceptible exposure frozen_from frozen_step")
 # What an event takes from the susceptibles and adds to the infectives' number and summed weight,
 # and those three totals just after it. `infected` is its case, or one past the last.
 ENTRY = record_type("place infected step count", "time clock lost added susceptible load", np.int32)
@@ -44,9 +44,9 @@ class Rates(NamedTuple):
     densities: Records  # of each law
     seen: Floats  # (route, parameter): the values that each route was last prepared with
     routes: Records
-    steps: Floats  # (route, step, time | factor)
+    schedules: Records  # (route, piece)
     table: Floats  # at `Model.nodes`: the response to each count, or the kernel at each distance
-    factors: Floats  # (category, susceptibility | infectiousness)
+    factors: Floats  # (susceptibility | infectiousness, category)
     susceptibility: Floats  # (route, case)
     infectiousness: Floats
     escaped: Floats  # (route, case): the summed rate to the never infected

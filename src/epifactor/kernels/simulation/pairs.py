@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
+from epifactor.kernels.densities import Records
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.simulation.formulas import Formulas, evaluate
+from epifactor.kernels.routes import shape
 
 
 class Pairs(NamedTuple):
@@ -23,7 +24,6 @@ class Pairs(NamedTuple):
     ends: Integers  # where each route's targets end
     place: Floats  # (route, person, 3)
     ruler: Floats  # (route, 2): the unit of distance or else 0, and the Earth's diameter or 0
-    is_superspread: Integers  # by route
     infectiousness: Floats  # (draw, route, person)
     susceptibility: Floats  # (draw, route, person)
     weight: Floats  # working space: each link times its target's susceptibility
@@ -42,11 +42,16 @@ def weigh_links(pairs: Pairs, draw: int) -> None:
 
 @routine
 def weigh_by_distance(
-    pairs: Pairs, formulas: Formulas, draw: int, route: int, source: int, infection: Floats
+    pairs: Pairs,
+    record: Records,
+    values: Floats,
+    draw: int,
+    route: int,
+    source: int,
+    infection: Floats,
 ) -> float:
     """Fill the route's stretch. Returns a distance where the kernel is not a rate, or else -1."""
     place, unit, diameter = pairs.place, pairs.ruler[route, 0], pairs.ruler[route, 1]
-    row = len(formulas.kind) - len(pairs.ends) + route
     first, total = pairs.first[route, source], 0.0
     for person in range(len(infection)):
         weight = 0.0
@@ -57,7 +62,7 @@ def weigh_by_distance(
             distance = math.sqrt(x * x + y * y + z * z)
             if diameter > 0:
                 distance = diameter * math.asin(distance / 2 if distance < 2 else 1.0)
-            weight = evaluate(formulas, draw, row, distance / unit)
+            weight = shape(record, values, distance / unit)
             if not 0 <= weight < math.inf:
                 return distance / unit
             weight *= pairs.susceptibility[draw, route, person]

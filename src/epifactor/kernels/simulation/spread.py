@@ -2,7 +2,9 @@
 
 Routes come in two sorts. A shared route presses on everyone at once, and a person is infected
 when its accumulated pressure passes their threshold (Sellke's construction). A pair route books
-each new infective's contacts in advance. Shared routes come first in every table.
+each new infective's contacts in advance: a Poisson process at the rate in `kernels/routes.py`.
+Either way, the next time t solves rate x (the schedule's integral from now to t) = what is left of
+a standard exponential draw. Shared routes come first in every table.
 """
 
 import math
@@ -11,13 +13,24 @@ from typing import NamedTuple
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
+from epifactor.kernels.densities import Records, record_type
 from epifactor.kernels.jit import kernel, routine
+from epifactor.kernels.routes import ROUTE_FIELDS, drive
+from epifactor.kernels.schedule import integral, time_of_integral
 from epifactor.kernels.simulation.agenda import Agenda, bring_forward, drop_first
-from epifactor.kernels.simulation.formulas import CONSTANT, LINEAR, WEIGHTED, Formulas, evaluate
 from epifactor.kernels.simulation.pairs import Pairs, next_reached, weigh_by_distance, weigh_links
-from epifactor.kernels.simulation.schedule import exposure, time_of_exposure
 
 SUSCEPTIBLE, BOOKED, LATENT, INFECTIVE, REMOVED = range(5)
+ROUTE = record_type(ROUTE_FIELDS)
+
+
+class Routes(NamedTuple):
+    """The model's routes, for each draw of the parameters."""
+
+    records: Records  # (route)
+    values: Floats  # (draw, slot)
+    rates: Floats  # (draw, route)
+    schedules: Records  # (draw, route, piece), on the draw's own clock
 
 
 class Runs(NamedTuple):
@@ -52,8 +65,7 @@ class Queues(NamedTuple):
 
 @routine
 def _book_contacts(
-    schedule: Floats,
-    formulas: Formulas,
+    routes: Routes,
     pairs: Pairs,
     runs: Runs,
     run: int,
@@ -66,15 +78,17 @@ def _book_contacts(
     random: np.random.Generator,
 ) -> tuple[int, int, float]:
     """Returns the new number of entries, and a route and distance at which a kernel failed."""
-    routes, draw = len(pairs.first), runs.draw[run]
-    for route in range(routes):
-        row = len(schedule) - routes + route
-        whole = exposure(schedule, row, start, end)
-        dose = whole * pairs.infectiousness[draw, route, source]
-        if pairs.is_superspread[route]:
+    draw = runs.draw[run]
+    for route in range(len(pairs.first)):
+        row = len(routes.records) - len(pairs.first) + route
+        record, schedule = routes.records[row], routes.schedules[draw, row]
+        whole = integral(schedule, start, end)
+        dose = routes.rates[draw, row] * whole * pairs.infectiousness[draw, route, source]
+        if record.is_superspread:
             dose *= runs.infectiousness[run, source]
         if pairs.ruler[route, 0] > 0:
-            faulty = weigh_by_distance(pairs, formulas, draw, route, source, runs.infection[run])
+            values, infection = routes.values[draw], runs.infection[run]
+            faulty = weigh_by_distance(pairs, record, values, draw, route, source, infection)
             if faulty >= 0:
                 return entries, row, faulty
         first, stop = pairs.first[route, source], pairs.stop[route, source]
@@ -84,7 +98,7 @@ def _book_contacts(
             if reached == stop or stage[pairs.target[reached]] > BOOKED:
                 continue
             person = pairs.target[reached]
-            time = time_of_exposure(schedule, row, start, share * whole)
+            time = time_of_integral(schedule, start, share * whole)
             time = time if time < end else end
             if stage[person] == SUSCEPTIBLE:
                 stage[person], agenda.position[person], agenda.time[entries] = BOOKED, entries, end
@@ -97,8 +111,7 @@ def _book_contacts(
 
 @kernel
 def spread(
-    schedules: Floats,
-    formulas: Formulas,
+    routes: Routes,
     runs: Runs,
     queues: Queues | None,
     pairs: Pairs | None,
@@ -109,15 +122,18 @@ def spread(
 ) -> tuple[int, int, float]:
     """Fill in each run's infections. A run that was halted can be passed in again to go on.
 
+    `stage` is scratch space by person, and `rate` by shared route.
+
     Without `queues` people are all alike, and are numbered as they are infected. Returns the draw,
     the route and the argument at which a formula was not a rate, or else a route of -1.
     """
     for run in range(len(runs.draw)):
         draw, now, stop, scale = runs.draw[run], runs.now[run], runs.stop[run], runs.scale[run]
-        schedule, needed, infection = schedules[draw], runs.needed[run], runs.infection[run]
+        values, rates, schedules = routes.values[draw], routes.rates[draw], routes.schedules[draw]
+        needed, infection = runs.needed[run], runs.infection[run]
         if pairs is not None:
             weigh_links(pairs, draw)
-        entries = infective = run - run  # a literal 0 would compile each callee twice
+        entries = infective = 0
         weighted = 0.0
         for person in range(runs.cases[run] if queues is None else len(stage)):
             start = infection[person] + runs.latent[run, person]
@@ -134,23 +150,21 @@ def spread(
             soonest = stop if soonest > stop else soonest
             exposed = runs.susceptible[run] if queues is None else 1.0
             for route in range(len(needed)):
-                kind, drive = formulas.kind[route], 1.0
-                if kind != CONSTANT:
-                    drive = scale * (weighted if kind == WEIGHTED else infective)
-                    if kind != LINEAR and kind != WEIGHTED and infective > 0:
-                        drive = evaluate(formulas, draw, route, drive)
-                        if not 0 <= drive < math.inf:
-                            return draw, route, scale * infective
-                rate[route] = drive * exposed
+                record = routes.records[route]
+                load = scale * (weighted if record.is_superspread else infective)
+                pull = drive(record, values, infective, load)
+                if not 0 <= pull < math.inf:
+                    return draw, route, load
+                rate[route] = rates[route] * pull * exposed
                 if rate[route] > 0:
-                    time = time_of_exposure(schedule, route, now, needed[route] / rate[route])
+                    time = time_of_integral(schedules[route], now, needed[route] / rate[route])
                     if time < soonest:
                         soonest, winner = time, route
             if winner < 0 and is_last:
                 break
             for route in range(len(needed)):
                 if rate[route] > 0:
-                    used = rate[route] * exposure(schedule, route, now, soonest)
+                    used = rate[route] * integral(schedules[route], now, soonest)
                     needed[route] = needed[route] - used if used < needed[route] else 0.0
             now = soonest
 
@@ -194,9 +208,8 @@ def spread(
                 due += runs.incubation[run, person] + runs.period[run, person]
                 if pairs is not None:
                     entries, route, faulty = _book_contacts(
-                        schedule, formulas, pairs, runs, run, agenda, entries, stage, person,
-                        now, due, random,
-                    )  # fmt: skip
+                        routes, pairs, runs, run, agenda, entries, stage, person, now, due, random
+                    )
                     if route >= 0:
                         return draw, route, faulty
             bring_forward(agenda, entries, due, person)

@@ -13,6 +13,7 @@ from epifactor.likelihood.laws import stage_lengths
 from epifactor.likelihood.observation import ImpossibleData, check_lengths, restore_ties, snap
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
+from epifactor.model.schedule import known_changes
 from epifactor.record.outbreak import KINDS
 
 
@@ -201,8 +202,8 @@ class Coordinates:
         events, form, seen = self.events, self.target.form, self.target.observation
         is_pinned = events["kind"] == PINNED
         known = restore_ties([(events["low"] + events["offset"])[is_pinned]], self.tolerance)[0]
-        steps = {form.known(at) for route in form.routes for at, _ in route.steps} - {None}
-        marks = [at - seen.clock_zero for at in steps]  # type: ignore[operator]
+        pieces = (piece for route in form.routes for piece in route.schedule)
+        marks = known_changes(pieces, form.known, seen.clock_zero, known)
         snap(known, marks if seen.start is None else [*marks, seen.start], self.tolerance)
         events["time"] = events["length"] = np.nan
         events["time"][is_pinned] = known

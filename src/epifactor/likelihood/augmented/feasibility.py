@@ -32,8 +32,8 @@ def _channels(packed: Packed) -> list[Channel]:
             vector[at]
             if form.known(at) is not None
             else form.parameters[at].prior.support[1] - 1e-9 * seen.span
-            for at, factor in route.steps
-            if form.known(factor) == 0
+            for at, end, level, *_ in route.schedule
+            if at is not None and end is None and level is not None and form.known(level) == 0
         ]
         pairs = packed.tables[number].rates if number in packed.tables else None
         deadline = min(stops, default=math.inf) - seen.clock_zero

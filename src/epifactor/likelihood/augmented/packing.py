@@ -6,22 +6,20 @@ import numpy as np
 
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels import densities
+from epifactor.kernels.packing import person_factors, piece_slots, route_records
+from epifactor.kernels.routes import EVERYONE, EXPONENTIAL, INVERSE_POWER, LINEAR, POWER
 from epifactor.kernels.sampler import layout
 from epifactor.kernels.sampler.layout import Links, Model
 from epifactor.likelihood.augmented.pair_tables import PairTable, joins_pairs, pair_table
-from epifactor.likelihood.laws import formula_fields, law_fields, stage_lengths
+from epifactor.likelihood.laws import law_fields, stage_lengths
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
 from epifactor.model.reach import PersonFactor
 
 _VECTOR_WIDTH = 16
 _DENSE_SHARE, _DENSE_CASES = 0.25, 48  # a route that joins more pairs is faster as a full matrix
-# The kernels' own formulas, and what each takes for a count or a distance.
-_TABLES: dict[str, tuple[int, Any]] = {
-    "power": (layout.POWER, np.log),
-    "exponential": (layout.EXPONENTIAL, np.asarray),
-    "inverse power": (layout.EXPONENTIAL, np.log1p),
-}
+# A power of a count or a distance is an exponential of its log, which is taken once and for all.
+_AS_EXPONENTIAL: dict[int, Any] = {POWER: lambda count: -np.log(count), INVERSE_POWER: np.log1p}
 
 
 def _categories(factors: list[PersonFactor], people: int) -> tuple[Integers, Integers]:
@@ -47,13 +45,12 @@ class Packed:
                 alike, kinds = _categories(list(route.susceptibility), people)
                 self.tables[number] = pair_table(target, route, categories[alike][kinds])
 
-        self.routes = np.zeros(len(form.routes), layout.ROUTE)
+        self.routes = route_records(form.routes, layout.ROUTE)
         nodes, self.table = self._tables()
         links, self.pairs = self._links()
         stages = stage_lengths(form)
         k = form.dispersion or 0
         multipliers = (densities.GAMMA, 0, k, k, 0, 0, densities.BY_SCALE, 0.0, np.inf)
-        modifiers, slots, exponents = self._modifiers(examples)
         self.model = Model(
             laws=np.array([*map(law_fields, form.priors + stages), multipliers], densities.LAW),
             is_random=np.array(
@@ -61,9 +58,8 @@ class Packed:
             ),
             routes=self.routes,
             depends=np.array([form.shaping(route) for route in form.routes], dtype=bool),
-            modifiers=modifiers,
-            factor_slots=slots,
-            factor_exponents=exponents,
+            pieces=piece_slots(form.routes),
+            factors=person_factors(form.routes, examples),
             category=categories[target.observation.rows],
             population=population,
             nodes=nodes,
@@ -79,20 +75,15 @@ class Packed:
         one = form.slots.place(1.0)
         for number, route in enumerate(form.routes):
             row, table = self.routes[number], self.tables.get(number)
-            formula, points = route.response, counts
-            row["weighted"], row["superspread"] = not route.is_homogeneous, route.is_superspread
-            if table is not None:
-                formula = getattr(route.reach, "kernel", None) if table.rates is None else None
-                points = table.nodes
-            elif route.reach.kind == "everyone":
-                row["reach"], row["row"], timelines = layout.EVERYONE, timelines, timelines + 1
-            if formula is not None:
-                kind, transform = _TABLES.get(formula.family, (densities.CUSTOM, np.asarray))
-                fields = densities.FUNCTION.split()
-                for name, value in zip(fields, formula_fields(formula, kind), strict=True):
-                    row[name] = value
-                points = transform(points)
-            row["strength"], row["timed"] = route.strength, bool(route.decays or route.steps)
+            points = counts if table is None else table.nodes
+            if table is not None and table.rates is not None:  # its kernel is known
+                row["kind"] = LINEAR
+            if row["reach"] == EVERYONE:
+                row["row"], timelines = timelines, timelines + 1
+            if transform := _AS_EXPONENTIAL.get(row["kind"]):
+                row["kind"], points = EXPONENTIAL, transform(points)
+            row["strength"], row["timed"] = route.strength, bool(route.schedule)
+            row["weighted"] = not route.is_homogeneous
             row["scaling"] = one if route.scaling is None else route.scaling
             row["size"] = 1.0 if route.scaling is None else route.size
             row["table_start"], row["table_end"] = start, (start := start + 1 + len(points))
@@ -132,26 +123,6 @@ class Packed:
                 begin += len(pairs[-1])
         indices = (np.concatenate(rows).astype(np.uint32) for rows in (others, nodes))
         return Links(starts, *indices), np.concatenate(pairs)
-
-    def _modifiers(self, examples: Integers) -> tuple[Any, Integers, Floats]:
-        rows, slots, exponents = [], [], []
-        for number, route in enumerate(self.target.form.routes):
-            sides = {
-                layout.SUSCEPTIBILITY: route.susceptibility,
-                layout.INFECTIOUSNESS: route.infectiousness,
-            }
-            for kind, factors in sides.items():
-                rows += [(number, kind, 0, 0)] * len(factors)
-                slots += [factor.slots[examples] for factor in factors]
-                exponents += [factor.exponents[examples] for factor in factors]
-        for number, route in enumerate(self.target.form.routes):
-            rows += [(number, layout.DECAY, slot, 0) for slot in route.decays]
-            rows += [(number, layout.STEP, *step) for step in route.steps]
-        return (
-            np.array(rows, dtype=layout.MODIFIER),
-            np.array(slots, dtype=np.int64).reshape(-1, len(examples)),
-            np.array(exponents, dtype=np.float64).reshape(-1, len(examples)),
-        )
 
     def _escapes(self) -> Any:
         blocks = [np.zeros((0, 4))]

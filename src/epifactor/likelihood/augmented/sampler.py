@@ -12,6 +12,7 @@ import numpy as np
 
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError
+from epifactor.kernels.routes import EVERYONE
 from epifactor.kernels.sampler import layout
 from epifactor.kernels.sampler.layout import Chains, Moves, Reference, Sweep, Trace
 from epifactor.kernels.sampler.sweeps import evaluate_states, run_sweeps
@@ -113,7 +114,7 @@ class Sampler:
     @cached_property
     def sweep_seconds(self) -> float:
         cases, reaches = len(self.coordinates.cases), self.packed.routes["reach"]
-        update = 2e-7 + 1e-9 * min(cases, 300) * (reaches == layout.EVERYONE).sum()
+        update = 2e-7 + 1e-9 * min(cases, 300) * (reaches == EVERYONE).sum()
         update += 5e-8 * len(reaches) + 2e-9 * len(self.packed.pairs) / cases
         whole = (3 + len(self.target.space)) * self.evaluation_seconds
         return whole + update * len(self.coordinates)

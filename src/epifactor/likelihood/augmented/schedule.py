@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from epifactor.arrays import Floats
+from epifactor.kernels.routes import EVERYONE
 from epifactor.kernels.sampler import layout
 from epifactor.kernels.sampler.layout import FIRST_STAGE, PERIOD, Moves
 from epifactor.likelihood.augmented.coordinates import Coordinates
@@ -121,7 +122,7 @@ def _history_moves(coordinates: Coordinates, packed: Packed, fit: Fit) -> Iterat
 
 
 def _has_blocks(packed: Packed) -> bool:
-    is_even = not packed.tables or (packed.routes["reach"] == layout.EVERYONE).any()
+    is_even = not packed.tables or (packed.routes["reach"] == EVERYONE).any()
     return bool(is_even) and packed.target.outbreak.cases >= _LEAST_BLOCK_CASES
 
 

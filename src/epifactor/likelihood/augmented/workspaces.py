@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from epifactor.kernels.densities import DENSITY
+from epifactor.kernels.routes import EVERYONE
 from epifactor.kernels.sampler import frozen, layout, workspace
 from epifactor.kernels.sampler.layout import STAGES, TERMS
 from epifactor.kernels.sampler.workspace import Forces, History, Rates, Scored, State, Workspace
 from epifactor.likelihood.augmented.coordinates import Coordinates
 from epifactor.likelihood.augmented.packing import Packed
+from epifactor.model.schedule import ROW
 
 
 def new_workspace(coordinates: Coordinates, packed: Packed) -> Workspace:
@@ -20,7 +22,7 @@ def new_workspace(coordinates: Coordinates, packed: Packed) -> Workspace:
     is_merged = (not form.is_seir or form.latent == 0) and not np.any(
         record.events["kind"][:, layout.INFECTION] == layout.PINNED
     )
-    timelines = int((model.routes["reach"] == layout.EVERYONE).sum())
+    timelines = int((model.routes["reach"] == EVERYONE).sum())
     timeline = np.zeros((timelines, (3 - is_merged) * cases + 2), workspace.ENTRY)
     timeline["time"][:, 0], timeline["time"][:, -1] = -np.inf, np.inf
     times = np.zeros((4, cases))
@@ -46,9 +48,9 @@ def new_workspace(coordinates: Coordinates, packed: Packed) -> Workspace:
             densities=np.zeros(len(model.laws), DENSITY),
             seen=np.zeros((routes, parameters + 1)),
             routes=np.zeros(routes, workspace.RATE),
-            steps=np.zeros((routes, len(model.modifiers), 2)),
+            schedules=np.zeros(model.pieces.shape, ROW),
             table=packed.table.copy(),
-            factors=np.ones((len(model.population), 2)),
+            factors=np.ones((2, len(model.population))),
             susceptibility=np.zeros((routes, width)),
             infectiousness=np.zeros((routes, width)),
             escaped=np.zeros((routes, cases)),

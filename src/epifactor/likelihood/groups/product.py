@@ -216,7 +216,7 @@ def _signature(group: Target) -> Hashable:
     return (
         id(group.bound),
         outbreak.population,
-        seen.clock_zero if any(route.steps for route in routes) else None,
+        seen.clock_zero if any(route.schedule.is_dated for route in routes) else None,
         seen.start,
         seen.until,
         len(outbreak.index),

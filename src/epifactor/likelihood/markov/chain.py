@@ -143,7 +143,7 @@ class Layout:
         marks = {*opening, *closing, *instants, record.start, record.until}
         times = sorted(t for t in marks if t is not None and math.isfinite(t))
         most, least, latest_start = most + opening[-math.inf], 0, record.latest_start
-        is_varying = any(route.decays or route.steps for route in self.form.routes)
+        is_varying = any(route.schedule for route in self.form.routes)
         if record.start is None and is_varying:
             yield BEFORE, times[0], most, least, start_rate  # it ends where the rates are constant
         for time in times:

@@ -17,10 +17,11 @@ from epifactor.likelihood.interface import Evaluated, Values, row_count, rows_in
 from epifactor.likelihood.markov import scope
 from epifactor.likelihood.markov.chain import Layout
 from epifactor.likelihood.markov.histories import draw_histories
-from epifactor.likelihood.markov.stages import response_table, route_table
+from epifactor.likelihood.markov.stages import response_table
 from epifactor.likelihood.ridge import straightest_space
 from epifactor.likelihood.space import Space
 from epifactor.likelihood.target import Target
+from epifactor.model.schedule import tabulate
 from epifactor.numerics.mode import OutOfReach
 from epifactor.record.outbreak import Group
 from epifactor.runtime import Run
@@ -93,7 +94,7 @@ class ForwardFilter(Evaluated):
             chain, trials = self.chain, dict[str, Any]()
             if chain.tolerance > _TOLERANCES[-1]:
                 trials["tolerance"] = _TOLERANCES[_TOLERANCES.index(chain.tolerance) + 1]
-            if any(route.decays or route.steps for route in routes):
+            if any(route.schedule for route in routes):
                 trials["fineness"] = 2 * chain.fineness
             patient = chain._replace(most_work=20 * chain.most_work)
             used, work = self._evaluate(chain, values, run)
@@ -197,11 +198,12 @@ class ForwardFilter(Evaluated):
         rates[layout.FORGETTING] = np.sqrt(reporting) * rates[layout.START]
         ways, recorded, unrecorded = self.shares
         shares = ways * reporting**recorded * (1 - reporting) ** unrecorded * np.ones(count)
-        routes = route_table(form, vectors, self.target.observation.clock_zero)
-        np.minimum(routes[:, layout.STRENGTH], _FASTEST_RATE, out=routes[:, layout.STRENGTH])
+        strengths = np.minimum([route.rate(vectors) for route in form.routes], _FASTEST_RATE)
+        clock_zero = self.target.observation.clock_zero
+        schedules = tabulate([route.schedule for route in form.routes], vectors, clock_zero)
         order = np.argsort(rates[layout.START] * reporting, kind="stable")
         lanes = np.append(order, [order[-1]] * (-count % LANES)).astype(np.int64).reshape(-1, LANES)
-        tables = rates, shares, routes, vectors.T
+        tables = rates, shares, strengths, np.moveaxis(schedules, 0, -1), vectors.T
         return Points(*(np.moveaxis(t[..., lanes], -2, 0).copy() for t in tables)), order
 
     def _blocks(self, points: Points, first: int = 0, last: int | None = None) -> Any:

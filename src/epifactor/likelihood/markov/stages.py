@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from epifactor.arrays import Floats
-from epifactor.kernels.filter.layout import DECAY, FIRST_STEP, STRENGTH
 from epifactor.likelihood.interface import Values
 from epifactor.model.form import Form, Law
 
@@ -40,20 +39,6 @@ class Course(NamedTuple):
             is_new = stage == 0 or law is not self.laws[stage - 1]
             rates[stage] = law.arguments(values)[1] if is_new else rates[stage - 1]
         return rates
-
-
-def route_table(form: Form, vectors: Floats, clock_zero: float) -> Floats:
-    """Each route's strength, decay and steps, as (route, column, row)."""
-    steps = max(len(route.steps) for route in form.routes)
-    table = np.zeros((len(form.routes), FIRST_STEP + 2 * steps, len(vectors)))
-    table[:, FIRST_STEP::2] = np.inf
-    for columns, route in zip(table, form.routes, strict=True):
-        columns[STRENGTH] = route.rate(vectors)
-        columns[DECAY] = sum(vectors[:, slot] for slot in route.decays)
-        for number, (at, factor) in enumerate(route.steps):
-            columns[FIRST_STEP + 2 * number] = vectors[:, at] - clock_zero
-            columns[FIRST_STEP + 2 * number + 1] = vectors[:, factor]
-    return table
 
 
 def response_table(form: Form, vectors: Floats, infective: Floats) -> Floats:

@@ -8,9 +8,9 @@ from itertools import count as counting
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
+from epifactor.kernels.densities import Records
 from epifactor.kernels.particles import layout
 from epifactor.kernels.particles.estimate import estimate
-from epifactor.kernels.particles.layout import Records
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Estimated, Values, as_rows, rows_in_turn
 from epifactor.likelihood.particles.corners import corner_cautions
@@ -181,7 +181,7 @@ class Particles(Estimated):
             while first < last and not run.workers.stop[0]:
                 rest, ends = slice(first, last), np.zeros(wanted[first:last].sum(), np.int64)
                 first += estimate(
-                    self.problem, plan, pilot, swarm, rows[rest], seeds[rest], wanted[rest],
+                    self.problem, (plan, pilot, swarm), rows[rest], seeds[rest], wanted[rest],
                     found[rest], ends, run.workers.stop,
                 )  # fmt: skip
                 if room:

@@ -7,38 +7,31 @@ import numpy as np
 
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels import densities
+from epifactor.kernels.densities import Records
+from epifactor.kernels.packing import person_factors, piece_slots, route_records
 from epifactor.kernels.particles import layout
-from epifactor.kernels.particles.layout import Problem, Records
-from epifactor.likelihood.laws import formula_fields, law_fields, stage_lengths
+from epifactor.kernels.particles.layout import Problem
+from epifactor.likelihood.laws import law_fields, stage_lengths
 from epifactor.likelihood.particles.windows import case_records, start_range
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
-from epifactor.model.reach import PersonFactor
 from epifactor.record.outbreak import KINDS
 
 MOST_UNRECORDED = 100_000  # cases in one history
-_SHAPES = {
-    "power": layout.POWER,
-    "exponential": layout.EXPONENTIAL,
-    "inverse power": layout.INVERSE_POWER,
-}
-_REACHES = {"outside": layout.OUTSIDE, "everyone": layout.EVERYONE}
+_UNSTRUCTURED = "outside", "everyone"  # the reaches that have no neighbours
 
 
 def value_rows(target: Target, values: Any) -> Floats:
-    """The form's slots, followed by each route's rate and its total decay."""
+    """The form's slots, followed by each route's rate."""
     vector = np.atleast_2d(target.form.vector(values))
-    extra = [
-        column
-        for route in target.form.routes
-        for column in (route.rate(vector), vector[:, list(route.decays)].sum(axis=1))
-    ]
-    return np.column_stack([vector, *extra])
+    return np.column_stack([vector, *(route.rate(vector) for route in target.form.routes)])
 
 
 def _is_anonymous(target: Target) -> bool:
     routes = target.form.routes
-    return all(r.reach.kind in _REACHES and not r.susceptibility + r.infectiousness for r in routes)
+    return all(
+        r.reach.kind in _UNSTRUCTURED and not r.susceptibility + r.infectiousness for r in routes
+    )
 
 
 def person_rows(target: Target) -> Integers:
@@ -52,22 +45,8 @@ def person_rows(target: Target) -> Integers:
 def pack(target: Target) -> Problem:
     form, rows = target.form, person_rows(target)
     slots = len(form.parameters) + len(form.slots.constants)
-    routes = np.zeros(len(form.routes), layout.ROUTE)
-    steps, factors = [], []
-    people: list[PersonFactor] = []
-    for number, (record, route) in enumerate(zip(routes, form.routes, strict=True)):
-        record["reach"] = _REACHES.get(route.reach.kind, layout.PAIRS)
-        record["rate"], record["decay"] = slots + 2 * number, slots + 2 * number + 1
-        record["is_superspread"] = route.is_superspread
-        if formula := route.response or getattr(route.reach, "kernel", None):
-            kind = _SHAPES.get(formula.family, densities.CUSTOM)
-            fields = zip(densities.FUNCTION.split(), formula_fields(formula, kind), strict=True)
-            for name, value in fields:
-                record[name] = value
-        steps += [(number, *step) for step in route.steps]
-        for is_susceptibility, own in enumerate((route.infectiousness, route.susceptibility)):
-            factors += [(number, is_susceptibility)] * len(own)
-            people += own
+    routes = route_records(form.routes, layout.ROUTE)
+    routes["rate"] = slots + np.arange(len(routes))
     settings, cases = _settings(target)
     named = [row for row in target.outbreak.index if row >= len(cases)]
     laws, lengths = _laws(target)
@@ -78,10 +57,8 @@ def pack(target: Target) -> Problem:
         laws,
         lengths,
         routes,
-        np.array(steps, layout.STEP),
-        np.array(factors, layout.FACTOR),
-        np.array([each.slots[rows] for each in people], np.int64).reshape(len(people), len(rows)),
-        np.array([each.exponents[rows] for each in people]).reshape(len(people), len(rows)),
+        piece_slots(form.routes),
+        person_factors(form.routes, rows),
         *_neighbours(target, rows),
     )
 
@@ -142,7 +119,7 @@ def _neighbours(target: Target, rows: Integers) -> tuple[Records, Integers, Floa
     targets, values = [np.zeros(0, np.int64)], [np.zeros(0)]
     for near, route in zip(neighbours, target.form.routes, strict=True):
         reach: Any = route.reach
-        if reach.kind in _REACHES:
+        if reach.kind in _UNSTRUCTURED:
             continue
         everyone = np.arange(len(rows))
         if reach.kind == "spatial":

@@ -6,8 +6,9 @@ import numpy as np
 
 from epifactor.arrays import Flags, Floats
 from epifactor.errors import list_some
+from epifactor.kernels.densities import Records
 from epifactor.kernels.particles import layout
-from epifactor.kernels.particles.layout import INDEX, INFECTED, INFECTION, ONSET, REMOVAL, Records
+from epifactor.kernels.particles.layout import INDEX, INFECTED, INFECTION, ONSET, REMOVAL
 from epifactor.likelihood.laws import stage_lengths
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target

@@ -7,6 +7,7 @@ import numpy as np
 from epifactor.arrays import Floats
 from epifactor.kernels.particles import layout
 from epifactor.kernels.particles.layout import Pilot, Plan, Problem, Swarm
+from epifactor.model.schedule import ROW
 
 _MOST_EVENTS = 6_000_000  # pending in all the particles together; untouched memory costs nothing
 
@@ -33,7 +34,7 @@ def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, S
     settings = problem.settings[0]
     cases, (routes, people) = int(settings["cases"]), problem.neighbours.shape
     width = min(layout.MOST_CELLS, 64 + 8 * cases) + 2
-    epochs, dimensions = layout.MOST_LATE_CELLS + len(problem.steps) + 1, 3 * cases + 3
+    epochs, dimensions = layout.MOST_LATE_CELLS + 1, 3 * cases + 3
     agenda = (
         2 * cases
         + min(int(settings["others"]), int(settings["limit"]))
@@ -50,7 +51,7 @@ def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, S
         late_edges=np.empty(layout.MOST_LATE_CELLS + 1),
         late_chances=np.empty((layout.MOST_LATE_CELLS, layout.MOST_LATE_BINS + 1)),
         epochs=np.empty(epochs, layout.EPOCH),
-        coefficients=np.empty((epochs, routes)),
+        schedules=np.empty(problem.pieces.shape, ROW),
         members=np.empty((cases, count + 1), layout.MEMBER),
         pools=np.empty(cases, layout.POOL),
         in_play=np.empty(cases, np.int64),
