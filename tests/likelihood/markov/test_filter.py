@@ -130,7 +130,8 @@ def test_a_burst_of_ties_needs_states_of_tiny_mass(run):
 def test_dropped_states_do_not_cut_off_a_side_of_the_posterior():
     """Under a coarse threshold, low rates lose the burst, and no draw goes there to show it."""
     outbreak = ef.Outbreak([0, *[5] * 100, 9], 300)
-    found = ef.compare(outbreak, "SIR()", seed=1, method="exact", checks=False).models[0]
+    model = "SIR(MassAction(Exp(0.6)), Exp(Exp(0.9)))"
+    found = ef.compare(outbreak, model, seed=1, method="exact", checks=False).models[0]
     assert found.log_evidence == pytest.approx(-199.699, abs=0.002)  # with no state dropped
 
 
