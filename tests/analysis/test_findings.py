@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from epifactor.analysis.results import ModelResult, PriorChange
+from epifactor.analysis.results import FitCheck, ModelResult, PriorChange
 from epifactor.analysis.summaries import Estimate
 from epifactor.analysis.verdict import verdict
 from epifactor.datasets import BUILT_IN
@@ -163,3 +163,12 @@ def test_rounding_does_not_hide_which_side_of_1_an_interval_ends():
     estimates = {"R0": Estimate(0, 0, 2.24, 0.963, 7.94)}
     model = ModelResult("m", "", "", "", 0, 0, prior_probability=1, parameters=estimates)
     assert "about 2.2 (95% interval 0.96 to 7.9)" in verdict([model], ()).summary
+
+
+@pytest.mark.parametrize(("fault", "leans"), [("curve shape", True), ("weekly rhythm", False)])
+def test_a_misfit_leans_towards_a_claim_with_no_strength(fault, leans):
+    poor = FitCheck(100, 2, 0.1, None, {}, ("A misfit.",), failed=(fault,))
+    found = judged({PLAIN: 1, LATENT: 1e6}, fields={LATENT: {"fit": poor}})
+    assert ("leans towards a latent period" in found.summary) == leans
+    assert "evidence for" not in found.summary
+    assert found.findings == ()

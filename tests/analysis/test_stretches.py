@@ -26,9 +26,13 @@ def found(spread, outbreak=DATED):
     ("spread", "expected"),
     [
         ("MassAction(1)", []),
+        ("MassAction(1) * Weekends(0.5)", []),
         ("MassAction(1) * Step(7, factor=0.1) * Step(2, factor=3)", [(None, 2), (2, 6), (7, 0.6)]),
+        ("MassAction(1) * Weekends(9) * During(1, 4, factor=0.5)", [(None, 2), (1, 1), (4, 2)]),
+        ("MassAction(1) * During(1, 4, factor=0) * Step(4, factor=2)", [(None, 2), (1, 0), (4, 4)]),
         ("MassAction(1) * Step(3, factor=0) + MassAction(0.25)", [(None, 2.5), (3, 0.5)]),
         ("MassAction(1) * Decay(0.1)", [(None, 2, 2 * math.exp(-1))]),
+        ("MassAction(1) * Decay(0.1, after=4)", [(None, 2), (4, 2, 2 * math.exp(-0.6))]),
     ],
 )
 def test_each_stretch_has_the_rates_that_then_held(spread, expected):

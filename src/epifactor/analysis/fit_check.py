@@ -150,8 +150,8 @@ def _is_far_outside(statistic: Statistic) -> bool:
 def _in_words(name: str, statistic: Statistic, event: str, unit: str, is_daily: bool) -> str:
     if name == RHYTHM:
         return (
-            "The cases follow a weekly rhythm that the fitted model lacks, as when the weekend's "
-            "are reported on Monday. That can favour the wrong model. Give --regroup week."
+            "The cases follow a weekly rhythm that the fitted model lacks, as when weekend "
+            "cases are reported on Monday. That can favour the wrong model. Give --regroup week."
         )
     if name == SCATTER:
         return (

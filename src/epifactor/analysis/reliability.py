@@ -17,7 +17,12 @@ FEWEST_DRAWS = 50  # with fewer, barely one draw lies beyond each end of a 95% i
 NEGLIGIBLE = 0.05  # the probability of models that an average may leave out
 _LARGEST_MISS = 0.5  # an error this large, and not asked for, is itself in doubt
 # Any other warning about a calculation is a reason to distrust its evidence.
-_HARMLESS = ("infect everyone at once", "stepping-stone estimate", "number of iterations short")
+_HARMLESS = (
+    "infect everyone at once",
+    "stepping-stone estimate",
+    "number of iterations short",
+    "what its histories show",
+)
 _MEND = "Raise the time limit, or use tighter priors."
 _UNKNOWN = Estimate(*[math.nan] * 5)
 

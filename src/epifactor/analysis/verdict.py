@@ -10,15 +10,16 @@ from epifactor.analysis.outcome import is_weighted, named, outcome
 from epifactor.analysis.quoted_r0 import after_changes, quoted_r0
 from epifactor.analysis.reliability import is_reliable
 from epifactor.analysis.results import ModelResult, Scenario, Verdict
+from epifactor.analysis.rhythm import RHYTHM, SCATTER
 from epifactor.errors import counted, joined
 from epifactor.model.traits import Traits
 from epifactor.numerics.diagnostics import is_about_precision
 
 _MOST_TOLD = 2  # misfits, or changes of prior, in one caution
-_MORE_SAMPLING = re.compile("time limit|more time|iterations")  # the mend for Monte Carlo error
+_MORE_SAMPLING = re.compile("time limit|more time|iterations|noisy")  # signs of Monte Carlo error
 _MISFITS = {
-    "weekly rhythm": "the cases follow a weekly rhythm that it lacks",
-    "scatter": "the counts jump about more than it allows",
+    RHYTHM: "the cases follow a weekly rhythm that it lacks",
+    SCATTER: "the counts jump about more than it allows",
 }
 
 
@@ -43,7 +44,8 @@ def verdict(
     best, account = None, Account([], [], [], [])
     if doubts := _doubts(first, is_alone):
         is_quoted = bool(of_r0) and not first.is_withheld
-        sentences = doubts + ["What follows may mislead too."] * is_quoted + of_r0
+        sentences = doubts + _leanings(ranked, traits)
+        sentences += ["The estimates are in doubt too."] * is_quoted + of_r0
     elif is_alone:
         sentences = [
             *of_r0,
@@ -71,10 +73,21 @@ def _doubts(first: ModelResult, is_alone: bool) -> list[str]:
         reason = next(known, "outbreaks simulated from it are unlike this one")
         sentences.append(f"T{subject[1:]} fails its fit check: {reason}.")
     if not is_reliable(first):
-        sentences.append(f"The calculation for {subject} was unreliable.")
+        again = "Its calculation was unreliable too."
+        sentences.append(again if sentences else f"The calculation for {subject} was unreliable.")
     if sentences and not is_alone:
-        sentences.append("So the ranking may mislead, and no conclusion is drawn from it.")
+        sentences.append("So the ranking may mislead, and no strength is claimed for it.")
     return sentences
+
+
+def _leanings(ranked: Sequence[ModelResult], traits: Mapping[str, Traits] | None) -> list[str]:
+    """Which way a comparison of misfits points. A weekly rhythm is known to turn that round."""
+    first = ranked[0]
+    if not (traits and first.fit and is_reliable(first)) or RHYTHM in first.fit.failed:
+        return []
+    found = findings(ranked, traits)[0].findings
+    claims = [each.about for each in found if each.side in ("for", "either")]
+    return [f"For what it is worth, it leans towards {joined(claims)}."] if claims else []
 
 
 def _weighed(
@@ -141,10 +154,10 @@ def _sampling(ranked: Sequence[ModelResult]) -> list[str]:
             f"too few effective draws support {named(*withheld)}, whose intervals and forecasts "
             "are withheld"
         )
-    if unreliable := [model for model in noted if not is_reliable(model)]:
+    if unreliable := [m for m in noted if not (is_reliable(m) or m.is_withheld)]:
         clauses.append(f"the evidence of {named(*unreliable)} is unreliable, and supports no claim")
-    if rough := [f"{named(m)} (± {m.error:.2g})" for m in noted if m not in unreliable]:
-        clauses.append(f"{joined(rough)} fell short of the precision or length of run asked for")
+    if rough := [f"{named(m)} (± {m.error:.2g})" for m in noted if is_reliable(m)]:
+        clauses.append(f"the figures for {joined(rough)} are rougher than was asked")
     mend = "iterations" if any(m.method == "power-posterior" for m in noted) else "time limit"
     line = f"Monte Carlo error: {'; '.join(clauses)}. Raise the {mend}, or use tighter priors."
     return [line] if noted else []

@@ -34,11 +34,9 @@ from epifactor.present.units import length_words, time_unit
 from epifactor.record.outbreak import Outbreak, Windows
 
 _HEADROOM = 2.0  # a band is cut off at this many times the recorded cases, or it would flatten them
-_CORNER: dict[str, Any] = {"verticalalignment": "top", "fontsize": "small", "color": INK}
-_UPRIGHT: dict[str, Any] = {
-    **_CORNER,
-    **{"rotation": 90, "fontsize": "x-small", "xytext": (2, 0), "textcoords": "offset points"},
-}
+_BACKING = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
+_LABEL: dict[str, Any] = {"fontsize": "x-small", "color": INK, "bbox": _BACKING}
+_UPRIGHT = _LABEL | {"rotation": 90, "va": "top", "xytext": (3, 0), "textcoords": "offset points"}
 _LABEL_ROOM = 0.04  # of the axis, between two dates
 
 
@@ -97,13 +95,8 @@ def predictive(
         mark_changes(ax, found, outbreak)
     if max(band.high) > (top := _HEADROOM * len(times)):
         ax.set_ylim(top=top)
-        ax.text(
-            0.02,
-            0.97,
-            f"The band goes on to {max(band.high):,.0f}",
-            **_CORNER,
-            transform=ax.transAxes,
-        )
+        note = f"The band goes up to {max(band.high):,.0f}"
+        ax.text(0.98, 0.03, note, ha="right", transform=ax.transAxes, **_LABEL)
     return ax
 
 
