@@ -36,7 +36,12 @@ from epifactor.record.outbreak import Outbreak, Windows
 _HEADROOM = 2.0  # a band is cut off at this many times the recorded cases, or it would flatten them
 _BACKING = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
 _LABEL: dict[str, Any] = {"fontsize": "x-small", "color": INK, "bbox": _BACKING}
-_UPRIGHT = _LABEL | {"rotation": 90, "va": "top", "xytext": (3, 0), "textcoords": "offset points"}
+_UPRIGHT: dict[str, Any] = _LABEL | {
+    "rotation": 90,
+    "va": "top",
+    "xytext": (3, 0),
+    "textcoords": "offset points",
+}
 _LABEL_ROOM = 0.04  # of the axis, between two dates
 
 
