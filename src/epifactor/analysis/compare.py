@@ -10,6 +10,7 @@ import numpy as np
 
 from epifactor import __version__
 from epifactor.analysis.assess import assess
+from epifactor.analysis.compiling import compile_ahead
 from epifactor.analysis.notices import cautions, notices
 from epifactor.analysis.preparation import (
     check_comparable,
@@ -71,6 +72,7 @@ def run_comparison(
     targets = checked_targets(outbreak, named, settings)
     results: list[ModelResult] = []
     with Workers(None if workers is None else whole_number("workers", workers, least=1)) as threads:
+        compile_ahead(targets.values(), settings, threads.count, progress or (lambda status: None))
         for name, model in named.items():
             identity = fingerprint(model)
             key = _key(outbreak, identity, settings)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -45,6 +45,9 @@ class Likelihood(ABC):
     Making one raises `ImpossibleData` if no value of the parameters could give the record.
     """
 
+    kernels: ClassVar[
+        tuple[Any, ...]
+    ] = ()  # those that it calls, so that they can be compiled ahead
     patience = 1.0  # multiplies the work that it does before giving up on a row
     near: Floats | None = None  # positions drawn from a posterior much like its own, if any
 

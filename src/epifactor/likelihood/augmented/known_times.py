@@ -4,6 +4,7 @@ import numpy as np
 
 from epifactor.arrays import Floats
 from epifactor.kernels.sampler.layout import LEAD, LIKELIHOOD, VIOLATIONS
+from epifactor.kernels.sampler.sweeps import evaluate_states
 from epifactor.likelihood.augmented.coordinates import has_coordinates
 from epifactor.likelihood.augmented.likelihood import record_obstacle
 from epifactor.likelihood.augmented.sampler import Sampler
@@ -16,6 +17,8 @@ from epifactor.runtime import Run
 
 
 class KnownTimes(Evaluated):
+    kernels = (evaluate_states,)
+
     @classmethod
     def obstacle(cls, target: Target) -> str | None:
         if (reason := record_obstacle(target)) is None and has_coordinates(target):

@@ -9,6 +9,7 @@ import numpy as np
 
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels.filter import layout
+from epifactor.kernels.filter.backward import name_people, run_backward
 from epifactor.kernels.filter.forward import run_forward
 from epifactor.kernels.filter.lanes import LANES
 from epifactor.kernels.filter.layout import Chain, Points
@@ -48,6 +49,7 @@ def _workspace() -> layout.Workspace:
 
 class ForwardFilter(Evaluated):
     calculation = "forward filter"
+    kernels = run_forward, run_backward, name_people
 
     @classmethod
     def obstacle(cls, target: Target) -> str | None:

@@ -38,6 +38,7 @@ _HISTORIES_PER_RUN, _ATTEMPTS = 10, 6
 
 
 class Particles(Estimated):
+    kernels = (estimate,)
     too_costly = f"its histories have more than {MOST_UNRECORDED:,} unrecorded cases"
 
     def __init__(self, target: Target) -> None:
