@@ -103,7 +103,7 @@ def change_of(
         raise SettingsError(f"factor must be a number from 0 to a million, not {factor!r}.")
     if from_time is None:
         return -math.inf, size
-    time = on_axis("--from", from_time, outbreak.origin)
+    time = on_axis("--from", from_time, outbreak.origin) * outbreak.typed_unit
     # The last recorded day may stand for its end, as it does in --until.
     if time < untils[0] - (outbreak.resolution or float(outbreak.origin is not None)):
         raise SettingsError(

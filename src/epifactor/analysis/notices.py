@@ -10,6 +10,8 @@ from epifactor.analysis.settings import Settings
 from epifactor.errors import counted, list_some
 from epifactor.likelihood.observation import times_used
 from epifactor.likelihood.target import Target
+from epifactor.model.modifiers import TimeModifier
+from epifactor.model.part import Part, extent
 from epifactor.record.outbreak import Outbreak
 
 _HEAVY_TIES = 1 / 3  # the share of times that repeat another
@@ -98,10 +100,35 @@ def cautions(
             f"The times were taken as exact, yet {share:.0%} of them repeat another. Ties look "
             "like bursts, and can favour the wrong model. If they are rounded, give --resolution."
         )
+    yield from _changes_outside(used, targets)
     best = max(results, key=lambda result: result.probability)
     yield from unfinished.caution(used, best)
     if not best.is_withheld:
         yield from _default_priors(targets[best.name], best)
+
+
+def _changes_outside(outbreak: Outbreak, targets: Mapping[str, Target]) -> Iterator[str]:
+    """Of models that change transmission only before the record begins or after it ends."""
+    if not outbreak.recorded:
+        return
+    ends = [np.ravel(outbreak.windows(kind)) for kind in outbreak.recorded]
+    bounds = np.array([(group.start, group.until) for group in outbreak.groups], dtype=float)
+    times = np.concatenate([*ends, bounds.ravel()])
+    first, last = times[np.isfinite(times)].min(), times[np.isfinite(times)].max()
+
+    def is_outside(part: Part) -> bool:
+        spans = [extent(slot) for n, slot in part.slots().items() if part.slot_range(n).takes_dates]
+        return bool(spans) and all(high < first or low >= last for low, high in spans)
+
+    for name, target in targets.items():
+        parts = (part for _, part in target.bound.model.parts() if isinstance(part, TimeModifier))
+        if outside := next(filter(is_outside, parts), None):
+            span = " to ".join(f"{time / outbreak.typed_unit:.6g}" for time in (first, last))
+            zero = f" in days from {outbreak.origin:%Y-%m-%d}" if outbreak.origin else ""
+            yield (
+                f"{name}: {type(outside).__name__} changes transmission outside the record, which "
+                f"runs from {span}{zero}, so the data say little or nothing of it. Check its time."
+            )
 
 
 def _tied_share(outbreak: Outbreak) -> float:

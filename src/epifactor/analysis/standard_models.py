@@ -176,8 +176,9 @@ def _is_size_or_time(outbreak: Outbreak, column: Groups) -> bool:
         figures = [on_axis("", column.levels[code], outbreak.origin) for code in column.codes]
     except SettingsError:
         return False
+    unit = outbreak.typed_unit
     facts = np.array([(g.population, g.start, g.until) for g in outbreak.groups], dtype=float)
-    return bool((np.ptp(facts.T - figures, axis=1) < 1e-9).any())
+    return bool((np.ptp(facts.T / [[1], [unit], [unit]] - figures, axis=1) < 1e-9).any())
 
 
 def drop_one(models: Mapping[str, Model]) -> dict[str, Model]:

@@ -48,7 +48,12 @@ def bind(
     """
     members = outbreak.grouping.members if outbreak.grouping else None
     setting = Setting(
-        outbreak.people, outbreak.population, outbreak.origin, outbreak.levels, members
+        outbreak.people,
+        outbreak.population,
+        outbreak.origin,
+        outbreak.levels,
+        members,
+        outbreak.typed_unit,
     )
     scales = Scales(outbreak)
     if outbreak.sizes is not None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 from epifactor.errors import ModelError
-from epifactor.model.distributions import Exp, LogNormal, Uniform
+from epifactor.model.distributions import Distribution, Exp, Gamma, LogNormal, Uniform, Weibull
 from epifactor.model.formula import Slotter
 from epifactor.model.part import (
     MOMENT,
@@ -117,6 +117,7 @@ def spoken_time(moment: Any) -> str:
 
 
 def _as_time(moment: Any, setting: Setting) -> Any:
+    """A time as the user gave it, or its prior, on the axis of the record."""
     match moment:
         case str():
             return setting.time(moment)
@@ -126,7 +127,25 @@ def _as_time(moment: Any, setting: Setting) -> Any:
             return replace(moment, prior=_as_time(moment.prior, setting))
         case Mapping():
             return {level: _as_time(each, setting) for level, each in moment.items()}
-    return moment
+    return moment if setting.typed_unit == 1 else _stretched(moment, setting.typed_unit)
+
+
+def _stretched(moment: Any, factor: float) -> Any:
+    if not isinstance(moment, Distribution):
+        return moment * factor if isinstance(moment, float) else moment
+    match moment, moment.numbers() if moment.is_known else ():
+        case Uniform(), (low, high):
+            return Uniform(low * factor, high * factor)
+        case Gamma(), (shape, rate):
+            return Gamma(shape, rate / factor)
+        case Weibull(), (shape, scale):
+            return Weibull(shape, scale * factor)
+        case LogNormal(), (mu, sigma):
+            return LogNormal(mu + math.log(factor), sigma)
+    raise ModelError(
+        f"The prior {moment!r} is on a week number, and cannot be turned into days. Use Uniform, "
+        "Gamma, Weibull or LogNormal, or leave out --resolution to count in weeks."
+    )
 
 
 @dataclass(frozen=True, repr=False)

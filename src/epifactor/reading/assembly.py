@@ -75,6 +75,7 @@ def assemble(
         index=index,
         grouping=grouping,
         unit=None if origin else cases.clock.unit,
+        typed_unit=cases.clock.scale,
         quiet=_quiet(cases) if roles.counts else 0.0,
         sources={kind: str(formula) for kind, formula in roles.times.items()},
     )

@@ -73,6 +73,7 @@ class Outbreak:
     sources: Mapping[str, str]  # the column or formula behind each kind of time
     quiet: float  # how long every table of counts goes on after its last case
     known_at: str | None
+    typed_unit: float  # of the times that a user types: 7 if week numbers were turned into days
 
     def __init__(
         self,
@@ -97,6 +98,7 @@ class Outbreak:
         sources: Mapping[str, str] | None = None,
         quiet: float = 0.0,
         known_at: str | None = None,
+        typed_unit: float = 1.0,
     ) -> None:
         given = zip(KINDS, (infection, onset, removal), strict=True)
         times = {kind: _times(kind, row) for kind, row in given if row is not None}
@@ -124,6 +126,7 @@ class Outbreak:
             "sources": dict(sources or {}),
             "quiet": float(quiet),
             "known_at": known_at,
+            "typed_unit": float(typed_unit),
         }
         for key, value in values.items():
             object.__setattr__(self, key, value)

@@ -148,6 +148,7 @@ def test_the_day_numbers_of_stata_and_r_are_not_excels(read, refusal, zero):
 
 def test_a_date_in_an_option_shows_early_day_numbers_to_be_excels(read):
     assert read("onset_date\n24567\n24580\n", until="1967-04-10").origin.year == 1967
+    assert read("onset\n45350\n45360\n", until="2024-03-01").cases == 1
 
 
 def test_a_bound_years_from_the_record(read, refusal):

@@ -39,8 +39,8 @@ def test_removal_is_suggested_when_the_latest_cases_are_all_removed(read):
 
 
 def test_an_exposure_may_run_past_the_end_of_recording(read):
-    text = "id,first,last,onset\na,0,1,3\nb,4,9,6\n"
-    options = {"infection": "between(first, last)", "removal": "none", **BY_DAY}
+    text = "id,from,to,onset\na,0,1,3\nb,4,9,6\n"
+    options = {"infection": "between(from, to)", "removal": "none", **BY_DAY}
     assert read(text, **options).cases == 2
     with pytest.raises(ef.EpifactorError, match="spans --until"):
         read(text, known_at="infection", **options)

@@ -60,7 +60,8 @@ class TimeAxis:
         self._last_days: dict[str, Moment] = {}  # of each cell that is a range of dates
         for column in columns:
             self._sort_cells(table, column, options, notices)
-        written_as_dates = any(self._moments.values())
+        typed = (read_moment(text or "") for text in (options.until, options.start))
+        written_as_dates = any(self._moments.values()) or any(typed)
         serials = [column for column in columns if self._has_serials(column, written_as_dates)]
         self._convert_serials(table, serials, options, notices)
         dated = [column for column in columns if self._is_dated(column)]

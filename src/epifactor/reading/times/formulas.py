@@ -1,6 +1,8 @@
 """Times derived from other columns, such as `min(rash + 3, death)`."""
 
 import ast
+import keyword
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -26,6 +28,7 @@ _FUNCTIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "first": _first_recorded,
 }
 _BETWEEN = "between"
+_WORD = re.compile(r"""'[^']*'|"[^"]*"|\w+""")
 _GRAMMAR = (
     "A formula holds columns (in quotes if their names have spaces), plus or minus a number of "
     "days, and min(...), max(...), first(...) or between(a, b) of these."
@@ -80,7 +83,7 @@ def parse_formula(text: str, table: Table, flag: str) -> Formula:
         raise DataError(f"The formula for {flag} is over {LONGEST_FORMULA:,} characters long.")
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(text, mode="eval").body
+            tree = ast.parse(_WORD.sub(_quoted_if_reserved, text), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise _neither(text, table, flag) from None
 
@@ -104,6 +107,11 @@ def parse_formula(text: str, table: Table, flag: str) -> Formula:
         raise _neither(text, table, flag)
 
     return build(tree, 0)
+
+
+def _quoted_if_reserved(word: re.Match[str]) -> str:
+    """Python keeps some words for itself, but `from` is a usual name for a column."""
+    return repr(word[0]) if keyword.iskeyword(word[0]) else word[0]
 
 
 def _neither(text: str, table: Table, flag: str) -> DataError:
