@@ -4,14 +4,16 @@ import json
 import math
 from dataclasses import replace
 
+import made_up_results
 import numpy as np
 import pytest
 
 import epifactor as ef
 from epifactor.analysis import compare as comparing
-from epifactor.analysis.reliability import effective_draws
+from epifactor.analysis.reliability import effective_draws, with_support_checked
 from epifactor.analysis.results import ModelResult
 from epifactor.analysis.summaries import Estimate, Prior
+from epifactor.present.report import report_html
 from epifactor.store.document import as_json
 
 EARLY = ef.Outbreak([0, 1, 1, 2, 2, 3], 30, resolution=1, until=4)
@@ -77,3 +79,15 @@ def test_a_collapsed_model_with_little_weight_is_left_out_of_the_forecast(monkey
     assert result.projection.weights == {"likely": 1}
     assert '"other" is left out' in repr(result.forecast())
     assert "chance that it was over" in result.summary()
+
+
+def test_the_groups_of_a_collapsed_model_get_no_intervals():
+    whole = made_up_results.grouped()
+    model = with_support_checked(replace(whole.models[0], details={"effective draws": 3}))
+    result = replace(whole, models=(model,))
+    text = " ".join(result.summary(full=True).split())
+    assert "=2 vaccine 1 of 5 0.500 withheld" in text
+    assert "R0 ratio[vaccine/control] 0.125 withheld" in text
+    assert "medians and 95% intervals" not in report_html(result)
+    with pytest.raises(ef.EpifactorError, match="too few effective draws"):
+        ef.plots.forest(result)

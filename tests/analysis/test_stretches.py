@@ -50,6 +50,13 @@ def test_an_unknown_time_is_followed_draw_by_draw():
     assert (last.reproduction.low, last.reproduction.high) == pytest.approx((0.1, 0.2))
 
 
+def test_a_fading_that_may_come_early_does_not_spoil_the_stretch_before():
+    spread = "MassAction(1) * Step(5, factor=0.5) * Decay(0.1, after=Uniform(0, 9))"
+    target = Target(DATED, bind(as_model(f"SIR({spread}, Exp(0.5))"), DATED))
+    own = stretches(target, {"decay.after": np.array([[4.0] * 10 + [8.0] * 30])})
+    assert [each.faded_to is not None for each in own] == [False, False, True]
+
+
 def test_each_level_of_groups_has_its_own():
     nan = [math.nan] * 2
     pens = ef.Outbreak(

@@ -144,3 +144,13 @@ def test_the_forest_has_each_group_and_then_each_level(ax):
     assert labels == ["<b>1 (3/6)", "=2 (1/5)", "3 (0/4)", "all arm=vaccine", "all arm=control"]
     assert [line.get_xdata()[0] for line in ax.lines[:5]] == [4, 0.5, 0.5, 0.5, 4]
     np.testing.assert_allclose(ax.collections[0].get_segments(), [[[4 / 3, 0], [12, 0]]])
+
+
+def test_a_huge_band_does_not_flatten_the_data():
+    result = made_up.comparison()
+    best = result.ranked[0]
+    band = replace(best.fit.removal_curve, high=(4.0, 20.0, 300.0))
+    result = replace(result, models=(replace(best, fit=replace(best.fit, removal_curve=band)),))
+    ax = ef.plots.predictive(result, ax=Figure().subplots())
+    assert ax.get_ylim() == (0, 2 * result.outbreak.cases)
+    assert [text.get_text() for text in ax.texts] == ["The band goes up to 300"]

@@ -55,12 +55,13 @@ def after_changes(model: ModelResult, origin: datetime | None) -> list[str]:
         return [f"The reproduction number was later between {low} and {high}."]
     for each in later:
         level = f" for {each.level.replace('=', ' ')}" * bool(each.level)
-        when = stretch_words(each, origin)
+        opening = f"was {figure(each.reproduction)} {stretch_words(each, origin)}{level}"
         if each.faded_to is None:
-            clauses.append(f"was {figure(each.reproduction)} {when}{level}")
+            clauses.append(opening)
+        elif each.since:
+            clauses.append(f"{opening}, fading to {figure(each.faded_to)}")
         else:
-            when = f" {when}" if each.since else ""
-            clauses.append(f"faded{when} to {figure(each.faded_to)}{level}")
+            clauses.append(f"faded to {figure(each.faded_to)}{level}")
     return [f"The reproduction number then {joined(clauses)}."]
 
 

@@ -49,7 +49,7 @@ def _of_kind(groups: Sequence[tuple[Target, Values]], level: str) -> Iterator[St
         yield Stretch(
             estimate(times[number - 1]) if number else None,
             estimate(opening),
-            None if np.allclose(opening, closing) else estimate(closing),
+            estimate(closing) if np.mean(closing < opening) > 0.5 else None,
             tuple(dict.fromkeys(change.piece.label for change in own if not change.is_end)),
             tuple(dict.fromkeys(change.piece.label for change in own if change.is_end)),
             level,

@@ -41,6 +41,8 @@ def verdict(
     first, is_alone = ranked[0], len(models) == 1
     r0, of_r0 = quoted_r0(ranked, group)
     of_r0 += after_changes(first, origin)
+    if of_r0 and not first.is_withheld and traits and "weekends" in traits[first.name].parts:
+        of_r0.append("That is at the rates of weekdays.")
     best, account = None, Account([], [], [], [])
     if doubts := _doubts(first, is_alone):
         is_quoted = bool(of_r0) and not first.is_withheld

@@ -143,7 +143,7 @@ def stretches(model: ModelResult, outbreak: Outbreak) -> Table:
         when = stretch_words(each, outbreak.origin).capitalize()
         rows.append([when, each.level, change, *estimate_cells(each.reproduction, number)[1:]])
         if each.faded_to:
-            rows.append(["  fading to", each.level, "", *estimate_cells(each.faded_to, number)[1:]])
+            rows.append(["Fading to", each.level, "", *estimate_cells(each.faded_to, number)[1:]])
     note = "This is R0 at the rates that then held, as if everyone were still susceptible."
     headings = ("Reproduction number", "Level", "Change", "Median", "95% interval")
     return Table(headings, rows, "lllrr", note).without_empty_columns()
