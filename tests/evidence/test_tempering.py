@@ -13,6 +13,7 @@ from epifactor.evidence.tally import Round, Tally
 from epifactor.evidence.tempering import tempering
 from epifactor.kernels.sampler.layout import REFERENCE, TERMS, Trace
 from epifactor.likelihood.augmented import warm_up
+from epifactor.likelihood.augmented.likelihood import LatentTimes
 from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_chains
 from epifactor.likelihood.augmented.warm_up import restart_from, stragglers
 from epifactor.likelihood.target import Target
@@ -34,7 +35,7 @@ def tally_of(*log_ratios):
     tally = Tally(np.zeros(1))
     for log_ratio in log_ratios:
         sums = np.broadcast_to([[math.exp(log_ratio)], [1.0]], (8, 4, 2, 1))
-        tally.add(Round(sums, np.full((8, 4), 10.0), np.zeros((8, 40, 1))), 40)
+        tally.add(Round(sums, np.full((8, 4), 10.0), np.zeros((8, 40, 1))))
     return tally
 
 
@@ -50,7 +51,7 @@ def test_a_few_long_visits_to_a_corner_widen_the_error():
         excess = np.random.default_rng(0).normal(size=(16, 200, 1))
         excess[visits] += 30
         tally = Tally(np.zeros(1))
-        tally.add(Round(np.ones((16, 4, 2, 1)), np.ones((16, 4)), excess), 200)
+        tally.add(Round(np.ones((16, 4, 2, 1)), np.full((16, 4), 50.0), excess))
         return tally.unseen()
 
     assert allowance(np.s_[:0]) == 0
@@ -116,17 +117,74 @@ def test_a_restarted_chain_is_a_copy_with_its_own_stream():
     assert replicates[0].random.random() != replicates[1].random.random()
 
 
-def test_many_routes_keep_to_the_time_limit(monkeypatch):
-    """On a clock that moves only as sweeps are made, so that no real time is measured."""
-    clock, advance = [0.0], Sampler.advance_one
+@pytest.fixture
+def clock(monkeypatch):
+    """One that moves only as sweeps are made, at `pace` seconds each, so no real time counts."""
+    clock, advance = SimpleNamespace(now=0.0, pace=5e-3), Sampler.advance_one
 
     def timed(self, replicate, reference, sweep, sweeps, *kept):
-        clock[0] += 5e-3 * sweeps * (len(sweep.weights) + sweep.last_rung_turns - 1)
+        clock.now += clock.pace * sweeps * (len(sweep.weights) + sweep.last_rung_turns - 1)
         return advance(self, replicate, reference, sweep, sweeps, *kept)
 
     monkeypatch.setattr(Sampler, "advance_one", timed)
-    monkeypatch.setattr(runtime, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr(Sampler, "sweep_seconds", 2.5e-3)
+    monkeypatch.setattr(runtime, "time", SimpleNamespace(monotonic=lambda: clock.now))
     monkeypatch.setattr(runtime, "_COMPILING", SimpleNamespace(done=False))
+    return clock
+
+
+def test_many_routes_keep_to_the_time_limit(clock):
     model = f"SIR({' + '.join(['MassAction()'] * 20)}, period=Gamma(4))"
-    result = tempered(model, time_limit=15)
-    assert 8 < clock[0] < 18 and result.warnings
+    result = tempered(model, time_limit=15, precision=0.01)
+    assert 15 <= clock.now < 18 and result.warnings
+
+
+def test_the_clock_changes_nothing_in_a_run_that_ends_in_time(clock):
+    results = []
+    for clock.pace in (1e-6, 8e-3):
+        clock.now = 0.0
+        results.append(tempered("SIR(period=Gamma(4))", time_limit=150))
+    assert 75 < clock.now < 150
+    assert results[0].replicates == results[1].replicates
+
+
+@pytest.mark.parametrize("limit", [0.0, 5.0])
+def test_a_run_that_is_stopped_while_warming_up_says_so(clock, limit):
+    clock.pace = 0.02
+    result = tempered("SIR(period=Gamma(4))", time_limit=limit)
+    assert (clock.now - limit) / clock.pace < 4 * 70  # sweeps, of four chains
+    assert math.isfinite(result.log_evidence) and result.error > 0
+    assert any("before the chains had settled" in warning for warning in result.warnings)
+
+
+def test_the_power_posterior_keeps_to_the_time_limit(clock):
+    options = {"method": "power-posterior", "time_limit": 60, "checks": False, "seed": 1}
+    (result,) = ef.compare(FIVE, "SIR(period=Gamma(4))", workers=1, **options).models
+    assert 40 < clock.now < 63
+    assert any("cut the number of iterations short" in warning for warning in result.warnings)
+
+
+def test_histories_come_at_once_when_no_time_is_left(clock):
+    likelihood = LatentTimes(Target(FIVE, bind(parse_model("SIR(period=Gamma(4))"), FIVE)))
+    with runtime.Workers(1) as workers:
+        run = runtime.Run(np.random.SeedSequence(1), workers, time_limit=0)
+        histories = likelihood.histories({}, 400, run)
+    assert clock.now / clock.pace < 16 * 32
+    assert len(histories.draws) >= 48
+    assert all((each.infection < each.removal).all() for each in histories.draws)
+
+
+def test_the_pilot_fixes_the_length_and_is_left_out(monkeypatch):
+    """Whatever the main run shows, it is not cut short, since that would favour low estimates."""
+    lengths, measure = [], path.Path.measure
+
+    def recorded(self, constants, sweeps):
+        lengths.append(sweeps)
+        return measure(self, constants, sweeps)
+
+    monkeypatch.setattr(path.Path, "measure", recorded)
+    monkeypatch.setattr(Tally, "error", lambda self: 0.12 if len(lengths) == 1 else 0.001)
+    monkeypatch.setattr(Tally, "unseen", lambda self: 0.0)
+    result = tempered("SIR(period=Gamma(4))")
+    assert lengths == [16, math.ceil(16 * (0.12 / 0.05) ** 2)]
+    assert result.details["sweeps of each replicate"] == lengths[1]

@@ -9,6 +9,7 @@ well enough there are no rungs between, and the time goes on cheap direct draws 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -45,6 +46,13 @@ _DIRECT_DRAWS = 6  # from the reference in each sweep, for a ladder of two rungs
 _DIRECT_LEAN = 30  # about how many of those there are for each effective draw from the target
 _MOST_TUNING_SWEEPS = 1600
 _DEAR_CASES = 500, 3000  # with pair routes, the replicates are halved at each of these
+_FEWEST_REPLICATES, _SHORTEST_RUN = 4, 400  # the sweeps of each chain, warm-up included
+
+
+class Tuning(NamedTuple):
+    constants: Floats  # of the bridges
+    sweeps: int  # in the last round
+    curve: TemperatureCurve
 
 
 class Path:
@@ -76,13 +84,13 @@ class Path:
         return max(len(self.stations) // 2 - 1, 1)
 
     @property
-    def turns(self) -> int:
-        """How many sweeps of one rung go to a sweep of the ladder."""
-        return len(self.stations) + self.last_rung_turns - 1
+    def chains(self) -> int:
+        """How many sweeps of one chain go to a sweep of all the ladders."""
+        return (len(self.stations) + self.last_rung_turns - 1) * len(self.replicates)
 
     @property
     def sweep_seconds(self) -> float:
-        return self.sampler.sweep_seconds * self.turns * len(self.replicates)
+        return self.sampler.sweep_seconds * self.chains
 
     def _sweep(self, adapts: bool) -> Sweep:
         moves = self.sampler.moves(self.fit, self.target)
@@ -96,8 +104,9 @@ class Path:
         self.stations = stations
 
     def _most_rungs(self) -> int:
-        """No more than the time left can pay a few dozen sweeps of."""
-        sweeps = self.sampler.run.seconds_left / max(self.sampler.pace, 1e-9)
+        """No more than the time limit should pay a few dozen sweeps of."""
+        seconds = self.sampler.run.time_limit - self.sampler.work_done
+        sweeps = seconds / (self.sampler.sweep_seconds * len(self.replicates))
         return int(np.clip(sweeps / _SWEEPS_OF_A_RUNG, 3, _MOST_RUNGS))
 
     def _trial(self, sweeps: int) -> Trace:
@@ -105,22 +114,24 @@ class Path:
         sweep = self._sweep(adapts=True)
         return self.sampler.advance(self.replicates, self.fit.reference, sweep, sweeps, kept)
 
-    def tune(self, precision: float) -> tuple[int, TemperatureCurve]:
+    def tune(self, precision: float) -> Tuning:
         """Even out the ladder in rounds of doubling length, while that is a small part of the
-        work that the precision will need. Returns the length and the curve of the last round."""
+        work that the precision will need."""
         run, sweeps = self.sampler.run, 24
         is_large = self.sampler.target.outbreak.cases >= _LARGE
         while True:
             run.report("tempering, tuning the ladder")
-            sweeps = self.sampler.affordable(sweeps, self.turns, share=0.1)
+            sweeps = self.sampler.affordable(sweeps, self.chains, share=0.08)
             trace = later_part(self._trial(sweeps))
             differences = Differences.between(trace.terms, self.weights)
             shares = differences.shares(differences.best_constants())
             parts = influence(shares.sum(axis=1), np.ones(len(shares))).sum(axis=(1, 2))
             rejections, curve = differences.rejection_rates(), self._curve(trace.terms)
+            if self.sampler.is_out_of_time:
+                return Tuning(self._constants(trace), sweeps, curve)
             least = _DIRECT_OVERLAP_IF_LARGE if is_large else _DIRECT_OVERLAP
             is_joined = shares.mean() > least if self.is_direct else rejections.max() < 0.8
-            is_late = sweeps > _MOST_TUNING_SWEEPS or run.elapsed > run.time_limit / 4
+            is_late = sweeps > _MOST_TUNING_SWEEPS or self.sampler.has_prepared_enough
             if not self.is_direct:
                 self._respace(_even_ladder(self.stations, rejections, self._most_rungs()))
             elif not is_joined and (is_late or sweeps >= 48 or not is_large):
@@ -128,7 +139,7 @@ class Path:
                 sweeps = 24
                 continue
             if is_late or (is_joined and (parts**2).sum() / precision**2 < 24):
-                return sweeps, curve
+                return Tuning(self._settle(max(sweeps // 3, 16)), sweeps, curve)
             if sweeps >= 96 or self.is_direct:
                 self.fit = fit_to_draws(self.sampler.coordinates, self.fit, *trace[1:])
             is_apart = rejections.max() >= 0.97 and 2 < len(rejections) + 1 < _MOST_RUNGS
@@ -142,41 +153,45 @@ class Path:
         rows = [(t, float(row.mean()), float(row.var())) for t, row in rungs.items() if row.size]
         return TemperatureCurve("log posterior / reference", *zip(*rows, strict=True))
 
-    def settle(self, sweeps: int) -> Floats:
+    def _settle(self, sweeps: int) -> Floats:
         """Burn in on the final ladder, and return the constants for its bridges."""
-        trace = self._trial(self.sampler.affordable(sweeps, self.turns, share=0.1))
+        trace = self._trial(self.sampler.affordable(sweeps, self.chains, share=0.05))
         log_steps = np.mean([replicate.chains.log_steps for replicate in self.replicates], axis=0)
         for replicate in self.replicates:
             replicate.chains.log_steps[:] = log_steps
-        constants = Differences.between(later_part(trace).terms, self.weights).best_constants()
+        return self._constants(later_part(trace))
+
+    def _constants(self, trace: Trace) -> Floats:
+        constants = Differences.between(trace.terms, self.weights).best_constants()
         # A bridge should lean on the side that has more independent draws.
         return constants + self.is_direct * math.log(_DIRECT_LEAN)
 
     def measure(self, constants: Floats, sweeps: int) -> Round:
+        """A round of so many sweeps, or of fewer if time runs out."""
         sweep, kept = self._sweep(adapts=False), (sweeps, KEPT_DRAWS, False)
-        edges = np.arange(BATCHES + 1) * sweeps // BATCHES
+        direct = self._direct_shares(sweep, constants, sweeps) if self.is_direct else None
+        trace = self.sampler.advance(
+            self.replicates, self.fit.reference, sweep, sweeps, kept, least=BATCHES
+        )
+        sums, counts = _batches(Differences.between(trace.terms, sweep.weights).shares(constants))
+        if direct is not None:
+            sums[:, :, 0, 0] = direct * counts
+        excess = np.maximum(log_excess(trace.terms[:, :, -1], self.target), -1e100)
+        return Round(sums, np.tile(counts, (len(sums), 1)), monitored(trace.positions, excess))
 
-        def advance(replicate: Replicate) -> Round:
-            trace = self.sampler.advance_one(replicate, self.fit.reference, sweep, sweeps, kept)
-            shares = Differences.between(trace.terms, sweep.weights).shares(constants)
-            if self.is_direct:
-                shares[:, 0] = self._direct_shares(replicate, sweep, constants, sweeps)
-            excess = np.maximum(log_excess(trace.terms[:, -1], self.target), -1e100)
-            draws = monitored(trace.positions[None], excess[None])[0]
-            return Round(np.add.reduceat(shares, edges[:-1]), np.diff(edges) * 1.0, draws)
-
-        return Round(*map(np.stack, zip(*self.sampler.each(advance, self.replicates), strict=True)))
-
-    def _direct_shares(
-        self, replicate: Replicate, sweep: Sweep, constants: Floats, sweeps: int
-    ) -> Floats:
-        """The reference's side of the bridge, as a mean of fresh draws for each sweep."""
-        chains, weights, count = replicate.chains, sweep.weights, sweeps * _DIRECT_DRAWS
-        first = new_chains(chains.positions[:1], chains.latent[:1], len(sweep.moves.table))
-        spare, draw = Replicate(first, replicate.random), sweep._replace(weights=weights[:1])
-        trace = self.sampler.advance_one(spare, self.fit.reference, draw, count, (count, 1, False))
-        differences = trace.terms[:, 0] @ (weights[1] - weights[0])
-        return expit(differences.reshape(sweeps, -1) - constants).mean(axis=1, keepdims=True)
+    def _direct_shares(self, sweep: Sweep, constants: Floats, sweeps: int) -> Floats:
+        """The reference's side of the bridge, from fresh draws, as (replicate, batch)."""
+        weights, count, moves = sweep.weights, sweeps * _DIRECT_DRAWS, len(sweep.moves.table)
+        spares = [
+            Replicate(
+                new_chains(one.chains.positions[:1], one.chains.latent[:1], moves), one.random
+            )
+            for one in self.replicates
+        ]
+        draw = sweep._replace(weights=weights[:1])
+        trace = self.sampler.advance(spares, self.fit.reference, draw, count, (count, 0, False))
+        sums, counts = _batches(expit(trace.terms[:, :, 0] @ (weights[1] - weights[0]) - constants))
+        return sums / counts
 
     def hand_over(self) -> None:
         """Leave the last rung's chains with the sampler, for drawing histories."""
@@ -185,11 +200,22 @@ class Path:
         self.sampler.settled.chains = [replicate.chains for replicate in self.replicates]
 
 
+def _batches(shares: Floats) -> tuple[Floats, Floats]:
+    """The sums over consecutive batches of (replicate, draw, ...), and the batches' sizes."""
+    edges = np.arange(BATCHES + 1) * shares.shape[1] // BATCHES
+    return np.add.reduceat(shares, edges[:-1], axis=1), np.diff(edges) * 1.0
+
+
 def _replicates(sampler: Sampler) -> int:
     """Every rung of every replicate must burn in, so a long, dear ladder can afford only a few."""
     cases = sampler.target.outbreak.cases if sampler.packed.tables else 0
     halvings = sum(cases >= each for each in _DEAR_CASES)
-    return REPLICATES >> max(halvings, sampler.run.is_rough)
+    count = REPLICATES >> max(halvings, sampler.run.is_rough)
+    while (
+        count > _FEWEST_REPLICATES and sampler.affordable(_SHORTEST_RUN, count, 1) < _SHORTEST_RUN
+    ):
+        count //= 2
+    return count
 
 
 def _even_ladder(stations: Floats, rejections: Floats, most: int) -> Floats:

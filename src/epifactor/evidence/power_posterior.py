@@ -24,6 +24,7 @@ from epifactor.numerics import diagnostics
 from epifactor.numerics.bridge import Differences, influence, log_ratios
 
 _BATCHES = 10  # of each replicate, at each temperature
+_BURN_IN_SHARE = 0.3  # of a temperature's time, which its burn-in may always have
 _LEAD_RATES_PER_SPAN = 50.0  # the proper start that stands in for a flat one
 
 
@@ -115,27 +116,27 @@ def _log_volume(sampler: Sampler, weights: Floats) -> Evidence:
         law.support == (0, math.inf) or law.is_known for law, _ in seen.recorded_stages
     ):
         return Evidence(-weights[LEAD] * float(seen.known_time.min()), 0.0, "exact")
-    return log_normaliser(sampler, weights, sampler.run.precision / 2)
+    return log_normaliser(sampler.for_share(1 / 2), weights, sampler.run.precision / 2)
 
 
 def _climb(sampler: Sampler, weights: Floats, ladder: Ladder) -> tuple[Floats, Floats, bool]:
-    """Sample each temperature in turn. Returns the terms as (replicate, draw, rung, term), the
-    positions at temperature 1, and whether time ran short."""
+    """Sample each temperature in turn, for at most an equal share of the time left. Returns the
+    terms as (replicate, draw, rung, term), the positions at 1, and whether time ran short."""
     run = sampler.run
     replicates, fit = warm_up(sampler, weights[0], max(ladder.replicates, REPLICATES))
-    replicates, collected = replicates[: ladder.replicates], []
-    sweeps = planned = ladder.iterations - ladder.burn_in
+    replicates, collected, is_short = replicates[: ladder.replicates], [], False
+    sweeps = ladder.iterations - ladder.burn_in
+    kept = sweeps // ladder.thin
     for rung, row in enumerate(weights):
         run.report(f"power posterior, temperature {rung + 1} of {len(weights)}")
-        began = run.elapsed
-        fit = _burn_in(sampler, replicates, fit, row, ladder.burn_in * sweeps // planned)
-        sweep = new_sweep(row, sampler.moves(fit, weights[0]))
-        kept = max(sweeps // ladder.thin, 4 * _BATCHES)
-        trace = sampler.advance(replicates, fit.reference, sweep, sweeps, (kept, kept, False))
+        in_turn = sampler.for_share(1 / (len(weights) - rung))
+        burning = in_turn.for_share(max(ladder.burn_in / ladder.iterations, _BURN_IN_SHARE))
+        fit = _burn_in(burning, replicates, fit, row, ladder.burn_in)
+        is_short |= burning.is_out_of_time
+        sweep, rows = new_sweep(row, sampler.moves(fit, weights[0])), (kept, kept, False)
+        trace = in_turn.advance(replicates, fit.reference, sweep, sweeps, rows, least=_BATCHES)
         collected.append(trace.terms[:, :, 0])
-        needed = (run.elapsed - began) * (len(weights) - 1 - rung)
-        if needed > run.seconds_left and rung + 1 < len(weights):
-            sweeps = max(int(sweeps * max(run.seconds_left, 0) / needed), 4 * _BATCHES)
+        is_short |= trace.terms.shape[1] < kept
     count = min(terms.shape[1] for terms in collected) // _BATCHES * _BATCHES
 
     def thinned(draws: Floats) -> Floats:
@@ -144,7 +145,7 @@ def _climb(sampler: Sampler, weights: Floats, ladder: Ladder) -> tuple[Floats, F
     return (
         np.stack([thinned(terms) for terms in collected], axis=2),
         thinned(trace.positions),
-        sweeps < planned,
+        is_short,
     )
 
 
@@ -160,6 +161,8 @@ def _burn_in(
         if part * len(replicates) >= 100:
             kept = kept_for_fitting(sampler, len(replicates), part)
             trace = later_part(sampler.advance(replicates, fit.reference, sweep(), part, kept))
+            if sampler.is_out_of_time:
+                return fit
             fit = fit_to_draws(sampler.coordinates, fit, trace.positions, trace.latent)
             sweeps -= part
     sampler.advance(replicates, fit.reference, sweep(), sweeps)

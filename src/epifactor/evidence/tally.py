@@ -24,25 +24,30 @@ class Round(NamedTuple):
     counts: Floats
     draws: Floats  # positions, then the log excess, at the last rung
 
+    @property
+    def sweeps(self) -> int:
+        return int(self.counts[0].sum())
+
 
 @dataclass
 class Tally:
     constants: Floats
     rounds: list[Round] = field(default_factory=list)
-    lengths: list[int] = field(default_factory=list)
     dropped: int = 0
 
-    def add(self, new: Round, sweeps: int) -> None:
+    def add(self, new: Round) -> None:
         self.rounds.append(new)
-        self.lengths.append(sweeps)
         # A run that needs to be long mixes slowly, so its burn-in should grow with it.
-        while self.dropped + self.lengths[0] <= _BURN_IN * (self.dropped + self.sweeps):
-            self.dropped += self.lengths.pop(0)
-            self.rounds.pop(0)
+        self.drop_first(_BURN_IN * (self.dropped + self.sweeps))
+
+    def drop_first(self, sweeps: float) -> None:
+        """Leave out the rounds that lie within so many sweeps of the very start."""
+        while self.dropped + self.rounds[0].sweeps <= sweeps:
+            self.dropped += self.rounds.pop(0).sweeps
 
     @property
     def sweeps(self) -> int:
-        return sum(self.lengths)
+        return sum(each.sweeps for each in self.rounds)
 
     def _joined(self, name: str) -> Floats:
         return np.concatenate([getattr(each, name) for each in self.rounds], axis=1)
@@ -63,7 +68,7 @@ class Tally:
     def error(self) -> float:
         """From the spread between replicates, or between batches if that is larger.
 
-        A run stops when its error looks small, so the first alone would come out too low.
+        The first alone rests on few numbers, and would too often come out low.
         """
         parts = influence(self._joined("sums"), self._joined("counts")).sum(axis=(2, 3))
         between = (parts.sum(axis=1) ** 2).sum() * len(parts) / (len(parts) - 1)
@@ -82,7 +87,9 @@ class Tally:
 
     def draws(self) -> Floats:
         """Evenly spaced over the whole run."""
-        pairs = zip(self.rounds, self.lengths, strict=True)
-        ends = np.cumsum([n / r.draws.shape[1] for r, n in pairs for _ in range(r.draws.shape[1])])
+        kept = [each.draws.shape[1] for each in self.rounds]
+        ends = np.cumsum(
+            np.repeat([each.sweeps for each in self.rounds], kept) / np.repeat(kept, kept)
+        )
         wanted = np.linspace(0, self.sweeps, min(KEPT_DRAWS, self.sweeps), endpoint=False)
         return self._joined("draws")[:, np.unique(np.searchsorted(ends, wanted + 1e-6))]

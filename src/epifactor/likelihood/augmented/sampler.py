@@ -29,6 +29,7 @@ from epifactor.runtime import Run
 
 _FIRST_LOG_STEP = math.log(2.0)
 _FEWEST_SWEEPS = 6
+_SLICE_SECONDS = 0.2  # of work between two looks at the clock
 
 Kept = tuple[int, int, bool]  # how many rows of terms and of states, and whether with histories
 
@@ -89,15 +90,27 @@ class Sampler:
         self.coordinates, self.packed = Coordinates(target), Packed(target)
         self.feasible = feasible_coordinates(self.coordinates, self.packed)
         self.posterior = rung_weights(prior=1, likelihood=1, lead=-target.lead_rate)
-        self.pace = 0.0  # seconds for all the replicates to sweep one rung
+        self.work_done = 0.0  # in the units of `sweep_seconds`
+        self._seconds_reserved = 0.0  # of the run's time, for what comes after this calculation
         if run is not None:
             self.run = run
 
     def within(self, run: Run) -> "Sampler":
         """The same likelihood, for another calculation."""
         other = copy.copy(self)
-        other.run = run
+        other.run, other.work_done, other._seconds_reserved = run, 0.0, 0.0
         return other
+
+    def for_share(self, share: float) -> "Sampler":
+        """The same calculation, but with only this share of the time that is left."""
+        other = self.within(self.run)
+        left = max(self.run.seconds_left - self._seconds_reserved, 0.0)
+        other._seconds_reserved = self._seconds_reserved + (1 - share) * left
+        return other
+
+    @property
+    def is_out_of_time(self) -> bool:
+        return self.run.seconds_left <= self._seconds_reserved
 
     def moves(self, fit: Fit, weights: Floats | None = None) -> Moves:
         stretches = weights is not None and weights[layout.LIKELIHOOD] < 1
@@ -113,6 +126,7 @@ class Sampler:
 
     @cached_property
     def sweep_seconds(self) -> float:
+        """For one chain, as its part of a run on two cores. This too is never timed."""
         cases, reaches = len(self.coordinates.cases), self.packed.routes["reach"]
         update = 2e-7 + 1e-9 * min(cases, 300) * (reaches == EVERYONE).sum()
         update += 5e-8 * len(reaches) + 2e-9 * len(self.packed.pairs) / cases
@@ -171,19 +185,55 @@ class Sampler:
         sweep: Sweep,
         sweeps: int,
         kept: Kept = (0, 0, False),
+        least: int = _FEWEST_SWEEPS,
     ) -> Trace:
-        """Advance all the replicates. Each array of the trace gains a first axis for them."""
-        began, turns = self.run.elapsed, len(sweep.weights) + sweep.last_rung_turns - 1
-        traces = self.each(
-            lambda one: self.advance_one(one, reference, sweep, sweeps, kept), replicates
-        )
-        self.pace = (self.run.elapsed - began) / max(sweeps * turns, 1)
-        return Trace(*map(np.stack, zip(*traces, strict=True)))
+        """Advance all the replicates. Each array of the trace gains a first axis for them.
 
-    def affordable(self, sweeps: int, rungs: int, share: float) -> int:
-        """Fewer sweeps if, at the last pace, they would take over this share of the time limit."""
-        seconds = min(share * self.run.time_limit, self.run.seconds_left)
-        return min(sweeps, max(int(seconds / max(self.pace * rungs, 1e-9)), _FEWEST_SWEEPS))
+        Once the time limit is reached it stops early, and the trace is shorter: it still has
+        `least` rows, if so many were asked for.
+        """
+        seconds = self.sweep_seconds * len(replicates)
+        seconds *= len(sweep.weights) + sweep.last_rung_turns - 1
+        step = 2 * math.ceil(_SLICE_SECONDS / seconds / 2)  # even and odd swaps take turns
+        wanted, slices = np.minimum(kept[:2], sweeps), []
+        for start in range(0, sweeps, step) or [0]:
+            length, rows_so_far = min(step, sweeps - start), wanted * start // max(sweeps, 1)
+            rows = wanted * (start + length) // max(sweeps, 1) - rows_so_far
+            if is_last := self.is_out_of_time:
+                rows = np.maximum(np.minimum(wanted, least) - rows_so_far, 0)
+                length = int(max(*rows, min(least, sweeps) - start))
+            slices.append(
+                self._slice(replicates, reference, sweep, length, (rows[0], rows[1], kept[2]))
+            )
+            self.work_done += length * seconds
+            if is_last:
+                break
+        return Trace(*(np.concatenate(parts, axis=1) for parts in zip(*slices, strict=True)))
+
+    def _slice(
+        self,
+        replicates: Sequence[Replicate],
+        reference: Reference,
+        sweep: Sweep,
+        sweeps: int,
+        kept: Kept,
+    ) -> Trace:
+        room = max(kept[0], 1), max(kept[1], 1), kept[2]  # the kernel writes both or neither
+        traces = self.each(
+            lambda one: self.advance_one(one, reference, sweep, sweeps, room), replicates
+        )
+        terms, positions, latent = map(np.stack, zip(*traces, strict=True))
+        return Trace(terms[:, : kept[0]], positions[:, : kept[1]], latent[:, : kept[1]])
+
+    def affordable(self, sweeps: int, chains: int, share: float) -> int:
+        """Fewer sweeps if, for so many chains, they should take over this share of the limit."""
+        most = share * self.run.time_limit / (self.sweep_seconds * chains)
+        return int(min(sweeps, max(most, _FEWEST_SWEEPS)))
+
+    @property
+    def has_prepared_enough(self) -> bool:
+        """Warming up and tuning must leave most of the time for measuring."""
+        return self.work_done > self.run.time_limit / 4 or self.is_out_of_time
 
     def each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         return self.run.workers.map(function, items)

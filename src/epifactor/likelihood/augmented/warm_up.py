@@ -11,6 +11,7 @@ from epifactor.likelihood.augmented.fitting import (
     provisional_fit,
     stage_moments,
 )
+from epifactor.likelihood.augmented.pooling import GROUPS
 from epifactor.likelihood.augmented.sampler import (
     Replicate,
     Sampler,
@@ -67,7 +68,7 @@ def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replica
     sampler.advance(replicates, fit.reference, new_sweep(rung_weights(reference=1), untangling), 8)
     settle = new_sweep(weights, of_kinds(moves, layout.WALK), adapts=True)
     sampler.advance(replicates, fit.reference, settle, 4)
-    sampler.advance(replicates, fit.reference, settle, sampler.affordable(36, 1, share=0.05))
+    sampler.advance(replicates, fit.reference, settle, sampler.affordable(36, count, share=0.05))
 
     sweeps, rounds_together = 24 if sampler.sweep_seconds < 1e-3 else 18, 0
     if not sampler.run.is_rough:  # a reference fitted to too few draws holds the chains back
@@ -75,24 +76,30 @@ def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replica
     for round_number in range(_MOST_ROUNDS):
         sampler.run.report("warming up")
         sweep = new_sweep(weights, sampler.moves(fit, weights), adapts=True)
-        sweeps = sampler.affordable(sweeps, 1, share=0.08)
+        sweeps = sampler.affordable(sweeps, count, share=0.08)
         kept = kept_for_fitting(sampler, count, sweeps)
         trace = later_part(sampler.advance(replicates, fit.reference, sweep, sweeps, kept))
         excess = log_excess(trace.terms[:, :, 0], weights)
         sound = (trace.terms[:, :, 0, VIOLATIONS] == 0).all(axis=1)
-        # Once the chains have met, one that rises far above the rest has entered a narrow corner.
+        # `stragglers` cannot tell a narrow corner from a better mode. Once the chains have met, one
+        # that rises far above the rest is taken to be in a corner, and the ladder weighs it.
         if round_number >= 2 and sound.any() and rounds_together < _ROUNDS_TO_MEET:
             sound &= ~stragglers(trace, excess, sound, sampler.coordinates.stage)
             rounds_together = rounds_together + 1 if sound.all() else 0
+        if not sound.any() and sampler.is_out_of_time:
+            raise OutOfReach("the time limit ran out before any history fitted the data (raise it)")
         if not sound.any():
             continue
         restart_from(replicates, sound)
-        fit = fit_to_draws(sampler.coordinates, fit, trace.positions[sound], trace.latent[sound])
+        if sound.sum() * trace.positions.shape[1] >= GROUPS:
+            fit = fit_to_draws(sampler.coordinates, fit, *(rows[sound] for rows in trace[1:]))
+        if sampler.is_out_of_time:
+            break
         if round_number >= 2:
             is_long = sweeps >= _PATIENT_SWEEPS or sweeps * sampler.sweep_seconds > _PATIENT_SECONDS
             allowed = 1.5 if is_long or sampler.run.is_rough else 1.25
             mixed = sound.all() and worst_rhat(monitored(trace.positions, excess)) < allowed
-            if mixed or sampler.run.elapsed > sampler.run.time_limit / 4:
+            if mixed or sampler.has_prepared_enough:
                 break
         sweeps *= 1 if round_number == 0 else 2
     if not sound.any():
