@@ -61,7 +61,8 @@ def test_hagelloch_is_told_in_its_own_terms():
         ({PLAIN: 1, LATENT: 1e6, WANING: 1e5}, "explained less well by transmission fading"),
         ({PLAIN: 1, LATENT: 60, PEAKED: 50}, "strong evidence for either a latent period or fair"),
         ({PLAIN: 1, BOTH: 30}, "spread within each home together with spread within each class"),
-        ({PLAIN: 1, HOME: 4, BOTH: 40}, "each class (Bayes factor 10) and spread within each home"),
+        ({PLAIN: 1, HOME: 9, BOTH: 18}, "moderate evidence for spread within each home"),
+        ({PLAIN: 1, HOME: 9, BOTH: 54}, "does not weigh spread within each home"),
         ({PLAIN: 1, "SIR(index_cases=3)": 0.01}, "no sign of 3 index cases (strong evidence"),
         ({PLAIN: 1, 'SIR(MassAction(By("arm")))': 25}, "for a difference in transmission by arm"),
         ({PLAIN: 1, "SIR(MassAction(Varying()))": 25}, "for differences in transmission between"),
@@ -97,6 +98,12 @@ def test_a_claim_is_not_weighed_between_hopeless_models():
     assert [each.side for each in judged(factors).findings] == ["for", "undecided"]
     assert "no sign of spread within each home (moderate" in said(factors | {burst: 7.6e17})
     assert "less well by transmission fading" in said({PLAIN: 1, LATENT: 1e6, WANING: 0.01})
+
+
+def test_a_claim_is_not_weighed_between_misfits_when_the_leader_fits():
+    poor = {"fit": FitCheck(100, 2, 0.1, None, {}, ("A misfit.",))}
+    found = judged({PLAIN: 1, HOME: 1e5, BOTH: 2e5}, fields={PLAIN: poor, HOME: poor})
+    assert "does not weigh spread within each home" in found.summary
 
 
 def test_a_claim_is_weighed_beside_parts_that_the_leader_does_without():

@@ -78,9 +78,7 @@ def _judged(
         return claim._replace(side="unreliable")
     gain, lead = between(fuller, plainer), between(having[0], lacking[0])
     is_beaten = between(lacking[0], having[0]).is_clear and is_reliable(lacking[0])
-    behind = ranked[0].log_evidence - max(fuller.log_evidence, plainer.log_evidence)
-    holds_the_leader = bool(traits[fuller.name].added_to(traits[ranked[0].name]))
-    if behind >= (_FAR if holds_the_leader else STRONG):
+    if not _is_in_play(fuller, plainer, ranked[0], ranked[0] is having[0], traits):
         return claim._replace(side="beaten" if is_beaten else "untested")
     if gain.is_clear and lead.is_clear:
         gain, leads = weakest(fuller, plainer), [weakest(having[0], each) for each in lacking]
@@ -95,6 +93,28 @@ def _judged(
         leads = [weakest(lacking[0], each) for each in having]
         return claim._replace(side="against", gap=least([weakest(plainer, fuller), *leads]))
     return claim
+
+
+def _is_in_play(
+    fuller: ModelResult,
+    plainer: ModelResult,
+    leader: ModelResult,
+    leader_claims_it: bool,
+    traits: Mapping[str, Traits],
+) -> bool:
+    """Whether these two may speak for a claim. What they credit to it may really be due to
+    something that the leader has and they lack, so they must then be close behind, and fit."""
+    better = max(fuller, plainer, key=lambda model: model.log_evidence)
+    behind = leader.log_evidence - better.log_evidence
+    if leader in (fuller, plainer) or traits[fuller.name].added_to(traits[leader.name]):
+        return behind < _FAR
+    if _misfits(better) and not _misfits(leader):
+        return False
+    return behind < (MODERATE if leader_claims_it else STRONG)
+
+
+def _misfits(model: ModelResult) -> bool:
+    return model.fit is not None and model.fit.is_poor
 
 
 def _with_either(
@@ -202,7 +222,8 @@ def _finding(each: _Weighed) -> Finding:
 
 
 def _together(added: Mapping[str, str]) -> str:
-    return " together with ".join(filter(None, added.values()))
+    first, *others = [words for words in added.values() if words] or [""]
+    return f"{first} together with {joined(others)}" if others else first
 
 
 def _listed(found: Sequence[_Weighed]) -> str:

@@ -56,7 +56,7 @@ def verdict(
     else:
         best, account = _weighed(ranked, traits)
         sentences = account.sentences + of_r0
-        if account.falls:
+        if account.falls and not any("on the priors" in each for each in sentences):
             sentences.append("The strength of the evidence depends on the priors.")
         elif scenarios and account.gaps and not any(g.change or g.untried for g in account.gaps):
             sentences.append("The evidence is as strong under wider or narrower priors.")
