@@ -37,6 +37,12 @@ FILES = {
     "totals of places that stop early": (
         stacked("village", A=TOTALS, B=TOTALS[:5], C=TOTALS[:6]), {}, ARE_TOTALS, {79},
     ),
+    "short totals of many places": (
+        stacked("town", A=TOTALS[:3], B=TOTALS[1:4], C=TOTALS[:2]), {}, ARE_TOTALS, {33},
+    ),
+    "a total beside its part": (
+        table("date,total,male", DAYS, NEW, [1] * 8), {"count": ["total", "male"]}, [], {28, 8},
+    ),
     "totals stacked under an unfamiliar name": (
         stacked("lga", A=TOTALS, B=TOTALS[:5]), {}, [*ARE_TOTALS, "If one person"], {52},
     ),
@@ -69,6 +75,9 @@ FILES = {
     "foreign headers": (
         table("Datum,Erkrankte,Erkrankte_gesamt", DAYS, NEW, TOTALS),
         {"removal": "Datum"}, ARE_TOTALS, {28},
+    ),
+    "a foreign header at uneven times": (
+        table("removal,Erkrankte", [1, 4, 5, 9, 15], [3, 7, 12, 4, 2]), {}, ARE_NEW, {28},
     ),
     "people on consecutive days": (
         counts([0, 2, 1, 0, 3, 1, 0, 2], "removal,siblings"), {}, ["If it is,"], {8},

@@ -76,6 +76,7 @@ _EVENTS = {
     "recover|remov|cull|discharg|genesen",
     "admissions": "hospitali[sz]|admi[ts]|^icu",
     "tests": "test(s|ed)$",
+    "all cases": "^(grand)?totals?(cases)?$|gesamt$",
 }
 _VISIT = re.compile("visit|instance|instrument|followup|timepoint|encounter|redcap|^round|^wave")
 _PREVALENCE = re.compile(

@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 from epifactor.errors import DataError
 from epifactor.tables import headers
-from epifactor.tables.cells import NEVER, one_line, quote
+from epifactor.tables.cells import NEVER, looks_numeric, one_line, quote
 from epifactor.tables.dates import read_moment
 from epifactor.tables.limits import check_shape
 from epifactor.tables.problems import Problems, name_rows
@@ -128,7 +128,8 @@ def _find_header(top: list[list[str]], wanted: set[str]) -> tuple[int, bool]:
     dated = [sum(header_time(cell) is not None for cell in cells) for cells in top]
     wide = dated.index(max(dated))  # a column for each date, with few dates in the rows below
     least = max(LEAST_DATED_HEADERS, 3 * max(dated[wide + 1 :], default=dated[wide]))
-    if dated[wide] >= least and all(len(cells) < len(top[wide]) for cells in top[:wide]):
+    is_first = all(len(cells) < len(top[wide]) for cells in top[:wide])
+    if dated[wide] >= least and is_first and any(map(looks_numeric, top[wide + 1])):
         return wide, True
 
     def merit(at: int) -> tuple[bool, bool, int]:

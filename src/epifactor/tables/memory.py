@@ -1,5 +1,6 @@
 """DataFrames, Series, dicts and lists as tables of text."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
@@ -35,12 +36,12 @@ def from_memory(source: Any) -> Table:
     return Table(named, range(1, min(lengths) + 1), count=count and list(named)[-1], weekly=weekly)
 
 
-def _weekly_column(index: Any, columns: Mapping[str, Sequence[str]]) -> str | None:
+def _weekly_column(index: Any, columns: Mapping[str, Sequence[str]]) -> tuple[str, int] | None:
     """The one made from a level of a pandas index that has a weekly frequency."""
     for position, level in enumerate(getattr(index, "levels", [index])):
-        if str(getattr(level, "freqstr", "")).startswith("W-"):
+        if re.fullmatch(r"\d*W-\w+", str(getattr(level, "freqstr", ""))):
             cells = _texts(index.get_level_values(position))
-            return next((name for name in columns if columns[name] == cells), None)
+            return next(((name, level.freq.n) for name in columns if columns[name] == cells), None)
     return None
 
 

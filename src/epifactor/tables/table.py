@@ -25,7 +25,7 @@ class Table:
     semicolons: bool = False
     merged: frozenset[tuple[int, str]] = frozenset()  # row and column of cells filled by a merge
     count: str | None = None  # the column that the source itself marks as counts
-    weekly: str | None = None  # the column of a pandas index with a weekly frequency
+    weekly: tuple[str, int] | None = None  # a pandas index's column, and its frequency in weeks
     counts_from_1904: bool = False  # as the day numbers of some workbooks do
     _filled: dict[str, list[str]] = field(default_factory=dict, init=False, repr=False)
 

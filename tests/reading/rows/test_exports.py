@@ -121,11 +121,15 @@ def test_labels_of_weeks(read, header, label, first):
 
 @pytest.mark.parametrize(
     ("years", "weeks"),
-    [([2024, 2024, 2024, 2025], [51, 52, 1, 2]), ([2022, 2023, 2023, 2023], [51, 52, 1, 2])],
+    [
+        ([2024, 2024, 2024, 2025], [51, 52, 1, 2]),
+        ([2022, 2023, 2023, 2023], [51, 52, 1, 2]),
+        ([2024] * 47, [*range(7, 53), 1]),
+    ],
 )
 def test_a_calendar_year_beside_a_week_at_new_year(refusal, years, weeks):
     assert "a year from the other weeks" in refusal(
-        table("year,week,cases", years, weeks, [2, 4, 3, 1])
+        table("year,week,cases", years, weeks, [1] * len(weeks))
     )
 
 
@@ -166,6 +170,12 @@ def test_pandas_labels_a_week_by_its_last_day(rule, first):
     for source in (weekly, weekly.to_frame()):
         outbreak = ef.read(source, population=9)
         assert (outbreak.origin.day, periods(outbreak)) == (first, {(0, 7): 1, (7, 14): 2})
+
+
+def test_so_it_does_a_fortnight():
+    fortnights = pd.Series([1, 4, 2], pd.date_range("2024-03-17", periods=3, freq="2W"))
+    outbreak = ef.read(fortnights, population=9)
+    assert (outbreak.origin.day, outbreak.resolution) == (4, 14)
 
 
 def test_weeks_labelled_by_mondays_in_pandas_could_be_either():

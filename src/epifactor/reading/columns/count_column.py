@@ -24,10 +24,12 @@ def chosen_counts(table: Table, options: Options, notices: list[str]) -> tuple[s
     for column in columns:
         flags.setdefault(headers.event_counted(column), []).append(f"--count {as_argument(column)}")
     if len(flags) > 1:
-        mixed = f"{name_all(columns)} count different events, so their sum has some people twice"
+        mixed = (
+            f"{name_all(columns)} count different events or overlap, so their sum has people twice"
+        )
         if options.count_kind not in ("new", "daily"):
             choices = " or ".join(" ".join(flags[kind]) for kind in flags)
-            raise DataError(f"The columns {mixed}. Analyse one kind of event: {choices}.")
+            raise DataError(f"The columns {mixed}. Choose: {choices}.")
         notices.append(f"Added up the columns as told, though {mixed}.")
     return tuple(columns)
 

@@ -23,7 +23,7 @@ from epifactor.tables.table import Table
 
 _REGULAR = 0.7  # the share of equal gaps that marks a series
 _LEAST_GAPS = 4
-_LONG = 8  # rows
+_LONG = 6  # rows
 _MOST_ROWS = 20_000  # enough to show a pattern
 
 
@@ -70,11 +70,13 @@ def refuse_hidden_counts(
     is_likely = strata is not None or (is_bare_table and any(_falls_low(table, c) for c in varied))
     is_likely |= is_bare and not is_listed and bool(varied or likely) and _tell_apart(table, clocks)
     flags = " or ".join(f"--count {as_argument(column)}" for column in possible[:6])
+    is_likely |= bool(varied) and len(table.columns) == 2 and len(table) > _LEAST_GAPS
     if not (is_likely or (likely and varied)):
         return
     # A short list of people, or their ages, may look like a series by chance.
     is_weak = all(map(headers.is_attribute, possible)) or (is_listed and len(table) < _LONG)
-    if not likely and is_weak and (chosen or headers.squash(clock) == "removal"):
+    is_named = bool(chosen) or headers.squash(clock) == "removal"
+    if is_weak and is_named and not likely:
         notices.append(
             f"This may be a table of counts. If it is, give {flags}; each row was read as one case."
         )

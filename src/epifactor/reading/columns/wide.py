@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 
 from epifactor.tables import headers
-from epifactor.tables.cells import quote, suppressed_range
+from epifactor.tables.cells import looks_numeric, quote, suppressed_range
 from epifactor.tables.limits import check_shape
-from epifactor.tables.table import LEAST_DATED_HEADERS, Table, header_time, looks_like_time
+from epifactor.tables.table import LEAST_DATED_HEADERS, Table, header_time
 
 
 def lengthen(table: Table, notices: list[str]) -> Table:
@@ -16,16 +16,16 @@ def lengthen(table: Table, notices: list[str]) -> Table:
     if len(times) < LEAST_DATED_HEADERS or any(map(headers.time_kind, labels)):
         return table
     cells = {cell for column in times for cell in table.filled(column)}
-    numbers = [cell for cell in cells if looks_like_time(cell) or suppressed_range(cell)]
-    # Nothing but 0 and 1 is more likely to say who was ill on each day.
-    if 2 * len(numbers) <= len(cells) or cells <= {"0", "1"}:
+    numbers = [cell for cell in cells if looks_numeric(cell) or suppressed_range(cell)]
+    # Beside ids, nothing but 0 and 1 says who was ill on each day.
+    has_ids = any(headers.is_id(label) or headers.may_be_id(label) for label in labels)
+    if 2 * len(numbers) <= len(cells) or (has_ids and cells <= {"0", "1"}):
         return table
     check_shape(len(table) * len(times), len(labels) + 2)
     first, *_, last = times
-    unit = "week" if re.search(r"(?i)(?<![a-z])w(ee)?k? ?\d", first) else "day"
-    time, count = (
-        _unused(name, labels) for name in (unit if first[0].isalpha() else "date", "count")
-    )
+    is_weekly = re.search(r"(?i)(?<![a-z])(w|wk|week|kw)[ _.]?\d", first)
+    unit = "week" if is_weekly else "day" if first.lower().startswith("day") else "date"
+    time, count = _unused(unit, labels), _unused("count", labels)
     columns = {label: [cell for cell in table.columns[label] for _ in times] for label in labels}
     columns[time] = list(times.values()) * len(table)
     columns[count] = [

@@ -12,6 +12,7 @@ from epifactor.tables import headers
 from epifactor.tables.cells import quote
 from epifactor.tables.problems import as_argument
 
+_LEAST_RISES = 5  # with no fall, that are unlikely to be chance
 _SHORT = 10  # rows over which a growing outbreak's new cases may well never fall
 
 
@@ -45,6 +46,8 @@ def totals_error(
     each = np.split(largest, np.flatnonzero(np.diff(owners)) + 1)
     steady = [values for values in each if _never_falls(values)]
     rising = [values for values in steady if _rises(values)]
+    if not rising and _all_rise(each):
+        rising = each
     if not rising or (len(steady) < len(each) and 2 * sum(map(sum, rising)) <= largest.sum()):
         return None
     if options.until is None or "total" in name or sum(map(len, rising)) >= _SHORT:
@@ -65,9 +68,14 @@ def _never_falls(values: Floats) -> bool:
 
 
 def _rises(values: Floats) -> bool:
-    steps = np.diff(values)
-    has_doubled = len(values) >= 4 and (steps > 0).sum() >= 2 and values[-1] >= 2 * values[0]
-    return bool(has_doubled or ((steps > 0).sum() >= 5 and steps.min() >= 0))
+    has_doubled = (np.diff(values) > 0).sum() >= 2 and values[-1] >= 2 * values[0]
+    return bool(len(values) >= 4 and has_doubled) or _all_rise([values])
+
+
+def _all_rise(each: list[Floats]) -> bool:
+    """Series that are too short to tell alone may do so together."""
+    steps = np.concatenate([np.diff(values) for values in each])
+    return bool((steps > 0).sum() >= _LEAST_RISES and steps.min() >= 0)
 
 
 def _refusal(column: str, sign: str) -> DataError:

@@ -77,9 +77,9 @@ def join_years(
 
 def span_pandas_weeks(table: Table, options: Options, notices: list[str]) -> Table:
     """Write out the weeks of a pandas index, which labels each by its last day."""
-    column = table.weekly
-    if not column or options.resolution not in ("auto", "week"):
+    if not table.weekly or options.resolution not in ("auto", "week"):
         return table
+    column, weeks = table.weekly
     cells = table.columns[column]
     if re.search("start|begin|commenc", headers.squash(column)) or any(map(split_range, cells)):
         return table
@@ -96,7 +96,7 @@ def span_pandas_weeks(table: Table, options: Options, notices: list[str]) -> Tab
         f"Took each date in {quote(column)} as the last day of its week, as pandas does. If it is "
         "the first, give --resolution until-next."
     )
-    spans = [f"{day - timedelta(6)} to {day}" for day in days]
+    spans = [f"{day - timedelta(7 * weeks - 1)} to {day}" for day in days]
     return replace(table, columns={**table.columns, column: spans})
 
 
@@ -232,7 +232,12 @@ def strays_at_new_year(firsts: Floats) -> Flags:
         moved = first + (364 if middle <= 7 else -364 if middle >= 359 else np.nan)
         if np.partition(abs(weeks - first), 1)[1] > 120 and abs(weeks - moved).min() <= 21:
             strays.append(first)
-    return np.isin(firsts, strays)
+    found = np.isin(firsts, strays)
+    # In a long series that is otherwise in order, the row leaps a year and the next leaps back.
+    steps = np.diff(firsts, append=np.inf)
+    if len(falls := np.flatnonzero(steps < 0)) == 1 and abs(steps[falls[0]] + 357) <= 7:
+        found[falls[0] + 1] |= steps[falls[0] + 1] >= 357 and falls[0] > 2
+    return found
 
 
 def refuse_lost_year(column: str, numbers: Collection[float]) -> None:

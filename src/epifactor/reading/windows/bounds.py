@@ -88,19 +88,20 @@ def check_distance(
 ) -> None:
     """A date far from all those in the file is more likely mistyped, or on another calendar."""
     known = np.concatenate([each.earliest for each in windows.values()])
-    if not clock.axis.dated or np.isnan(known).all():
+    if np.isnan(known).all():
         return
     first, last = np.nanmin(known), np.nanmax(known)
     distances = {("start", "before"): first - starts, ("until", "after"): untils - last}
     for (name, side), gaps in distances.items():
         gap = np.nan_to_num(gaps).max()
-        words = (
-            f"--{name} is about {gap / 365:.1f} years {side} the file's dates, which run from "
-            f"{clock.show(first)} to {clock.show(last)}. Check the years of both"
-        )
-        if gap > max(_TOO_FAR, last - first):
-            raise DataError(f"{words}, or leave --{name} out.")
-        if gap > max(_FAR, last - first):
+        times = f"the file's times, which run from {clock.show(first)} to {clock.show(last)}"
+        if not clock.axis.dated:
+            if gap > max(_TOO_FAR, 10 * (last - first)):
+                notices.append(f"--{name} is far {side} {times}. Check that it is on their axis.")
+        elif gap > max(_FAR, last - first):
+            words = f"--{name} is {gap / 365:.1f} years {side} {times}. Check the years of both"
+            if gap > _TOO_FAR:
+                raise DataError(f"{words}, or leave --{name} out.")
             notices.append(f"{words}.")
 
 
