@@ -82,6 +82,12 @@ def test_a_range_for_the_mean_holds_it_with_95_percent_whatever_the_shape(period
     assert not scale.is_default
 
 
+@pytest.mark.parametrize("slot", ["By('old')", "Varying()"])
+def test_one_outbreak_has_no_groups_to_differ_between(slot):
+    with pytest.raises(ModelError, match=r"needs several groups.* --group"):
+        bind(parse_model(f"SIR(MassAction({slot}))"), OUTBREAK)
+
+
 @pytest.mark.parametrize("slot", ["rate=By('old')", "mean=By('old')", "mean=Varying()"])
 @pytest.mark.parametrize("means", [{}, {"period": (2, 5)}])
 def test_an_unset_scale_has_one_prior_on_the_mean_across_groups_too(slot, means):

@@ -1,13 +1,18 @@
 import csv
+import errno
 import io
 import os
 import subprocess
 import sys
+import unicodedata
 
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from epifactor.errors import SettingsError
 from epifactor.store.files import csv_text, file_stems, locked, prepare_folder, write_atomically
+from epifactor.tables.cells import guarded, plain_number, unguarded
 
 
 def test_a_failed_write_changes_no_file(tmp_path):
@@ -49,7 +54,34 @@ def test_file_stems_are_harmless_and_distinct():
 def test_csv_text_is_never_a_formula_but_numbers_stay_numbers():
     row = ["=1+1", " @a", "-b", "a,\nb", -2.5, float("-inf"), None]
     (cells,) = csv.reader(io.StringIO(csv_text([row])))
-    assert cells == ["'=1+1", "' @a", "'-b", "a,\nb", "-2.5", "", ""]
+    assert cells == ["'=1+1", "' @a", "'-b", "a,\\nb", "-2.5", "", ""]
+
+
+@given(st.text(alphabet=[*"x1;,'\" \t\r\n\x1b=+-@＝＋－＠"], max_size=8))
+@example("x;=1+1")
+@example('x;"=1+1')
+@example("＝1+1")
+def test_no_separator_makes_a_formula_of_text(text):
+    written = csv_text([[text, "next"]])
+    assert written.removesuffix("\r\n").isprintable()
+    for separator in ",;\t":
+        (cells,) = csv.reader(io.StringIO(written), delimiter=separator)
+        starts = {unicodedata.normalize("NFKC", cell).lstrip()[:1] for cell in cells}
+        assert starts.isdisjoint("=+-@") or plain_number(text) is not None
+    assert unguarded(guarded(text)) == text
+
+
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_with_no_locks_is_written_to(tmp_path, monkeypatch, number):
+    def refuse(*arguments):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    another_runs = tmp_path / ".0123456789ab.part"
+    another_runs.touch()
+    with locked(tmp_path), locked(tmp_path):
+        write_atomically({tmp_path / "file": "new"})
+    assert sorted(path.name for path in tmp_path.iterdir()) == [another_runs.name, "file"]
 
 
 def test_a_folder_has_one_writer_and_a_killed_one_leaves_nothing_in_the_way(tmp_path):

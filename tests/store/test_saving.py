@@ -4,6 +4,7 @@ import json
 import math
 import os
 from dataclasses import fields, is_dataclass, replace
+from pathlib import Path
 
 import made_up_results as made_up
 import numpy as np
@@ -193,6 +194,38 @@ def test_a_full_disk_leaves_the_earlier_results_whole(saved, monkeypatch):
         made_up.grouped().save(saved)
     assert files_in(saved) == before
     assert_same(ef.load(saved), made_up.comparison())
+
+
+@pytest.mark.parametrize("name", ["summary.csv", "groups.csv", "report.html", "result.json"])
+def test_a_file_that_is_open_elsewhere_leaves_the_folder_as_it_was(tmp_path, monkeypatch, name):
+    """Windows will not move, replace or remove such a file."""
+
+    def unless_open(action):
+        def attempt(*paths, **options):
+            if tmp_path / name in map(Path, paths):
+                raise PermissionError(errno.EACCES, "Permission denied")
+            return action(*paths, **options)
+
+        return attempt
+
+    def contents():
+        return {file: (tmp_path / file).read_bytes() for file in files_in(tmp_path)}
+
+    made_up.grouped().save(tmp_path)
+    before, other = contents(), made_up.comparison()
+    for action in ("replace", "unlink"):
+        monkeypatch.setattr(os, action, unless_open(getattr(os, action)))
+    with pytest.raises(SettingsError, match=f"If {name} is open .* close it"):
+        replace(other, models=other.models[2:]).save(tmp_path)
+    assert contents() == before
+
+
+def test_a_changed_result_says_so_but_a_new_layout_is_no_change(saved):
+    file, notices = saved / "result.json", made_up.comparison().notices
+    file.write_text(json.dumps(json.loads(file.read_text()), indent=4, sort_keys=True))
+    assert ef.load(saved).notices == notices
+    file.write_text(file.read_text().replace("-21.5", "-12.5"))
+    assert "changed after it was saved" in ef.load(saved).notices[-1]
 
 
 def test_a_users_own_groups_file_is_stepped_round(tmp_path):

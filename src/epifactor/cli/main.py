@@ -52,8 +52,10 @@ for _command in (compare, inspect, forecast, report, simulate, study, reproduce)
 
 
 def _fail(message: str) -> NoReturn:
+    from epifactor.present.text import printable
+
     with suppress(OSError):
-        print(f"Error: {message}", file=sys.stderr)
+        print("Error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
     sys.exit(2)
 
 

@@ -51,7 +51,7 @@ def bind(
         outbreak.people,
         outbreak.population,
         outbreak.origin,
-        outbreak.levels,
+        outbreak.levels if outbreak.grouping or outbreak.sizes is not None else None,
         members,
         outbreak.typed_unit,
     )
@@ -200,7 +200,10 @@ class _Binder:
 
     def _fill(self, content: Any, filling: _Filling) -> Any:
         if isinstance(content, Pooling) and self.setting.levels is None:
-            raise ModelError(f"{content!r} needs several groups, but there is only one outbreak.")
+            raise ModelError(
+                f"{content!r} needs several groups, but there is only one outbreak. Name the "
+                "column that tells the groups apart with --group."
+            )
         if isinstance(content, By):
             self.by_columns[content.column] = None
             each = {

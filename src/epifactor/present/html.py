@@ -9,6 +9,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from epifactor import __version__
+from epifactor.present.text import printable
 
 if TYPE_CHECKING:
     import jinja2
@@ -69,6 +70,11 @@ def page_mark(kind: str) -> str:
     return f'<meta name="generator" content="epifactor {kind}">'
 
 
+def _spelt_out(value: Any) -> Any:
+    """Text with no control character but its line breaks. Markup is a subclass, and is ours."""
+    return "\n".join(map(printable, value.split("\n"))) if type(value) is str else value
+
+
 @cache
 def _environment() -> "jinja2.Environment":
     import jinja2
@@ -76,6 +82,7 @@ def _environment() -> "jinja2.Environment":
     return jinja2.Environment(
         loader=jinja2.PackageLoader("epifactor.present"),
         autoescape=True,
+        finalize=_spelt_out,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -41,7 +41,7 @@ def read_draws(path: Path, index: Mapping[str, Any]) -> dict[str, Floats]:
     with path.open("rb") as stream, h5py.File(stream, "r") as file:
         draws = {name: file[variable][...] for name, variable in index["variables"].items()}
     if _digest(draws) != index["sha256"]:
-        raise ValueError("it holds the draws of another run")
+        raise ValueError("or it holds the draws of another run")
     return draws
 
 

@@ -1,6 +1,7 @@
 """Write output without losing anything: whole files or none, and never over someone else's."""
 
 import csv
+import errno
 import io
 import math
 import os
@@ -12,11 +13,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from epifactor.errors import SettingsError
+from epifactor.present.text import printable
 from epifactor.tables.cells import guarded
 
 _DEVICE_NAMES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # reserved on Windows
 _LONGEST_STEM = 50
 _LOCK, _PART = ".epifactor.lock", f".{'[0-9a-f]' * 12}.part"
+_NO_LOCKS = errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS
 
 
 def prepare_folder(folder: str | Path, marks: Mapping[str, str] | None = None) -> Path:
@@ -43,6 +46,7 @@ def locked(folder: Path) -> Iterator[None]:
     """Keep other runs out of a folder. The holder may enter again.
 
     The system lets go when a process dies, so what a killed run leaves is cleared away here.
+    Some network drives have no locks, and there nothing is kept out or cleared away.
     """
     from filelock import FileLock, Timeout
 
@@ -58,6 +62,14 @@ def locked(folder: Path) -> Iterator[None]:
                 f"Another run is writing to {folder}. Wait for it to finish, or choose another "
                 "output folder."
             ) from None
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+    if not lock.is_locked:
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+        yield
+        return
     is_outermost = lock.lock_counter == 1
     try:
         for stray in (*folder.glob(_PART), *folder.glob(f"*/{_PART}")) if is_outermost else ():
@@ -74,10 +86,8 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def bears_mark(path: Path, mark: str) -> bool:
-    try:
+    with _explained(path):
         return path.is_file() and mark.encode() in path.read_bytes()
-    except OSError:
-        return False
 
 
 def refuse_unrelated(path: Path, mark: str) -> None:
@@ -88,24 +98,43 @@ def refuse_unrelated(path: Path, mark: str) -> None:
         )
 
 
-def write_atomically(contents: Mapping[Path, str | bytes]) -> None:
-    """Write every file beside its place, then move them all in, in the order given."""
-    staged: dict[Path, Path] = {}
+def write_atomically(contents: Mapping[Path, str | bytes | None]) -> None:
+    """Write all of these files, and remove those given None; or else change nothing.
+
+    Each is first written beside its place. The old ones are moved aside as the new go in, so that
+    all can be put back if one is locked, as Windows does to a file that is open in Excel.
+    """
+    staged = {path: _beside(path) for path, content in contents.items() if content is not None}
+    aside = {path: _beside(path) for path in contents if os.path.lexists(path)}
+    if len(contents) == len(staged) == 1:  # one move is all or nothing by itself
+        aside = {}
+    moves: list[tuple[Path, Path]] = []
     try:
-        for path, content in contents.items():
-            staged[path] = path.with_name(f".{secrets.token_hex(6)}.part")
-            data = content if isinstance(content, bytes) else _encoded(content)
-            with _explained(path), staged[path].open("xb") as file:
-                file.write(data)
+        for path, temporary in staged.items():
+            with _explained(path), temporary.open("xb") as file:
+                file.write(_encoded(contents[path] or b""))
                 file.flush()
                 os.fsync(file.fileno())
-        for path, temporary in staged.items():
+        for path in contents:
             with _explained(path):
-                temporary.replace(path)
+                for source, destination in ((path, aside.get(path)), (staged.get(path), path)):
+                    if source and destination:
+                        source.replace(destination)
+                        moves.append((source, destination))
+    except BaseException:
+        for source, destination in reversed(moves):
+            with suppress(OSError):
+                destination.replace(source)
+        aside = {}  # any that could not be put back is the only copy
+        raise
     finally:
-        for temporary in staged.values():
+        for temporary in (*staged.values(), *aside.values()):
             with suppress(OSError):
                 temporary.unlink()
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".{secrets.token_hex(6)}.part")
 
 
 def file_stems(names: Iterable[str]) -> list[str]:
@@ -123,7 +152,7 @@ def file_stems(names: Iterable[str]) -> list[str]:
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
-    """CSV in which no text can become a spreadsheet formula. Give numbers as numbers."""
+    """CSV in which no text is a formula or a control character. Give numbers as numbers."""
     buffer = io.StringIO()
     csv.writer(buffer).writerows([_cell(value) for value in row] for row in rows)
     return buffer.getvalue()
@@ -132,12 +161,14 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
 def _cell(value: object) -> object:
     if isinstance(value, float) and not math.isfinite(value):
         return None
-    return guarded(value) if isinstance(value, str) else value
+    return guarded(printable(value)) if isinstance(value, str) else value
 
 
-def _encoded(text: str) -> bytes:
+def _encoded(content: str | bytes) -> bytes:
+    if isinstance(content, bytes):
+        return content
     # A name typed in another encoding reaches Python as lone surrogates, which UTF-8 refuses.
-    return text.encode("utf-8", errors="backslashreplace")
+    return content.encode("utf-8", errors="backslashreplace")
 
 
 @contextmanager
@@ -145,7 +176,7 @@ def _explained(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise SettingsError(
-            f"Cannot write to {path}: {error.strerror or error}. Choose another output folder, "
-            "or mend this one."
-        ) from error
+        mend = "Choose another output folder, or mend this one."
+        if error.errno in (errno.EACCES, errno.EPERM, errno.EBUSY) and os.path.isfile(path):  # noqa: PTH113
+            mend = f"If {path.name} is open in a program such as Excel, close it and try again."
+        raise SettingsError(f"Cannot write to {path}: {error.strerror or error}. {mend}") from error

@@ -1,20 +1,23 @@
 """The results folder: write it, and restore a comparison from it."""
 
 import hashlib
+import json
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from epifactor.analysis.forecast import forecast
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.errors import DataError, EpifactorError, SettingsError
 from epifactor.present.html import page_mark
 from epifactor.present.report import KIND, report_html
+from epifactor.present.terminal import as_text
 from epifactor.present.topics import SHEETS
 from epifactor.store import arrays, draws, forecasts
-from epifactor.store.document import FORMAT, PROGRAM, whole_document
+from epifactor.store.document import FORMAT, PROGRAM, as_json, whole_document
 from epifactor.store.encoding import decode, from_json, to_json
 from epifactor.store.files import (
     bears_mark,
@@ -26,10 +29,16 @@ from epifactor.store.files import (
 )
 
 RESULT, REPORT, ARRAYS, DRAWS = "result.json", "report.html", "arrays.npz", "draws"
+_DIGEST = "sha256"  # the key, in result.json, of the digest of all the rest
 _MARKS = {RESULT: f'"{PROGRAM}"', REPORT: page_mark(KIND), ARRAYS: arrays.MARK}
+_CHANGED = f"{RESULT} was changed after it was saved, so its figures may not be those of the run."
 _EXTRAS = forecasts.MARKS | {sheet.name: sheet.mark for sheet in SHEETS}
 # Only some data give the extras, and a user's own file may well be called groups.csv.
 _MARKS["summary.csv"] = _EXTRAS.pop("summary.csv")
+
+
+class _Unreadable(DataError):
+    """A refusal that already names the saved file."""
 
 
 @contextmanager
@@ -45,17 +54,18 @@ def claimed(folder: str | Path) -> Iterator[Path]:
 def save(comparison: ComparisonRecord, folder: str | Path) -> None:
     with claimed(folder) as path:
         prepare_folder(path / DRAWS)
-        superseded = _listed_draws(path)
         contents = _contents(comparison, path)
         # The numbers are made safe before the slow part, and no older file may outlive them.
-        write_atomically(contents)
-        for name, mark in (_MARKS | _EXTRAS).items():
-            if (file := _free_path(path / name, mark)) not in contents:
-                file.unlink(missing_ok=True)
-        for file in superseded:
-            if bears_mark(file, draws.MARK) and not any(map(file.samefile, contents)):
-                file.unlink()
+        write_atomically(dict.fromkeys(_superseded(path, contents)) | contents)
         write_report(comparison, path)
+
+
+def _superseded(path: Path, contents: Collection[Path]) -> list[Path]:
+    """Our own files of an earlier comparison that the new one does not replace."""
+    ours = [_free_path(path / name, mark) for name, mark in (_MARKS | _EXTRAS).items()]
+    ours += [file for file in _listed_draws(path) if bears_mark(file, draws.MARK)]
+    replaced = [file for file in contents if file.exists()]
+    return [file for file in ours if file.exists() and not any(map(file.samefile, replaced))]
 
 
 def _contents(comparison: ComparisonRecord, path: Path) -> dict[Path, str | bytes]:
@@ -74,6 +84,7 @@ def _contents(comparison: ComparisonRecord, path: Path) -> dict[Path, str | byte
     for sheet in SHEETS:
         if rows := list(sheet.rows(comparison)):
             contents[_free_path(path / sheet.name, sheet.mark)] = csv_text([sheet.columns, *rows])
+    document[_DIGEST] = _digest(document)
     return contents | {path / RESULT: to_json(document, exact=True)}
 
 
@@ -89,19 +100,43 @@ def load(folder: str | Path) -> ComparisonRecord:
     with _reading(path / RESULT):
         document = from_json((path / RESULT).read_bytes())
         if document.get("program") != PROGRAM:
-            raise DataError(f"{path / RESULT} is not a comparison saved by epifactor.")
+            raise _Unreadable(f"{path / RESULT} is not a comparison saved by epifactor.")
         if document["format"] > FORMAT:
-            raise DataError(
+            raise _Unreadable(
                 f"{path} was saved in format {document['format']}, and this version reads up to "
                 f"format {FORMAT}. Upgrade epifactor to open it."
             )
+        digest = document.pop(_DIGEST, None)
+        is_as_saved = digest == _digest(document)
         set_aside = _read_arrays(path / ARRAYS, document.get("arrays_sha256"))
         comparison: ComparisonRecord = decode(ComparisonRecord, document, set_aside)
         models = [
             replace(model, draws=_read_draws(path, entry.get("draws_file")))
             for model, entry in zip(comparison.models, document["models"], strict=True)
         ]
-    return replace(comparison, models=tuple(models))
+        comparison = replace(comparison, models=tuple(models))
+        if not is_as_saved:  # or it is of an older format, which has no digest
+            _try_every_view(comparison)
+        if digest and not is_as_saved and _CHANGED not in comparison.notices:
+            comparison = replace(comparison, notices=(*comparison.notices, _CHANGED))
+    return comparison
+
+
+def _digest(document: dict[str, Any]) -> str:
+    """Of the values, so that the file's layout and line endings do not count."""
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
+
+
+def _try_every_view(comparison: ComparisonRecord) -> None:
+    """Values of the right types may still not fit together, which only using them shows."""
+    as_text(comparison, full=False)
+    as_text(comparison, full=True)
+    as_json(comparison)
+    report_html(comparison)
+    for sheet in SHEETS:
+        list(sheet.rows(comparison))
+    with suppress(EpifactorError):  # most results give no forecast, and say why
+        forecast(comparison)
 
 
 def results_folder(folder: str | Path) -> Path:
@@ -122,7 +157,7 @@ def _read_arrays(file: Path, digest: str | None) -> list[Any]:
     with _reading(file):
         content = file.read_bytes()
         if hashlib.sha256(content).hexdigest() != digest:
-            raise ValueError("it is damaged, or belongs to another run")
+            raise ValueError("or it belongs to another run")
         return arrays.unpacked(content)
 
 
@@ -159,11 +194,11 @@ def _listed_draws(folder: Path) -> list[Path]:
 def _reading(file: Path) -> Iterator[None]:
     try:
         yield
-    except EpifactorError:
+    except _Unreadable:
         raise
-    except (OSError, ValueError, TypeError, LookupError, AttributeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise DataError(
+    except Exception as error:  # damage can break the code that uses a value in any way at all
+        reason = getattr(error, "strerror", None) or f"it is damaged ({str(error).rstrip('.')})"
+        raise _Unreadable(
             f"Cannot read {file}: {reason}. Restore the whole folder from a copy, or run the "
             "comparison again."
         ) from error

@@ -55,9 +55,10 @@ def claim(folder: str | Path) -> Path:
 
 def save(study: Study, cells: Sequence[Cell], folder: Path) -> None:
     claim(folder)
-    # The numbers go first, so that no fault in drawing can cost them.
+    # The numbers go first, so that no fault in drawing can cost them, and no older picture stays.
     write_atomically(
         {
+            **{folder / name: None for name in ("rates.png", "bayes-factors.png", "report.html")},
             folder / "replicates.csv": _csv(study.rows),
             folder / "summary.csv": _csv(tables.summary_rows(study.summaries, study.axes)),
         }

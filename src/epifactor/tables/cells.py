@@ -27,7 +27,11 @@ _BREAKS = re.compile("[\t\n\r\v\f\x85\xa0\u2007\u2009\u202f\u2028\u2029]+")
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:[, '’][0-9]{3})+(?:\.[0-9]*)?")
-_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@])")
+# Where lists are separated by semicolons or tabs, a spreadsheet starts a new cell after each. Some
+# also take the full-width and small forms of the signs that begin a formula.
+_FORMULA = r"""(?='*[\t\r\n]|['"\s]*[=+\-@＝＋－＠﹦﹢﹣﹫])"""
+_CELL_START = r"(?:^|(?<=[;\t\r\n]))"
+_UNGUARDED, _GUARD = re.compile(_CELL_START + _FORMULA), re.compile(f"{_CELL_START}'{_FORMULA}")
 _SUPPRESSED = re.compile(
     r"(?P<sign><=?|≤) ?(?P<limit>[1-9]\d?)|(?P<least>\d)(?: to | ?[-–] ?)(?P<most>[1-9]\d?)|"
     r"\*+|suppressed|\[c\]",
@@ -56,11 +60,11 @@ def as_word(cell: str) -> str:
 
 def guarded(text: str) -> str:
     """Text that a spreadsheet will not run as a formula. Numbers need no guard."""
-    return f"'{text}" if _FORMULA.match(text) and plain_number(text) is None else text
+    return text if plain_number(text) is not None else _UNGUARDED.sub("'", text)
 
 
 def unguarded(text: str) -> str:
-    return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text
+    return _GUARD.sub("", text)
 
 
 def cell_text(value: object) -> str:
