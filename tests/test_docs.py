@@ -39,6 +39,27 @@ def test_examples_run(page, tmp_path, monkeypatch):
                     assert done.returncode == 0, f"{line}\n{done.stderr}"
 
 
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_the_r_examples_run(tmp_path, monkeypatch):
+    """Those that need reticulate are left out where it is missing."""
+    blocks = BLOCK.findall((ROOT / "docs" / "r-and-windows.md").read_text(encoding="utf-8"))
+    has = {
+        package: not subprocess.run(["Rscript", "-e", f"library({package})"]).returncode
+        for package in ("jsonlite", "reticulate")
+    }
+    if not has["jsonlite"]:
+        pytest.skip("R lacks jsonlite")
+    script = [text for language, _, text in blocks if language == "r"]
+    script = [text for text in script if has["reticulate"] or "reticulate" not in text]
+    script.insert(2, 'stopifnot(nrow(ranking) == 2, length(days) == 14, days[1] == "2024-03-13")')
+    (tmp_path / "examples.R").write_text("\n".join(script), encoding="utf-8")
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
+    done = subprocess.run(["Rscript", "examples.R"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "log_evidence" in done.stdout
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in LINK.findall(page.read_text(encoding="utf-8")):

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # A name may hold any character, so it ends at the = that comes just before a model.
 _NAMED_MODEL = re.compile(r"(.*?)=(\s*(?:ef\.)?SE?IR\s*\(.*)|([^(]*)=(.*)", re.DOTALL)
+_SINGLE_QUOTES = " In Windows' cmd, put double quotes round a model, and not single ones."
 
 
 def _flag(declaration: str, help_text: str) -> Any:
@@ -163,7 +164,8 @@ def _parsed_models(texts: list[str]) -> "dict[str, Model]":
         try:
             models[name] = parse_model(expression)
         except ModelError as error:
-            raise ModelError(f"In model {name!r}: {error}" if match else str(error)) from error
+            message = f"In model {name!r}: {error}" if match else str(error)
+            raise ModelError(message + _SINGLE_QUOTES * text.startswith("'")) from error
     return models
 
 
