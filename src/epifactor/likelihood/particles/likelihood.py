@@ -11,6 +11,7 @@ from epifactor.arrays import Floats, Integers
 from epifactor.kernels.densities import Records
 from epifactor.kernels.particles import layout
 from epifactor.kernels.particles.estimate import estimate
+from epifactor.likelihood.augmented.pair_tables import size_obstacle
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Estimated, Values, as_rows, rows_in_turn
 from epifactor.likelihood.particles.corners import corner_cautions
@@ -76,6 +77,8 @@ class Particles(Estimated):
         is_spatial = any(route.reach.kind == "spatial" for route in form.routes)
         if is_spatial and outbreak.population > MOST_PLACES:
             return f"with these data, a spatial route takes at most {MOST_PLACES:,} people"
+        if outbreak.cases and (reason := size_obstacle(target)):  # it would be slower still
+            return reason
         if form.reporting is not None:
             highest = form.known(form.reporting)
             if highest is None:
