@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from matched_records import COUNTED, RECORDS, outbreak_of
-from tiny_outbreaks import assert_near
+from tiny_outbreaks import assert_near, fit
 
 import epifactor as ef
 from epifactor.likelihood.choice import candidates
@@ -209,3 +209,20 @@ def test_a_vast_early_force_does_not_swamp_the_weights(run):
     estimates = likelihood.log_estimates({"": np.ones(100)}, 32, run)
     # By Markov's inequality, an unbiased estimate is this high once in 500 million.
     assert estimates.max() < exact.log_likelihood({}, run)[0] + 20
+
+
+def test_a_radius_of_unknown_size_is_refused_past_its_limit():
+    places = np.random.default_rng(1).random((2, 3001))
+    table = {"removal": np.arange(3001) // 50, "x": places[0], "y": places[1]}
+    with pytest.raises(ef.EpifactorError, match="at most 3,000 cases"):
+        ef.compare(ef.read(table, population=3001), 'SIR(Within("x", "y"))', progress=False)
+
+
+def test_multipliers_too_small_to_hold_as_numbers_agree_with_the_sampler(run):
+    outbreak = ef.Outbreak([0, 2, 3, 3, 5], 20, resolution=1)
+    model = "SIR(MassAction(0.5) * Superspreading(0.01), Exp(0.3))"
+    found = fit(outbreak, model, method="tempering", precision=0.1)
+    assert not found.warnings
+    estimates = particles(outbreak, model).log_estimates({"": np.ones(200)}, 400, run)
+    ratios = np.exp(estimates - found.log_evidence)
+    assert_near(ratios.mean(), 1, ratios.std() / math.sqrt(200), found.error)

@@ -10,7 +10,7 @@ from numba import uint64  # an unsigned index spares the check for a negative on
 
 from epifactor.arrays import Floats
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.sampler.layout import INFECTION, MULTIPLIER, REMOVAL, START
+from epifactor.kernels.sampler.layout import INFECTION, LEAST_WEIGHT, MULTIPLIER, REMOVAL, START
 from epifactor.kernels.sampler.rates import clock
 from epifactor.kernels.sampler.workspace import Context
 
@@ -18,7 +18,7 @@ from epifactor.kernels.sampler.workspace import Context
 @inlined
 def response(table: Floats, count: int, load: float) -> float:
     """Where infectives differ, the table is 1 and `load` their summed weight; else `load` is 1."""
-    return table[uint64(count)] * (load if load > 1e-300 else 1e-300)
+    return table[uint64(count)] * (load if load > LEAST_WEIGHT else LEAST_WEIGHT)
 
 
 @routine
@@ -99,7 +99,7 @@ def compute_even_route(context: Context, number: int) -> float:
     return exposure
 
 
-@inlined
+@routine
 def _slide(context: Context, number: int, code: int, time: float) -> float:
     """Move one event to a new time, at a cost of the number of events that it passes.
 
@@ -128,7 +128,10 @@ def _slide(context: Context, number: int, code: int, time: float) -> float:
         load += sign * passed.added
         without = response(table, count, load)
         including = response(table, count + step, load + added)
-        timeline[uint64(place)] = passed
+        # Field by field, since the compiler would copy a whole record a byte at a time.
+        entry.place, entry.infected, entry.step = passed.place, passed.infected, passed.step
+        entry.time, entry.clock = passed.time, passed.clock
+        entry.lost, entry.added = passed.lost, passed.added
         entry.count, entry.load = passed.count - direction * step, passed.load - sign * added
         entry.susceptible = passed.susceptible + sign * lost
         places[uint64(passed.place)], touched[uint64(listed)] = place, case
@@ -144,7 +147,7 @@ def _slide(context: Context, number: int, code: int, time: float) -> float:
     return exposure - (now - last_clock) * effect
 
 
-@inlined
+@routine
 def _reweigh(context: Context, number: int, first: int, last: int, weight: float) -> float:
     """Change the weight that the event `first` adds and `last` takes away."""
     route, forces, status = (
@@ -161,7 +164,7 @@ def _reweigh(context: Context, number: int, first: int, last: int, weight: float
         exposure += (following.clock - entry.clock) * entry.susceptible * change
         case = following.infected
         forces.unit[number, case] = (
-            forces.gain[number, case] * max(entry.load, 1e-300) * (entry.count > 0)
+            forces.gain[number, case] * max(entry.load, LEAST_WEIGHT) * (entry.count > 0)
         )
         forces.touched[status.touched] = case
         status.touched += case < len(context.record.cases)

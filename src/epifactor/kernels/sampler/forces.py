@@ -24,7 +24,7 @@ def _take_times(context: Context, cases: range) -> None:
             times[row, case] = source[event, case]
 
 
-@routine
+@inlined
 def _set_clocks(context: Context, number: int, cases: range) -> None:
     route, rates, forces = context.model.routes[number], context.work.rates, context.work.forces
     times, clocks, gain = forces.times, forces.clocks[number], forces.gain[number]

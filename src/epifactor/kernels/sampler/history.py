@@ -9,6 +9,7 @@ from epifactor.kernels.sampler.layout import (
     AFTER,
     BEFORE,
     LARGEST_LOG_LENGTH,
+    LEAST_WEIGHT,
     MULTIPLIER,
     PINNED,
     SUPERSPREADING,
@@ -46,7 +47,7 @@ def _next_event(
     return event, low, high
 
 
-@routine
+@inlined
 def decode(record: Record, case: int, latent: Floats, nominal: Floats) -> float:
     """Fill in one case's three nominal times. Returns the log Jacobian."""
     events, anchor = record.events[case], record.cases[case].anchor
@@ -147,7 +148,7 @@ def place_case(context: Context, case: int, latent: Floats) -> None:
         entry = stages[SUPERSPREADING, case]
         entry.use, entry.log_length = SCORED, latent[known.multiplier]
         entry.length = length_of(entry.log_length)
-        times[MULTIPLIER, case] = entry.length
+        times[MULTIPLIER, case] = max(entry.length, LEAST_WEIGHT)
         placed.log_jacobian += entry.log_length
 
 

@@ -39,6 +39,7 @@ SCREEN = 7  # a block of cases, each given the move that is its `subject`
 BLOCK, WALK, CARRY, TRANSLATE, RESCALE = range(8, 13)
 
 LARGEST_LOG_LENGTH = 100.0
+LEAST_WEIGHT = 1e-100  # of an infective, so that a product or ratio of forces stays in range
 
 # `low` and `high` bound the nominal time, to which `offset` is added. `time`, and the `length`
 # of the stage that ends here, are NaN unless known.

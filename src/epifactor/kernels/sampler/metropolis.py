@@ -138,11 +138,12 @@ def try_move(
     few, is_small, chance = changed[1 : 1 + changed[0]], False, 0.0
     if gain > -math.inf:
         is_small = not is_whole and update_cases(context, proposal.latent, proposal.terms)
-        if is_small:
-            proposal.terms[layout.REFERENCE] += _reference_change(context, few)
-        else:
+        if not is_small:
             evaluate(context, proposal)
             status.is_loaded = 0
+        if is_drawn if status.omits_reference else is_small:
+            change = _reference_change(context, few)
+            proposal.terms[layout.REFERENCE] = current.terms[layout.REFERENCE] + change
         for term in range(TERMS):
             weight = weights[term] - (is_drawn and term == layout.REFERENCE)
             gain += weight * (proposal.terms[term] - current.terms[term])

@@ -8,7 +8,7 @@ from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.routes import COMPILED, LINEAR, set_factors, shape
 from epifactor.kernels.sampler.layout import DENSE
 from epifactor.kernels.sampler.workspace import Context, Rates
-from epifactor.kernels.schedule import integral, set_schedule
+from epifactor.kernels.schedule import faded_length, integral, set_schedule, stretch_after
 
 _LARGEST = math.exp(LARGEST_EXPONENT)
 
@@ -16,6 +16,9 @@ _LARGEST = math.exp(LARGEST_EXPONENT)
 @routine
 def clock(rates: Rates, number: int, time: float) -> float:
     """The integral of a route's schedule from time 0. Exposure grows in step with this clock."""
+    rate = rates.routes[number]
+    if 0 <= time <= rate.change:  # most times, so they are spared the search
+        return rate.factor * faded_length(rate.decay, time)
     area = integral(rates.schedules[number], min(time, 0.0), max(time, 0.0))
     return area if time > 0 else -area
 
@@ -40,6 +43,8 @@ def prepare_route(context: Context, number: int) -> None:
     if route.kind != LINEAR:
         _fill_table(route, rates, model.nodes, context.work.status[0])
     set_schedule(model.pieces[number], values, context.record.clock_zero, rates.schedules[number])
+    first = stretch_after(rates.schedules[number], 0.0)
+    rate.factor, rate.decay, rate.change = first.factor, first.decay, first.end
     susceptibility, infectiousness = rates.factors[0], rates.factors[1]
     set_factors(model.factors, values, number, susceptibility, infectiousness)
     rate.susceptible = 0.0

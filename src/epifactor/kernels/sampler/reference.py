@@ -152,13 +152,6 @@ def straighten(context: Context, position: Floats) -> None:
 @routine
 def log_reference(context: Context, state: State) -> float:
     reference, scored = context.reference, context.work.scored
-    straighten(context, state.position)
-    straight, squared = context.work.straight, 0.0
-    for axis in range(len(straight)):
-        score = axis_score(reference, straight, axis)
-        squared += score * score
-    degrees = reference.degrees
-    total = reference.constant - (degrees + len(straight)) / 2 * math.log(1 + squared / degrees)
     set_frames(reference, state)
     for stage in range(STAGES):
         now, seen = state.frames[stage], scored.frames[stage]
@@ -167,6 +160,15 @@ def log_reference(context: Context, state: State) -> float:
             for coordinate in range(len(state.latent)):
                 if reference.fits[coordinate].stage == stage:
                     scored.latent[coordinate] = math.nan
+    if context.work.status[0].omits_reference:
+        return 0.0
+    straighten(context, state.position)
+    straight, squared = context.work.straight, 0.0
+    for axis in range(len(straight)):
+        score = axis_score(reference, straight, axis)
+        squared += score * score
+    degrees = reference.degrees
+    total = reference.constant - (degrees + len(straight)) / 2 * math.log(1 + squared / degrees)
     return total + score_coordinates(context, state, range(len(state.latent)))
 
 

@@ -19,9 +19,19 @@ from epifactor.kernels.densities import prepare_density
 from epifactor.kernels.jit import inlined, kernel, routine
 from epifactor.kernels.pointers import by_address
 from epifactor.kernels.sampler.evaluation import evaluate
-from epifactor.kernels.sampler.layout import CLUSTER, SCREEN, TERMS, Chains, Moves, Sweep, Trace
+from epifactor.kernels.sampler.layout import (
+    BLOCK,
+    CLUSTER,
+    REFERENCE,
+    SCREEN,
+    TERMS,
+    Chains,
+    Moves,
+    Sweep,
+    Trace,
+)
 from epifactor.kernels.sampler.metropolis import copy, load_current, try_move
-from epifactor.kernels.sampler.reference import draw_reference
+from epifactor.kernels.sampler.reference import draw_reference, log_reference
 from epifactor.kernels.sampler.screening import screen_block
 from epifactor.kernels.sampler.workspace import Context
 
@@ -97,11 +107,16 @@ def run_sweeps(
     sweeps.
     """
     context, moves, rungs = by_address(fields), by_address(sweep.moves), len(sweep.weights)
-    current = context.work.current
+    current, status, rows = context.work.current, context.work.status[0], len(trace.terms)
     _begin(context)
+    has_blocks = False  # they are drawn from the reference, and scored by all of it
+    for number in range(len(moves.table)):
+        has_blocks |= SCREEN <= moves.table[number].kind <= BLOCK
     for done in range(sweeps):
+        # Later sweeps overwrite a row of the trace until its turn is over, which thins evenly.
+        is_kept = done + 1 == sweeps or (done + 1) * rows // sweeps > done * rows // sweeps
         for rung in range(rungs):
-            if stop[0] or context.work.status[0].faults:
+            if stop[0] or status.faults:
                 return
             state = chains.order[rung]
             if rung == 0 and sweep.draws_first_rung:
@@ -111,15 +126,18 @@ def run_sweeps(
                 copy(chains.positions[state], current.position)
                 copy(chains.latent[state], current.latent)
                 weights, log_steps = sweep.weights[rung], chains.log_steps[rung]
+                omits = status.omits_reference = weights[REFERENCE] == 0 and not has_blocks
                 for _ in range(sweep.last_rung_turns if rung == rungs - 1 else 1):
                     _apply_moves(context, moves, sweep.adapts, weights, log_steps, random)
+                status.omits_reference = False
+                if omits and (is_kept or rungs > 1):
+                    current.terms[REFERENCE] = log_reference(context, current)
             copy(current.position, chains.positions[state])
             copy(current.latent, chains.latent[state])
             copy(current.terms, chains.terms[state])
 
-        # Later sweeps overwrite a row until its turn is over, which thins evenly.
-        if len(trace.terms):
-            row = done * len(trace.terms) // sweeps
+        if rows:
+            row = done * rows // sweeps
             for rung in range(rungs):
                 copy(chains.terms[chains.order[rung]], trace.terms[row, rung])
             row = done * len(trace.positions) // sweeps

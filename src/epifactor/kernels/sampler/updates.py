@@ -12,11 +12,13 @@ from epifactor.kernels.sampler.layout import (
     MULTIPLIER,
     PRIOR,
     REMOVAL,
+    SUPERSPREADING,
     VIOLATIONS,
 )
 from epifactor.kernels.sampler.workspace import Context
 
 _HEAVIEST = 1e5  # a larger multiplier would wipe the others out of the running totals
+_STEEPEST = 20.0  # with multipliers, so large a change may be only rounding in those totals
 
 
 @routine
@@ -75,9 +77,11 @@ def update_cases(context: Context, latent: Floats, terms: Floats) -> bool:
         seat_index_cases(context)
         terms[PRIOR] += status.spare - spare
         terms[LEAD] += start - status.start
+    is_steep = False
     for entry in range(1, changed[0] + 1):
         _add_case(context, changed[entry], 1.0, terms)
         change, orphans = follow_case(context, changed[entry])
         terms[LIKELIHOOD] += change
         terms[VIOLATIONS] += orphans
-    return True
+        is_steep |= abs(change) > _STEEPEST
+    return not (is_steep and context.model.is_random[SUPERSPREADING])

@@ -13,14 +13,15 @@ IN, OUT = range(2)
 
 # `frontier` is the nominal time before which a case's move bears on the index cases, and `spare`
 # is the log density of their spare coordinates. `is_loaded` says that the workspace holds the
-# current state, as a move of a few cases needs.
+# current state, as a move of a few cases needs. While it `omits_reference`, that term is stale.
 STATUS = record_type(
-    "is_placed is_current is_loaded is_frozen faults touched violations",
+    "is_placed is_current is_loaded is_frozen omits_reference faults touched violations",
     "fault_at start end frontier log_jacobian spare",
 )
 PLACED = record_type("is_index violations", "entry log_jacobian")
 STAGE = record_type("use", "length log_length")
-RATE = record_type("", "beta susceptible exposure frozen_from frozen_step")
+# From time 0 until its first `change`, the schedule is `factor` x exp(-`decay` t).
+RATE = record_type("", "beta factor decay change susceptible exposure frozen_from frozen_step")
 # What an event takes from the susceptibles and adds to the infectives' number and summed weight,
 # and those three totals just after it. `infected` is its case, or one past the last.
 ENTRY = record_type("place infected step count", "time clock lost added susceptible load", np.int32)

@@ -110,7 +110,7 @@ def _history_moves(coordinates: Coordinates, packed: Packed, fit: Fit) -> Iterat
                 members = np.count_nonzero(np.diff(table.rates.indptr))
                 if 0 < table.rates.nnz <= _LARGEST_CLUSTERS * members:
                     yield _row(layout.CLUSTER, subject=number, share=0.3, size=spread)
-    for stage in stages * (cases > 1) * (1 + (100 <= cases < 1000)):
+    for stage in stages * _exchange_repeats(cases):
         yield _row(layout.EXCHANGE, subject=stage)
     if layout.SUPERSPREADING in coordinates.stage and cases > 1:
         yield from [_row(layout.SWAP)] * min(1 + cases // 8, 30)
@@ -119,6 +119,13 @@ def _history_moves(coordinates: Coordinates, packed: Packed, fit: Fit) -> Iterat
     elif _has_blocks(packed):
         for kind in (layout.REDRAW,) * 2 + (layout.REDRAW_ONE,) * (counts.max() > 1).item():
             yield _row(layout.SCREEN, subject=kind, share=0.5, size=0.25)
+
+
+def _exchange_repeats(cases: int) -> int:
+    if cases < 2:
+        return 0
+    # In a middling outbreak, a second try costs little beside a pass over the cases.
+    return 2 if 100 <= cases < 1000 else 1
 
 
 def _has_blocks(packed: Packed) -> bool:
