@@ -126,6 +126,36 @@ def test_unknown_times_are_integrated_over():
         assert_evidence(result, math.log(np.exp(each).mean()), 1e-3)
 
 
+def test_each_group_has_its_own_times_and_its_own_weekends():
+    """The two pens differ only in their dates, and the second's pause comes after it is over."""
+    days = {"a": ["01", "02", "04"], "b": ["05", "06", "08"]}
+    table = {"pen": list("aaabbb"), "removal": [f"2024-03-{d}" for d in days["a"] + days["b"]]}
+    pens = ef.read(table, group="pen", population=5)
+    pause = 'During(By("pen", {"a": "2024-03-02", "b": "2024-03-20"}), "2024-03-30", 0.5)'
+    alone = [ef.Outbreak([t, t + 1, t + 3], 5, resolution=1, origin=FRIDAY) for t in (0, 4)]
+    models = spread("Weekends(0.2) * During(1, 29, 0.5)"), spread("Weekends(0.2)")
+    expected = sum(by_engine("filter", *pair)[0] for pair in zip(alone, models, strict=True))
+    assert_evidence(fit(pens, spread(f"Weekends(0.2) * {pause}")), expected, 1e-3)
+    varying = spread(f"Weekends(Varying(0.2, 0.01)) * {pause}")
+    assert_evidence(fit(pens, varying), expected, 1e-3)
+
+
+def test_infectors_follow_the_schedule():
+    """The second case is infected on a Saturday: by the first at 0.2 / 2, or from outside."""
+    outbreak = ef.Outbreak([2.0, 4.0], 3, infection=[0.0, 1.5], origin=FRIDAY)
+    result = fit(outbreak, "SIR(MassAction(1) * Weekends(0.2) + Background(0.3), Exp(1))")
+    assert_near(result.route_shares["mass_action"].mean, 0.25, math.sqrt(0.25 * 0.75 / 400))
+
+
+@pytest.mark.parametrize("resolution", [None, 0.5])
+@pytest.mark.parametrize("modifier", ["Weekends(0)", "During(1, 2, 0)"])
+def test_an_infection_while_transmission_is_off_is_impossible(modifier, resolution):
+    outbreak = ef.Outbreak([2.0, 4.0], 3, infection=[0, 1.5], origin=FRIDAY, resolution=resolution)
+    found = compare(outbreak, {"off": spread(modifier), "on": spread("Weekends(0.1)")})
+    assert found["off"].probability == 0
+    assert "case 2 cannot have been infected" in found["off"].warnings[0]
+
+
 @pytest.mark.parametrize("route", ["MassAction(0.6)", 'Same("home", beta=0.005)'])
 def test_simulated_weekends_are_their_steps(route):
     people = {"id": range(120), "home": [1] * 120}

@@ -136,7 +136,8 @@ def _combine(operator: ast.operator, left: Any, right: Any, node: ast.expr) -> A
 def _call(word: str, node: ast.Call, folder: Path | None) -> Any:
     if word not in VOCABULARY:
         raise ModelError(f"Unknown word {word!r}. {suggest(word, VOCABULARY)}")
-    signature = inspect.signature(VOCABULARY[word])
+    arguments = inspect.signature(VOCABULARY[word]).parameters.values()
+    signature = inspect.Signature([each for each in arguments if not each.name.startswith("_")])
     named: dict[str, Any] = {}
     for keyword in node.keywords:
         if keyword.arg is None or keyword.arg not in signature.parameters:

@@ -10,7 +10,9 @@ from epifactor.likelihood.augmented.coordinates import Coordinates
 from epifactor.likelihood.augmented.packing import Packed
 from epifactor.likelihood.augmented.search import Channel, Search, infective_before
 from epifactor.likelihood.observation import ImpossibleData, Observation
-from epifactor.model.reach import product
+from epifactor.likelihood.target import Target
+from epifactor.model.reach import RouteForm, product
+from epifactor.model.schedule import Schedule
 
 __all__ = ["feasible_coordinates", "infective_before", "refuse_orphans"]
 
@@ -35,11 +37,32 @@ def _channels(packed: Packed) -> list[Channel]:
             for at, end, level, *_ in route.schedule
             if at is not None and end is None and level is not None and form.known(level) == 0
         ]
+        targets &= ~_is_shut_out(target, route, vector)
         pairs = packed.tables[number].rates if number in packed.tables else None
         deadline = min(stops, default=math.inf) - seen.clock_zero
         is_outside = route.reach.kind == "outside"
         channels.append(Channel(None if is_outside else sources, targets, pairs, deadline))
     return channels
+
+
+def _is_shut_out(target: Target, route: RouteForm, vector: Floats) -> Flags:
+    """Whether the route is known to be off for all the time in which each case was infected."""
+    form, seen = target.form, target.observation
+    is_off = np.zeros(seen.cases, bool)
+    if seen.is_exact and seen.infection is not None:
+        earliest = latest = seen.infection
+    elif "infection" in seen.windows:
+        earliest, latest = seen.windows["infection"]
+    else:
+        return is_off
+    for piece in route.schedule:
+        start, end, level = (None if slot is None else form.known(slot) for slot in piece[:3])
+        if start is None or end is None or level != 0:
+            continue
+        inside = latest, (earliest + latest) / 2, np.minimum(earliest + seen.tolerance, latest)
+        factors = Schedule([piece]).at(np.array(inside) + seen.clock_zero, seen.clock_zero, vector)
+        is_off |= ~factors.any(axis=0) & (latest - earliest <= end - start)
+    return is_off
 
 
 def feasible_coordinates(coordinates: Coordinates, packed: Packed) -> Floats:
