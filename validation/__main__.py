@@ -45,7 +45,7 @@ def largest() -> int:
 
 # Each says whether it passed, or gives None if `only` matched none of its cases.
 checks = {
-    "errors": lambda only: error_bars.check(seeds(8), only, options.quick),
+    "errors": lambda only: error_bars.check(seeds(16), only, options.quick),
     "calibration": lambda only: calibration.check(outbreaks(12), only),
     "filter": lambda only: filter_against_samplers.check(outbreaks(4, divided_by=30), only),
     "infectors": lambda only: infectors.check(outbreaks(90), only),
