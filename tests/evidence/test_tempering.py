@@ -73,6 +73,14 @@ def test_a_model_far_behind_claims_no_more_than_a_rough_error_from_a_ladder(monk
     assert leading.error < 0.05 and behind.error == 0.1 and not behind.warnings
 
 
+def test_periods_too_short_to_compute_with_are_warned_of():
+    """Tied times reward ever shorter periods, and a log-normal prior barely holds them back."""
+    tied = ef.Outbreak(np.zeros(30), 120)
+    options = {"method": "tempering", "precision": 0.3, "checks": False, "seed": 1, "workers": 1}
+    (result,) = ef.compare(tied, "SIR()", **options).models
+    assert any("too short to compute with" in warning for warning in result.warnings)
+
+
 def strays(excess_of_last, room_of_last=1.0, reference_of_last=0.0):
     """Which of four chains are restarted, when the last differs from the rest like this."""
     random, last = np.random.default_rng(0), np.arange(4)[:, None] == 3

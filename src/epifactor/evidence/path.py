@@ -121,7 +121,7 @@ class Path:
         is_large = self.sampler.target.outbreak.cases >= _LARGE
         while True:
             run.report("tempering, tuning the ladder")
-            sweeps = self.sampler.affordable(sweeps, self.chains, share=0.08)
+            sweeps = self.sampler.affordable(sweeps, self.chains, share=0.05)
             trace = later_part(self._trial(sweeps))
             differences = Differences.between(trace.terms, self.weights)
             shares = differences.shares(differences.best_constants())
@@ -155,7 +155,7 @@ class Path:
 
     def _settle(self, sweeps: int) -> Floats:
         """Burn in on the final ladder, and return the constants for its bridges."""
-        trace = self._trial(self.sampler.affordable(sweeps, self.chains, share=0.05))
+        trace = self._trial(self.sampler.affordable(sweeps, self.chains, share=0.03))
         log_steps = np.mean([replicate.chains.log_steps for replicate in self.replicates], axis=0)
         for replicate in self.replicates:
             replicate.chains.log_steps[:] = log_steps

@@ -71,6 +71,7 @@ def power_posterior(sampler: Sampler, ladder: Ladder) -> Evidence:
     warnings = [
         *diagnostics.precision_warnings(error, sampler.run.precision, "Raise the iterations."),
         *diagnostics.mixing_warnings(watched),
+        *sampler.rounding_warnings(target.space.values(positions)),
         *(f"In finding z0: {warning}" for warning in volume.warnings),
     ]
     if doubt:

@@ -26,7 +26,7 @@ class _Mixing(NamedTuple):
 
 
 # As a rule, for a loose precision, and for a rough run.
-_USUAL, _LESSER, _ROUGH = _Mixing(320, 200, 1.08), _Mixing(180, 150, 1.08), _Mixing(50, 40, 1.2)
+_USUAL, _LESSER, _ROUGH = _Mixing(320, 200, 1.08), _Mixing(150, 150, 1.08), _Mixing(40, 40, 1.2)
 _LOOSE, _UNSEEN_IF_LOOSE = 0.2, 0.15  # a precision, or any that a model far behind is allowed
 _FEWEST_SWEEPS, _FEWEST_PILOT_SWEEPS = 40, 16
 _FORESIGHT = 6  # a pilot can size a run of up to this many times its own length
@@ -105,7 +105,10 @@ def tempering(sampler: Sampler) -> Evidence:
     found = log_normaliser(sampler, sampler.posterior, sampler.run.precision)
     start = sampler.target.log_constant
     replicates = tuple(estimate + start for estimate in found.replicates)
-    return replace(found, log_evidence=found.log_evidence + start, replicates=replicates)
+    warnings = found.warnings + sampler.rounding_warnings(found.draws)
+    return replace(
+        found, log_evidence=found.log_evidence + start, replicates=replicates, warnings=warnings
+    )
 
 
 def log_normaliser(sampler: Sampler, weights: Floats, precision: float) -> Evidence:

@@ -3,7 +3,7 @@
 import copy
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from epifactor.arrays import Floats, Integers
 from epifactor.errors import ModelError
 from epifactor.kernels.routes import EVERYONE
 from epifactor.kernels.sampler import layout
+from epifactor.kernels.sampler.history import SHORTEST
 from epifactor.kernels.sampler.layout import Chains, Moves, Reference, Sweep, Trace
 from epifactor.kernels.sampler.sweeps import evaluate_states, run_sweeps
 from epifactor.kernels.sampler.workspace import Context, Workspace
@@ -24,11 +25,13 @@ from epifactor.likelihood.augmented.packing import Packed
 from epifactor.likelihood.augmented.schedule import schedule
 from epifactor.likelihood.augmented.workspaces import new_workspace
 from epifactor.likelihood.target import Target
+from epifactor.model.form import Law
 from epifactor.record.history import History
 from epifactor.runtime import Run
 
 _FIRST_LOG_STEP = math.log(2.0)
 _FEWEST_SWEEPS = 6
+_ROOM_ABOVE_SHORTEST, _NEGLIGIBLE = 1000, 0.002  # a factor, and a share of the draws
 _SLICE_SECONDS = 0.2  # of work between two looks at the clock
 
 Kept = tuple[int, int, bool]  # how many rows of terms and of states, and whether with histories
@@ -232,8 +235,19 @@ class Sampler:
 
     @property
     def has_prepared_enough(self) -> bool:
-        """Warming up and tuning must leave most of the time for measuring."""
-        return self.work_done > self.run.time_limit / 4 or self.is_out_of_time
+        """Warming up and tuning must leave time for measuring, even on one busy core."""
+        return self.work_done > self.run.time_limit / 7 or self.is_out_of_time
+
+    def rounding_warnings(self, values: Mapping[str, Floats]) -> tuple[str, ...]:
+        """A posterior must keep clear of the shortest length that the sampler can hold."""
+        least = _ROOM_ABOVE_SHORTEST * SHORTEST * self.target.observation.span
+        laws = [law for law in self.coordinates.laws if isinstance(law, Law)]
+        if all(np.mean(law.mean(values) < least) < _NEGLIGIBLE for law in laws):
+            return ()
+        return (
+            "The posterior reaches periods too short to compute with, so the evidence cannot be "
+            "trusted. Tied times can do that: if they are rounded, give --resolution.",
+        )
 
     def each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         return self.run.workers.map(function, items)

@@ -68,7 +68,7 @@ def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replica
     sampler.advance(replicates, fit.reference, new_sweep(rung_weights(reference=1), untangling), 8)
     settle = new_sweep(weights, of_kinds(moves, layout.WALK), adapts=True)
     sampler.advance(replicates, fit.reference, settle, 4)
-    sampler.advance(replicates, fit.reference, settle, sampler.affordable(36, count, share=0.05))
+    sampler.advance(replicates, fit.reference, settle, sampler.affordable(36, count, share=0.03))
 
     sweeps, rounds_together = 24 if sampler.sweep_seconds < 1e-3 else 18, 0
     if not sampler.run.is_rough:  # a reference fitted to too few draws holds the chains back
@@ -76,7 +76,7 @@ def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replica
     for round_number in range(_MOST_ROUNDS):
         sampler.run.report("warming up")
         sweep = new_sweep(weights, sampler.moves(fit, weights), adapts=True)
-        sweeps = sampler.affordable(sweeps, count, share=0.08)
+        sweeps = sampler.affordable(sweeps, count, share=0.04)
         kept = kept_for_fitting(sampler, count, sweeps)
         trace = later_part(sampler.advance(replicates, fit.reference, sweep, sweeps, kept))
         excess = log_excess(trace.terms[:, :, 0], weights)
