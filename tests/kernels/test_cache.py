@@ -6,12 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 from llvmlite import binding
 from numba.core.caching import IndexDataCacheFile
 
 from epifactor.kernels import cache, linking
-from epifactor.kernels.jit import kernel
+from epifactor.kernels.jit import kernel, routine
 
 
 def twice(x):
@@ -103,6 +104,10 @@ def test_kernels_run_when_numbas_internals_have_changed(home, tmp_path):
     subprocess.run([sys.executable, script], check=True)
 
 
-def test_an_untried_numba_links_in_the_ordinary_way(monkeypatch):
-    monkeypatch.setattr(linking, "_NEWEST_TRIED", (0, 1))
-    assert linking.linking_options() == {}
+@pytest.mark.parametrize("is_tried", [True, False])
+def test_an_untried_numba_compiles_in_the_ordinary_way(monkeypatch, is_tried):
+    monkeypatch.setattr(linking, "_NEWEST_TRIED", (99, 0) if is_tried else (0, 1))
+    assert bool(linking.linking_options()) == is_tried
+    double = routine(twice)
+    assert numba.njit(lambda: double(1) + double(2))() == 6
+    assert not is_tried or len(double.signatures) == 1

@@ -6,6 +6,7 @@ fresh interpreters that never import the caller's script. Whatever they leave un
 reason, is compiled when it is first needed.
 """
 
+import gc
 import os
 import subprocess
 import sys
@@ -122,10 +123,16 @@ def _start(names: list[str]) -> "subprocess.Popen[bytes]":
 
 
 def rehearse(names: Iterable[str]) -> None:
-    with Workers(1) as workers:
-        for name in names:
-            with suppress(Exception):  # the real run will meet the same trouble, and report it
-                _rehearse(name, Run(np.random.SeedSequence(0), workers))
+    was_collecting = gc.isenabled()
+    gc.disable()  # Numba makes millions of objects, and searching them for garbage is slow
+    try:
+        with Workers(1) as workers:
+            for name in names:
+                with suppress(Exception):  # the real run will meet the same trouble, and report it
+                    _rehearse(name, Run(np.random.SeedSequence(0), workers))
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _rehearse(name: str, run: Run) -> None:

@@ -27,6 +27,8 @@ def linking_options() -> dict[str, Any]:
 
 def ignore_literals(routine: Any) -> None:
     """Numba would compile a routine afresh for each constant that some caller passes to it."""
+    if numba.version_info.short > _NEWEST_TRIED:
+        return
     with suppress(AttributeError):
         template, plain = routine.get_call_template, numba.types.unliteral
         routine.get_call_template = lambda types, named: template(tuple(map(plain, types)), named)

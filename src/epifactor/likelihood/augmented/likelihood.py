@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from epifactor.kernels.sampler.sweeps import evaluate_states, run_sweeps
+from epifactor.kernels.sampler.sweeps import run_sweeps
 from epifactor.likelihood.augmented.coordinates import has_coordinates
 from epifactor.likelihood.augmented.fitting import stage_parameters
 from epifactor.likelihood.augmented.pair_tables import size_obstacle
@@ -40,7 +40,7 @@ def record_obstacle(target: Target) -> str | None:
 class LatentTimes(Augmented):
     """Data augmentation, as in section 3.1 of the paper, for any record of windows."""
 
-    kernels = run_sweeps, evaluate_states
+    kernels = (run_sweeps,)
 
     @classmethod
     def obstacle(cls, target: Target) -> str | None:

@@ -32,6 +32,9 @@ from epifactor.runtime import Run
 _FIRST_LOG_STEP = math.log(2.0)
 _FEWEST_SWEEPS = 6
 _ROOM_ABOVE_SHORTEST, _NEGLIGIBLE = 1000, 0.002  # a factor, and a share of the draws
+_NO_MOVES = Moves(np.zeros(0, layout.MOVE), np.zeros((0, 0)), np.zeros(0), held=-1)
+_NO_TRACE = Trace(np.zeros((0, 0, 0)), np.zeros((0, 0)), np.zeros((0, 0)))
+_UNUSED, _NEVER = np.random.default_rng(0), np.zeros(1, np.int64)  # to swap rungs, and to stop
 _SLICE_SECONDS = 0.2  # of work between two looks at the clock
 
 Kept = tuple[int, int, bool]  # how many rows of terms and of states, and whether with histories
@@ -257,7 +260,12 @@ class Sampler:
     ) -> Floats:
         """Evaluate states in the calling thread, whose workspace is left holding the last."""
         chains = new_chains(positions, latent)
-        self._call(evaluate_states, reference or self._plain_reference, chains)
+        reference = reference or self._plain_reference
+        if len(self.feasible):  # it is sampled too, so a sweep with no moves saves compiling
+            sweep = new_sweep(np.ones(chains.terms.shape), _NO_MOVES)
+            self._call(run_sweeps, reference, sweep, chains, _NO_TRACE, 1, _UNUSED, _NEVER)
+        else:
+            self._call(evaluate_states, reference, chains)
         return chains.terms
 
     def history(self, position: Floats, latent: Floats) -> History:
