@@ -23,7 +23,8 @@ from epifactor.kernels.jit import inlined, routine
 
 OUTSIDE, EVERYONE, PAIRS = range(3)
 LINEAR, POWER, EXPONENTIAL, INVERSE_POWER, COMPILED = range(5)  # kinds of shape
-ROUTE_FIELDS = f"{FUNCTION} reach is_superspread"  # what every engine's record of a route has
+# Every engine's record of a route ends with these. Numba warns if one record begins with another.
+ROUTE_FIELDS = f"{FUNCTION} reach is_superspread"
 
 
 class Factors(NamedTuple):

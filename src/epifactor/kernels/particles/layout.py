@@ -57,7 +57,7 @@ CASE = _record(
     ("earliest", np.float64, (2, 3)),
     ("latest", np.float64, (2, 3)),
 )
-ROUTE = _record(f"{ROUTE_FIELDS} rate", "")
+ROUTE = _record(f"rate {ROUTE_FIELDS}", "")
 NEIGHBOURS = _record("first count offset", "")  # into `targets`, and into the pairs' values
 
 # `tail` sums weight x tilt from a member on; `begins` and `ends` are its infectiousness, in cells.

@@ -52,8 +52,8 @@ CASE = record_type(
     "index_low index_high ordinary_low ordinary_high",
 )
 ROUTE = record_type(
-    f"{ROUTE_FIELDS} strength scaling timed weighted row table_start table_end "
-    "escapes_start escapes_end rates_start rates_end nodes_start",
+    "strength scaling timed weighted row table_start table_end "
+    f"escapes_start escapes_end rates_start rates_end nodes_start {ROUTE_FIELDS}",
     "size",
 )
 ESCAPE = record_type("case node category", "weight")
