@@ -97,6 +97,7 @@ class Problem:
             start=first.start,
             index=index,
             group="pen" if len(self.groups) > 1 else None,
+            known_at=None if self.groups[0].until is None else self.groups[0].kinds[0],
         )
 
     def fitted(self, method="auto", **settings):

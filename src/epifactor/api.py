@@ -136,7 +136,7 @@ def compare(
         dic: Also compute DIC6.
         checks: Also work out the sensitivity to the priors, the fit checks and the inferred
             number infective.
-        time_limit: Seconds for each model. One that then falls short of `precision` says so.
+        time_limit: Seconds for each model with its checks. One that then falls short says so.
         ladder: The settings of "power-posterior", as an `ef.Ladder`.
         workers: How many cores to use. By default, all.
         out: A folder for the report and for everything that `ef.load` needs. If the run is

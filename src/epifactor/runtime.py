@@ -3,8 +3,9 @@
 import math
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -14,6 +15,8 @@ from numba.core import event
 from epifactor.arrays import Floats, Integers
 
 FAR_BEHIND = 20.0
+USUAL_PRECISION = 0.05
+_GRACE_SHARE, _GRACE_SECONDS = 0.05, 0.6  # past a time limit, before work is interrupted
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -47,6 +50,10 @@ def working_time() -> float:
     return time.monotonic() - (_COMPILING.duration if _COMPILING.done else 0.0)
 
 
+class OutOfTime(Exception):
+    """Work was interrupted at the time limit, and what it had done is lost."""
+
+
 class Workers:
     """Threads for the kernels, which release the interpreter and watch `stop`.
 
@@ -56,16 +63,24 @@ class Workers:
     def __init__(self, count: int | None = None) -> None:
         self.count = count or available_cores()
         self.stop: Integers = np.zeros(1, dtype=np.int64)
+        self.deadline = math.inf  # on the clock of `working_time`
         self._pool = ThreadPoolExecutor(self.count, thread_name_prefix="epifactor")
 
     def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        if working_time() > self.deadline:
+            raise OutOfTime
         try:
             futures = [self._pool.submit(function, item) for item in items]
             pending = set(futures)
             while pending:
-                done, pending = wait(pending, timeout=0.25, return_when=FIRST_EXCEPTION)
+                done, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
                 for future in done:
                     future.result()
+                if pending and working_time() > self.deadline and not is_compiling():
+                    self.stop[0] = 1
+                    wait(pending)
+                    self.stop[0] = 0
+                    raise OutOfTime
         except KeyboardInterrupt:
             self.close()
             raise
@@ -98,7 +113,7 @@ class Run:
 
     seeds: np.random.SeedSequence
     workers: Workers
-    precision: float = 0.05
+    precision: float = USUAL_PRECISION
     time_limit: float = 300.0
     report: Callable[[str], None] = lambda status: None
     is_rough: bool = False  # only a rough evidence is wanted, and no posterior
@@ -116,6 +131,20 @@ class Run:
     def afresh(self) -> "Run":
         """The same run with its clock started again."""
         return replace(self, began=working_time())
+
+    def share(self, share: float) -> "Run":
+        """The same run, with this much of its time limit."""
+        return replace(self, time_limit=share * self.time_limit)
+
+    @contextmanager
+    def interrupted(self, is_allowed: bool = True) -> Iterator[None]:
+        """Within this, the workers raise `OutOfTime` once the time limit is well past."""
+        before, limit = self.workers.deadline, (1 + _GRACE_SHARE) * self.time_limit + _GRACE_SECONDS
+        self.workers.deadline = self.began + limit if is_allowed else math.inf
+        try:
+            yield
+        finally:
+            self.workers.deadline = before
 
     @property
     def elapsed(self) -> float:

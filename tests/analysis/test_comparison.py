@@ -138,7 +138,7 @@ def test_a_model_that_does_not_suit_the_data(records, model, message):
     ("settings", "message"),
     [
         ({"method": "tempring"}, "Did you mean 'tempering'"),
-        ({"method": "exact", "models": "SIR(period=Gamma(2))"}, "no exact method"),
+        ({"method": "exact", "models": "SIR(period=Weibull(2))"}, "no exact method"),
         ({"precision": 0}, "precision must be"),
         ({"start_rate": math.nan}, "start_rate must be"),
         ({"seed": -1}, "seed must be"),
@@ -180,7 +180,7 @@ def test_bad_outbreaks(arguments, message):
 
 def test_too_many_cases_are_refused_at_once():
     with pytest.raises(ef.EpifactorError, match="at most"):
-        fit(Records(list(range(30_000)), 50_000), "SIR(period=Gamma(2))")
+        fit(Records(list(range(30_000)), 50_000), "SIR(period=Weibull(2))")
 
 
 def test_drop_one():

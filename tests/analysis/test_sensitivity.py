@@ -98,3 +98,11 @@ def test_a_prior_that_outweighs_the_data():
         result = fit(records, model.format("Gamma(20, 10)"), checks=True, seed=seed)
         change = change_of(result, "period.rate", 10)
         assert_near(change.log_evidence, answer.log_evidence, change.error, answer.error, loosest=1)
+
+
+def test_a_wider_prior_that_reaches_rates_which_infect_everyone_at_once():
+    outbreak = ef.Outbreak([0, 0, 1, 1, 1, 2, 3, 5], 8, resolution=1)
+    model = "SIR(MassAction(Exp({})), Exp(rate=Exp(1)))"
+    change = change_of(fit(outbreak, model.format(0.02), checks=True), "beta", 10)
+    direct = fit(outbreak, model.format(0.002))
+    assert_near(change.log_evidence, direct.log_evidence, change.error, direct.error, loosest=1)

@@ -56,7 +56,8 @@ OTHER_VALUES = [
 @pytest.mark.parametrize(("model", "start_rate"), ABAKALIKI_VALUES)
 def test_abakaliki(model, start_rate, column):
     result = fit(ABAKALIKI, model, start_rate=start_rate, prior=ef.Exp((1, 0.01)[column]))
-    assert result.method == ("tempering" if "Gamma" in model else "exact")
+    is_sampled = "Gamma" in model and "Gamma(2)" not in model
+    assert result.method == ("tempering" if is_sampled else "exact")
     assert result.error <= (0.05 if "Gamma" in model else 0.01)
     assert_evidence(result, **ABAKALIKI_VALUES[model, start_rate][column])
 

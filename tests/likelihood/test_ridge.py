@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import epifactor as ef
-from epifactor.likelihood.choice import candidates
 from epifactor.likelihood.ridge import straightest_space
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
@@ -49,18 +48,3 @@ def test_positions_are_r0_and_the_sum_and_ratio_of_the_means_and_keep_volume(mod
 def test_other_models_keep_plain_positions(model):
     target = target_of(model)
     assert straightest_space(target) is target.space
-
-
-@pytest.mark.parametrize(
-    ("cases", "model", "expected"),
-    [
-        (10, "SEIR(latent=Gamma(5))", "LatentTimes"),
-        (60, "SEIR(latent=Weibull(2))", "Particles"),
-        (60, "SEIR()", "ForwardFilter"),
-        (600, "SEIR()", "Particles"),
-        (600, "SEIR(latent=2)", "LatentTimes"),
-    ],
-)
-def test_particles_take_over_from_the_sampler_as_cases_mount(cases, model, expected):
-    outbreak = ef.Outbreak(np.arange(cases) / 5, 2 * cases)
-    assert candidates(target_of(model, outbreak))[0].__name__ == expected

@@ -11,6 +11,7 @@ from reference import Rounded, count_matches
 from tiny_outbreaks import assert_evidence, assert_near, compare, fit
 
 import epifactor as ef
+from epifactor.likelihood.counts.likelihood import Counts
 from epifactor.likelihood.markov.filtering import ForwardFilter
 from epifactor.likelihood.particles.likelihood import Particles
 from epifactor.likelihood.target import Target
@@ -42,11 +43,12 @@ def by_engine(engine, outbreak, model):
         run = Run(np.random.SeedSequence(1), workers)
         if engine == "filter":
             return ForwardFilter(target).log_likelihood({}, run)[0], 1e-4
-        ratios = np.exp(Particles(target).log_estimates({"": np.ones(400)}, 40, run))
+        kind = Counts if engine == "counts" else Particles
+        ratios = np.exp(kind(target).log_estimates({"": np.ones(400)}, 40, run))
     return math.log(ratios.mean()), ratios.std() / ratios.mean() / 20
 
 
-ENGINES = pytest.mark.parametrize("engine", ["filter", "sampler", "particles"])
+ENGINES = pytest.mark.parametrize("engine", ["filter", "sampler", "particles", "counts"])
 
 
 @ENGINES

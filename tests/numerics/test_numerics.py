@@ -54,9 +54,9 @@ def test_a_fitted_mixture_draws_from_its_own_density():
     random = np.random.default_rng(1)
     positions = random.standard_normal((2000, 2)) ** [1, 3]
     positions[:, 1] += np.exp(positions[:, 0]) / 3
-    draws, log_densities = Mixture.fitted(positions, np.zeros(2000), np.array([True, False])).draw(
-        random, 40_000
-    )
+    mixture = Mixture.fitted(positions, np.zeros(2000))
+    draws = mixture.draw(random, 40_000)
+    log_densities = mixture.log_density(draws)
     weights = np.exp(stats.norm.logpdf(draws).sum(axis=1) - log_densities)
     assert abs(weights.mean() - 1) < 4 * weights.std() / math.sqrt(len(weights)) < 0.05
 

@@ -95,7 +95,7 @@ def test_a_kernel_that_is_not_a_rate_is_named():
 @pytest.mark.parametrize(
     ("model", "options", "words"),
     [
-        ("SIR()", {}, "beta is not set"),
+        ("SIR()", {}, "period.rate is not set"),
         ("SIR(MassAction(beta=1), Observed(), 1)", {}, "cannot generate"),
         (HOUSEHOLDS, {}, "needs a row for each"),
         (PLAIN, {"population": None}, "Give the population"),

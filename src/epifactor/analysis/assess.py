@@ -7,7 +7,7 @@ from functools import partial
 from epifactor.analysis.derived import derived_draws, group_results
 from epifactor.analysis.final_sizes.fit import check_sizes
 from epifactor.analysis.final_sizes.risks import risks
-from epifactor.analysis.fit_check import check_fit
+from epifactor.analysis.fit_check import check_fit, not_checked
 from epifactor.analysis.infectors import who_infected_whom
 from epifactor.analysis.links import Later, Transmission
 from epifactor.analysis.outlook import look_ahead
@@ -18,6 +18,7 @@ from epifactor.analysis.settings import Settings
 from epifactor.analysis.stretches import stretches
 from epifactor.analysis.superspreading import shares
 from epifactor.analysis.unfinished import ends_late
+from epifactor.errors import ModelError
 from epifactor.evidence.deviance import dic6
 from epifactor.evidence.estimate import Estimation
 from epifactor.evidence.records import Evidence
@@ -25,12 +26,18 @@ from epifactor.likelihood.history import Histories
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
 from epifactor.model.models import Model
-from epifactor.runtime import Run, Workers
+from epifactor.runtime import OutOfTime, Run, Workers
 
 _HISTORIES = 400
 _HISTORIES_IF_UNFINISHED = 2000  # the outlook is an average over them
 _MOST_CASE_DRAWS = 400_000
-_LEAST_HISTORIES = 48
+_LEAST_HISTORIES, _MOST_CASES_FOR_THOSE = 48, 1_500_000
+# One clock covers a model's work. These are shares of the time limit.
+_FIT_ENDS, _HISTORIES_END, _PRIORS_END = 0.85, 1.0, 1.05
+_NO_TIME = (
+    "The time limit left no time to draw histories, on which any forecast and the infectors rest "
+    "too. Raise it."
+)
 
 
 def assess(name: str, model: Model, target: Target, settings: Settings, run: Run) -> ModelResult:
@@ -40,7 +47,7 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
         replace(run, seeds=s) for s in run.seeds.spawn(4)
     )
     try:
-        estimation = Estimation(target.fitted, for_evidence)
+        estimation = Estimation(target.fitted, for_evidence.share(_FIT_ENDS))
         evidence = estimation.evidence(settings.method, settings.ladder)
     except ImpossibleData as reason:
         return replace(result, warnings=(f"This model cannot produce the data: {reason}",))
@@ -56,17 +63,21 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
             result = replace(result, fit=fit, final_sizes=counts)
     elif is_checked or _needs_histories(target):
         run.report("drawing histories")
-        histories = _draw_histories(estimation, evidence, for_histories.afresh())
-        outlook, restart = look_ahead(model, histories, for_histories.generator())
-        result = replace(result, outlook=outlook, restart=restart)
-        result = _with_histories(result, histories, is_checked, for_histories)
+        try:
+            histories = _draw_histories(estimation, evidence, for_histories.share(_HISTORIES_END))
+        except OutOfTime:
+            result = replace(result, fit=not_checked(ModelError(_NO_TIME)))
+        else:
+            outlook, restart = look_ahead(model, histories, for_histories.generator())
+            result = replace(result, outlook=outlook, restart=restart)
+            result = _with_histories(result, histories, is_checked, for_histories)
     else:
         find = partial(_transmission, estimation, evidence, for_histories)
         result = replace(result, _later=Later(find))
-    if target.outbreak.grouping:
+    if target.outbreak.grouping and (histories or not target.groups[0].bound.effects):
         result = replace(result, groups=group_results(target, evidence.draws, histories))
     if settings.checks:
-        changes = prior_changes(target.fitted, evidence, for_priors.afresh())
+        changes = prior_changes(estimation, evidence, for_priors.share(_PRIORS_END))
         conflicts = prior_conflicts(target, evidence, changes)
         result = replace(result, prior_changes=changes, prior_conflicts=conflicts)
     return replace(result, seconds=run.elapsed)
@@ -111,7 +122,8 @@ def _draw_histories(estimation: Estimation, evidence: Evidence, run: Run) -> tup
     # A group costs about as much as twenty cases, however small it is.
     affordable = _MOST_CASE_DRAWS // (target.outbreak.cases + 20 * len(target.groups))
     wanted = _HISTORIES_IF_UNFINISHED if is_unfinished else _HISTORIES
-    count = max(min(wanted, affordable), _LEAST_HISTORIES)
+    least = min(_LEAST_HISTORIES, math.ceil(_MOST_CASES_FOR_THOSE / target.outbreak.cases))
+    count = max(min(wanted, affordable), least, 4)
     size = next((rows.size for rows in evidence.draws.values()), 1)
     chosen = run.generator().permutation(size)[:count]
     values = {name: rows.ravel()[chosen] for name, rows in evidence.draws.items()}
@@ -121,7 +133,7 @@ def _draw_histories(estimation: Estimation, evidence: Evidence, run: Run) -> tup
 def _transmission(estimation: Estimation, evidence: Evidence, run: Run) -> Transmission | None:
     """What the checks would have found, once the comparison has ended and its threads with it."""
     with Workers(run.workers.count) as workers:
-        run = replace(run.afresh(), workers=workers, report=lambda status: None)
+        run = replace(run, time_limit=math.inf, workers=workers, report=lambda status: None)
         histories = _draw_histories(estimation, evidence, run)
         return who_infected_whom(histories, run.generator()).transmission
 

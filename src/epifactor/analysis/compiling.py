@@ -24,9 +24,9 @@ from epifactor.analysis.settings import Settings
 from epifactor.kernels.attribution.shares import share_out
 from epifactor.kernels.cache import is_writable, sources_of
 from epifactor.kernels.simulation.spread import spread
-from epifactor.likelihood.choice import LIKELIHOODS, candidates
+from epifactor.likelihood.choice import LIKELIHOODS, engines
 from epifactor.likelihood.closed_form import ClosedForm
-from epifactor.likelihood.interface import Augmented, Estimated, Evaluated, Likelihood
+from epifactor.likelihood.interface import Evaluated, Likelihood
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
@@ -70,13 +70,13 @@ def compile_ahead(
 
 def _likely_engines(targets: Iterable[Target], settings: Settings) -> list[type[Likelihood]]:
     """The first choice for each model or, with groups, for its largest."""
-    kinds = {"auto": (Likelihood,), "exact": (Evaluated,)}.get(settings.method)
     found = []
     for target in targets:
         if target.outbreak.sizes is None:
             with suppress(ImpossibleData):
                 largest = max(target.fitted.groups, key=lambda group: group.outbreak.cases)
-                found += candidates(largest, kinds or (Augmented, Estimated))[:1]
+                best = engines(largest, settings.method, settings.precision)[:1]
+                found += [engine.kind for engine in best]
     return found
 
 

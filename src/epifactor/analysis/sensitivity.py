@@ -4,47 +4,63 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import logsumexp
 
 from epifactor.analysis.results import ModelResult, PriorChange, Scenario
-from epifactor.arrays import Floats, Integers
+from epifactor.arrays import Floats
 from epifactor.errors import ModelError
 from epifactor.evidence.estimate import Estimation
+from epifactor.evidence.other_priors import OtherPrior, under_other_priors
 from epifactor.evidence.records import Evidence, Ladder
+from epifactor.likelihood.choice import for_wide_priors
+from epifactor.likelihood.interface import Scored
 from epifactor.likelihood.target import Target
 from epifactor.model.part import Prior, without_level
 from epifactor.numerics.quadrature import weighted_total
-from epifactor.numerics.weights import effective_count, flattening, log_mean, resample
-from epifactor.runtime import Run
+from epifactor.numerics.weights import effective_count, log_mean
+from epifactor.runtime import Run, working_time
 
 FACTORS = (0.1, 10.0)
 RERUN_PRECISION = 0.3  # enough to tell whether a conclusion changes
 _LEAST_EFFECTIVE = 100.0
 _RERUN_SHARE = 0.1  # of the time limit, for any one rerun
-_UNSEEN = 0.15
 _LATTICE_ERROR = 0.05
 _MOST_WIDENING_SPREAD = 0.3  # of the log weights
 _CONFLICT_TAIL = 0.005
 _CONFLICT_GAIN = 3.0
 
+_Key = tuple[Any, ...]  # a change's factor, and the names of the priors that it changes
+_Found = tuple[float, float] | None  # a log evidence and its error
 
-def prior_changes(target: Target, evidence: Evidence, run: Run) -> tuple[PriorChange, ...]:
-    """Reweight where that is reliable, and rerun within the run's time limit where it is not."""
-    changes: dict[tuple[object, ...], PriorChange] = {}
-    every = []
-    for name, factor, priors in _variations(target):
-        key = factor, *priors  # with one slot, its change is that of every parameter
-        if key not in changes:
-            found, method = _reweighted(target, evidence, priors, factor > 1), "reweighted"
-            if found is None:
-                run.report(f"prior of {name or 'every parameter'} × {factor:g}")
-                found, method = _rerun(target, evidence, priors, run), "rerun"
-            value, error = found or (None, None)
-            changes[key] = PriorChange(name, factor, value, error, method if found else "skipped")
-        every.append(replace(changes[key], parameter=name))
-    return tuple(every)
+
+def prior_changes(estimation: Estimation, evidence: Evidence, run: Run) -> tuple[PriorChange, ...]:
+    """Reweight where that is reliable. Failing that, one wider sample serves all that are left, or
+    if the likelihood cannot be sampled so, each is run again."""
+    target, likelihood = estimation.target, estimation.likelihood
+    variations = list(_variations(target))
+    # With one slot, its change is that of every parameter.
+    distinct: dict[_Key, dict[str, Prior]] = {
+        (factor, *priors): priors for _, factor, priors in variations
+    }
+    found = {key: _reweighted(target, evidence, own, key[0] > 1) for key, own in distinct.items()}
+    methods = {key: "rerun" if each is None else "reweighted" for key, each in found.items()}
+    if isinstance(likelihood, Scored) and evidence.error > 0:
+        found |= _covered(
+            likelihood, evidence, {k: distinct[k] for k in found if not found[k]}, run
+        )
+    changes = []
+    for name, factor, priors in variations:
+        key = factor, *priors
+        if found[key] is None and methods[key] == "rerun":
+            run.report(f"prior of {name or 'every parameter'} × {factor:g}")
+            found[key] = _rerun(target, priors, run)
+            methods[key] = "rerun" if found[key] else "skipped"
+        value, error = found[key] or (None, None)
+        changes.append(PriorChange(name, factor, value, error, methods[key]))
+    return tuple(changes)
 
 
 def _variations(target: Target) -> Iterator[tuple[str | None, float, dict[str, Prior]]]:
@@ -70,17 +86,43 @@ def _log_ratio(target: Target, priors: Mapping[str, Prior], values: Mapping[str,
     return np.nan_to_num(np.sum(ratios, axis=0), nan=-np.inf, neginf=-np.inf)
 
 
+def _covered(
+    likelihood: Scored, evidence: Evidence, changes: Mapping[_Key, Mapping[str, Prior]], run: Run
+) -> dict[_Key, _Found]:
+    """The changes that share a sample are those that allow the same values of the parameters."""
+    target = likelihood.target
+    found: dict[_Key, _Found] = {}
+    alike: dict[tuple[tuple[str, Prior], ...], list[_Key]] = {}
+    for key, priors in changes.items():
+        alike.setdefault(tuple(_wider_supports(target, priors).items()), []).append(key)
+    for wider, keys in alike.items():
+        changed = replace(target, bound=target.bound.with_priors(dict(wider))) if wider else target
+        best, own, start = for_wide_priors(changed), likelihood, evidence
+        if not issubclass(best.kind, Scored) or (wider and not likelihood.is_smooth):
+            continue  # new ground may hold other modes, which only a new run would find
+        if wider or best.kind is not type(likelihood):
+            own, start = cast(Scored, best.build()), replace(evidence, sample=None)
+        others = [OtherPrior(partial(_log_ratio, own.target, changes[k]), k[0] > 1) for k in keys]
+        with run.interrupted():
+            found |= zip(keys, under_other_priors(own, start, others, run), strict=True)
+    return found
+
+
+def _wider_supports(target: Target, priors: Mapping[str, Prior]) -> dict[str, Prior]:
+    """Those that allow values which the old prior ruled out, and for which no draw can speak."""
+    old = {parameter.name: parameter.support for parameter in target.space.parameters}
+    return {
+        name: new
+        for name, new in priors.items()
+        if new.support[0] < old[name][0] or new.support[1] > old[name][1]
+    }
+
+
 def _reweighted(
     target: Target, evidence: Evidence, priors: Mapping[str, Prior], wider: bool
-) -> tuple[float, float] | None:
-    old = {parameter.name: parameter.prior for parameter in target.space.parameters}
-    # No draw can speak for values that the old prior ruled out.
-    if any(
-        new.support[0] < old[name].support[0] or new.support[1] > old[name].support[1]
-        for name, new in priors.items()
-    ):
+) -> _Found:
+    if _wider_supports(target, priors):
         return None
-
     log_ratio = partial(_log_ratio, target, priors)
     points = evidence.points
     if evidence.details.get("calculation") == "closed form":
@@ -88,7 +130,9 @@ def _reweighted(
     if points is not None and points.cosets is not None and points.edge is not None:
         log_weights = points.log_weights + log_ratio(points.values)
         if np.isfinite(log_weights).any():
-            total, error = weighted_total(log_weights, points.cosets, points.edge, len(old))
+            total, error = weighted_total(
+                log_weights, points.cosets, points.edge, len(target.space)
+            )
             if error < _LATTICE_ERROR:
                 return total, error + evidence.error
     # If the old prior shaped the posterior, a wider one opens ground that no draw has visited,
@@ -121,36 +165,20 @@ def _are_reliable(log_weights: Floats) -> bool:
     return bool((tail[1:] - tail[0]).mean() < 0.6)  # Hill's tail index
 
 
-def _rerun(
-    target: Target, before: Evidence, priors: Mapping[str, Prior], run: Run
-) -> tuple[float, float] | None:
+def _rerun(target: Target, priors: Mapping[str, Prior], run: Run) -> _Found:
     seeds = run.seeds.spawn(1)[0]
-    log_ratios = _log_ratio(target, priors, before.draws).ravel()
     if run.seconds_left <= 0:
         return None
     try:
         changed = replace(target, bound=target.bound.with_priors(priors))
-        seconds = min(run.seconds_left, _RERUN_SHARE * run.time_limit)
-        rerun = Run(seeds, run.workers, RERUN_PRECISION, seconds, is_rough=True)
-        near = _drawn_towards(log_ratios, rerun)
-        values = {name: rows.ravel()[near] for name, rows in before.draws.items()}
-        evidence = Estimation(changed, rerun, values if len(near) else None).evidence(
-            "auto", Ladder()
-        )
+        # Its own limit sizes its work, and it ends no later than the run that it is part of.
+        seconds = _RERUN_SHARE * run.time_limit
+        began = working_time() + min(run.seconds_left - seconds, 0.0)
+        rerun = Run(seeds, run.workers, RERUN_PRECISION, seconds, is_rough=True, began=began)
+        evidence = Estimation(changed, rerun).evidence("auto", Ladder())
     except ModelError:  # the changed prior does not suit the model
         return None
-    # So few draws can miss a minor mode, which their own spread would not show.
-    is_thin = float(evidence.details.get("effective draws", math.inf)) < 2 * _LEAST_EFFECTIVE
-    error = math.hypot(evidence.error, _UNSEEN * is_thin)
-    return None if evidence.warnings else (evidence.log_evidence, error)
-
-
-def _drawn_towards(log_weights: Floats, run: Run) -> Integers:
-    """Draws that lean towards the new posterior as far as they can; none if too few can."""
-    if np.isfinite(log_weights).sum() < 4 * _LEAST_EFFECTIVE:
-        return np.zeros(0, np.int64)
-    power = flattening(log_weights, 2 * _LEAST_EFFECTIVE, 1.0, step=0.8)
-    return resample(power * log_weights, 4 * int(_LEAST_EFFECTIVE), run.generator())
+    return None if evidence.warnings else (evidence.log_evidence, evidence.error)
 
 
 def prior_conflicts(

@@ -9,11 +9,12 @@ import numpy as np
 from epifactor.arrays import Flags, Floats
 from epifactor.evidence import emulation
 from epifactor.evidence.importance import importance_sampling
+from epifactor.evidence.proposal import Emulated, guided_peak
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
 from epifactor.likelihood.interface import Evaluated
 from epifactor.likelihood.space import Space
 from epifactor.numerics import quadrature
-from epifactor.numerics.diagnostics import precision_warnings
+from epifactor.numerics.diagnostics import is_about_precision, precision_warnings
 from epifactor.numerics.mode import LogDensity, OutOfReach, Peak, find_peak
 from epifactor.runtime import Run
 
@@ -21,7 +22,6 @@ _QUADRATURE_TOLERANCE = 0.004
 _LIKELIHOOD_TOLERANCE = 0.003
 _EMULATION_TOLERANCE = 0.01
 _EMULATOR_SECONDS = 3e-4  # reckoned for a point, which bounds its lattices
-_RESAMPLED_SECONDS = 1.5e-4, 3e-3
 _CHECKED_FIRST = 0.05  # seconds a row; a dearer likelihood has its accuracy checked only afterwards
 _PROBES = 8
 _TAIL, _PUSH, _TAIL_TOLERANCE = 0.005, 1.2, 0.4
@@ -41,14 +41,10 @@ def integrate(likelihood: Evaluated, run: Run) -> Evidence:
     allowed = run.precision / 3 if run.is_rough else min(_LIKELIHOOD_TOLERANCE, run.precision / 3)
     peak = _peak(likelihood, allowed, run) if len(space) and likelihood.is_smooth else None
     while True:
-        if peak and _is_resampled(likelihood):
-            log_density = _posterior(likelihood, run)
-            evidence = importance_sampling(log_density, likelihood, peak, run, likelihood.seconds)
-        elif peak and _is_costly(likelihood):
+        if peak and _is_costly(likelihood):
             evidence = _emulated(likelihood, peak, run)
         else:
-            log_density = _posterior(likelihood, run)
-            evidence = _integral(log_density, likelihood, peak, run, likelihood.seconds)
+            evidence = _integral(likelihood, peak, run)
         probes = {name: row[0, :_PROBES] for name, row in evidence.draws.items()}
         in_tails = _tail_error(likelihood, evidence, run)
         if in_tails is not None and not likelihood.refine(probes, allowed, run):
@@ -57,13 +53,12 @@ def integrate(likelihood: Evaluated, run: Run) -> Evidence:
             peak = peak._replace(position=np.median(space.positions(probes), axis=0))
     if not evidence.log_evidence > -math.inf:
         raise OutOfReach("its likelihood is zero, or too costly to evaluate")
-    if likelihood.calculation:
-        details = {"calculation": likelihood.calculation, **evidence.details}
-        evidence = replace(evidence, method="exact", details=details)
+    method = "exact" if likelihood.calculation else evidence.method
     error = evidence.error + 2 * likelihood.error + in_tails
     mend = "Raise the time limit." if evidence.replicates else "Try the method tempering."
     warnings = precision_warnings(error, run.precision_at(evidence.log_evidence), mend)
-    return replace(evidence, error=error, warnings=evidence.warnings + warnings)
+    warnings += tuple(text for text in evidence.warnings if not is_about_precision(text))
+    return replace(evidence, error=error, method=method, warnings=warnings)
 
 
 def _tail_error(likelihood: Evaluated, evidence: Evidence, run: Run) -> float | None:
@@ -83,10 +78,10 @@ def _tail_error(likelihood: Evaluated, evidence: Evidence, run: Run) -> float | 
     return likelihood.error * _TAIL * len(outer)
 
 
-def _posterior(likelihood: Evaluated, run: Run, weight: float = 1.0) -> LogDensity:
+def _posterior(likelihood: Evaluated, run: Run) -> LogDensity:
     def log_density(positions: Floats) -> Floats:
         logs = likelihood.log_likelihood(likelihood.space.values(positions), run)
-        return weight * logs + likelihood.space.log_prior(positions)
+        return logs + likelihood.space.log_prior(positions)
 
     return log_density
 
@@ -99,50 +94,18 @@ def _is_costly(likelihood: Evaluated) -> bool:
     )
 
 
-def _is_resampled(likelihood: Evaluated) -> bool:
-    """A few hundred draws from a posterior nearby may be cheaper than a lattice or an emulator."""
-    is_middling = _RESAMPLED_SECONDS[0] < likelihood.seconds < _RESAMPLED_SECONDS[1]
-    return likelihood.near is not None and len(likelihood.space) >= 3 and is_middling
-
-
 def _peak(likelihood: Evaluated, allowed: float, run: Run) -> Peak:
-    """For a costly likelihood, that of a posterior nearby or of its miniature will do."""
-    near = likelihood.near
-    if near is not None and (_is_costly(likelihood) or _is_resampled(likelihood)):
-        spread = np.atleast_2d(np.cov(near.T)) + 1e-12 * np.eye(near.shape[1])
-        return Peak(near.mean(axis=0), math.nan, np.linalg.cholesky(spread).astype(float))
-    if _is_costly(likelihood) and (rough := _rough_peak(likelihood, run)):
+    """For a costly likelihood, that of its approximation will do."""
+    if _is_costly(likelihood) and (rough := guided_peak(likelihood, run)):
         if likelihood.seconds < _CHECKED_FIRST:
             likelihood.refine(likelihood.space.values(rough.position[None]), allowed, run)
         return rough
-    peak = _checked_peak(likelihood, None, 1.0, allowed, run)
-    return peak if likelihood.costly is None else _aligned(peak, likelihood.costly)
-
-
-def _rough_peak(likelihood: Evaluated, run: Run, weight: float = 1.0) -> Peak | None:
-    """That of its miniature, if it has one, found by way of that one's miniature."""
-    if not (smaller := likelihood.miniature()):
-        return None
-    miniature, weight = smaller[0], weight * smaller[1]
-    try:
-        return _checked_peak(
-            miniature, _rough_peak(miniature, run, weight), weight, 0.1 / weight, run
-        )
-    except OutOfReach:
-        return None
-
-
-def _checked_peak(
-    likelihood: Evaluated, near: Peak | None, weight: float, allowed: float, run: Run
-) -> Peak:
-    """Search again for as long as the likelihood proves too rough where the search ends."""
-    log_density = _posterior(likelihood, run, weight)
-    starts = _starts(likelihood, run) if near is None else near.position[None]
-    while True:
-        peak = find_peak(log_density, starts, None if near is None else near.root)
+    log_density, starts = _posterior(likelihood, run), _starts(likelihood, run)
+    while True:  # for as long as the likelihood proves too rough where the search ends
+        peak = find_peak(log_density, starts)
         sides = np.concatenate([0 * peak.root[:1], peak.root.T, -peak.root.T])[:_PROBES]
         if not likelihood.refine(likelihood.space.values(peak.position + 2 * sides), allowed, run):
-            return peak
+            return peak if likelihood.costly is None else _aligned(peak, likelihood.costly)
         starts = peak.position[None]
 
 
@@ -169,50 +132,47 @@ def _emulated(likelihood: Evaluated, peak: Peak, run: Run) -> Evidence:
     rough = Run(np.random.SeedSequence(0), run.workers, 0.3, math.inf, is_rough=True)
 
     def cover(log_density: LogDensity, peak: Peak) -> tuple[Floats, Floats]:
-        points = _integral(log_density, likelihood, peak, rough, _EMULATOR_SECONDS, False).points
+        points = _integral(likelihood, peak, rough, Emulated(log_density, _EMULATOR_SECONDS)).points
         assert points is not None
         return likelihood.space.positions(points.values), points.log_weights
 
     wanted = run.precision / 2 if run.is_rough else min(run.precision / 2, _EMULATION_TOLERANCE)
-    can_sample = likelihood.seconds * _LEAST_DRAWS < _MOST_SECONDS * likelihood.patience
+    # A likelihood that is guided has a quick engine behind it, and gives way to that sooner.
+    most = _MOST_SECONDS * likelihood.patience / (10 if likelihood.is_guided else 1)
+    can_sample = likelihood.seconds * _LEAST_DRAWS < most
     with suppress(OutOfReach, np.linalg.LinAlgError):
         log_density, top, error, points = emulation.emulate(
             likelihood, peak, wanted, cover, can_sample, run
         )
         if error <= run.precision / (2 if can_sample else 1):
-            seconds = _EMULATOR_SECONDS / 4
-            evidence = _integral(log_density, likelihood, top, run.afresh(), seconds, False)
+            emulated = Emulated(log_density, _EMULATOR_SECONDS / 4)
+            evidence = _integral(likelihood, top, run.afresh(), emulated)
             details = {**evidence.details, "emulated from points": points}
             return replace(evidence, error=evidence.error + error, details=details)
     if not can_sample:
         raise OutOfReach("its likelihood is costly, and too irregular to emulate")
-    log_density = _posterior(likelihood, run)
-    peak = find_peak(log_density, peak.position[None], peak.root)
-    return importance_sampling(log_density, likelihood, peak, run, likelihood.seconds)
+    peak = find_peak(_posterior(likelihood, run), peak.position[None], peak.root)
+    return importance_sampling(likelihood, run, peak)
 
 
 def _integral(
-    log_density: LogDensity,
-    likelihood: Evaluated,
-    peak: Peak | None,
-    run: Run,
-    seconds: float,
-    with_seeds: bool = True,
+    likelihood: Evaluated, peak: Peak | None, run: Run, emulated: Emulated | None = None
 ) -> Evidence:
     """By quadrature where a few smooth dimensions allow, and otherwise by importance sampling."""
+    log_density, seconds = emulated or (_posterior(likelihood, run), likelihood.seconds)
     size = len(likelihood.space)
     if not size:
         height = float(log_density(np.zeros((1, 0)))[0])
         return Evidence(height, 0.0, "exact", independent_draws=True)
     most_points = min(max(_LATTICE_SECONDS / seconds, 1000), quadrature.MOST_POINTS)
     if peak and size <= quadrature.MOST_DIMENSIONS and _POINTS[size] < most_points:
-        seeds = _starts(likelihood, run) if with_seeds else np.empty((0, size))
-        seeds = seeds[log_density(seeds) > peak.height - 15] if with_seeds else seeds
+        seeds = np.empty((0, size)) if emulated else _starts(likelihood, run)
+        seeds = seeds if emulated else seeds[log_density(seeds) > peak.height - 15]
         with suppress(quadrature.TooSpreadOut):
             evidence = _quadrature(log_density, likelihood.space, peak, seeds, most_points, run)
             if evidence.error <= max(run.precision, _QUADRATURE_TOLERANCE):
                 return evidence
-    return importance_sampling(log_density, likelihood, peak, run, seconds)
+    return importance_sampling(likelihood, run, peak, emulated)
 
 
 def _quadrature(
@@ -220,8 +180,6 @@ def _quadrature(
 ) -> Evidence:
     def on_batch() -> None:
         run.report("quadrature")
-        if run.seconds_left < 0:
-            raise OutOfReach("quadrature did not finish within the time limit")
 
     tolerance = run.precision if run.is_rough else min(_QUADRATURE_TOLERANCE, run.precision)
     enough = run.precision / 3 if most_points < 20 * _POINTS[len(space)] else 0.0

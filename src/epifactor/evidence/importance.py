@@ -1,154 +1,125 @@
-"""Adaptive importance sampling, for a likelihood with no latent times left in it."""
+"""Importance sampling over the parameters.
+
+The evidence is the mean of prior x likelihood / proposal over draws from the proposal. An unbiased
+estimate may stand in for the likelihood: each weight is then still unbiased for the evidence, and
+their spread gives an error that includes the estimates' own noise (Touloupou et al., arXiv
+1512.04743). An exact likelihood is just an estimate with no noise.
+"""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from scipy.special import logsumexp
 
-from epifactor.arrays import Floats
+from epifactor.evidence.proposal import FLATTENING, VARIANCE, Emulated, Sampler, failure
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
-from epifactor.likelihood.interface import Likelihood
-from epifactor.likelihood.space import Space
-from epifactor.numerics.mixture import Mixture
-from epifactor.numerics.mode import LogDensity, OutOfReach, Peak
-from epifactor.numerics.weights import effective_count, flattening, log_mean, resample, without_nan
-from epifactor.runtime import Run
+from epifactor.evidence.sample import Sample
+from epifactor.likelihood.interface import Scored
+from epifactor.numerics.diagnostics import precision_warnings, tail_index
+from epifactor.numerics.mode import OutOfReach, Peak
+from epifactor.numerics.weights import effective_count, log_mean, resample
+from epifactor.runtime import USUAL_PRECISION, OutOfTime, Run
 
-_FLATTENING = 0.75  # fit to a little more than the posterior, so that its tails are covered
 _REPLICATES = 16
-_LEAST_EFFICIENCY, _POOR_EFFICIENCY, _MOST_REFITS = 0.02, 0.12, 2
-_NEGLIGIBLE = 30.0  # log units
-_MOST_BATCH = 64_000
-_CHEAP, _CHEAP_PRECISION = 4e-4, 0.02
+_FIRST_BATCH, _MOST_BATCH = 160, 64_000
+_LEAST_EFFECTIVE, _ROUGH_EFFECTIVE = 100, 50  # draws for the posterior. There are more if cheap
+_SPARE_SECONDS = 0.4  # that more of those are worth
+_CHEAP_SECONDS, _CHEAP_PRECISION = 1e-4, 0.02  # such exact draws go on past the precision asked for
+# Shares of the draws that are effective. Below the first, the proposal is fitted again. Below the
+# second, the draws so far are dropped too. Below the third, an exact likelihood is given up.
+_LOW_SHARE, _POOR_SHARE, _LEAST_SHARE = 0.2, 0.07, 0.02
+_MOST_FRESH_STARTS = 3
+_HEAVY_TAIL = 0.7
 
 
 def importance_sampling(
-    log_density: LogDensity,
-    likelihood: Likelihood,
-    peak: Peak | None,
-    run: Run,
-    seconds: float,
+    likelihood: Scored, run: Run, peak: Peak | None = None, emulated: Emulated | None = None
 ) -> Evidence:
-    """Start from the peak or, for a rough density that has none to speak of, from the prior.
-
-    Where a point takes few `seconds`, it goes on past the precision that was asked for.
-    """
-    random, space = run.generator(), likelihood.space
-    if peak is not None:
-        log_density = _screened(log_density, space, peak)
-    is_frugal = run.is_rough or seconds > _CHEAP
-    per_dimension = 100 if seconds > _CHEAP else 200
-    proposal = _adapt(log_density, likelihood, peak, random, run, per_dimension)
-    positions, log_weights = np.zeros((0, len(space))), np.zeros(0)
-    batch, least = DRAWS, DRAWS // 2
-    if is_frugal:
-        batch, least = (128, 40) if run.is_rough else (480, 250)
-    refits = 0
-    while batch >= _REPLICATES:
-        began = run.elapsed
-        new, log_proposal = proposal.draw(random, batch // _REPLICATES * _REPLICATES)
-        heights = log_density(new)
-        _refuse_lost_mass(heights, log_proposal)
-        positions = np.concatenate([positions, new])
-        log_weights = np.append(log_weights, without_nan(heights - log_proposal))
-        count, effective = len(log_weights), effective_count(log_weights)
-        is_poor = effective < _POOR_EFFICIENCY * count
-        if is_poor and refits < _MOST_REFITS and run.seconds_left > 0:
-            # These draws have found ground that the proposal missed, so it learns and starts anew.
-            proposal, refits = _refitted(positions, log_weights, likelihood)[0], refits + 1
-            positions, log_weights = positions[:0], log_weights[:0]
-            continue
-        if not effective > _LEAST_EFFICIENCY * count:
-            raise OutOfReach("its posterior is too irregular for importance sampling")
-        total, error = log_mean(log_weights)
-        run.report(f"importance sampling, ± {error:.2g} so far")
-        precision = run.precision_at(total) if is_frugal else min(run.precision, _CHEAP_PRECISION)
-        shortfall = max((error / precision) ** 2, least / effective)
-        wanted = max(count * (1.1 * shortfall - 1), count / 5) if shortfall > 1 else 0
-        batch = int(
-            min(wanted, _MOST_BATCH, run.seconds_left * len(new) / max(run.elapsed - began, 1e-6))
+    """It starts from the `peak`, if the caller has found one."""
+    sampler = Sampler(likelihood, run, emulated)
+    sampler.adapt(peak)
+    sample, size = _main_sample(sampler), len(likelihood.space)
+    found, lost = sample.log_weights, sample.lost_share()
+    count, effective, (total, error) = len(found), effective_count(found), log_mean(found)
+    error = math.hypot(error, lost)
+    warnings = precision_warnings(error, run.precision_at(total), "Raise the time limit.")
+    if effective < 40 or (error > 0.02 and tail_index(found) > _HEAVY_TAIL):
+        warnings += (
+            "A few draws carry much of the weight, so the evidence may be too low by more than its "
+            "error. Raise the time limit, or use tighter priors.",
         )
-    groups = log_weights.reshape(-1, _REPLICATES)
-    chosen = positions[resample(log_weights, DRAWS, random)]
+    if lost > 0.02:
+        warnings += (
+            f"About {lost:.0%} of the posterior was left out, because {likelihood.too_costly}. "
+            "Use tighter priors, such as --period-mean gives.",
+        )
+    chosen = sample.positions[resample(found, DRAWS, sampler.random)]
+    groups = np.array_split(found, min(_REPLICATES, count))
+    replicates = np.array([logsumexp(group) - math.log(len(group)) for group in groups])
+    details = {"importance draws": count, "effective draws": round(effective)}
+    values = likelihood.space.values
     return Evidence(
         log_evidence=total,
         error=error,
-        method="importance",
-        draws=space.values(chosen.reshape(4, -1, len(space))),
+        method="particles" if likelihood.is_noisy else "importance",
+        draws=values(chosen.reshape(4, DRAWS // 4, size)),
         independent_draws=True,
-        replicates=tuple((logsumexp(groups, axis=0) - math.log(len(groups))).tolist()),
-        details={"importance draws": count, "effective draws": round(effective)},
-        points=WeightedPoints(space.values(positions), log_weights - math.log(count)),
+        warnings=warnings,
+        replicates=tuple(replicates.tolist()) if np.isfinite(replicates).all() else (),
+        details=details | ({"particles": sampler.effort} if likelihood.is_noisy else {}),
+        points=WeightedPoints(values(sample.positions), found - math.log(count)),
+        sample=None if emulated else sample,
     )
 
 
-def _screened(log_density: LogDensity, space: Space, peak: Peak) -> LogDensity:
-    """Skip points at which the prior is nothing, even if the likelihood rose as fast as it does
-    at the peak. They hold huge rates, which are the dearest to evaluate."""
-    steps = 1e-4 * np.eye(len(space))
-    slope = (space.log_prior(peak.position + steps) - space.log_prior(peak.position - steps)) / 2e-4
-    floor = space.log_prior(peak.position) - _NEGLIGIBLE
-
-    def screened(positions: Floats) -> Floats:
-        gain = np.maximum((peak.position - positions) @ slope, 0.0)
-        kept = ~(space.log_prior(positions) + gain < floor)
-        heights = np.full(len(positions), -np.inf)
-        heights[kept] = log_density(positions[kept]) if kept.any() else 0.0
-        return heights
-
-    return screened
-
-
-def _refuse_lost_mass(heights: Floats, log_proposal: Floats) -> None:
-    """Points too costly to evaluate count as 0, which is safe only far out in the tails."""
-    lost = np.isnan(heights)
-    if lost.any():
-        log_weights = np.where(lost, -np.inf, heights - log_proposal)
-        weights = np.exp(log_weights - log_weights.max())
-        if (
-            lost.mean() > 0.02
-            or weights[log_proposal <= log_proposal[lost].max()].sum() > 0.01 * weights.sum()
-        ):
-            raise OutOfReach("part of its posterior is too costly to evaluate")
-
-
-def _adapt(
-    log_density: LogDensity,
-    likelihood: Likelihood,
-    peak: Peak | None,
-    random: np.random.Generator,
-    run: Run,
-    per_dimension: int,
-) -> Mixture:
-    """Refit the proposal to its own weighted draws, with the weights flattened as far as needed."""
-    space = likelihood.space
-    count = per_dimension * (1 if peak else 2) * (len(space) + 2)
-    proposal = Mixture.around(peak.position, peak.root) if peak else None
-    settled, near = 0 if peak else -1, likelihood.near
-    if near is not None:
-        proposal, count = Mixture.fitted(near, np.zeros(len(near)), likelihood.shapes), count // 3
-        settled = 0
-    for _ in range(30):
-        run.report("fitting a proposal")
-        if proposal is None:
-            positions = space.draw(random, count)
-            log_proposal = space.log_prior(positions)
-        else:
-            positions, log_proposal = proposal.draw(random, count)
-        log_weights = without_nan(log_density(positions) - log_proposal)
-        if np.isfinite(log_weights).sum() < 0.12 * count or run.seconds_left < 0:
-            break
-        proposal, power = _refitted(positions, log_weights, likelihood)
-        settled += 1 if power > 0.4 else 0
-        if settled >= (1 if run.is_rough else 2):
-            return proposal
-    raise OutOfReach("its posterior is too irregular for importance sampling")
+def _main_sample(sampler: Sampler) -> Sample:
+    """Batches, until there are enough for the evidence and for the posterior."""
+    likelihood, run, size = sampler.likelihood, sampler.run, len(sampler.space)
+    sample, batch, fresh_starts = sampler.draw(_FIRST_BATCH), 0, 0
+    with suppress(OutOfTime):
+        while True:
+            if not sample.matched:
+                raise failure(sample, likelihood)
+            found = sample.log_weights
+            count, effective, (total, error) = len(found), effective_count(found), log_mean(found)
+            run.report(f"importance sampling, ± {error:.2g} so far")
+            if sample.lost_share() > likelihood.most_lost:
+                raise OutOfReach(f"for much of its posterior, {likelihood.too_costly}")
+            shortfall = _shortfall(sampler, total, error, effective, count)
+            if shortfall <= 1 or run.seconds_left <= 0:
+                break
+            if effective < _LOW_SHARE * count and effective > 2:
+                sampler.refit(sample.positions, found, 10 * (size + 1))
+            if effective < _LOW_SHARE * count:
+                sampler.tune(sample.positions, FLATTENING * found, VARIANCE, sampler.effort)
+            is_early = count < 4 * _FIRST_BATCH or not likelihood.is_noisy
+            if effective < _POOR_SHARE * count and is_early and fresh_starts < _MOST_FRESH_STARTS:
+                # They found ground that the old proposal missed, and would swamp later draws.
+                sample, fresh_starts = sampler.draw(max(batch, _FIRST_BATCH)), fresh_starts + 1
+                continue
+            if effective < _LEAST_SHARE * count and not likelihood.is_noisy:
+                raise OutOfReach("its posterior is too irregular for importance sampling")
+            batch = min(
+                int(
+                    np.clip(1.1 * shortfall - 1, 0.2, 3 if count < _FIRST_BATCH * 2 else 1) * count
+                ),
+                _MOST_BATCH,
+            )
+            sample += sampler.draw(batch)
+    if not sample.matched:
+        raise failure(sample, likelihood)
+    return sample
 
 
-def _refitted(
-    positions: Floats, log_weights: Floats, likelihood: Likelihood
-) -> tuple[Mixture, float]:
-    """A new proposal, and the power that flattened the weights enough to fit it."""
-    enough = min(0.1 * len(positions), 0.9 * np.isfinite(log_weights).sum())
-    power = flattening(log_weights, enough, _FLATTENING, step=0.7)
-    return Mixture.fitted(positions, power * log_weights, likelihood.shapes), power
+def _shortfall(sampler: Sampler, total: float, error: float, effective: float, count: int) -> float:
+    """The draws needed, over those in hand."""
+    run, seconds = sampler.run, sampler.seconds()
+    precision = run.precision_at(total)
+    if run.is_rough:
+        return max((error / precision) ** 2, _ROUGH_EFFECTIVE / effective)
+    if seconds < _CHEAP_SECONDS and not sampler.likelihood.is_noisy:
+        precision = min(precision, _CHEAP_PRECISION)
+    spare = _SPARE_SECONDS * min(USUAL_PRECISION / precision, 1) ** 3
+    least = np.clip(spare / seconds * effective / count, _LEAST_EFFECTIVE, DRAWS / 2)
+    return max((error / precision) ** 2, least / effective)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from epifactor.arrays import Flags, Floats, Integers
 from epifactor.errors import SettingsError
+from epifactor.evidence.sample import Sample
 
 DRAWS = 4000  # how many posterior draws an estimator returns, at most
 _LONGEST_LADDER = {"rungs": 1_000, "iterations": 10_000_000, "replicates": 1_000}
@@ -90,16 +91,4 @@ class Evidence:
     details: Mapping[str, float | str] = field(default_factory=dict)
     temperatures: TemperatureCurve | None = None
     points: WeightedPoints | None = None
-
-
-class Histories(NamedTuple):
-    """Joint posterior draws of the parameters and of how the outbreak unfolded."""
-
-    values: Mapping[str, Floats]  # by parameter name
-    index_case: Integers  # a row of the outbreak's people
-    index_time: Floats  # when the index case became infectious, on the outbreak's axis
-    clock_zero: float  # the first recorded time that the model uses, where `Decay` is 1
-    infectious_from: Floats  # (draw, case)
-    route_shares: Mapping[str, Floats]
-    contact_rate: Floats  # of a typical case among susceptibles, before any change over time
-    warnings: tuple[str, ...] = ()
+    sample: Sample | None = None  # that importance sampling drew

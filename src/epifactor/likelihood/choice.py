@@ -1,44 +1,181 @@
-"""Every likelihood, in order of preference. A new one is one module and one line here."""
+"""Which engine runs. A likelihood's `obstacle` says what it cannot do; only this weighs speed."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 from epifactor.likelihood.augmented.known_times import KnownTimes
 from epifactor.likelihood.augmented.likelihood import LatentTimes
 from epifactor.likelihood.closed_form import ClosedForm
+from epifactor.likelihood.counts.likelihood import Counts
 from epifactor.likelihood.final_size.likelihood import FinalSize
-from epifactor.likelihood.groups.product import EstimatedProduct, EvaluatedProduct, Product
-from epifactor.likelihood.interface import Likelihood
+from epifactor.likelihood.groups.product import (
+    EstimatedProduct,
+    EvaluatedProduct,
+    alike_groups,
+    group_name,
+)
+from epifactor.likelihood.interface import Augmented, Estimated, Evaluated, Likelihood
+from epifactor.likelihood.markov import scope
 from epifactor.likelihood.markov.filtering import ForwardFilter
 from epifactor.likelihood.particles.likelihood import Particles
 from epifactor.likelihood.target import Target
-
-LIKELIHOODS: tuple[type[Likelihood], ...] = (
-    ClosedForm,
-    KnownTimes,
-    ForwardFilter,
-    LatentTimes,
-    Particles,
-)
-
-GROUPED: tuple[type[Likelihood], ...] = (EvaluatedProduct, EstimatedProduct)
+from epifactor.model.form import Law
+from epifactor.record.outbreak import Group
+from epifactor.runtime import USUAL_PRECISION
 
 Kinds = tuple[type[Likelihood], ...]
 
+# In order of preference. A new likelihood is one module and one line here.
+LIKELIHOODS: Kinds = (ClosedForm, KnownTimes, ForwardFilter, Counts, LatentTimes, Particles)
+METHODS: dict[str, Kinds] = {
+    "auto": (Likelihood,),
+    "exact": (Evaluated,),
+    "tempering": (Augmented, Estimated),
+    "power-posterior": (Augmented,),
+}
 
-def candidates(target: Target, kinds: Kinds = (Likelihood,)) -> list[type[Likelihood]]:
-    """Those of these kinds that apply, best first. A slow one comes after all the quick ones."""
-    found = [each for each in _registered(target, kinds) if each.obstacle(target) is None]
-    return sorted(found, key=lambda each: not each.is_quick(target))
+# The values of an exact likelihood that its integral takes, by the number of parameters.
+_POINTS = (8, 50, 100, 250, 1500)
+# An exact answer is worth waiting for, up to these seconds of one core: as a rule, where no
+# quick engine can take its place, and for each group's share of a product.
+_EXACT_SECONDS, _EXACT_SECONDS_IF_ALONE, _EXACT_SECONDS_A_GROUP = 1.5, 15.0, 1.0
+_HOPELESS_SECONDS = 30.0  # for one value
+_TWO_PERIOD_CASES, _FEWEST_TO_GUIDE = 25, 40
 
 
-def obstacles(target: Target, kinds: Kinds = (Likelihood,)) -> list[str]:
-    """Why those of these kinds do not apply. One that is meant for other data has no reason."""
-    reasons = (each.obstacle(target) for each in _registered(target, kinds))
-    return list(dict.fromkeys(reason for reason in reasons if reason))
+class Engine(NamedTuple):
+    kind: type[Likelihood]
+    build: Callable[[], Likelihood]
+    is_quick: bool = True
+
+
+def engines(
+    target: Target, method: str = "auto", precision: float = USUAL_PRECISION
+) -> list[Engine]:
+    """Those that apply and that the method allows, best first."""
+    kinds = METHODS[method]
+    if target.outbreak.grouping:
+        return _products(target, kinds, precision)
+    found = _single(target, kinds, precision)
+    if method == "tempering":  # asked for by name, however slow it is
+        return sorted(found, key=lambda engine: not issubclass(engine.kind, Augmented))
+    return found
+
+
+def for_wide_priors(target: Target) -> Engine:
+    """Wide priors reach fast rates, which slow the exact filter but not the one for counts."""
+    found = engines(target)
+    if found[0].kind is ForwardFilter:
+        return next(
+            (engine for engine in found if engine.kind is Counts and engine.is_quick), found[0]
+        )
+    return found[0]
+
+
+def obstacles(target: Target, method: str) -> list[str]:
+    """Why the method's likelihoods do not apply. One that is meant for other data has no reason."""
+    kinds = METHODS[method]
+    if not target.outbreak.grouping:
+        reasons = (each.obstacle(target) for each in _registered(target, kinds))
+        return list(dict.fromkeys(reason for reason in reasons if reason))
+    if method == "exact" and target.groups[0].bound.effects:
+        return ["each group's own value under Varying must be sampled"]
+    for group, *_ in alike_groups(target):
+        if method != "power-posterior" and not _single(group, _parts_of(kinds), USUAL_PRECISION):
+            return [f"in {group_name(target, group)}, {'; '.join(obstacles(group, method))}"]
+    return []
 
 
 def _registered(target: Target, kinds: Kinds) -> list[type[Likelihood]]:
-    every = GROUPED if target.outbreak.grouping else LIKELIHOODS
-    every = (FinalSize,) if target.outbreak.sizes is not None else every
+    every = LIKELIHOODS if target.outbreak.sizes is None else (FinalSize,)
     return [each for each in every if issubclass(each, kinds)]
 
 
-Product.candidates, Product.obstacles = candidates, obstacles
+def _single(target: Target, kinds: Kinds, precision: float) -> list[Engine]:
+    found = []
+    for kind in _registered(target, kinds):
+        if kind.obstacle(target) is not None:
+            continue
+        if kind is not ForwardFilter:
+            found.append(Engine(kind, partial(kind, target), _is_quick(kind, target)))
+        elif (seconds := scope.usual_seconds(target)) < _HOPELESS_SECONDS or Estimated in kinds:
+            guide = None if Counts.obstacle(target) else partial(Counts, target)
+            seconds *= _POINTS[min(len(target.space), 4)]
+            is_quick = seconds < _exact_seconds(
+                target, bool(guide) and _is_quick(Counts, target), precision
+            )
+            found.append(Engine(kind, partial(ForwardFilter, target, guide), is_quick))
+    return sorted(found, key=lambda engine: not engine.is_quick)
+
+
+def _exact_seconds(target: Target, has_counts: bool, precision: float) -> float:
+    """Sampling takes four times as long for half the error, and the exact filter does not."""
+    if isinstance(target.outbreak, Group):
+        return _EXACT_SECONDS_A_GROUP
+    usual = _EXACT_SECONDS if has_counts else _EXACT_SECONDS_IF_ALONE
+    if has_counts and not scope.layout_of(target).is_closed:
+        usual /= 5  # its reckoning leaves out the priors' reach to many unrecorded cases
+    is_one_stage = len(scope.layout_of(target).course.laws) == 1 and target.form.reporting is None
+    if is_one_stage and not has_counts:
+        return math.inf
+    if _is_quick_to_sample(target):
+        usual = _EXACT_SECONDS
+    return usual * max(USUAL_PRECISION / precision, 1) ** 2
+
+
+def _is_quick(kind: type[Likelihood], target: Target) -> bool:
+    """Whether it is likely to be faster than those listed after it."""
+    if kind is Counts:
+        if target.outbreak.population < _FEWEST_TO_GUIDE and target.outbreak.start is None:
+            return False  # plausible rates could infect them all at once, which it declines
+        # An exact time is hard to hit through several stages, and the sampler starts from it.
+        return not (_has_staged_exact_times(target) and _is_quick_to_sample(target))
+    return kind is not LatentTimes or _is_quick_to_sample(target)
+
+
+def _has_staged_exact_times(target: Target) -> bool:
+    return target.outbreak.is_exact and target.form.period.erlang_shape != 1  # type: ignore[union-attr]
+
+
+def _is_quick_to_sample(target: Target) -> bool:
+    """With two hidden periods to a case, the sampler mixes ever more slowly as cases mount."""
+    if LatentTimes.obstacle(target) is not None:
+        return False
+    form = target.form
+    has_two = isinstance(form.latent, Law) and isinstance(form.period, Law)
+    is_even = all(route.is_homogeneous for route in form.routes)
+    is_large = target.outbreak.cases > _TWO_PERIOD_CASES
+    return not (has_two and is_even and is_large and target.has_one_time)
+
+
+def _parts_of(kinds: Kinds) -> Kinds:
+    """A group's likelihood must give a number, which the sampler does not."""
+    return tuple(kind for kind in (Evaluated, Estimated) if issubclass(kind, kinds))
+
+
+def _products(target: Target, kinds: Kinds, precision: float) -> list[Engine]:
+    """The best likelihood for each group; then, for all, exact ones, estimates, or particles."""
+    groups, allowed = alike_groups(target), _parts_of(kinds)
+    found: dict[tuple[object, ...], Engine] = {}
+    has_effects = bool(target.groups[0].bound.effects)
+    options = [_single(members[0], (Evaluated, Estimated), precision) for members in groups]
+    # Each group's own value is sampled whatever its likelihood, so any method but exact allows all.
+    allowed = (Evaluated, Estimated) if has_effects and Estimated in allowed else allowed
+    general = (Particles,) if Estimated in allowed else allowed
+    for wanted in (allowed, *((kind,) for kind in allowed), general):
+        parts = [next((e for e in own if issubclass(e.kind, wanted)), None) for own in options]
+        if None in parts:
+            continue
+        chosen = [
+            (members, part.build) for members, part in zip(groups, parts, strict=True) if part
+        ]
+        is_exact = not has_effects and all(
+            part and issubclass(part.kind, Evaluated) for part in parts
+        )
+        product = EvaluatedProduct if is_exact else EstimatedProduct
+        if issubclass(product, kinds):
+            key = tuple(part and part.kind for part in parts)
+            found.setdefault(key, Engine(product, partial(product, target, chosen)))
+    return list(found.values())

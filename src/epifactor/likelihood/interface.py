@@ -49,7 +49,7 @@ class Likelihood(ABC):
         tuple[Any, ...]
     ] = ()  # those that it calls, so that they can be compiled ahead
     patience = 1.0  # multiplies the work that it does before giving up on a row
-    near: Floats | None = None  # positions drawn from a posterior much like its own, if any
+    calculation: str | None = None  # its name in a result's details
 
     def __init__(self, target: Target) -> None:
         self.target = target
@@ -58,11 +58,6 @@ class Likelihood(ABC):
     @abstractmethod
     def obstacle(cls, target: Target) -> str | None:
         """Why it does not apply, as a clause such as "it needs even mixing"; None if it does."""
-
-    @classmethod
-    def is_quick(cls, target: Target) -> bool:
-        """Whether, if it applies, it is likely to be faster than those listed after it."""
-        return True
 
     @abstractmethod
     def histories(self, values: Values, count: int, run: Run) -> Histories:
@@ -108,25 +103,63 @@ class Likelihood(ABC):
                 starts[1:, column] = min(median[column], -math.log(span))
             elif name in ("beta", "period.rate", "latent.rate"):
                 starts[1:, column] = np.log(np.array([3, 10, 30]) / span) + 0.4 * (name == "beta")
-        starts = self.space.from_plain(starts)
-        return starts if self.near is None else np.vstack([starts, self.near.mean(axis=0)])
+        return self.space.from_plain(starts)
 
     @property
     def span(self) -> float:
         return self.target.observation.span
 
 
-class Evaluated(Likelihood):
+class Scored(Likelihood):
+    """One that gives a number for each row of values: its own, or an unbiased estimate of it."""
+
+    is_noisy = False
+    is_guided = False  # whether it can `approximate` itself
+    too_costly = "its likelihood costs too much to work out"  # why a row would be NaN
+    most_lost = 0.02  # the share of the posterior in such rows at which it gives way to another
+
+    @abstractmethod
+    def cost(self, effort: int) -> float:
+        """Roughly the seconds for one row; at no effort, for its approximation. It is reckoned and
+        not timed, so that results repeat."""
+
+    @abstractmethod
+    def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
+        """The log of an independent estimate for each row, drawing on `run.generator()`.
+
+        The cost grows, and any variance falls, in proportion to `effort`.
+        """
+
+    def variance(self, values: Values, effort: int, run: Run) -> float:
+        """Of a log estimate, on average over these rows. Later estimates may learn from it."""
+        twice = rows_in_turn(values, 2 * row_count(values))
+        return paired_variance(self.log_estimates(twice, effort, run))
+
+    def approximate(self, values: Values, run: Run) -> Floats:
+        """A cheap and smooth likeness of the log-likelihood, up to a constant. It may find the
+        posterior, but never gives the answer."""
+        raise NotImplementedError
+
+    def focus(self, values: Values, run: Run) -> None:
+        """Get ready for rows like these."""
+
+
+class Evaluated(Scored):
     """One that can be computed, with all that was not recorded integrated out."""
 
-    calculation: str | None = None  # its name in a result's details
-    seconds = 1e-5  # roughly, for one row. It is not timed, so that results repeat
+    seconds = 1e-5  # roughly, for one row
     costly: Flags | None = None  # parameters whose values rows had better share
     error = 0.0  # of the logarithm, as `refine` last measured it
 
     @abstractmethod
     def log_likelihood(self, values: Values, run: Run) -> Floats:
         """For each row; NaN where that would cost too much."""
+
+    def cost(self, effort: int) -> float:
+        return self.seconds
+
+    def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
+        return self.log_likelihood(values, run)
 
     def refine(self, values: Values, allowed: float, run: Run) -> bool:
         """Tighten any approximation until its mean error on these rows is within `allowed`.
@@ -135,37 +168,16 @@ class Evaluated(Likelihood):
         """
         return False
 
-    def miniature(self) -> "tuple[Evaluated, float] | None":
-        """A far cheaper likelihood, and the power to which it has about this one's shape."""
-        return None
-
     def integrated(self, random: np.random.Generator, count: int) -> tuple[float, Values] | None:
         """The log evidence and independent posterior draws, if they have a closed form."""
         return None
 
 
-class Estimated(Likelihood):
-    """One that has an unbiased estimate."""
+class Estimated(Scored):
+    """One that has only an unbiased estimate."""
 
-    too_costly = "its likelihood costs too much to estimate"  # why a row would be NaN
-
-    @property
-    def seconds(self) -> float:
-        """Roughly, for one row at unit effort. It is not timed, so that results repeat."""
-        return 1e-6
-
-    @abstractmethod
-    def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
-        """The log of an independent estimate for each row, drawing on `run.generator()`.
-
-        The cost grows, and the variance falls, in proportion to `effort`.
-        """
-
-    def variance(self, values: Values, effort: int, run: Run) -> float:
-        """Of a log estimate, on average over these rows. Later estimates may learn from it."""
-        return paired_variance(
-            self.log_estimates(rows_in_turn(values, 2 * row_count(values)), effort, run)
-        )
+    is_noisy = True
+    share_of_time = 1.0  # of that for drawing histories, if it is one group's among several
 
 
 class Augmented(Likelihood):

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epifactor.arrays import Flags, Floats
-from epifactor.numerics.shear import Shear
+from epifactor.arrays import Floats
 
 _DEGREES = 6.0
 _WIDE_SHARE, _WIDE_SCALE = 0.08, 2.0
@@ -22,21 +21,17 @@ class Mixture:
     shares: Floats
     centres: Floats  # (component, parameter)
     roots: Floats  # of each component's scale matrix
-    shear: Shear
 
     @classmethod
     def around(cls, centre: Floats, root: Floats) -> "Mixture":
-        return cls(np.ones(1), centre[None], root[None], Shear.none(len(centre)))._guarded(
-            centre, root
-        )
+        return cls(np.ones(1), centre[None], root[None])._guarded(centre, root)
 
     @classmethod
-    def fitted(cls, positions: Floats, log_weights: Floats, shapes: Flags) -> "Mixture":
+    def fitted(cls, positions: Floats, log_weights: Floats) -> "Mixture":
         """By expectation-maximisation, starting from slices across the longest axis."""
         weights = np.exp(log_weights - log_weights.max())
         weights *= weights.sum() / (weights**2).sum()  # so that they sum to the effective count
-        size, shear = positions.shape[1], Shear.fitted(positions, weights, shapes, ~shapes)
-        positions = positions - shear.shift(positions)
+        size = positions.shape[1]
         offsets = positions - (centre := weights @ positions / weights.sum())
         covariance = (offsets.T * weights) @ offsets / weights.sum() + 1e-14 * np.eye(size)
         count = int(np.clip(weights.sum() / (_DRAWS_PER_DIMENSION * size), 1, _MOST_COMPONENTS))
@@ -53,20 +48,19 @@ class Mixture:
                 offsets.transpose(0, 2, 1) * own[:, None]
             ) @ offsets + _PSEUDO_DRAWS * covariance
             roots = np.linalg.cholesky(0.85 * scatter / (totals + _PSEUDO_DRAWS)[:, None, None])
-            mixture = cls(totals / totals.sum(), centres, roots, shear)
+            mixture = cls(totals / totals.sum(), centres, roots)
             parts = mixture._log_parts(positions)
             membership = np.exp(parts - np.logaddexp.reduce(parts))
         return mixture._guarded(centre, np.linalg.cholesky(covariance))
 
-    def draw(self, random: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        """Positions, and their log densities."""
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
         chosen = random.choice(len(self.shares), count, p=self.shares)
         scores = random.standard_normal((count, self.centres.shape[1]))
         scores *= np.sqrt(_DEGREES / random.chisquare(_DEGREES, (count, 1)))
-        positions = self.centres[chosen] + np.einsum("nij,nj->ni", self.roots[chosen], scores)
-        return positions + self.shear.shift(positions), np.logaddexp.reduce(
-            self._log_parts(positions)
-        )
+        return self.centres[chosen] + np.einsum("nij,nj->ni", self.roots[chosen], scores)
+
+    def log_density(self, positions: Floats) -> Floats:
+        return np.logaddexp.reduce(self._log_parts(positions))
 
     def _guarded(self, centre: Floats, root: Floats) -> "Mixture":
         """Add components for the tails that a fit to its own draws could go on missing.
@@ -87,7 +81,6 @@ class Mixture:
             np.append(self.shares * (1 - sum(shares)), shares),
             np.concatenate([self.centres, np.tile(centre, (len(roots), 1))]),
             np.concatenate([self.roots, roots]),
-            self.shear,
         )
 
     def _log_parts(self, positions: Floats) -> Floats:

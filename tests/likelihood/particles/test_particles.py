@@ -8,8 +8,7 @@ from matched_records import COUNTED, RECORDS, outbreak_of
 from tiny_outbreaks import assert_near, fit
 
 import epifactor as ef
-from epifactor.likelihood.choice import candidates
-from epifactor.likelihood.interface import Evaluated
+from epifactor.likelihood.choice import engines
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.particles.likelihood import Particles
 from epifactor.likelihood.target import Target
@@ -82,7 +81,7 @@ def test_estimates_and_histories_agree_with_counted_matches(name, run):
 )
 def test_estimates_agree_with_an_exact_likelihood(outbreak, model, run):
     likelihood = particles(outbreak, model, start_rate=0.05 if outbreak.cases > 4 else None)
-    exact = candidates(likelihood.target, (Evaluated,))[0](likelihood.target)
+    exact = engines(likelihood.target, "exact")[0].build()
     exact.refine({}, 0.001, run)
     rows = 2000 // outbreak.cases
     assert_unbiased(likelihood, run, exact.log_likelihood({}, run)[0], 0.001, rows=rows, effort=60)
@@ -205,7 +204,7 @@ def test_a_vast_early_force_does_not_swamp_the_weights(run):
     outbreak = ef.Outbreak([0.76, 1.16, 1.22, 1.57, 1.58, 2.98], 12, until=4)
     model = "SIR(MassAction(1.5) * Decay(0.3), Exp(0.001))"
     likelihood = particles(outbreak, model)
-    exact = candidates(likelihood.target, (Evaluated,))[0](likelihood.target)
+    exact = engines(likelihood.target, "exact")[0].build()
     estimates = likelihood.log_estimates({"": np.ones(100)}, 32, run)
     # By Markov's inequality, an unbiased estimate is this high once in 500 million.
     assert estimates.max() < exact.log_likelihood({}, run)[0] + 20

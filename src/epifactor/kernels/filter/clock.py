@@ -24,12 +24,8 @@ def factor_over(schedule: Records, start: float, length: float, side: float) -> 
     end = start + length
     if not end > start:
         return min(factor_at(schedule, start), _LARGEST_FACTOR)
-    middle = stretch_after(schedule, start + length / 2)
-    fall = min(middle.decay * length / 2, 1.4)
-    if middle.every > 0:
-        mean = integral(schedule, start, end) / (end - start)
-    else:  # no piece of time spans any other change
-        mean = middle.factor * (math.sinh(fall) / fall if fall > 0 else 1.0)
+    fall = min(stretch_after(schedule, start + length / 2).decay * length / 2, 1.4)
+    mean = integral(schedule, start, end) / (end - start)
     return min(mean, _LARGEST_FACTOR) * (1 + side * 2 * fall / 3)
 
 
@@ -40,10 +36,8 @@ def contact_rate(
     """At which infections happen while one person is infective, and all others susceptible."""
     rate = 0.0
     for route in range(len(strengths)):
-        stretch = stretch_after(schedules[route], time)
-        factor = min(stretch.factor, _LARGEST_FACTOR)
-        if stretch.every > 0:  # a repeat counts by its average
-            factor = factor_over(schedules[route], time - stretch.every, stretch.every, 0.0)
+        every = stretch_after(schedules[route], time).every  # a repeat counts by its average
+        factor = factor_over(schedules[route], time - every, every, 0.0)
         rate += strengths[route] * factor * response[len(strengths) + route] * susceptible
     return rate
 
@@ -94,8 +88,7 @@ def horizon(
     while (farthest - time) * direction > 0:
         rate, decay, ceiling = forgetting, 0.0, 0.0
         if direction < 0:
-            before = time - 1e-12 * abs(time) - 1e-300  # a change may fall just then
-            rate += contact_rate(strengths, schedules, response, susceptible, before)
+            rate += contact_rate(strengths, schedules, response, susceptible, time)
             for route in range(len(schedules)):
                 stretch = stretch_after(schedules[route], time)
                 decay, ceiling = max(decay, stretch.decay), max(ceiling, stretch.ceiling)

@@ -142,11 +142,10 @@ def _filter(
                     continue
                 if len(agenda) < particle.pending + settings.cases + 2:
                     return math.nan, side
-                were_infected, events = swarm.is_infected[1 - side, parent], swarm.events[1 - side]
                 for person in range(len(is_infected)):
-                    is_infected[person] = were_infected[person]
+                    is_infected[person] = swarm.is_infected[1 - side, parent, person]
                 for place in range(particle.pending):
-                    agenda[place] = events[particle.offset + place]
+                    agenda[place] = swarm.events[1 - side, particle.offset + place]
             if particle.log_weight > -math.inf and particle.start < stop:
                 if not advance(
                     problem, plan, swarm, values, particle, is_infected, agenda, time, stop, point

@@ -36,15 +36,13 @@ def restore(
         force.load, force.recorded, force.other = 0.0, particle.awaited, particle.others
         if settings.is_anonymous:
             continue
-        own, sources, cases = plan.susceptibility[number], swarm.sources[number], settings.cases
-        is_pair, recorded, other = problem.routes[number].reach == PAIRS, 0.0, 0.0
+        force.recorded = force.other = 0.0
+        is_pair = problem.routes[number].reach == PAIRS
         for person in range(len(receptive)):
-            receptive[person], sources[person] = 0.0 if is_pair else own[person], 0
-        for person in range(0 if is_pair else len(receptive)):
-            left = 0.0 if is_infected[person] else own[person]
-            recorded += left if person < cases else 0.0
-            other += 0.0 if person < cases else left
-        force.recorded, force.other = recorded, other
+            receptive[person] = 0.0 if is_pair else plan.susceptibility[number, person]
+            swarm.sources[number, person] = 0
+            if not is_infected[person]:
+                _add(force, person < settings.cases, receptive[person])
     if settings.is_counted:
         for number in range(len(problem.routes)):
             swarm.forces[number].load = particle.infective
@@ -52,8 +50,24 @@ def restore(
     for place in range(particle.pending):
         entry = agenda[place]
         if entry.phase == INFECTIVE:
-            person = as_integer(entry.person)
-            switch(problem, plan, swarm, values, is_infected, person, entry.level, 1)
+            switch(
+                problem,
+                plan,
+                swarm,
+                values,
+                is_infected,
+                as_integer(entry.person),
+                entry.level,
+                1,
+            )
+
+
+@inlined
+def _add(force: Records, is_recorded: bool, amount: float) -> None:
+    if is_recorded:
+        force.recorded += amount
+    else:
+        force.other += amount
 
 
 @inlined
@@ -79,12 +93,11 @@ def _reach(
     weights, cases = pair_weights(problem, plan, values, number, person), problem.settings[0].cases
     receptive, sources = swarm.receptive[number], swarm.sources[number]
     first, recorded, other = problem.neighbours[number, person].first, 0.0, 0.0
-    targets, susceptibility = problem.targets, plan.susceptibility[number]
     for place in range(len(weights)):
-        target = targets[first + place]
+        target = problem.targets[first + place]
         if not is_infected[target] and weights[place] > 0:
             sources[target] += sign
-            change = amount * weights[place] * susceptibility[target]
+            change = amount * weights[place] * plan.susceptibility[number, target]
             change = change if sources[target] else -receptive[target]  # leave no rounding behind
             receptive[target] += change
             recorded += change if target < cases else 0.0
@@ -107,10 +120,7 @@ def withdraw(swarm: Swarm, is_anonymous: bool, is_recorded: bool, person: int) -
     """Take a person out of the susceptibles."""
     for number in range(len(swarm.forces)):
         receptive = 1.0 if is_anonymous else swarm.receptive[number, person]
-        if is_recorded:
-            swarm.forces[number].recorded -= receptive
-        else:
-            swarm.forces[number].other -= receptive
+        _add(swarm.forces[number], is_recorded, -receptive)
 
 
 @inlined

@@ -13,12 +13,10 @@ from epifactor.likelihood.augmented.warm_up import REPLICATES, warm_up
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Augmented, Values
 from epifactor.likelihood.target import Target
-from epifactor.model.form import Law
 from epifactor.record.outbreak import Outbreak
 from epifactor.runtime import Run
 
 MOST_LATENT_CASES = 20_000
-_TWO_PERIOD_CASES = 25
 _SECONDS = 1.5  # of work, roughly, that a set of histories is worth
 _SPACING, _FEWEST_DRAWS = (2, 10), 48  # the sweeps between two histories; and at whatever cost
 
@@ -48,15 +46,6 @@ class LatentTimes(Augmented):
         if reason is None and target.outbreak.cases > MOST_LATENT_CASES and has_coordinates(target):
             return f"models with unrecorded times take at most {MOST_LATENT_CASES:,} cases"
         return reason
-
-    @classmethod
-    def is_quick(cls, target: Target) -> bool:
-        """With two hidden periods to a case it mixes ever more slowly, and particles do not."""
-        form = target.form
-        has_two = isinstance(form.latent, Law) and isinstance(form.period, Law)
-        is_even = all(route.is_homogeneous for route in form.routes)
-        is_large = target.outbreak.cases > _TWO_PERIOD_CASES
-        return not (has_two and is_even and is_large and target.has_one_time)
 
     def __init__(self, target: Target) -> None:
         super().__init__(target)

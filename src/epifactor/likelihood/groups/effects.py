@@ -7,28 +7,29 @@ decides only the variance.
 """
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
 from epifactor.arrays import Floats
-from epifactor.likelihood.interface import Estimated, Evaluated, Values, row_count
+from epifactor.likelihood.interface import Scored, Values, row_count
 from epifactor.model.part import Parameter
+from epifactor.numerics.mode import OutOfReach, find_peak
 from epifactor.numerics.weights import flattening, without_nan
 from epifactor.runtime import Run
 
 _LOGISTIC_SCALE = 0.62  # near a standard normal in the middle, with heavier tails
 _EFFORT_PER_POINT = 8
 _PILOT_ROUNDS, _PILOT_ROWS, _PILOT_EFFORT = 5, 50, 64
+_LEAST_SPREAD = 0.1  # of the shared parameters' logs, over which a likeness is fitted
 _CANDIDATES = 12  # for each posterior draw of the group's own values
 
 
-def log_values(part: Evaluated | Estimated, values: Values, effort: int, run: Run) -> Floats:
-    """A likelihood, or an unbiased estimate of it."""
-    if isinstance(part, Evaluated):
-        return part.log_likelihood(values, run)
-    return part.log_estimates(values, effort, run)
+def likeness(part: Scored, values: Values, run: Run) -> Floats:
+    """A smooth stand-in for the log-likelihood, which is the thing itself if that is exact."""
+    return part.approximate(values, run) if part.is_noisy else part.log_estimates(values, 0, run)
 
 
 class _Likeness(NamedTuple):
@@ -41,16 +42,58 @@ class _Likeness(NamedTuple):
 
 
 class GroupEffects:
-    def __init__(self, part: Evaluated | Estimated) -> None:
+    def __init__(self, part: Scored) -> None:
         self.part, self.effects = part, part.target.bound.effects
         self._likeness: _Likeness | None = None
+        self._own: Floats | None = None  # the logs of its own values, where that was last fitted
+
+    def _points(self, effort: int) -> int:
+        points = max(math.ceil(effort / _EFFORT_PER_POINT), 1)
+        if self.part.is_noisy:  # its own noise needs most of the effort, and each guide is dear
+            return math.ceil(math.sqrt(points) / (1 + self.part.is_guided))
+        return points
+
+    def cost(self, effort: int) -> float:
+        points = self._points(effort)
+        return points * self.part.cost(math.ceil(effort / points))
 
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
-        points = math.ceil(effort / _EFFORT_PER_POINT)
-        if isinstance(self.part, Estimated):  # its own noise needs most of the effort
-            points = math.ceil(math.sqrt(points))
+        points = self._points(effort)
         _, log_weights = self._weighed(values, points, math.ceil(effort / points), run)
         return logsumexp(log_weights, axis=1) - math.log(points)
+
+    def approximate(self, values: Values, run: Run) -> Floats:
+        """Laplace's approximation, from the one point at the proposal's centre."""
+        return self._weighed(values, 1, 0, run)[1][:, 0]
+
+    def focus(self, values: Values, run: Run) -> None:
+        """Fit the likeness where the shared parameters now lie, if that is cheap."""
+        if not self.part.is_guided or not self.part.is_noisy:
+            return
+        space, count, rows = self.part.space, len(self.effects), row_count(values)
+        stand_ins = np.array([effect.parameter.prior.numbers() for effect in self.effects]).T
+        own = stand_ins[0] if self._own is None else self._own
+        names = [effect.parameter.name for effect in self.effects]
+        positions = space.positions(
+            {
+                **values,
+                **{name: np.full(rows, math.exp(x)) for name, x in zip(names, own, strict=True)},
+            }
+        )
+        centre = positions.mean(axis=0)
+        centres = np.append(centre[:-count], stand_ins[0])
+        spreads = np.append(positions[:, :-count].std(axis=0) + _LEAST_SPREAD, stand_ins[1])
+
+        def height(positions: Floats) -> Floats:
+            found = self.part.approximate(space.values(positions), run)
+            return found - (((positions - centres) / spreads) ** 2).sum(axis=1) / 2
+
+        self.part.focus(space.values(centre[None]), run)
+        with suppress(OutOfReach):
+            peak = find_peak(height, centre[None])
+            self._own = peak.position[-count:]
+            self._likeness = self._fit(peak.position, peak.root @ peak.root.T)
+            self.part.focus(space.values(peak.position[None]), run)
 
     def draw(self, values: Values, run: Run) -> dict[str, Floats]:
         """The group's own values given each row of the shared ones, by importance resampling."""
@@ -62,16 +105,17 @@ class GroupEffects:
     def _weighed(
         self, values: Values, points: int, effort: int, run: Run
     ) -> tuple[dict[str, Floats], Floats]:
-        """Own values and their log weights, each with a column for each point."""
+        """Own values and their log weights, each with a column for each point. At no effort they
+        are the proposal's centre, and the weight is approximate."""
         rows, count, random = row_count(values), len(self.effects), run.generator()
-        likeness = self._likeness = self._likeness or self._fit(run)
+        fit = self._likeness = self._likeness or self._fit(*self._pilot(run))
         centre = np.log(_columns([effect.typical for effect in self.effects], values) + 1e-300)
         spread = _columns([effect.spread for effect in self.effects], values)
         own_names = [effect.parameter.name for effect in self.effects]
         shared = self.part.space.positions({**values, **dict.fromkeys(own_names, np.ones(rows))})
-        pull = likeness.offset + shared[:, :-count] @ likeness.slope - centre @ likeness.precision
+        pull = fit.offset + shared[:, :-count] @ fit.slope - centre @ fit.precision
         covariance = np.linalg.inv(
-            np.eye(count) + spread[:, :, None] * likeness.precision * spread[:, None, :]
+            np.eye(count) + spread[:, :, None] * fit.precision * spread[:, None, :]
         )
         root = np.linalg.cholesky(covariance)
         mean = np.einsum("rij,rj->ri", covariance, spread * pull)
@@ -80,6 +124,7 @@ class GroupEffects:
         chances = (
             random.permuted(strata, axis=1) + random.uniform(1e-12, 1, strata.shape)
         ) / points
+        chances = chances if effort else np.full_like(chances, 0.5)
         steps = _LOGISTIC_SCALE * np.log(chances / (1 - chances))
         normal = mean[:, None] + np.einsum("rij,rpj->rpi", root, steps)
         log_proposal = np.log(chances * (1 - chances) / _LOGISTIC_SCALE).sum(axis=2)
@@ -90,11 +135,12 @@ class GroupEffects:
         own = {name: np.exp(logs[..., column]) for column, name in enumerate(own_names)}
         each = {name: np.repeat(row, points) for name, row in values.items()}
         each |= {name: row.ravel() for name, row in own.items()}
-        heights = log_values(self.part, each, effort, run).reshape(rows, points)
-        return own, heights + log_prior - log_proposal
+        part = self.part
+        heights = part.log_estimates(each, effort, run) if effort else likeness(part, each, run)
+        return own, heights.reshape(rows, points) + log_prior - log_proposal
 
-    def _fit(self, run: Run) -> _Likeness:
-        mean, covariance = self._pilot(run)
+    def _fit(self, mean: Floats, covariance: Floats) -> _Likeness:
+        """From the moments of the group's posterior on its own."""
         count, whole = len(self.effects), np.linalg.inv(covariance)
         # The pilot's posterior includes each own value's stand-in prior, which must come out.
         centres, sigmas = np.array([effect.parameter.prior.numbers() for effect in self.effects]).T
@@ -114,7 +160,7 @@ class GroupEffects:
         size = len(space)
 
         def height(positions: Floats) -> Floats:
-            logs = log_values(self.part, space.values(positions), _PILOT_EFFORT, run)
+            logs = self.part.log_estimates(space.values(positions), _PILOT_EFFORT, run)
             return without_nan(logs + space.log_prior(positions))
 
         starts = self.part.starting_points()

@@ -1,14 +1,15 @@
 """The likelihood of several groups: the product of each one's, with the parameters shared."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from epifactor.arrays import Flags, Floats
-from epifactor.likelihood.groups.effects import GroupEffects
+from epifactor.arrays import Floats
+from epifactor.likelihood.groups.effects import GroupEffects, likeness
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import (
     Estimated,
@@ -26,6 +27,9 @@ from epifactor.runtime import Run
 
 _LEAST_SHARE = 0.2
 
+# Groups that have the same likelihood, and what makes it.
+Parts = Sequence[tuple[list[Target], Callable[[], Likelihood]]]
+
 
 @dataclass
 class _Factor:
@@ -40,11 +44,10 @@ class _Factor:
     def is_estimated(self) -> bool:
         return self.effects is not None or isinstance(self.part, Estimated)
 
-    @property
-    def seconds(self) -> float:
-        """For every copy, at unit effort. What is evaluated has few points, or just one."""
-        points = 1 if isinstance(self.part, Estimated) else 1 / 8 if self.effects else 1 / 64
-        return len(self.members) * self.part.seconds * points
+    def cost(self, effort: int) -> float:
+        """For all its copies. One that is evaluated is worked out only once."""
+        copies = len(self.members) if self.is_estimated and effort else 1
+        return copies * (self.effects or self.part).cost(math.ceil(effort * self.share))
 
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
         """As (copy, row). Each copy needs its own, since a power of one would be biased."""
@@ -54,31 +57,23 @@ class _Factor:
 
 
 class Product(Likelihood):
-    # Set by the registry, which holds this class too.
-    candidates: ClassVar[Callable[..., list[type[Likelihood]]]]
-    obstacles: ClassVar[Callable[..., list[str]]]
-    kinds: ClassVar[tuple[type[Likelihood], ...]]
-
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, parts: Parts) -> None:
         super().__init__(target)
-        kinds, self.factors = self._kinds_to_use(), []
-        for members in _alike(target):
+        self.factors = []
+        for members, build in parts:
             try:
-                part: Any = type(self).candidates(members[0], kinds)[0](members[0])
+                part: Any = build()
             except ImpossibleData as reason:
-                raise ImpossibleData(f"in {_called(target, members[0])}, {reason}") from None
+                raise ImpossibleData(f"in {group_name(target, members[0])}, {reason}") from None
             effects = GroupEffects(part) if members[0].bound.effects else None
             self.factors.append(_Factor(part, effects, members))
-
-    def _kinds_to_use(self) -> tuple[type[Likelihood], ...]:
-        return self.kinds
+        names = {factor.part.calculation for factor in self.factors} - {None}
+        self.calculation = names.pop() if len(names) == 1 else None
 
     @classmethod
     def obstacle(cls, target: Target) -> str | None:
-        for group, *_ in _alike(target):
-            if not cls.candidates(group, cls.kinds):
-                return f"in {_called(target, group)}, {'; '.join(cls.obstacles(group, cls.kinds))}"
-        return None
+        """It takes whatever its parts do."""
+        return None if target.outbreak.grouping else ""
 
     def histories(self, values: Values, count: int, run: Run) -> Histories:
         raise TypeError("Each group has histories of its own; see histories_by_group.")
@@ -88,6 +83,8 @@ class Product(Likelihood):
         for factor in self.factors:
             for group in factor.members:
                 part = factor.part if group is factor.part.target else type(factor.part)(group)
+                if isinstance(part, Estimated):
+                    part.share_of_time = 1 / len(self.target.groups)
                 own = factor.effects.draw(as_rows(shared, count), run) if factor.effects else {}
                 drawn[id(group)] = part.histories(shared | own if own else values, count, run)
         return tuple(drawn[id(group)] for group in self.target.groups)
@@ -101,39 +98,14 @@ class Product(Likelihood):
         return all(factor.part.is_smooth for factor in self.factors)
 
     @property
-    def shapes(self) -> Flags:
-        names = {
-            parameter.name
-            for part in (factor.part for factor in self.factors)
-            for parameter, shapes in zip(part.space.parameters, part.shapes, strict=True)
-            if shapes
-        }
-        return np.array([parameter.name in names for parameter in self.space.parameters], bool)
-
-    @property
     def span(self) -> float:
         return max(factor.part.span for factor in self.factors)
 
 
 class EvaluatedProduct(Product, Evaluated):
-    kinds = (Evaluated,)
-
-    def __init__(self, target: Target) -> None:
-        super().__init__(target)
+    def __init__(self, target: Target, parts: Parts) -> None:
+        super().__init__(target, parts)
         self.seconds = sum(factor.part.seconds for factor in self.factors)
-        names = {factor.part.calculation for factor in self.factors} - {None}
-        self.calculation = names.pop() if len(names) == 1 else None
-
-    @classmethod
-    def obstacle(cls, target: Target) -> str | None:
-        if target.groups[0].bound.effects:
-            return "each group's own value under Varying must be sampled"
-        return super().obstacle(target)
-
-    @classmethod
-    def is_quick(cls, target: Target) -> bool:
-        groups = (members[0] for members in _alike(target))
-        return all(cls.candidates(group, cls.kinds)[0].is_quick(group) for group in groups)
 
     def log_likelihood(self, values: Values, run: Run) -> Floats:
         total = np.zeros(row_count(values))
@@ -153,19 +125,29 @@ class EvaluatedProduct(Product, Evaluated):
 class EstimatedProduct(Product, Estimated):
     """The product of independent unbiased estimates is unbiased."""
 
-    kinds = (Evaluated, Estimated)
     too_costly = "the likelihood of some group costs too much to estimate"
 
-    def _kinds_to_use(self) -> tuple[type[Likelihood], ...]:
-        """If every group could be evaluated, this is a second opinion, or that has failed."""
-        target = self.target
-        is_second = EvaluatedProduct.obstacle(target) is None and EvaluatedProduct.is_quick(target)
-        can = all(type(self).candidates(group, (Estimated,)) for group, *_ in _alike(target))
-        return (Estimated,) if is_second and can else self.kinds
+    def __init__(self, target: Target, parts: Parts) -> None:
+        super().__init__(target, parts)
+        noisy = [factor.part for factor in self.factors if factor.part.is_noisy]
+        self.is_guided = bool(noisy) and all(part.is_guided for part in noisy)
+        self.calculation = self.calculation if noisy else None
+        self.most_lost = min((part.most_lost for part in noisy), default=0.25)
 
-    @property
-    def seconds(self) -> float:
-        return sum(factor.share * factor.seconds for factor in self.factors)
+    def cost(self, effort: int) -> float:
+        return sum(factor.cost(effort) for factor in self.factors)
+
+    def approximate(self, values: Values, run: Run) -> Floats:
+        total = np.zeros(row_count(values))
+        for factor in self.factors:
+            own = factor.effects.approximate if factor.effects else partial(likeness, factor.part)
+            total += len(factor.members) * own(values, run)
+        return total
+
+    def focus(self, values: Values, run: Run) -> None:
+        for factor in self.factors:
+            if factor.is_estimated:
+                (factor.effects or factor.part).focus(values, run)
 
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
         total = np.zeros(row_count(values))
@@ -184,7 +166,9 @@ class EstimatedProduct(Product, Estimated):
         twice = rows_in_turn(values, 2 * row_count(values))
         found = (factor.log_estimates(twice, effort, run) for factor in factors)
         variances = np.array([len(each) * paired_variance(each.T.ravel()) for each in found])
-        shares, costs = np.array([(factor.share, factor.seconds) for factor in factors]).T
+        shares, costs = np.array(
+            [(factor.share, factor.cost(effort) / factor.share) for factor in factors]
+        ).T
         best = np.sqrt(variances * shares / costs) + 1e-300
         moved = np.clip(np.sqrt(shares * best * costs.sum() / (best @ costs)), _LEAST_SHARE, None)
         for factor, share in zip(factors, moved * costs.sum() / (moved @ costs), strict=True):
@@ -192,12 +176,12 @@ class EstimatedProduct(Product, Estimated):
         return float(variances @ (shares / [factor.share for factor in factors]))
 
 
-def _called(target: Target, group: Target) -> str:
+def group_name(target: Target, group: Target) -> str:
     assert target.outbreak.grouping is not None
     return f"{target.outbreak.grouping.column} {group.outbreak.name}"
 
 
-def _alike(target: Target) -> list[list[Target]]:
+def alike_groups(target: Target) -> list[list[Target]]:
     """The groups, gathered into those that have the same likelihood."""
     gathered: dict[Hashable, list[Target]] = {}
     for group in target.groups:

@@ -2,7 +2,8 @@
 
 import math
 import threading
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,8 @@ from epifactor.kernels.filter.forward import run_forward
 from epifactor.kernels.filter.lanes import LANES
 from epifactor.kernels.filter.layout import Chain, Points
 from epifactor.likelihood.history import Histories
-from epifactor.likelihood.interface import Evaluated, Values, row_count, rows_in_turn
+from epifactor.likelihood.interface import Evaluated, Scored, Values, row_count, rows_in_turn
 from epifactor.likelihood.markov import scope
-from epifactor.likelihood.markov.chain import Layout
 from epifactor.likelihood.markov.histories import draw_histories
 from epifactor.likelihood.markov.stages import response_table
 from epifactor.likelihood.ridge import straightest_space
@@ -32,7 +32,6 @@ _FINEST = 16.0
 _LEAST_WORK = 3e7
 _FASTEST_RATE = 1e100
 _LARGEST_TABLE = 2_000_000  # of responses, for one call of the kernel
-_THINNING, _LEAST_CASES = 4, 50  # in a miniature
 _HISTORY_SECONDS = 0.04  # of filtering; drawing takes about five times as long
 _DEAREST_HISTORY = 0.25  # seconds a row, past which the sweeps would not fit in the workspace
 _QUICK = 4e-4  # seconds a row, below which accuracy is not worth saving on
@@ -55,27 +54,17 @@ class ForwardFilter(Evaluated):
     def obstacle(cls, target: Target) -> str | None:
         return scope.obstacle(target)
 
-    @classmethod
-    def is_quick(cls, target: Target) -> bool:
-        return scope.is_quick(target)
-
-    def __init__(self, target: Target, thinning: int = 1) -> None:
-        """With `thinning`, each person in the chain stands for that many in the outbreak."""
+    def __init__(self, target: Target, guide: Callable[[], Scored] | None = None) -> None:
+        """`guide` makes a likelihood of the same target that has a cheap approximation."""
         super().__init__(target)
-        self.layout, self.thinning = scope.layout_of(target), thinning
-        scope.refuse_impossible(self.layout)
-        if thinning > 1:
-            self.layout = Layout(
-                self.layout.record.thinned(thinning), target.form, target.index_cases
-            )
+        self.layout, self.is_guided = scope.layout_of(target), guide is not None
+        self._guide = cache(guide) if guide else None
+        scope.refuse_impossible(target, self.layout.record)
         work = scope.usual_work(self.layout)
         self.seconds = work * scope.SECONDS_PER_UNIT
         most_work = _LEAST_WORK + min(100 * work, 10 * work + 1e9)
         self.chain = self.layout.chain(target.lead_rate)._replace(most_work=most_work)
-        # The filter gives the chance of the counts, whoever the index cases were.
-        self.constant = target.log_constant + self.layout.record.log_labelling
-        if not target.outbreak.index:
-            self.constant += math.log(math.comb(target.outbreak.population, target.index_cases))
+        self.constant = scope.log_constant(target, self.layout.record)
         self.shares = np.array([move[3:] for move in self.layout.moves], float).T[:, :, None]
 
     @cached_property
@@ -124,10 +113,13 @@ class ForwardFilter(Evaluated):
             self.chain = self.chain._replace(tolerance=_TOLERANCES[level], fineness=2**level / 4)
         return self.chain
 
-    def miniature(self) -> tuple[Evaluated, float] | None:
-        if self.layout.record.cases < _THINNING * _LEAST_CASES:
-            return None
-        return ForwardFilter(self.target, _THINNING * self.thinning), _THINNING
+    def approximate(self, values: Values, run: Run) -> Floats:
+        assert self._guide is not None
+        return self._guide().approximate(values, run)
+
+    def focus(self, values: Values, run: Run) -> None:
+        if self._guide:
+            self._guide().focus(values, run)
 
     def histories(self, values: Values, count: int, run: Run) -> Histories:
         """Each row takes a filter of its own, so a dear one draws many histories from few rows.
@@ -232,9 +224,7 @@ class ForwardFilter(Evaluated):
     def _response(self, vectors: Floats) -> Floats:
         """From slots as (block, lane, slot)."""
         flat = vectors.reshape(-1, vectors.shape[-1])
-        table = response_table(
-            self.target.form, flat, self.thinning * np.arange(self.layout.most_infected + 1.0)
-        )
+        table = response_table(self.target.form, flat, np.arange(self.layout.most_infected + 1.0))
         return table.reshape(len(table), len(vectors), -1).transpose(1, 0, 2).copy()
 
 

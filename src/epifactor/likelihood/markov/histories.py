@@ -12,6 +12,7 @@ from epifactor.kernels.filter.forward import run_forward
 from epifactor.kernels.filter.lanes import LANES
 from epifactor.kernels.filter.layout import Chain, Paths, Points, Records, Workspace
 from epifactor.likelihood.markov.chain import Layout
+from epifactor.likelihood.markov.record import CountedRecord
 from epifactor.likelihood.target import Target
 from epifactor.numerics.mode import OutOfReach
 from epifactor.record.history import History
@@ -49,7 +50,9 @@ def draw_histories(
             used = run_backward(chain, points, block, work, sweeps, own, used, random)
             if used < 0:
                 raise OutOfReach(_TOO_LARGE)
-    found = _histories(target, layout, _people(layout, paths, random), draws["people"], random)
+    found = named_histories(
+        target, layout.record, _people(layout, paths, random), draws["people"], random
+    )
     return tuple(found[place] for place in np.argsort(by_lane))
 
 
@@ -70,11 +73,15 @@ def _people(layout: Layout, paths: Paths, random: np.random.Generator) -> Record
     return people[: paths.draws["people"][-1]]
 
 
-def _histories(
-    target: Target, layout: Layout, people: Records, ends: Integers, random: np.random.Generator
+def named_histories(
+    target: Target,
+    record: CountedRecord,
+    people: Records,
+    ends: Integers,
+    random: np.random.Generator,
 ) -> list[History]:
     """Give each window's events to its cases in any order, and the rest to anyone else."""
-    record, outbreak, count = layout.record, target.outbreak, len(ends)
+    outbreak, count = target.outbreak, len(ends)
     sizes = np.diff(ends, prepend=0)
     draw, is_recorded = np.repeat(np.arange(count), sizes), people["case"] >= 0
     windows = np.repeat(np.arange(len(record.windows)), [window.cases for window in record.windows])

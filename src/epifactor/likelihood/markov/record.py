@@ -1,7 +1,7 @@
 """A record of one kind of event, as counts in windows of time."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -62,21 +62,16 @@ class CountedRecord:
         total = sum(math.lgamma(w.cases + 1) for w in self.windows if w.earliest < w.latest)
         return total - sum(np.log(c.size - np.arange(c.cases)).sum() for c in self.cohorts)
 
-    def thinned(self, factor: int) -> "CountedRecord":
-        """One in every `factor` of the people and of the cases, named index cases apart."""
-        others, windows = self.cohorts[0], []
-        passed = dict.fromkeys(others.tracks, factor // 2)
-        for window in self.windows:
-            if window.track in passed:
-                cases, passed[window.track] = divmod(passed[window.track] + window.cases, factor)
-                window = window._replace(cases=cases)
-            windows += [window] * (window.cases > 0)
-        cases = sum(window.cases for window in windows if window.track in passed)
-        others = Cohort(max(others.size // factor, cases), cases, others.tracks)
-        return replace(self, windows=tuple(windows), cohorts=(others, *self.cohorts[1:]))
-
 
 def counted_record(target: Target) -> CountedRecord:
+    """Kept on the target, since choosing a likelihood asks for it several times."""
+    kept = vars(target)
+    if "counted record" not in kept:
+        kept["counted record"] = _counted(target)
+    return kept["counted record"]
+
+
+def _counted(target: Target) -> CountedRecord:
     seen, outbreak = target.observation, target.outbreak
     ((kind, (earliest, latest)),) = seen.windows.items()
     limits = [np.nan if time is None else time for time in (seen.start, seen.until)]

@@ -1,21 +1,16 @@
-"""Which models and records the filter takes, and what it would cost."""
+"""Which models and records are Markov chains of counts, and what the exact filter would cost."""
 
 import math
 
 from epifactor.likelihood.markov.chain import Layout, TooIntricate
-from epifactor.likelihood.markov.record import counted_record
+from epifactor.likelihood.markov.record import CountedRecord, counted_record
+from epifactor.likelihood.markov.stages import Course
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
-from epifactor.record.outbreak import Group
 
 SECONDS_PER_UNIT = 2.5e-10  # a unit is one term of one state, at one point
 _MOST_STAGES = 24
-_MOST_SECONDS = 30.0  # for one point
-_POINTS = (8, 50, 100, 250, 1500)  # that a costly integral needs, by the number of parameters
-# What the alternatives take, roughly. Both are slow if a case has two hidden periods.
-_SAMPLER_SECONDS, _TWO_PERIOD_SECONDS_A_CASE = 1.5, 0.12
-_PARTICLE_SECONDS, _GROUP_SECONDS = 15.0, 1.0
 
 
 def layout_of(target: Target) -> Layout:
@@ -29,63 +24,52 @@ def layout_of(target: Target) -> Layout:
 def obstacle(target: Target) -> str | None:
     if target.outbreak.grouping is not None or not target.outbreak.recorded:
         return ""
-    reason = _model_obstacle(target) or _record_obstacle(target)
+    reason = markov_obstacle(target, _MOST_STAGES)
+    if reason is None:
+        try:
+            layout_of(target)
+        except TooIntricate:
+            reason = "fewer stages, or fewer windows of time that overlap"
     return reason and f"the filter needs {reason}"
 
 
-def _model_obstacle(target: Target) -> str | None:
+def markov_obstacle(target: Target, most_stages: int) -> str | None:
+    """What any filter over the numbers in each stage would need."""
     form = target.form
     if not all(route.is_homogeneous and not route.susceptibility for route in form.routes):
         return "even mixing among people who are all alike"
     periods = [p for p in (form.latent, form.incubation) if p != 0] + [form.period]
     shapes = [period.erlang_shape if isinstance(period, Law) else None for period in periods]
-    # The sampler is quicker on one outbreak of exact times, unless there is a stage to a period.
-    is_plain = target.is_textbook and not isinstance(target.outbreak, Group)
-    if any(shape != 1 for shape in shapes) and is_plain:
-        return "exponential periods"
-    if None in shapes or sum(shapes) > _MOST_STAGES:  # type: ignore[arg-type]
+    if None in shapes or sum(shapes) > most_stages:  # type: ignore[arg-type]
         return "periods that are exponential, or gamma with a small whole shape"
-    return None
-
-
-def _record_obstacle(target: Target) -> str | None:
     if not target.has_one_time:
         return "a record of removals alone, or of onsets alone"
     if len(target.outbreak.index) not in (0, target.index_cases):
         return "all the index cases to be named, or none"
-    try:
-        layout = layout_of(target)
-    except TooIntricate:
-        return "fewer stages, or fewer windows of time that overlap"
-    record, form = layout.record, target.form
+    record, course = counted_record(target), Course.of(form)
     if record.start is None and not any(math.isfinite(w.earliest) for w in record.windows):
         return "a known start or a dated case"
-    if layout.recorded_at == 0:
+    if course.boundary(record.kind) == 0:
         return "onsets that come some time after infection"
-    if layout.recorded_at == layout.course.first_infective:
+    if course.boundary(record.kind) == course.first_infective:
         has_points = any(window.earliest == window.latest for window in record.windows)
         if has_points and (record.start is not None or target.index_cases > 1):
             return "intervals, for onsets that fall at a known or a shared start"
     is_open = record.until is None and form.reporting is not None
     if form.has_outside and record.kind == "onset" and is_open:
         return "--until, to tell when Background stops if only some onsets are recorded"
-    if usual_work(layout) * SECONDS_PER_UNIT > _MOST_SECONDS:
-        return "fewer hidden states"
     return None
 
 
-def is_quick(target: Target) -> bool:
-    layout = layout_of(target)
-    seconds = usual_work(layout) * SECONDS_PER_UNIT * _POINTS[min(len(target.space), 4)]
-    if len(layout.course.laws) == 1 and target.form.reporting is None:
-        return True
-    if isinstance(target.outbreak, Group):
-        return seconds < _GROUP_SECONDS
-    if not layout.is_closed:
-        return seconds < _PARTICLE_SECONDS
-    has_two_periods = len({id(law) for law in layout.course.laws}) > 1
-    extra = has_two_periods * _TWO_PERIOD_SECONDS_A_CASE * layout.record.cases
-    return seconds < _SAMPLER_SECONDS + extra
+def log_constant(target: Target, record: CountedRecord) -> float:
+    """What to add to the log chance of the counts, whoever the index cases were."""
+    ways = 1 if target.outbreak.index else math.comb(target.outbreak.population, target.index_cases)
+    return target.log_constant + record.log_labelling + math.log(ways)
+
+
+def usual_seconds(target: Target) -> float:
+    """For one value of the parameters."""
+    return usual_work(layout_of(target)) * SECONDS_PER_UNIT
 
 
 def usual_work(layout: Layout) -> float:
@@ -107,13 +91,10 @@ def usual_work(layout: Layout) -> float:
     return (states + 10) * (60 * sweeps + 4 * (stages + 1) * cases) * (1 + stages / 4)
 
 
-def refuse_impossible(layout: Layout) -> None:
+def refuse_impossible(target: Target, record: CountedRecord) -> None:
     """Under even mixing any record can happen, unless the index cases have no place in it."""
-    record, index_cases = layout.record, layout.index_cases
-    cohort, starts_at_onset = (
-        record.cohorts[-1],
-        layout.recorded_at == layout.course.first_infective,
-    )
+    index_cases, cohort, course = target.index_cases, record.cohorts[-1], Course.of(target.form)
+    starts_at_onset = course.boundary(record.kind) == course.first_infective
     moment = record.latest_start if record.start is None else record.start
     first = [w for w in record.windows if w.earliest == w.latest == moment]
     if starts_at_onset and sum(window.cases for window in first) > index_cases:
@@ -121,7 +102,7 @@ def refuse_impossible(layout: Layout) -> None:
             "several onsets would all be the first, yet the rest must follow the index case. "
             "Treat the times as intervals with --resolution, or use SIR with an incubation period."
         )
-    if layout.form.reporting is not None:
+    if target.form.reporting is not None:
         return
     if starts_at_onset:
         possible = sum(

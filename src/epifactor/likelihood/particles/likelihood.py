@@ -1,7 +1,7 @@
 """The particle filter as a likelihood, and the histories that it draws."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import count as counting
 
@@ -12,8 +12,7 @@ from epifactor.kernels.densities import Records
 from epifactor.kernels.particles import layout
 from epifactor.kernels.particles.estimate import estimate
 from epifactor.likelihood.augmented.pair_tables import size_obstacle
-from epifactor.likelihood.history import Histories
-from epifactor.likelihood.interface import Estimated, Values, as_rows, rows_in_turn
+from epifactor.likelihood.interface import Values
 from epifactor.likelihood.particles.corners import corner_cautions
 from epifactor.likelihood.particles.packing import (
     MOST_UNRECORDED,
@@ -25,8 +24,7 @@ from epifactor.likelihood.particles.workspace import workspace
 from epifactor.likelihood.ridge import straightest_space
 from epifactor.likelihood.space import Space
 from epifactor.likelihood.target import Target
-from epifactor.model.form import Law
-from epifactor.numerics.mode import OutOfReach
+from epifactor.likelihood.traced import Traced
 from epifactor.record.history import History
 from epifactor.runtime import Run
 
@@ -34,12 +32,12 @@ MOST_CASES = 20_000
 MOST_PLACES = 5_000  # people on a spatial route, whose every pair has a weight
 _MOST_PARTICLES, _MOST_MEMBERS = 4_000, 1_500_000  # in one run; more effort means more runs
 _TRACED = 200_000  # cases, between one return to Python and the next
-_HISTORY_VARIANCE, _ROUGH_VARIANCE, _HISTORY_SECONDS = 0.25, 3.0, 8.0
-_HISTORIES_PER_RUN, _ATTEMPTS = 10, 6
+_FIXED_EFFORT = 16  # the pilot and the pools cost about as much as so many particles
 
 
-class Particles(Estimated):
+class Particles(Traced):
     kernels = (estimate,)
+    most_lost = 0.25  # no other likelihood is left to try
     too_costly = f"its histories have more than {MOST_UNRECORDED:,} unrecorded cases"
 
     def __init__(self, target: Target) -> None:
@@ -51,9 +49,9 @@ class Particles(Estimated):
     def space(self) -> Space:
         return straightest_space(self.target)
 
-    @property
-    def seconds(self) -> float:
-        return 1e-7 * (4 + 5 * self.target.outbreak.cases + 2 * self._unrecorded)
+    def cost(self, effort: int) -> float:
+        particle = 1e-7 * (4 + 5 * self.target.outbreak.cases + 2 * self._unrecorded)
+        return particle * (effort + _FIXED_EFFORT)
 
     @classmethod
     def obstacle(cls, target: Target) -> str | None:
@@ -95,78 +93,22 @@ class Particles(Estimated):
         return tuple(corner_cautions(self.target, values))
 
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
-        rows = value_rows(self.target, values)
-        found, multiples = np.empty(len(rows)), self._multiples(values, len(rows))
-        for multiple in np.unique(multiples).tolist():
-            runs = math.ceil(effort * multiple / self._most_particles)
-            own = np.repeat(rows[multiples == multiple], runs, axis=0)
-            size = math.ceil(effort * multiple / runs)
-            each = self._run(own, size, np.zeros(len(own), np.int64), run)[0].reshape(-1, runs)
-            with np.errstate(invalid="ignore"):
-                found[multiples == multiple] = np.logaddexp.reduce(each, axis=1) - math.log(runs)
+        runs = math.ceil(effort / self.most_particles)
+        rows = np.repeat(value_rows(self.target, values), runs, axis=0)
+        each = self._run(rows, math.ceil(effort / runs), np.zeros(len(rows), np.int64), run)[0]
+        with np.errstate(invalid="ignore"):
+            found = np.logaddexp.reduce(each.reshape(-1, runs), axis=1) - math.log(runs)
         return found + self.target.log_constant
 
-    def _multiples(self, values: Values, rows: int) -> Integers:
-        """Of the effort. A long latent period spreads each pool thinly, and if the infectious one
-        is brief, few members fall when anyone is infective."""
-        latent, period = self.target.form.latent, self.target.form.period
-        laws = [stage for stage in (latent, period) if isinstance(stage, Law)]
-        is_plain = all(law.formula.family != "compiled" for law in laws)  # its mean is quick
-        if not (
-            isinstance(latent, Law) and period and is_plain and self.target.outbreak.cases < 100
-        ):
-            return np.ones(rows, np.int64)
-        ratio = latent.mean(values) / (period.mean(values) if isinstance(period, Law) else period)
-        return np.broadcast_to(np.where(ratio > 15, 8, np.where(ratio > 5, 3, 1)), rows)
-
-    def histories(self, values: Values, count: int, run: Run) -> Histories:
-        """Rows that are equal share runs of the filter, each of which gives several histories."""
-        values = rows_in_turn(values, count)
-        rows = value_rows(self.target, as_rows(values, count))
-        effort, variance = self._effort_for_histories(values, len(np.unique(rows, axis=0)), run)
-        draws: dict[int, History] = {}
-        for attempt in range(_ATTEMPTS):
-            if missing := [draw for draw in range(count) if draw not in draws]:
-                size = min(effort * 3**attempt, self._most_particles)
-                draws |= self._trace(rows, np.array(missing), size, run)
-        if not draws:
-            raise OutOfReach("the particle filter found no history that matches the record")
-        kept = np.resize(sorted(draws), count)
-        chosen = [draw if draw in draws else int(kept[draw]) for draw in range(count)]
-        is_rough = variance > _ROUGH_VARIANCE or len(draws) < 0.98 * count
-        return Histories(
-            self.target,
-            {name: row[chosen] for name, row in values.items()},
-            tuple(draws[draw] for draw in chosen),
-            ("The particle filter was noisy, so what its histories show is rough.",) * is_rough,
-        )
-
-    def _trace(self, rows: Floats, draws: Integers, effort: int, run: Run) -> dict[int, History]:
-        """A history for each of these draws whose run finds one."""
-        kinds = np.unique(rows[draws], axis=0, return_inverse=True)[1].ravel()
-        order = np.argsort(kinds, kind="stable")
-        place = np.arange(len(order)) - np.searchsorted(kinds[order], kinds[order])
-        firsts = np.flatnonzero(place % _HISTORIES_PER_RUN == 0)
-        wanted = np.diff(firsts, append=len(order))
-        found, traces = self._run(rows[draws[order[firsts]]], effort, wanted, run)
-        served = draws[order][np.repeat(found > -np.inf, wanted)]
-        return dict(zip(served.tolist(), self._unpacked(traces), strict=True))
+    def trace(
+        self, values: Values, wanted: Integers, effort: int, run: Run
+    ) -> tuple[Floats, Iterable[History]]:
+        found, traces = self._run(value_rows(self.target, values), effort, wanted, run)
+        return found + self.target.log_constant, self._unpacked(traces)
 
     @property
-    def _most_particles(self) -> int:
+    def most_particles(self) -> int:
         return max(min(_MOST_PARTICLES, _MOST_MEMBERS // (self.target.outbreak.cases + 1)), 16)
-
-    def _effort_for_histories(self, values: Values, rows: int, run: Run) -> tuple[int, float]:
-        """A particle's bias as a posterior draw is at most of the order of the variance."""
-        trials, effort = rows_in_turn(as_rows(values, 1), 12), 24
-        # A forecast rests on the histories. For a finished outbreak they serve only the checks.
-        seconds = _HISTORY_SECONDS / (4 if self.target.outbreak.until is None else 1)
-        while True:
-            variance = self.variance(trials, effort, run)
-            most = min(self._most_particles, int(seconds / max(rows, 100) / self.seconds))
-            if variance <= _HISTORY_VARIANCE or effort * 1.2 >= most:
-                return effort, variance
-            effort = min(int(effort * min(1.3 * variance / _HISTORY_VARIANCE, 6)), most)
 
     def _run(
         self, rows: Floats, effort: int, wanted: Integers, run: Run
@@ -196,7 +138,7 @@ class Particles(Estimated):
             births.append(int(swarm.births[0]))
             return traces
 
-        work_seconds = len(rows) * size * self.seconds
+        work_seconds = len(rows) * self.cost(size)
         blocks = run.workers.count * math.ceil(work_seconds / 0.2) if work_seconds > 2e-3 else 1
         done = run.workers.map(work, np.array_split(np.arange(len(rows)), min(blocks, len(rows))))
         self._unrecorded = sum(births) / len(rows) / size if len(rows) >= 8 else self._unrecorded

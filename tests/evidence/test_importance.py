@@ -1,6 +1,7 @@
 """Importance sampling with noisy likelihoods: made-up ones with known integrals, and real ones."""
 
 import math
+import time
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ from scipy.special import logsumexp
 from tiny_outbreaks import assert_evidence, assert_near
 
 import epifactor as ef
-from epifactor.evidence.pseudo_marginal import pseudo_marginal
+from epifactor.evidence.importance import importance_sampling
+from epifactor.evidence.other_priors import OtherPrior, under_other_priors
 from epifactor.likelihood.interface import Estimated
 from epifactor.likelihood.particles.likelihood import Particles
 from epifactor.likelihood.space import Space
@@ -26,16 +28,19 @@ SPREAD, CENTRE = 0.1, 0.7
 class Noisy(Estimated):
     """Each log parameter is standard normal, and is measured once. The noise is log-normal."""
 
-    seconds = 1e-5
-    space = shapes = None
+    seconds, is_smooth, most_lost = 1e-5, True, 0.25
+    space = None
 
     def __init__(self, size, noise=100.0, given_up_above=math.inf):
         names = [f"p{column}" for column in range(size)]
         self.space = Space(tuple(Parameter(name, ef.LogNormal(0, 1), POSITIVE) for name in names))
-        self.shapes, self.noise, self.limit = np.zeros(size, bool), noise, given_up_above
+        self.noise, self.limit = noise, given_up_above
         self.log_evidence = size * log_normal(CENTRE, math.hypot(1, SPREAD))
 
     obstacle = histories = None
+
+    def cost(self, effort):
+        return self.seconds * (effort + 16)
 
     def starting_points(self):
         return np.zeros((1, len(self.space)))
@@ -54,16 +59,18 @@ def log_normal(x, spread):
 
 def integrate(likelihood, seed=1, **settings):
     with Workers(2) as workers:
-        return pseudo_marginal(likelihood, Run(np.random.SeedSequence(seed), workers, **settings))
+        return importance_sampling(
+            likelihood, Run(np.random.SeedSequence(seed), workers, **settings)
+        )
 
 
-def test_a_rough_evidence_from_dear_estimates_owns_to_a_large_error():
+def test_a_rough_evidence_from_dear_estimates_has_an_honest_error():
     likelihood = Noisy(3)
-    likelihood.seconds = 1e-3
-    found = [integrate(likelihood, seed, precision=0.3, is_rough=True) for seed in range(12)]
+    likelihood.seconds = 1e-4
+    found = [integrate(likelihood, seed, precision=0.3, is_rough=True) for seed in range(40)]
     gaps = np.array([each.log_evidence - likelihood.log_evidence for each in found])
     errors = np.array([each.error for each in found])
-    assert gaps.std() < errors.mean() < 1
+    assert_near(math.sqrt(np.mean((gaps / errors) ** 2)), 1, 1 / math.sqrt(2 * len(gaps)))
     assert_near(gaps.mean(), 0, gaps.std(ddof=1) / math.sqrt(len(gaps)))
 
 
@@ -89,7 +96,7 @@ def test_with_no_time_to_quieten_the_noise_it_warns():
     found = integrate(Noisy(2, noise=300), time_limit=1e-9)
     assert any("few draws" in warning for warning in found.warnings)
     assert any("Raise the time limit" in warning for warning in found.warnings)
-    assert found.details["particles"] == 16
+    assert found.details["particles"] <= 16
 
 
 def test_posterior_mass_that_is_given_up_is_declared_or_refused():
@@ -97,6 +104,53 @@ def test_posterior_mass_that_is_given_up_is_declared_or_refused():
     assert any("left out" in warning for warning in found.warnings) and found.error > 0.04
     with pytest.raises(OutOfReach, match="costs too much"):
         integrate(Noisy(1, given_up_above=CENTRE - SPREAD))
+
+
+class Misguided(Noisy):
+    """Its approximation is centred three deviations off, and is far too high."""
+
+    is_guided = True
+
+    def cost(self, effort):
+        return 1e-5 * effort + 1e-6
+
+    def approximate(self, values, run):
+        logs = np.log([values[parameter.name] for parameter in self.space.parameters])
+        return 50 + log_normal(logs - CENTRE - 3 * SPREAD, SPREAD).sum(axis=0)
+
+
+def test_an_approximation_guides_but_never_gives_the_answer():
+    likelihood = Misguided(2)
+    assert_evidence(integrate(likelihood), likelihood.log_evidence)
+
+
+def test_the_result_does_not_depend_on_how_fast_the_machine_is():
+    class Slow(Noisy):
+        def log_estimates(self, values, effort, run):
+            time.sleep(0.02)
+            return super().log_estimates(values, effort, run)
+
+    quick, slow = (integrate(kind(2), time_limit=30) for kind in (Noisy, Slow))
+    assert quick.log_evidence == slow.log_evidence
+
+
+def test_one_sample_serves_other_priors_wherever_they_put_the_posterior():
+    def other(centre, spread):
+        def log_ratio(values):
+            logs = np.log(values["p0"])
+            return log_normal(logs - centre, spread) - log_normal(logs, 1)
+
+        return OtherPrior(log_ratio, opens_ground=spread > 1)
+
+    likelihood, priors = Noisy(1), [(0, 3), (0, 0.3), (-0.3, 0.1)]  # the last moves it by 5 sd
+    evidence = integrate(likelihood)
+    with Workers(1) as workers:
+        run = Run(np.random.SeedSequence(2), workers)
+        found = under_other_priors(likelihood, evidence, [other(*each) for each in priors], run)
+    for (value, error), (centre, spread) in zip(found, priors, strict=True):
+        assert_near(
+            value, log_normal(CENTRE - centre, math.hypot(spread, SPREAD)), error, loosest=1
+        )
 
 
 @pytest.mark.parametrize("shape", [0.3, 0.9])

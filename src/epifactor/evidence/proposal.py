@@ -1,0 +1,217 @@
+"""Fit a proposal to a posterior, and set the effort that each of its draws is worth."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from epifactor.arrays import Floats
+from epifactor.evidence.sample import Proposal, Sample
+from epifactor.likelihood.interface import Scored, Values, as_rows
+from epifactor.likelihood.space import Space
+from epifactor.numerics.mixture import Mixture
+from epifactor.numerics.mode import LogDensity, OutOfReach, Peak, find_peak
+from epifactor.numerics.weights import flattening, resample, without_nan
+from epifactor.runtime import OutOfTime, Run
+
+FLATTENING = 0.8  # fit to a little more than the posterior, so that its tails are covered
+VARIANCE = 0.45  # of a log estimate. Near 1 is cheapest, but less has far lighter tails
+_FIRST_EFFORT, _GUIDED_EFFORT, _LEAST_EFFORT = 16, 32, 8
+_ROUND_DRAWS, _ROUND_SECONDS = (40, 400), 0.04  # for each dimension, in a round of fitting
+_CHUNK_SECONDS = 0.5  # of work between two looks at the time limit
+_NEAR_POWER = 0.45  # weights that need no more flattening come from near the posterior
+_WORTH_GUIDING = 2.5  # how many times cheaper an approximation must be
+_ROWS_TO_AFFORD = 400  # effort is not raised past where so many would fill the time limit
+
+
+class Emulated(NamedTuple):
+    """A log density to integrate in the posterior's place."""
+
+    log_density: LogDensity
+    seconds: float
+
+
+class _Prior(NamedTuple):
+    space: Space
+
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        return self.space.draw(random, count)
+
+    def log_density(self, positions: Floats) -> Floats:
+        return self.space.log_prior(positions)
+
+
+def guided_peak(likelihood: Scored, run: Run) -> Peak | None:
+    """That of the approximate posterior, if the likelihood has an approximation."""
+    space = likelihood.space
+
+    def log_density(positions: Floats) -> Floats:
+        return likelihood.approximate(space.values(positions), run) + space.log_prior(positions)
+
+    if not (likelihood.is_guided and len(space)):
+        return None
+    starts = likelihood.starting_points()
+    likelihood.focus(space.values(starts), run)
+    with suppress(OutOfReach):
+        start = starts[[without_nan(log_density(starts)).argmax()]]
+        likelihood.focus(space.values(start), run)
+        peak = find_peak(log_density, start)
+        sides = peak.position + np.concatenate([peak.root.T, -peak.root.T])
+        likelihood.focus(space.values(sides), run)
+        return peak
+    return None
+
+
+class Sampler:
+    """Work is sized by the likelihood's own reckoning of its cost, and never by the clock, so that
+    results repeat. The clock only ever stops it."""
+
+    def __init__(self, likelihood: Scored, run: Run, emulated: Emulated | None = None) -> None:
+        self.likelihood, self.space, self.run = likelihood, likelihood.space, run
+        self.emulated, self.random = emulated, run.generator()
+        self.effort, self.spent = _FIRST_EFFORT, 0.0  # seconds, as reckoned
+        self.proposal: Proposal = _Prior(self.space)
+
+    def seconds(self, is_guide: bool = False) -> float:
+        """For one draw."""
+        if self.emulated:
+            return self.emulated.seconds
+        return self.likelihood.cost(0 if is_guide else self.effort)
+
+    def values(self, positions: Floats) -> Values:
+        return as_rows(self.space.values(positions), len(positions))
+
+    def draw(self, count: int, is_guide: bool = False) -> Sample:
+        """As many of these as there is time for, and a few at least."""
+        positions, heights = self.proposal.draw(self.random, count), np.zeros(0)
+        while len(heights) < count and (len(heights) < 32 or self.run.seconds_left > 0):
+            size = max(int(_CHUNK_SECONDS / self.seconds(is_guide)), 8)
+            try:
+                more = self._heights(positions[len(heights) :][:size], is_guide)
+            except OutOfTime:
+                if not len(heights):
+                    raise
+                break
+            heights = np.append(heights, more)
+        positions, source = positions[: len(heights)], (self.proposal, len(heights))
+        self.spent += len(heights) * self.seconds(is_guide)
+        log_priors = self.space.log_prior(positions)
+        return Sample(
+            positions, heights, log_priors, self.proposal.log_density(positions), (source,)
+        )
+
+    def _heights(self, positions: Floats, is_guide: bool) -> Floats:
+        if self.emulated:
+            return self.emulated.log_density(positions)
+        values, likelihood = self.values(positions), self.likelihood
+        if is_guide:
+            return likelihood.approximate(values, self.run) + self.space.log_prior(positions)
+        found = likelihood.log_estimates(values, self.effort, self.run)
+        return found + self.space.log_prior(positions)
+
+    def refit(self, positions: Floats, log_weights: Floats, enough: float) -> float:
+        """Returns the power that flattened the weights until `enough` of them were effective."""
+        enough = min(enough, np.isfinite(log_weights).sum() / 2)
+        power = flattening(log_weights, enough, FLATTENING, step=0.8)
+        if len(self.space):
+            self.proposal = Mixture.fitted(positions, power * log_weights)
+        return power
+
+    def tune(self, positions: Floats, log_weights: Floats, wanted: float, least: int = 0) -> float:
+        """Set the effort that would give this variance at typical points, if time allows.
+
+        Returns the variance as it was measured, over the one wanted.
+        """
+        if not self.likelihood.is_noisy:
+            return 0.0
+        chosen = self.values(positions[resample(log_weights, 28, self.random)])
+        excess = self.likelihood.variance(chosen, self.effort, self.run) / wanted
+        effort: float = self.effort * min(max(excess, 0.4) ** 0.9, 6)
+        while effort > self.effort and self._is_too_slow(int(effort)):
+            effort = max(0.8 * effort, self.effort)
+        self.effort = max(int(effort), least, _LEAST_EFFORT)
+        return excess
+
+    def _has_used(self, share: float) -> bool:
+        return self.spent > share * self.run.time_limit or self.run.seconds_left <= 0
+
+    def _is_too_slow(self, effort: int) -> bool:
+        return _ROWS_TO_AFFORD * self.likelihood.cost(effort) > self.run.time_limit
+
+    def adapt(self, peak: Peak | None) -> None:
+        """Refit the proposal to its own weighted draws, with the weights flattened as far as
+        needed. Flattening shrinks any noise too, so the early rounds take little effort.
+
+        A likelihood's approximation finds the peak, if it has one. If that is far cheaper, it
+        stands in for the likelihood in these rounds too.
+        """
+        size, run, likelihood = len(self.space), self.run, self.likelihood
+        is_guide = likelihood.is_guided and likelihood.is_noisy
+        if is_guide:
+            peak = guided_peak(likelihood, run)
+            peak = peak if likelihood.is_smooth else None
+            self.effort = _GUIDED_EFFORT
+            is_guide = self.seconds() > _WORTH_GUIDING * self.seconds(is_guide=True)
+        fewest = _ROUND_DRAWS[0] * (size + 1)
+        if peak is not None:
+            self.proposal = Mixture.around(peak.position, peak.root)
+        sample = self._first_draws(is_guide) if peak is None else self._round(is_guide)
+        # Rounds near the posterior still to make. A rough one may have several peaks to find.
+        unsettled = 1 if run.is_rough else 2 + (not likelihood.is_smooth)
+        for _ in range(12 + 3 * size):
+            run.report("fitting a proposal")
+            if sample.matched <= size + 1:
+                raise failure(sample, likelihood)
+            positions, log_weights = sample.positions, sample.log_weights
+            power = self.refit(positions, log_weights, max(fewest / 5, len(sample) / 12))
+            likelihood.focus(
+                self.values(positions[resample(power * log_weights, 50, self.random)]), run
+            )
+            wanted = VARIANCE / min(2 * power, 1) ** 2
+            is_quiet = is_guide or self.tune(positions, power * log_weights, wanted) < 2.5
+            is_near = power > _NEAR_POWER
+            if is_near and is_quiet:
+                unsettled -= 1
+            if unsettled <= 0 or self._has_used(0.5):
+                break
+            new = self._round(is_guide)
+            sample = sample + new if is_near or new.matched < 4 * (size + 1) else new
+        if is_guide:
+            for _ in range(3):
+                if self.tune(positions, log_weights, VARIANCE) < 5 or run.seconds_left < 0:
+                    break
+
+    def _round_size(self, is_guide: bool) -> int:
+        each = np.clip(_ROUND_SECONDS / self.seconds(is_guide), *_ROUND_DRAWS)
+        return int(each) * (len(self.space) + 1)
+
+    def _round(self, is_guide: bool) -> Sample:
+        return self.draw(self._round_size(is_guide), is_guide)
+
+    def _first_draws(self, is_guide: bool) -> Sample:
+        """From the prior, and from near the likelihood's own guess, until enough match the data."""
+        size = len(self.space)
+        guess, sample = self.likelihood.starting_points().mean(axis=0), Sample.none(size)
+        for _ in range(7):
+            near = Mixture.around(guess, np.eye(size)) if size else _Prior(self.space)
+            for proposal in (near, _Prior(self.space)):
+                self.proposal = proposal
+                sample += self.draw(self._round_size(is_guide) // 2, is_guide)
+            if sample.matched >= 6 * (size + 1) or self._has_used(0.3):
+                break
+            if sample.matched:
+                guess = sample.positions[np.nanargmax(sample.heights)]
+            self.effort *= 2 if sample.matched else 3
+        return sample
+
+
+def failure(sample: Sample, likelihood: Scored) -> OutOfReach:
+    """Why too few of these draws matched the record."""
+    if np.isnan(sample.heights).mean() > 0.3:
+        return OutOfReach(likelihood.too_costly)
+    if not likelihood.is_noisy:
+        return OutOfReach("its likelihood is zero almost wherever it was tried")
+    return OutOfReach(
+        "the particle filter found too few histories that match the record, which this model "
+        "may make impossible"
+    )

@@ -1,0 +1,1 @@
+"""A guided particle filter that follows the number of people in each compartment."""

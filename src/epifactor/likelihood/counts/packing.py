@@ -1,0 +1,159 @@
+"""A target as the arrays that the filter for counts reads."""
+
+import math
+
+import numpy as np
+
+from epifactor.arrays import Floats
+from epifactor.kernels.counts import layout
+from epifactor.kernels.counts.layout import Points, Problem
+from epifactor.kernels.packing import route_records
+from epifactor.likelihood.counts.graph import Graph
+from epifactor.likelihood.counts.steps import Steps
+from epifactor.likelihood.interface import Values, row_count
+from epifactor.likelihood.markov.record import CountedRecord
+from epifactor.likelihood.target import Target
+from epifactor.model.schedule import tabulate
+
+MOST_UNRECORDED = 200_000  # infections in one history, beyond ten for each case
+_NEVER = 1 << 60
+
+
+def pack(
+    target: Target, record: CountedRecord, graph: Graph, steps: Steps
+) -> tuple[Problem, Floats]:
+    """The problem, and a feasible path at which to begin looking for its guide."""
+    population, index_cases = target.outbreak.population, graph.index_cases
+    most = _most_totals(record, graph, population)
+    path = _feasible_path(record, graph, steps, most)
+    is_free = (path > 0) & (path < most)
+    is_free[:, graph.recorded] = ~steps.is_known
+    ceilings = np.where(is_free, most, path)
+    ceilings[1:, graph.recorded] = steps.nodes["total"][:-1]
+
+    # Infection from outside lasts until `until`, or else until the last recorded case is removed.
+    outside_flow, outside_total = graph.recorded, _NEVER
+    if not target.form.has_outside:
+        outside_total = 0
+    elif record.until is None:
+        outside_flow = graph.recorded if record.kind == "removal" else len(graph.flows) - 2
+        outside_total = record.cases
+    fields = {
+        "recorded": graph.recorded,
+        "unrecorded": -1 if graph.unrecorded is None else graph.unrecorded,
+        "index_cases": index_cases,
+        "cases": steps.recorded[-1],
+        "starts_recorded": graph.starts_recorded,
+        "first_start": steps.first_start,
+        "last_start": steps.last_start,
+        "is_open_before": steps.nodes["reach"][0] < 0,
+        "is_open_after": steps.nodes["reach"][-1] > 0,
+        "outside_flow": outside_flow,
+        "outside_total": outside_total,
+        "lead_rate": target.lead_rate,
+        "latest_start": record.latest_start if target.lead_rate else 0.0,
+        "most_events": (MOST_UNRECORDED + 10 * record.cases) * (graph.compartments - 1),
+    }
+    flows = [
+        (flow.source, flow.target, flow.times.start, flow.times.stop, limit)
+        for flow, limit in zip(graph.flows, most, strict=True)
+    ]
+    problem = Problem(
+        settings=np.array([tuple(fields[n] for n in layout.SETTINGS.names or ())], layout.SETTINGS),
+        flows=np.array(flows, layout.FLOW),
+        changes=graph.changes,
+        initial=population * np.eye(graph.compartments)[0],
+        is_infective=graph.holds(graph.course.first_infective),
+        is_infected=graph.holds(0),
+        infected_gains=graph.holds(0) @ graph.changes,
+        routes=route_records(target.form.routes, layout.ROUTE),
+        nodes=steps.nodes,
+        is_free=is_free,
+        ceilings=ceilings,
+        exact_times=steps.exact_times.astype(np.float64),
+    )
+    return problem, path
+
+
+def points_of(target: Target, graph: Graph, values: Values) -> Points:
+    form, rates = target.form, graph.rates(values)
+    slots = form.vector(values).reshape(row_count(values), -1)
+    latent, infectious = graph.mean_times(values)
+    # The first case to be recorded is the index case, unless that one is missed, or the outbreak
+    # grows so fast that another is sooner.
+    reporting = np.maximum(graph.reporting(values), 1e-4)
+    soonest = 3 * graph.time_to_spread(values) + infectious / target.outbreak.population
+    lead = np.minimum(infectious, soonest) + (1 - reporting) * latent
+    return Points(
+        slots=slots,
+        rates=rates,
+        strengths=np.minimum(np.column_stack([route.rate(slots) for route in form.routes]), 1e30),
+        schedules=tabulate([r.schedule for r in form.routes], slots, target.observation.clock_zero),
+        lengths=np.column_stack([lead, latent + infectious]) / np.sqrt(reporting)[:, None],
+    )
+
+
+def is_closed(record: CountedRecord, graph: Graph, population: int) -> bool:
+    """Whether the recorded cases are all that there were."""
+    return (graph.unrecorded is None and record.until is None) or record.cases == population
+
+
+def _most_totals(record: CountedRecord, graph: Graph, population: int) -> Floats:
+    """Of each flow."""
+    infected = record.cases if is_closed(record, graph, population) else population
+    most = np.zeros(len(graph.flows))
+    for number, flow in enumerate(graph.flows):
+        is_skipped = flow.target <= graph.flows[-1].target  # by the index cases
+        is_past = graph.unrecorded is None and number >= graph.recorded
+        most[number] = (record.cases if is_past else infected) - graph.index_cases * is_skipped
+    if graph.unrecorded is not None:
+        most[graph.recorded], most[graph.unrecorded] = record.cases, infected - record.cases
+        if graph.starts_recorded:  # an index case that is recorded counts against this flow
+            most[graph.unrecorded] = max(most[graph.unrecorded] - graph.index_cases, 0)
+    most[-1] = 1
+    return np.maximum(most, 0)
+
+
+def _feasible_path(record: CountedRecord, graph: Graph, steps: Steps, most: Floats) -> Floats:
+    """Totals that rise at every step in which they may, and leave someone in every compartment.
+
+    Each stage leads or trails the recorded one by a step or two, and by a share of those left.
+    Only the order of the totals matters, since the search for the guide moves them all.
+    """
+    count, recorded = len(steps.nodes), graph.recorded
+    progress = np.arange(count) / (count - 1)
+    path = np.zeros((count, len(graph.flows)))
+    path[:, -1] = 1.0
+    if steps.first_start >= 0:
+        # It is all but sure to have come by the time that the first case may be recorded.
+        early = max(int(np.searchsorted(steps.nodes["reach"], 0)), 1)
+        marks = np.array([0, min(early, steps.last_start + 0.5), steps.last_start + 1])
+        path[:, -1] = np.interp(np.arange(count), marks, [0, 1 - 1e-4, 1]) ** 3
+    begun = path[:, -1] * (progress > 0)
+    path[:, recorded] = steps.recorded
+    passed = steps.recorded.copy()  # through the recorded boundary, recorded or not
+    if graph.unrecorded is not None:
+        share = min(0.5, most[graph.unrecorded] / (record.cases + 1) / 2)
+        missed = share * (steps.recorded + progress / 2)
+        path[:, graph.unrecorded], passed = missed * begun, passed + missed
+    # People in all who have crossed each boundary, the index cases included.
+    start, index_cases = graph.flows[-1].target, graph.index_cases
+    passed += index_cases * graph.starts_recorded
+    everyone = most[0] + index_cases
+    is_all_seen = everyone == record.cases or math.isclose(passed[-1], everyone)
+    limit = everyone if is_all_seen else min(everyone, 1.5 * passed[-1] + index_cases + 2)
+    end = steps.last_case if is_all_seen else count - 1
+    ahead = passed
+    for number in range(recorded - 1, -1, -1):
+        ahead = ahead.copy()
+        for node in range(count - 2, -1, -1):
+            ahead[node] += 0.4 * (ahead[node + 1] - ahead[node])
+        ahead += (limit - ahead) * (0.001 + 0.01 * progress)
+        ahead[end + (not is_all_seen) :] = limit
+        own = ahead * (1 - index_cases / limit * (graph.flows[number].target <= start))
+        path[:, number] = np.where(ahead < limit, own * begun, most[number] * (progress > 0))
+    behind = passed
+    for number in range((graph.unrecorded or recorded) + 1, len(graph.flows) - 1):
+        behind = behind * (0.8 + 0.15 * progress)
+        path[:, number] = behind * begun
+    return path
