@@ -7,13 +7,14 @@ from benchmarks import commands, efficiency, kernels, outbreaks
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", help="peers, commands, kernels or outbreaks (default: all)")
 parser.add_argument("--seeds", type=int, default=20, help="for the comparison with the peers")
-parser.add_argument("--only", default="", help="time only the commands whose name has this text")
+parser.add_argument("--only", default="", help="time only the commands whose name matches this")
 parser.add_argument("--patience", type=float, default=600, help="seconds allowed each command")
+parser.add_argument("--against", default="", help="the src folder of another version, to time too")
 options = parser.parse_args()
 
 parts = {
     "peers": lambda: efficiency.measure(options.seeds),
-    "commands": lambda: commands.measure(options.only, options.patience),
+    "commands": lambda: commands.measure(options.only, options.patience, options.against),
     "kernels": kernels.measure,
     "outbreaks": outbreaks.measure,
 }

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -81,17 +82,25 @@ def _town(folder: Path) -> Path:
     return path
 
 
-def _compare(work: str, target: str, *arguments: object, patience: float) -> None:
+def _compare(work: str, target: str, arguments: list[object], patience: float, other: str) -> None:
+    command, ratio = ["compare", *arguments, "--seed=1", "--json"], ""
     try:
-        timing = run("compare", *arguments, "--seed=1", "--json", patience=patience)
+        timing = run(*command, patience=patience)
     except TimeoutError:
-        row(work, "", target, f"over {patience:g}", "", "")
+        row(work, "", target, f"over {patience:g}", "", "", "")
         return
+    try:
+        if other:
+            theirs = run(*command, patience=patience, PYTHONPATH=other).seconds
+            ratio = f"{theirs:.1f} s: {theirs / timing.seconds:.2f} times as long"
+    except (TimeoutError, RuntimeError) as failure:
+        ratio = f"over {patience:g} s" if isinstance(failure, TimeoutError) else "refused"
     result = json.loads(timing.output)
     possible = [model for model in result["models"] if model["log_evidence"] is not None]
     warned = " (warned)" * any(model["warnings"] for model in possible)
     error = f"{max(model['error'] for model in possible):.2g}{warned}"
-    row(work, result["cases"], target, f"{timing.seconds:.1f}", error, f"{timing.megabytes:.0f}")
+    seconds, megabytes = f"{timing.seconds:.1f}", f"{timing.megabytes:.0f}"
+    row(work, result["cases"], target, seconds, error, megabytes, ratio)
 
 
 def _works(folder: Path) -> Iterator[tuple[str, str, Callable[[], list[object]]]]:
@@ -127,27 +136,45 @@ def _works(folder: Path) -> Iterator[tuple[str, str, Callable[[], list[object]]]
     yield "Households and distance, 20,000 people", "2 GB", lambda: [_town(folder), town]
 
 
-def _starting_up(folder: Path) -> None:
-    heading("Starting up", "Work", "Target", "Seconds")
-    row("`--help`", "0.3 s", f"{np.median([run('--help').seconds for _ in range(5)]):.2f}")
-    first = run("compare", *PAPER, EPIFACTOR_CACHE=str(folder / "cache"))
-    row("First run of the four models, compiling included", "12 s", f"{first.seconds:.1f}")
+def _starting_up(folder: Path, other: str) -> None:
+    heading("Starting up", "Work", "Target", "Seconds", "The other version")
+    row("`--help`", "0.3 s", f"{np.median([run('--help').seconds for _ in range(5)]):.2f}", "")
+    daily = records.daily_counts(folder)
+    for name, arguments in (("Abakaliki", ["abakaliki"]), ("251 daily counts", daily)):
+        seconds = []
+        for version in [{}, *[{"PYTHONPATH": other}] * bool(other)]:
+            cold = {"EPIFACTOR_CACHE": tempfile.mkdtemp(dir=folder), **version}
+            first, second = (run("compare", *arguments, "--seed=1", **cold) for _ in range(2))
+            seconds.append(f"{first.seconds - second.seconds:.1f}")
+        row(f"What compiling adds to a first run on {name}", "Half of version 0.1's", *seconds)
     saving = typical("compare", *PAPER, "--seed=1", f"--out={folder / 'out'}")
     plain = typical("compare", *PAPER, "--seed=1")
-    row("What `--out` adds to that comparison", "5 s", f"{saving.seconds - plain.seconds:.1f}")
+    row("What `--out` adds to a comparison", "5 s", f"{saving.seconds - plain.seconds:.1f}", "")
 
 
-def measure(only: str, patience: float) -> None:
-    run("compare", *PAPER)  # fill the cache
-    run("compare", "hagelloch")
-    run("compare", "abakaliki", "--until=45", "--model=SIR(period=Weibull(2))", "--precision=0.5")
+def measure(only: str, patience: float, other: str) -> None:
+    """`other` is the source folder of another version, which then runs each command too."""
+    for version in [{}, *[{"PYTHONPATH": other}] * bool(other)]:  # fill the cache
+        run("compare", *PAPER, **version)
+        run("compare", "hagelloch", **version)
+        for period in ("Weibull(2)", "Gamma(5)"):
+            model = f"--model=SIR(period={period})"
+            run(
+                "compare",
+                "abakaliki",
+                "--until=45",
+                model,
+                "--precision=0.5",
+                "--no-checks",
+                **version,
+            )
     with tempfile.TemporaryDirectory() as name:
-        if only in "Starting up":
-            _starting_up(Path(name))
-        columns = "Work", "Cases", "Target", "Seconds", "Largest error", "MB"
+        if re.search(only, "Starting up"):
+            _starting_up(Path(name), other)
+        columns = "Work", "Cases", "Target", "Seconds", "Largest error", "MB", "The other version"
         heading("Whole commands", *columns)
         for work, target, arguments in (*_works(Path(name)), *records.works(Path(name))):
-            if only in work:
+            if re.search(only, work):
                 is_vast = work.endswith(("(5) period, huge", "vast", "20,000 people"))
                 work, bare = work + ", no checks" * is_vast, ["--no-checks"] * is_vast
-                _compare(work, target, *arguments(), *bare, patience=patience)
+                _compare(work, target, [*arguments(), *bare], patience, other)

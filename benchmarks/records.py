@@ -32,7 +32,7 @@ def _removals(folder: Path, cases: int, step: float | None, period: float = 3) -
     return [path, f"--population={population}", f"--resolution={step or 'exact'}"]
 
 
-def _daily(folder: Path) -> list[object]:
+def daily_counts(folder: Path) -> list[object]:
     frame = pd.DataFrame({"day": range(len(DAILY)), "removals": DAILY})
     return [_saved(folder, "daily", frame), "--population=300", "--resolution=1"]
 
@@ -71,6 +71,44 @@ def _groups(folder: Path, model: str, size: int, count: int, kind: str) -> list[
     return [path, "--group=pen", f"--population={size}", "--resolution=1", *only_onsets]
 
 
+def _vast(folder: Path) -> list[object]:
+    model = "SEIR(MassAction(0.533), Exp(0.5), Exp(0.333))"
+    weeks = ef.simulate(model, 312_000, seed=1, least_size=200_000).removal // 7
+    frame = pd.DataFrame(
+        dict(zip(["week", "cases"], np.unique(weeks, return_counts=True), strict=True))
+    )
+    options = "--population=312000", "--resolution=week", "--model=SEIR()", "--precision=0.3"
+    return [_saved(folder, "vast", frame.astype(int)), *options]
+
+
+def _controlled(folder: Path) -> list[object]:
+    """Like Ebola in Kikwit: about 300 onsets in a large population, and control from day 69."""
+    model = "SEIR(MassAction(0.28) * Step(69, 0.24), Exp(mean=8), Exp(mean=6.5))"
+    outbreak = ef.simulate(model, 5_364_500, seed=1, least_size=250, observe="onsets-alone")
+    path = _saved(folder, "controlled", pd.DataFrame({"onset": np.floor(outbreak.onset)}))
+    changes = {"steady": "", "step": " * Step(69)", "decay": " * Decay()"}
+    models = [f"--model={name}=SEIR(MassAction(){change})" for name, change in changes.items()]
+    known = "--period-mean=4..10", "--latent-mean=5..12", "--precision=0.1"
+    return [path, "--population=5364500", "--resolution=1", "--removal=none", *models, *known]
+
+
+def _herds(folder: Path) -> list[object]:
+    """Like swine fever in nine herds: an R0 of 4 to 16, and a cull once many have died."""
+    random, rows = np.random.default_rng(1), []
+    for herd, pigs in enumerate([1600, 1950, 1750, 1850, 1300, 600, 600, 600, 2150]):
+        beta, deaths = 1.3 * math.exp(0.3 * random.standard_normal()), random.integers(20, 120)
+        model = f"SEIR(MassAction({beta}), Gamma(10, mean=6), Gamma(10, mean=6))"
+        days = np.sort(np.floor(ef.simulate(model, pigs, seed=random, least_size=300).removal))
+        rows += [(herd, pigs, days[deaths], day) for day in days[days <= days[deaths]]]
+    path = _saved(
+        folder, "herds", pd.DataFrame(rows, columns=["herd", "pigs", "culled", "removal"])
+    )
+    slots = {"shared": "", "varying": "Varying()"}
+    models = [f"--model={n}=SEIR(MassAction({s}), Gamma(10), Gamma(10))" for n, s in slots.items()]
+    columns = "--group=herd", "--population=pigs", "--until=culled", "--resolution=1"
+    return [path, *columns, *models, "--period-mean=4..9", "--latent-mean=4..10", "--precision=0.3"]
+
+
 def _final_sizes(folder: Path) -> list[object]:
     """A row for each household, of one to eight people."""
     random = np.random.default_rng(1)
@@ -93,18 +131,31 @@ def _households(folder: Path, size: int, observe: str) -> list[object]:
 
 def works(folder: Path) -> Iterator[Work]:
     """Each piece of work, its target, and what makes its arguments."""
-    for cases, target in ((100, "15 s"), (300, "40 s"), (1000, "120 s")):
-        for step, word in ((None, "exact"), (1, "daily")):
+    for cases, faster, seconds in ((100, 3, 15), (300, 5, 40), (1000, 5, 120)):
+        daily = f"{faster} times faster than version 0.1"
+        for step, word, target in ((None, "exact", f"{seconds} s"), (1, "daily", daily)):
             name = f"The standard set, {cases:,} {word} removals"
             yield name, target, lambda cases=cases, step=step: _removals(folder, cases, step)
-    yield "Daily counts, exponential period", "3 s", lambda: [*_daily(folder), "--model=SIR()"]
+    yield (
+        "The standard set, 10,000 daily removals",
+        "60 s, 1 GB",
+        lambda: _removals(folder, 10_000, 1),
+    )
+    yield "SEIR, 200,000 cases by week", "± 0.3 in 60 s, 1 GB", lambda: _vast(folder)
+    yield "Onsets under control, three SEIR models", "± 0.1 in 15 s", lambda: _controlled(folder)
+    yield "Nine culled herds, shared and varying", "± 0.3 in 120 s", lambda: _herds(folder)
+    yield (
+        "Daily counts, exponential period",
+        "3 s",
+        lambda: [*daily_counts(folder), "--model=SIR()"],
+    )
     yield (
         "Daily counts, gamma period",
         "± 0.1 in 15 s",
-        lambda: [*_daily(folder), GAMMA, "--precision=0.1"],
+        lambda: [*daily_counts(folder), GAMMA, "--precision=0.1"],
     )
     yield "Weekly counts", "60 s, 1 GB", lambda: [*_removals(folder, 3000, 7, 7), "--model=SIR()"]
-    yield "Abakaliki until day 45, the standard set", "15 s", lambda: ["abakaliki", "--until=45"]
+    yield "Abakaliki until day 45, the standard set", "10 s", lambda: ["abakaliki", "--until=45"]
     yield "Unfinished among a million, gamma SEIR", "± 0.2 in 60 s", lambda: _unfinished(folder)
     yield "Half reported, gamma period", "± 0.2 in 60 s", lambda: _half_reported(folder)
     pen, home = (

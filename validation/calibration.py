@@ -74,7 +74,14 @@ def contests() -> list[Contest]:
         "latent": f"SEIR({rate}, Uniform(0.3, 1), LogNormal(sigma=0.4, {mean}), index_cases=2)",
     }
     cut = {"population": 20, "observe": "removals", "resolution": 1, "start": 0, "until": 3}
+    spread, stage = "MassAction(Gamma(12, 20))", "mean=LogNormal(1.1, 0.2)"
+    staged = {
+        "gamma": f"SIR({spread}, Gamma(4, {stage}))",
+        "latent": f"SEIR({spread}, Gamma(2, mean=LogNormal(0.5, 0.3)), Gamma(2, {stage}))",
+        "some reported": f"SIR({spread} * Decay(Exp(50)), Gamma(3, {stage}), reporting=0.7)",
+    }
     return [
+        Contest("The filter for counts, 150 people", staged, {**daily, "population": 150}),
         Contest("Unfinished and partly reported, 20 people", stopped, cut),
         Contest("Four pens, by day", pooled, {**trial, "resolution": 1, "start": "Uniform(0, 1)"}),
         Contest("Counts by day, 30 people", rounded, {**daily, "population": 30}),

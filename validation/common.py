@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 import epifactor as ef
-from epifactor.runtime import available_cores
+from epifactor.evidence.importance import importance_sampling
+from epifactor.evidence.records import Evidence
+from epifactor.likelihood.interface import Estimated
+from epifactor.likelihood.target import Target
+from epifactor.model.binding import bind
+from epifactor.model.expression import as_model
+from epifactor.runtime import Run, Workers, available_cores
 
 Outcome = TypeVar("Outcome")
 
@@ -24,6 +30,16 @@ def compare(
 ) -> ef.Comparison:
     options = {"workers": 1, **options}
     return ef.compare(outbreak, models, seed=seed, checks=False, progress=False, **options)
+
+
+def by_engine(
+    engine: type[Estimated], outbreak: ef.Outbreak, model: str, seed: int, **settings: Any
+) -> Evidence:
+    """The evidence by one particle filter, whichever `auto` would take."""
+    target = Target(outbreak, bind(as_model(model), outbreak))
+    with Workers(1) as workers:
+        run = Run(np.random.SeedSequence(seed), workers, **settings)
+        return importance_sampling(engine(target), run)
 
 
 def in_parallel(function: Callable[[Any], Outcome], items: Iterable[Any]) -> list[Outcome]:

@@ -9,10 +9,13 @@ import pandas as pd
 from reference import Records, brute_force
 
 import epifactor as ef
-from validation.common import FIVE, fit, heading, in_parallel, row, village
+from epifactor.likelihood.counts.likelihood import Counts
+from epifactor.likelihood.interface import Estimated
+from validation.common import FIVE, by_engine, fit, heading, in_parallel, row, village
 from validation.rules import all_passed, rms, rms_limits
 
 _LONG_RUN_SEED, _MANY_SEEDS = 10**6, 20
+_REFERENCES: dict[Any, tuple[float, float]] = {}  # rows that differ only in precision share one
 
 
 class Case(NamedTuple):
@@ -23,6 +26,7 @@ class Case(NamedTuple):
     source: str  # of the reference
     reference: Callable[[], tuple[float, float]]
     is_slow: bool = False  # its reference takes too long for a quick run
+    engine: type[Estimated] | None = None  # the likelihood to use, whatever `auto` would take
 
 
 class Scored(NamedTuple):
@@ -81,6 +85,27 @@ def _rounded_cases() -> Iterator[Case]:
     yield _long_run("Rounded: superspreading", four, uneven, 0.005)
 
 
+def _counted_cases() -> Iterator[Case]:
+    """The filter for counts. Exponential SIR is forced on it, since only that has an exact answer
+    at these sizes; the rest are what `auto` gives it."""
+    for size in (300, 3000):
+        truth, population = "SIR(MassAction(0.53), Exp(0.33))", round(size / 0.64)
+        record = {"observe": "removals", "resolution": 1, "least_size": size}
+        daily = ef.simulate(truth, population, seed=1, **record)
+        for precision in (0.05, 0.3):
+            name = f"Counts: {daily.cases:,} daily removals, ± {precision}"
+            case = _exact(name, daily, "SIR()", precision=precision)
+            yield case._replace(engine=Counts, is_slow=size > 300)
+            if size == 300:
+                gamma = _long_run(f"{name}, gamma(5)", daily, "SIR(period=Gamma(5))", 0.008)
+                yield gamma._replace(options={"precision": precision}, engine=Counts)
+    small = ef.simulate(
+        "SIR(MassAction(0.53), Exp(0.33))", 156, seed=1, **record | {"least_size": 100}
+    )
+    latent = _exact(f"Counts: {small.cases} daily removals, SEIR", small, "SEIR()")
+    yield latent._replace(engine=Counts, is_slow=True)
+
+
 def cases() -> Iterator[Case]:
     abakaliki, paper = ef.datasets.abakaliki(), {"prior": "Exp(1)", "start_rate": 1.0}
     tempering = {"method": "tempering"}
@@ -132,6 +157,7 @@ def cases() -> Iterator[Case]:
     yield _long_run("Hagelloch, fixed incubation", measles, full, 0.005)
 
     yield from _rounded_cases()
+    yield from _counted_cases()
 
     short = {
         "method": "power-posterior",
@@ -160,10 +186,15 @@ def check(seeds: int, only: str, quick: bool) -> bool | None:
 
 
 def _check_case(case: Case, seeds: int) -> Scored:
-    value, uncertainty = case.reference()
-    results = in_parallel(
-        lambda seed: fit(case.outbreak, case.model, seed, **case.options), range(seeds)
-    )
+    def estimate(seed: int) -> Any:
+        if case.engine:
+            return by_engine(case.engine, case.outbreak, case.model, seed, **case.options)
+        return fit(case.outbreak, case.model, seed, **case.options)
+
+    key = id(case.outbreak), case.model, case.source, case.options.get("prior")
+    if not case.engine or key not in _REFERENCES:
+        _REFERENCES[key] = case.reference()
+    (value, uncertainty), results = _REFERENCES[key], in_parallel(estimate, range(seeds))
     estimates, errors = np.array([(r.log_evidence, r.error) for r in results]).T
     warned = sum(bool(result.warnings) for result in results)
     return report(

@@ -53,7 +53,8 @@ class Outcome(NamedTuple):
     surprises: tuple[float, float]  # the true number infective and final size, less their means
 
 
-def _outcome(trial: Trial, seed: int) -> Outcome:
+def _outcome(trial: Trial, seed: int) -> Outcome | None:
+    """None if the forecast was withheld."""
     random = np.random.default_rng([seed, trial.population])
     model = list(trial.models.values())[random.integers(len(trial.models))]
     options = {"observe": trial.observe, "resolution": 1, "start": "Uniform(0, 1)"}
@@ -61,7 +62,9 @@ def _outcome(trial: Trial, seed: int) -> Outcome:
     # A cut that depends only on what has been recorded leaves the posterior as it is.
     last_day = whole.dated.min() + random.integers(2, 13)
     cut = whole.observed(until=last_day)
-    result = compare(cut, trial.models, seed, precision=0.1)
+    result = compare(cut, trial.models, seed, precision=0.1, time_limit=30)
+    if result.projection is None or any(model.is_withheld for model in result.models):
+        return None
     came = ((whole.dated > last_day) & (whole.dated <= last_day + _HORIZON)).sum()
     total, day = result.projection.average.cumulative, _HORIZON - 1
     bands = (total.low_50[day], total.high_50[day]), (total.low_90[day], total.high_90[day])
@@ -102,12 +105,15 @@ def _compare_shares(label: str, happened: np.ndarray, chances: np.ndarray) -> bo
     return is_as_often_as_claimed(happened.sum(), chances)
 
 
-def check(outbreaks: int, only: str = "") -> bool | None:
+def check(count: int, only: str = "") -> bool | None:
     passed = []
     for trial in (each for each in TRIALS if only in each.name):
-        found = in_parallel(lambda seed, trial=trial: _outcome(trial, seed), range(outbreaks))
+        tried = in_parallel(lambda seed, trial=trial: _outcome(trial, seed), range(count))
+        outbreaks = len(found := [each for each in tried if each is not None])
+        passed.append(outbreaks >= 0.9 * count)
         inside, due, ranks, over, was_over, surprises = map(np.array, zip(*found, strict=True))
-        heading(f"Forecasts: {trial.name}", "Check", "Outbreaks", "Expected", "Found", "z")
+        title = f"Forecasts: {trial.name}; {count - outbreaks} withheld"
+        heading(title, "Check", "Outbreaks", "Expected", "Found", "z")
         for column, level in enumerate((0.5, 0.9)):
             label = f"Next {_HORIZON} days in the {level:.0%} band"
             passed.append(_compare_shares(label, inside[:, column], due[:, column]))

@@ -7,14 +7,9 @@ from itertools import chain
 import numpy as np
 
 import epifactor as ef
-from epifactor.evidence.pseudo_marginal import pseudo_marginal
 from epifactor.evidence.records import Evidence
 from epifactor.likelihood.particles.likelihood import Particles
-from epifactor.likelihood.target import Target
-from epifactor.model.binding import bind
-from epifactor.model.expression import as_model
-from epifactor.runtime import Run, Workers
-from validation.common import fit, heading, in_parallel, row
+from validation.common import by_engine, fit, heading, in_parallel, row
 from validation.error_bars import Scored, report, together
 from validation.reference_values import Value, abakaliki, four_cases
 from validation.rules import all_passed
@@ -24,17 +19,16 @@ _FOR_ERROR_BARS = ("until 3, gamma", "60% reported, gamma", "Abakaliki, until 45
 
 
 def _estimate(value: Value, seed: int, precision: float) -> Evidence:
-    target = Target(value.outbreak, bind(as_model(value.model), value.outbreak))
-    with Workers(1) as workers:
-        run = Run(np.random.SeedSequence(seed), workers, precision, time_limit=30)
-        return pseudo_marginal(Particles(target), run)
+    return by_engine(
+        Particles, value.outbreak, value.model, seed, precision=precision, time_limit=30
+    )
 
 
 def _slow_values(only: str) -> Iterator[tuple[str, Value]]:
     """Each with the source of its reference, which is worked out here.
 
     Default priors reach outbreaks that are far larger, and slower, than they look. The last two are
-    finished outbreaks for which `auto` takes particles, or would at a larger size.
+    finished outbreaks with two hidden periods.
     """
     smallpox, early = ef.datasets.abakaliki(), ef.datasets.abakaliki(until=45)
     truth, gamma = "SIR(MassAction(0.53), Exp(0.33))", "SEIR(latent=Gamma(5), period=Gamma(5))"

@@ -1,4 +1,4 @@
-"""The particle filter against each other likelihood, on outbreaks too large to match by chance.
+"""Both particle filters against the other likelihoods, on outbreaks too large to match by chance.
 
 They are simulated from random models, so they have exact times, ties with fixed lengths, and
 enough cases for the filter to resample, none of which the tiny mixed problems reach.
@@ -6,6 +6,9 @@ enough cases for the filter to resample, none of which the tiny mixed problems r
 
 import math
 import random
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,16 +16,22 @@ from combinations import MODIFIERS, OF_SOURCES, PERIODS, ROUTES, STAGES
 
 import epifactor as ef
 from epifactor.errors import ModelError
-from epifactor.evidence.pseudo_marginal import pseudo_marginal
+from epifactor.likelihood.counts.likelihood import Counts
+from epifactor.likelihood.markov.filtering import ForwardFilter
+from epifactor.likelihood.markov.scope import usual_seconds
 from epifactor.likelihood.particles.likelihood import Particles
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
 from epifactor.model.expression import as_model
-from epifactor.runtime import Run, Workers
-from validation.common import fit, heading, in_parallel, row, village
+from epifactor.numerics.mode import OutOfReach
+from validation.common import by_engine, fit, heading, in_parallel, row, village
 from validation.rules import rms, rms_limits
 
-_PRECISION, _SECONDS = 0.1, 10
+Opinion = tuple[str, float, bool]  # the two methods, the z of their gap, and whether either warned
+
+_SETTINGS = {"precision": 0.1, "time_limit": 10}
+_EXACT_SECONDS = 0.01  # for one value of the parameters
+_IN_TIME = ("Decay(0.2)", "Decay()", "Step(2.5)", "During(1.5, 3.2, 0.3)", "Decay(0.5, after=2)")
 _SCORE_LIMIT = 4.0
 _MARKOV = ("Exp(1)", "Exp(Gamma(4, 4))", "Gamma(2, 2)", "Gamma(3, Gamma(6, 2))")
 _SCHEMES = {
@@ -62,41 +71,88 @@ def _problem(seed: int) -> tuple[str, dict]:
     return template.format(route=route, first=first, period=period, more=more), recording
 
 
-def _compared(seed: int) -> tuple[str, float, bool] | None:
-    """The other method, if any applies; the filter's z against it; and whether either warned."""
-    model, recording = _problem(seed)
-    outbreak = ef.simulate(model, people=_people(), least_size=5, seed=seed, **recording)
-    settings = {"precision": _PRECISION, "time_limit": _SECONDS}
-    try:
-        other = fit(outbreak, model, seed, method="exact", **settings)
-    except ModelError:
-        other = fit(outbreak, model, seed, method="tempering", **settings)
-    if other.method == "particles":
-        return None
-    target = Target(outbreak, bind(as_model(model), outbreak))
-    with Workers(1) as workers:
-        run = Run(np.random.SeedSequence(seed), workers, **settings)
-        found = pseudo_marginal(Particles(target), run)
+def _markov_problem(seed: int) -> tuple[str, dict]:
+    """Even mixing and Erlang periods among 40 people, recorded in any way that has one time."""
+    draw = random.Random(seed)
+    template, kinds = draw.choice([each for each in STAGES if " " not in each[1]])
+    route = draw.choice(ROUTES[:6]).format(beta=draw.choice(["1.5", "Gamma(4, 3)", "None"]))
+    if draw.random() < 0.5:
+        route = f"({route}) * {draw.choice(_IN_TIME)}"
+    route += " + Background(0.02)" * (draw.random() < 0.2)
+    first, period = (draw.choice((*_MARKOV, "Exp()")) for _ in range(2))
+    more = ", index_cases=2" * (draw.random() < 0.2) + ", reporting=0.7" * (draw.random() < 0.25)
+    recording = {"observe": _SCHEMES[kinds], "resolution": draw.choice([None, 1, 1, 3])}
+    recording |= {"start": 0} if draw.random() < 0.25 else {}
+    recording |= {"until": 5} if draw.random() < 0.3 else {}
+    return template.format(route=route, first=first, period=period, more=more), recording
+
+
+def _opinion(seed: int, pair: str, found: Any, other: Any, problem: object) -> Opinion:
     error = max(math.hypot(found.error, other.error), 1e-4)
     score = (found.log_evidence - other.log_evidence) / error
     is_doubted = any("requested precision" not in each for each in found.warnings + other.warnings)
     if abs(score) > _SCORE_LIMIT or is_doubted:
         figures = (f"{each.log_evidence:.2f} ± {each.error:.2f}" for each in (found, other))
-        row(seed, *figures, "yes" if is_doubted else "NO", f"{model}, {recording}")
-    return other.method, score, is_doubted
+        row(seed, pair, *figures, "yes" if is_doubted else "NO", problem)
+    return pair, score, is_doubted
+
+
+def _by_people(seed: int) -> list[Opinion]:
+    model, recording = problem = _problem(seed)
+    outbreak = ef.simulate(model, people=_people(), least_size=5, seed=seed, **recording)
+    try:
+        other = fit(outbreak, model, seed, method="exact", **_SETTINGS)
+    except ModelError:
+        other = fit(outbreak, model, seed, method="tempering", **_SETTINGS)
+    if other.method == "particles":
+        return []
+    found = by_engine(Particles, outbreak, model, seed, **_SETTINGS)
+    return [_opinion(seed, f"people against {other.method}", found, other, problem)]
+
+
+def _by_counts(seed: int) -> list[Opinion]:
+    model, recording = problem = _markov_problem(seed)
+    truth = (
+        model.replace("beta=None", "beta=1.5").replace("(None", "(1.5").replace("Exp()", "Exp(1)")
+    )
+    outbreak = ef.simulate(truth, 40, least_size=8, seed=seed, **recording)
+    target = Target(outbreak, bind(as_model(model), outbreak))
+    if Counts.obstacle(target):
+        return []
+    try:
+        found = by_engine(Counts, outbreak, model, seed, **_SETTINGS)
+    except OutOfReach as reason:  # a comparison would go on to the next engine
+        row(seed, "counts", "declined", "", reason, problem)
+        return []
+    others = {"particles for people": by_engine(Particles, outbreak, model, seed, **_SETTINGS)}
+    if not ForwardFilter.obstacle(target) and usual_seconds(target) < _EXACT_SECONDS:
+        with suppress(ModelError):
+            others["exact"] = fit(outbreak, model, seed, method="exact", **_SETTINGS)
+    return [
+        _opinion(seed, f"counts against {name}", found, each, problem)
+        for name, each in others.items()
+    ]
 
 
 def check(problems: int, only: str) -> bool | None:
-    columns = "Seed", "Particles", "Other", "Warned", "Problem"
+    columns = "Seed", "Pair", "First", "Second", "Warned", "Problem"
     heading("Second opinions: each that disagrees or warns", *columns)
-    seeds = [seed for seed in range(problems) if only in f"seed {seed}, {_problem(seed)}"]
-    if not (found := list(filter(None, in_parallel(_compared, seeds)))):
+    jobs = [
+        partial(compared, seed)
+        for name, compared, problem, count in (
+            ("people", _by_people, _problem, problems),
+            ("counts", _by_counts, _markov_problem, problems // 2),
+        )
+        for seed in range(count)
+        if only in f"{name}, seed {seed}, {problem(seed)}"
+    ]
+    if not (found := [each for own in in_parallel(lambda job: job(), jobs) for each in own]):
         return None
-    methods, scores, doubted = map(np.array, zip(*found, strict=True))
-    heading("Second opinions", "Against", "Fits", "Warned", "Mean z", "RMS z", "Worst z")
-    for method in np.unique(methods):
-        own, warned = scores[(methods == method) & ~doubted], doubted[methods == method].sum()
+    pairs, scores, doubted = map(np.array, zip(*found, strict=True))
+    heading("Second opinions", "Pair", "Fits", "Warned", "Mean z", "RMS z", "Worst z")
+    for pair in np.unique(pairs):
+        own, warned = scores[(pairs == pair) & ~doubted], doubted[pairs == pair].sum()
         figures = f"{own.mean():+.2f}", f"{np.sqrt(np.mean(own**2)):.2f}", f"{abs(own).max():.1f}"
-        row(method, len(own) + warned, warned, *figures)
+        row(pair, len(own) + warned, warned, *figures)
     trusted = scores[~doubted]
     return bool(rms(trusted) < rms_limits(len(trusted))[1] and abs(trusted).max() < _SCORE_LIMIT)
