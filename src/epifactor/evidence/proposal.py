@@ -16,10 +16,12 @@ from epifactor.runtime import OutOfTime, Run
 
 FLATTENING = 0.8  # fit to a little more than the posterior, so that its tails are covered
 VARIANCE = 0.45  # of a log estimate. Near 1 is cheapest, but less has far lighter tails
-_FIRST_EFFORT, _GUIDED_EFFORT, _LEAST_EFFORT = 16, 32, 8
+_FIRST_EFFORT, _GUIDED_EFFORT, _LEAST_EFFORT = 16, 32, 6
 _ROUND_DRAWS, _ROUND_SECONDS = (40, 400), 0.04  # for each dimension, in a round of fitting
 _CHUNK_SECONDS = 0.5  # of work between two looks at the time limit
 _NEAR_POWER = 0.45  # weights that need no more flattening come from near the posterior
+_PEAK_SEARCHES, _PEAK_STEPS = 6, 5
+_DEAR_SECONDS = 0.05  # for one estimate, past which twice the variance is worth its heavier tails
 _WORTH_GUIDING = 2.5  # how many times cheaper an approximation must be
 _ROWS_TO_AFFORD = 400  # effort is not raised past where so many would fill the time limit
 
@@ -53,9 +55,14 @@ def guided_peak(likelihood: Scored, run: Run) -> Peak | None:
     starts = likelihood.starting_points()
     likelihood.focus(space.values(starts), run)
     with suppress(OutOfReach):
-        start = starts[[without_nan(log_density(starts)).argmax()]]
-        likelihood.focus(space.values(start), run)
-        peak = find_peak(log_density, start)
+        position, root = starts[without_nan(log_density(starts)).argmax()], None
+        for _ in range(_PEAK_SEARCHES):  # the approximation is smoothest near its focus
+            likelihood.focus(space.values(position[None]), run)
+            peak = find_peak(log_density, position[None], root, _PEAK_STEPS)
+            moved = np.linalg.norm(np.linalg.solve(peak.root, peak.position - position))
+            position, root = peak.position, peak.root
+            if moved < 2:
+                break
         sides = peak.position + np.concatenate([peak.root.T, -peak.root.T])
         likelihood.focus(space.values(sides), run)
         return peak
@@ -124,7 +131,9 @@ class Sampler:
         """
         if not self.likelihood.is_noisy:
             return 0.0
-        chosen = self.values(positions[resample(log_weights, 28, self.random)])
+        is_dear = self.seconds() > _DEAR_SECONDS
+        wanted, pairs = (2 * wanted, 14) if is_dear else (wanted, 28)
+        chosen = self.values(positions[resample(log_weights, pairs, self.random)])
         excess = self.likelihood.variance(chosen, self.effort, self.run) / wanted
         effort: float = self.effort * min(max(excess, 0.4) ** 0.9, 6)
         while effort > self.effort and self._is_too_slow(int(effort)):
@@ -150,7 +159,8 @@ class Sampler:
         if is_guide:
             peak = guided_peak(likelihood, run)
             peak = peak if likelihood.is_smooth else None
-            self.effort = _GUIDED_EFFORT
+            is_dear = likelihood.cost(_GUIDED_EFFORT) > _DEAR_SECONDS + 4 * likelihood.cost(0)
+            self.effort = _LEAST_EFFORT if is_dear else _GUIDED_EFFORT
             is_guide = self.seconds() > _WORTH_GUIDING * self.seconds(is_guide=True)
         fewest = _ROUND_DRAWS[0] * (size + 1)
         if peak is not None:

@@ -25,7 +25,9 @@ class Peak(NamedTuple):
     root: Floats  # its columns are the axes of a normal approximation, one deviation long
 
 
-def find_peak(log_density: LogDensity, starts: Floats, root: Floats | None = None) -> Peak:
+def find_peak(
+    log_density: LogDensity, starts: Floats, root: Floats | None = None, steps: int = 60
+) -> Peak:
     """Newton's method from the best start, with differences taken along the current axes."""
     heights = without_nan(log_density(starts))
     position, height, size = starts[heights.argmax()], float(heights.max()), starts.shape[1]
@@ -35,7 +37,7 @@ def find_peak(log_density: LogDensity, starts: Floats, root: Floats | None = Non
     diagonals = np.array([axes[i] + axes[j] for i, j in pairs]).reshape(len(pairs), size)
     stencil = 0.5 * np.concatenate([axes, diagonals])
     root = 0.2 * axes if root is None else root
-    for _ in range(60 if size else 0):
+    for _ in range(steps if size else 0):
         offsets = stencil @ root.T
         ahead, behind = np.split(log_density(position + np.concatenate([offsets, -offsets])), 2)
         if not np.isfinite(ahead + behind).all():
