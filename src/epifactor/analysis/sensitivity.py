@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
@@ -16,9 +17,10 @@ from epifactor.evidence.estimate import Estimation
 from epifactor.evidence.other_priors import OtherPrior, under_other_priors
 from epifactor.evidence.records import Evidence, Ladder
 from epifactor.likelihood.choice import for_wide_priors
-from epifactor.likelihood.interface import Scored
+from epifactor.likelihood.interface import Likelihood, Scored
 from epifactor.likelihood.target import Target
 from epifactor.model.part import Prior, without_level
+from epifactor.numerics.mode import OutOfReach
 from epifactor.numerics.quadrature import weighted_total
 from epifactor.numerics.weights import effective_count, log_mean
 from epifactor.runtime import Run, working_time
@@ -40,14 +42,14 @@ def prior_changes(estimation: Estimation, evidence: Evidence, run: Run) -> tuple
     """Reweight where that is reliable. Failing that, one wider sample serves all that are left, or
     if the likelihood cannot be sampled so, each is run again."""
     target, likelihood = estimation.target, estimation.likelihood
-    variations = list(_variations(target))
+    variations = list(_variations(target, evidence))
     # With one slot, its change is that of every parameter.
     distinct: dict[_Key, dict[str, Prior]] = {
         (factor, *priors): priors for _, factor, priors in variations
     }
     found = {key: _reweighted(target, evidence, own, key[0] > 1) for key, own in distinct.items()}
     methods = {key: "rerun" if each is None else "reweighted" for key, each in found.items()}
-    if isinstance(likelihood, Scored) and evidence.error > 0:
+    if evidence.error > 0:
         found |= _covered(
             likelihood, evidence, {k: distinct[k] for k in found if not found[k]}, run
         )
@@ -63,8 +65,13 @@ def prior_changes(estimation: Estimation, evidence: Evidence, run: Run) -> tuple
     return tuple(changes)
 
 
-def _variations(target: Target) -> Iterator[tuple[str | None, float, dict[str, Prior]]]:
-    """The levels of one slot change together, and with that slot in models that have no levels."""
+def _variations(
+    target: Target, evidence: Evidence
+) -> Iterator[tuple[str | None, float, dict[str, Prior]]]:
+    """The levels of one slot change together, and with that slot in models that have no levels.
+
+    A range is not narrowed to one that the data rule out altogether.
+    """
     parameters = target.space.parameters
     for names in [None, *dict.fromkeys(without_level(parameter.name) for parameter in parameters)]:
         for factor in FACTORS:
@@ -73,8 +80,18 @@ def _variations(target: Target) -> Iterator[tuple[str | None, float, dict[str, P
                 for p in parameters
                 if names in (None, without_level(p.name))
             }
-            if usable := {name: prior for name, prior in priors.items() if prior is not None}:
+            usable = {
+                name: prior
+                for name, prior in priors.items()
+                if prior is not None and _holds_any(prior, evidence.draws[name])
+            }
+            if usable:
                 yield names, factor, usable
+
+
+def _holds_any(prior: Prior, draws: Floats) -> bool:
+    low, high = prior.support
+    return bool(((low <= draws) & (draws <= high)).any())
 
 
 def _log_ratio(target: Target, priors: Mapping[str, Prior], values: Mapping[str, Floats]) -> Floats:
@@ -87,7 +104,10 @@ def _log_ratio(target: Target, priors: Mapping[str, Prior], values: Mapping[str,
 
 
 def _covered(
-    likelihood: Scored, evidence: Evidence, changes: Mapping[_Key, Mapping[str, Prior]], run: Run
+    likelihood: Likelihood,
+    evidence: Evidence,
+    changes: Mapping[_Key, Mapping[str, Prior]],
+    run: Run,
 ) -> dict[_Key, _Found]:
     """The changes that share a sample are those that allow the same values of the parameters."""
     target = likelihood.target
@@ -101,10 +121,12 @@ def _covered(
         if not issubclass(best.kind, Scored) or (wider and not likelihood.is_smooth):
             continue  # new ground may hold other modes, which only a new run would find
         if wider or best.kind is not type(likelihood):
-            own, start = cast(Scored, best.build()), replace(evidence, sample=None)
+            own, start = best.build(), replace(evidence, sample=None)
         others = [OtherPrior(partial(_log_ratio, own.target, changes[k]), k[0] > 1) for k in keys]
-        with run.interrupted():
-            found |= zip(keys, under_other_priors(own, start, others, run), strict=True)
+        with run.interrupted(), suppress(OutOfReach):
+            found |= zip(
+                keys, under_other_priors(cast(Scored, own), start, others, run), strict=True
+            )
     return found
 
 

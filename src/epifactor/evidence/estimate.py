@@ -13,7 +13,7 @@ from epifactor.evidence.power_posterior import power_posterior
 from epifactor.evidence.records import Evidence, Ladder
 from epifactor.evidence.tempering import tempering
 from epifactor.likelihood.augmented.sampler import Sampler
-from epifactor.likelihood.choice import engines, obstacles
+from epifactor.likelihood.choice import Engine, engines, obstacles
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Augmented, Estimated, Evaluated, Likelihood, Values
 from epifactor.likelihood.target import Target
@@ -53,7 +53,11 @@ class Estimation:
         """Each likelihood that proves out of reach gives way to the next."""
         check_method(self.target, method)
         passed_over: dict[str, str] = {}
+        tried: list[Engine] = []
         for engine in engines(self.target, method, self.run.precision):
+            if self.run.is_rough and len(tried) > 1:  # not worth a third, and slower, engine
+                break
+            tried.append(engine)
             try:
                 self.likelihood = engine.build()
                 if method == "exact" or self.run.is_rough:

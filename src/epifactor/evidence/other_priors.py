@@ -22,6 +22,7 @@ from epifactor.runtime import OutOfTime, Run
 _MOST_ROUNDS = 6
 _BATCH, _SECONDS = (48, 400), 0.02  # of one top-up: its least and most draws, and what it is worth
 _ENOUGH, _LEAST = 40.0, 15.0  # effective draws: to aim for, and to report on
+_NOISY = 12.0  # times the variance wanted, at which a likelihood new to the job is not up to it
 _MOST_LOST = 0.2
 
 
@@ -42,7 +43,8 @@ def under_other_priors(
     with suppress(OutOfTime):
         if not len(sample):
             likelihood.focus(drawn, run)
-            sampler.tune(space.positions(drawn), np.zeros(row_count(drawn)), VARIANCE)
+            if sampler.tune(space.positions(drawn), np.zeros(row_count(drawn)), VARIANCE) > _NOISY:
+                return [None] * len(priors)
         for _ in range(_MOST_ROUNDS):
             pooled, before = sample.pooled() if len(sample) else None, len(sample)
             for place, prior in enumerate(priors):

@@ -41,8 +41,9 @@ _POINTS = (8, 50, 100, 250, 1500)
 # An exact answer is worth waiting for, up to these seconds of one core: as a rule, where no
 # quick engine can take its place, and for each group's share of a product.
 _EXACT_SECONDS, _EXACT_SECONDS_IF_ALONE, _EXACT_SECONDS_A_GROUP = 1.5, 15.0, 1.0
+_OVERRUN = 2.0
 _HOPELESS_SECONDS = 30.0  # for one value
-_TWO_PERIOD_CASES, _FEWEST_TO_GUIDE = 25, 40
+_TWO_PERIOD_CASES, _FEWEST_TO_GUIDE, _MOST_CASES_TO_SAMPLE = 25, 40, 2000
 
 
 class Engine(NamedTuple):
@@ -65,13 +66,12 @@ def engines(
 
 
 def for_wide_priors(target: Target) -> Engine:
-    """Wide priors reach fast rates, which slow the exact filter but not the one for counts."""
+    """Wide priors reach fast rates, which slow the exact filter but not the one for counts. Unlike
+    the sampler, it can serve them all with one sample."""
     found = engines(target)
-    if found[0].kind is ForwardFilter:
-        return next(
-            (engine for engine in found if engine.kind is Counts and engine.is_quick), found[0]
-        )
-    return found[0]
+    counts = (engine for engine in found if engine.kind is Counts and engine.is_quick)
+    is_staged_exactly = target.outbreak.is_exact and found[0].kind is LatentTimes
+    return found[0] if is_staged_exactly else next(counts, found[0])
 
 
 def obstacles(target: Target, method: str) -> list[str]:
@@ -102,12 +102,17 @@ def _single(target: Target, kinds: Kinds, precision: float) -> list[Engine]:
             found.append(Engine(kind, partial(kind, target), _is_quick(kind, target)))
         elif (seconds := scope.usual_seconds(target)) < _HOPELESS_SECONDS or Estimated in kinds:
             guide = None if Counts.obstacle(target) else partial(Counts, target)
-            seconds *= _POINTS[min(len(target.space), 4)]
-            is_quick = seconds < _exact_seconds(
-                target, bool(guide) and _is_quick(Counts, target), precision
+            has_counts = bool(guide) and _is_quick(Counts, target)
+            allowed = _exact_seconds(target, has_counts, precision)
+            # Its cost grows with the rates, which are not known yet, so it is held to a budget too.
+            is_budgeted = (
+                has_counts and Likelihood in kinds and not isinstance(target.outbreak, Group)
             )
-            found.append(Engine(kind, partial(ForwardFilter, target, guide), is_quick))
-    return sorted(found, key=lambda engine: not engine.is_quick)
+            budget = _OVERRUN * allowed if is_budgeted else math.inf
+            is_quick = seconds * _POINTS[min(len(target.space), 4)] < allowed
+            found.append(Engine(kind, partial(ForwardFilter, target, guide, budget), is_quick))
+    last = (Counts, Particles) if len(found) > 1 and _is_best_sampled(target) else ()
+    return sorted(found, key=lambda engine: (not engine.is_quick, engine.kind in last))
 
 
 def _exact_seconds(target: Target, has_counts: bool, precision: float) -> float:
@@ -122,21 +127,25 @@ def _exact_seconds(target: Target, has_counts: bool, precision: float) -> float:
         return math.inf
     if _is_quick_to_sample(target):
         usual = _EXACT_SECONDS
-    return usual * max(USUAL_PRECISION / precision, 1) ** 2
+    least = 1 / 3 if has_counts else 1.0  # sampling takes a while at any precision
+    return usual * max((USUAL_PRECISION / precision) ** 2, least)
 
 
 def _is_quick(kind: type[Likelihood], target: Target) -> bool:
     """Whether it is likely to be faster than those listed after it."""
     if kind is Counts:
-        if target.outbreak.population < _FEWEST_TO_GUIDE and target.outbreak.start is None:
-            return False  # plausible rates could infect them all at once, which it declines
-        # An exact time is hard to hit through several stages, and the sampler starts from it.
-        return not (_has_staged_exact_times(target) and _is_quick_to_sample(target))
-    return kind is not LatentTimes or _is_quick_to_sample(target)
+        # Plausible rates could infect a few people all at once, which it declines.
+        return target.outbreak.population >= _FEWEST_TO_GUIDE or target.outbreak.start is not None
+    return _is_quick_to_sample(target) if kind is LatentTimes else True
 
 
-def _has_staged_exact_times(target: Target) -> bool:
-    return target.outbreak.is_exact and target.form.period.erlang_shape != 1  # type: ignore[union-attr]
+def _is_best_sampled(target: Target) -> bool:
+    """With one hidden period of several stages, the sampler is as quick as the filter for counts,
+    and surer if the model fits badly. It starts from exact times, which the filter must hit."""
+    period = target.form.period
+    is_staged = isinstance(period, Law) and period.erlang_shape != 1
+    is_modest = target.outbreak.cases < _MOST_CASES_TO_SAMPLE or target.outbreak.is_exact
+    return is_staged and is_modest and _is_quick_to_sample(target)
 
 
 def _is_quick_to_sample(target: Target) -> bool:

@@ -158,10 +158,7 @@ def test_it_gives_way_where_a_whole_wave_can_slide_in_time():
 
 
 def test_any_number_of_workers_gives_one_result():
-    one, two = (
-        fit(DAILY, "SIR(period=Gamma(3))", precision=0.3, checks=True, workers=count)
-        for count in (1, 2)
-    )
+    one, two = (fit(DAILY, "SEIR()", precision=0.3, checks=True, workers=count) for count in (1, 2))
     assert one.details["calculation"] == "filter for counts"
     assert (one.log_evidence, one.prior_changes) == (two.log_evidence, two.prior_changes)
     assert one.infective == two.infective

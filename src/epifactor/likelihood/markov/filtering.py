@@ -54,14 +54,18 @@ class ForwardFilter(Evaluated):
     def obstacle(cls, target: Target) -> str | None:
         return scope.obstacle(target)
 
-    def __init__(self, target: Target, guide: Callable[[], Scored] | None = None) -> None:
-        """`guide` makes a likelihood of the same target that has a cheap approximation."""
+    def __init__(
+        self, target: Target, guide: Callable[[], Scored] | None = None, budget: float = math.inf
+    ) -> None:
+        """`guide` makes a likelihood of the same target that has a cheap approximation. It gives
+        way to that one once its work, as counted and not timed, would pass `budget` seconds."""
         super().__init__(target)
         self.layout, self.is_guided = scope.layout_of(target), guide is not None
-        self._guide = cache(guide) if guide else None
+        self._guide, self._budget = cache(guide) if guide else None, budget
         scope.refuse_impossible(target, self.layout.record)
         work = scope.usual_work(self.layout)
         self.seconds = work * scope.SECONDS_PER_UNIT
+        self._seconds_per_unit = scope.SECONDS_PER_UNIT * (1 + len(self.layout.moves) / 4)
         most_work = _LEAST_WORK + min(100 * work, 10 * work + 1e9)
         self.chain = self.layout.chain(target.lead_rate)._replace(most_work=most_work)
         self.constant = scope.log_constant(target, self.layout.record)
@@ -98,7 +102,7 @@ class ForwardFilter(Evaluated):
                 gaps["tolerance"] = _mean_gap(used, self._evaluate(tightest, values, run)[0])
             self.error = sum(gaps.values())
             if self.error <= allowed:
-                self.seconds = work * scope.SECONDS_PER_UNIT * (1 + len(self.layout.moves) / 4)
+                self.seconds = work * self._seconds_per_unit
                 return chain is not first
             if chain.fineness >= _FINEST or math.isnan(self.error):
                 raise OutOfReach("the filter could not reach the accuracy needed")
@@ -157,6 +161,8 @@ class ForwardFilter(Evaluated):
 
     def _evaluate(self, chain: Chain, values: Values, run: Run) -> tuple[Floats, float]:
         """The log-likelihoods, and the mean work for one."""
+        if self._budget < row_count(values) * self.seconds / 2:
+            raise OutOfReach("the exact filter would take longer than sampling")
         points, order = self._points(values)
         chain = chain._replace(most_work=self.patience * chain.most_work)
 
@@ -175,6 +181,7 @@ class ForwardFilter(Evaluated):
         logs = results[:, 0] - np.log(points.rates[:, layout.START]) + self.constant
         heights = np.empty(len(order))
         heights[order] = logs.ravel()[: len(order)]
+        self._budget -= float(results[:, 1].sum()) * self._seconds_per_unit
         return heights, float(results[:, 1].ravel()[: len(order)].mean())
 
     def _points(self, values: Values) -> tuple[Points, Integers]:
