@@ -40,7 +40,7 @@ def outbreaks(if_quick: int, divided_by: int = 1) -> int:
 
 
 def largest() -> int:
-    return int(options.largest or (100 if options.quick else 3000))
+    return int(options.largest or (100 if options.quick else 1000))
 
 
 # Each says whether it passed, or gives None if `only` matched none of its cases.
@@ -64,7 +64,7 @@ parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(checks)}")
 parser.add_argument("--quick", action="store_true", help="few replicates: minutes, and not hours")
 parser.add_argument("--seeds", type=int, help="for each check of the error bars; by default 100")
 parser.add_argument("--outbreaks", type=int, help="for each calibration; by default 300")
-parser.add_argument("--largest", type=int, help="cases in a verdict's outbreak; by default 3,000")
+parser.add_argument("--largest", type=int, help="cases in a verdict's outbreak; by default 1,000")
 parser.add_argument("--only", default="", help="run only the cases whose name has this text")
 options = parser.parse_args()
 

@@ -23,7 +23,7 @@ from validation.common import heading, row
 MOST_WRONG, LEAST_COVERED = 0.02, 0.88
 _FULL_RUN = 150  # outbreaks, below which the limits allow for chance
 _FEWEST_CASES = 20
-_PRECISION, _TIME_LIMIT, _PROCESSES = 0.3, 30.0, 2
+_PRECISION, _TIME_LIMIT, _PROCESSES = 0.3, 20.0, 2
 _HELD_BACK = 0.8  # of the weekend's cases, which are reported on Monday
 _MONDAY = datetime(2024, 1, 1)
 

@@ -19,6 +19,7 @@ from epifactor.likelihood.groups.product import (
 from epifactor.likelihood.interface import Augmented, Estimated, Evaluated, Likelihood
 from epifactor.likelihood.markov import scope
 from epifactor.likelihood.markov.filtering import ForwardFilter
+from epifactor.likelihood.markov.record import counted_record
 from epifactor.likelihood.particles.likelihood import Particles
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
@@ -41,9 +42,9 @@ _POINTS = (8, 50, 100, 250, 1500)
 # An exact answer is worth waiting for, up to these seconds of one core: as a rule, where no
 # quick engine can take its place, and for each group's share of a product.
 _EXACT_SECONDS, _EXACT_SECONDS_IF_ALONE, _EXACT_SECONDS_A_GROUP = 1.5, 15.0, 1.0
-_OVERRUN = 2.0
+_OVERRUN, _FULLEST_SHARE = 2.0, 0.15
 _HOPELESS_SECONDS = 30.0  # for one value
-_TWO_PERIOD_CASES, _FEWEST_TO_GUIDE, _MOST_CASES_TO_SAMPLE = 25, 40, 2000
+_TWO_PERIOD_CASES, _FEWEST_TO_GUIDE, _MOST_CASES_TO_SAMPLE = 25, 20, 2000
 
 
 class Engine(NamedTuple):
@@ -111,7 +112,11 @@ def _single(target: Target, kinds: Kinds, precision: float) -> list[Engine]:
             budget = _OVERRUN * allowed if is_budgeted else math.inf
             is_quick = seconds * _POINTS[min(len(target.space), 4)] < allowed
             found.append(Engine(kind, partial(ForwardFilter, target, guide, budget), is_quick))
-    last = (Counts, Particles) if len(found) > 1 and _is_best_sampled(target) else ()
+    last = (
+        (Counts, Particles)
+        if any(e.kind is Counts for e in found) and _is_best_sampled(target)
+        else ()
+    )
     return sorted(found, key=lambda engine: (not engine.is_quick, engine.kind in last))
 
 
@@ -145,7 +150,11 @@ def _is_best_sampled(target: Target) -> bool:
     period = target.form.period
     is_staged = isinstance(period, Law) and period.erlang_shape != 1
     is_modest = target.outbreak.cases < _MOST_CASES_TO_SAMPLE or target.outbreak.is_exact
-    return is_staged and is_modest and _is_quick_to_sample(target)
+    if not (is_staged and is_modest and target.has_one_time and _is_quick_to_sample(target)):
+        return False
+    # A few long intervals leave it too much to fill in.
+    fullest = max(window.cases for window in counted_record(target).windows)
+    return fullest <= max(_FULLEST_SHARE * target.outbreak.cases, _TWO_PERIOD_CASES)
 
 
 def _is_quick_to_sample(target: Target) -> bool:
