@@ -7,7 +7,7 @@ from itertools import chain
 
 from epifactor.errors import ModelError
 from epifactor.evidence import direct
-from epifactor.evidence.importance import importance_sampling
+from epifactor.evidence.importance import PartlyReached, importance_sampling
 from epifactor.evidence.plateau import with_plateau
 from epifactor.evidence.power_posterior import power_posterior
 from epifactor.evidence.records import Evidence, Ladder
@@ -54,6 +54,8 @@ class Estimation:
         check_method(self.target, method)
         passed_over: dict[str, str] = {}
         tried: list[Engine] = []
+        fallback: tuple[Likelihood, Evidence] | None = None
+        mend = "Use the method auto." if method == "exact" else "Use tighter priors."
         for engine in engines(self.target, method, self.run.precision):
             if self.run.is_rough and len(tried) > 1:  # not worth a third, and slower, engine
                 break
@@ -62,23 +64,25 @@ class Estimation:
                 self.likelihood = engine.build()
                 if method == "exact" or self.run.is_rough:
                     self.likelihood.patience = _PATIENCE["exact" if method == "exact" else "rough"]
-                found = self._integrate(method, ladder)
-                warnings = found.warnings + self.likelihood.cautions(found.draws)
+                return self._finished(self._integrate(method, ladder), passed_over)
             except OutOfTime:
-                raise ModelError(
-                    "The time limit ran out before there was any estimate. Raise it."
-                ) from None
+                if fallback is None:
+                    raise ModelError(
+                        "The time limit ran out before there was any estimate. Raise it."
+                    ) from None
+                self.likelihood, found = fallback
+                return self._finished(found, {})
             except OutOfReach as reason:
                 passed_over["not direct because"] = str(reason)
-                continue
-            named = (
-                {"calculation": self.likelihood.calculation} if self.likelihood.calculation else {}
-            )
-            return replace(
-                found, warnings=warnings, details={**named, **found.details, **passed_over}
-            )
-        mend = "Use the method auto." if method == "exact" else "Use tighter priors."
+                if isinstance(reason, PartlyReached):
+                    fallback = self.likelihood, reason.evidence
         raise ModelError(f"The {method} method failed: {passed_over.popitem()[1]}. {mend}")
+
+    def _finished(self, found: Evidence, passed_over: dict[str, str]) -> Evidence:
+        likelihood = self.likelihood
+        named = {"calculation": likelihood.calculation} if likelihood.calculation else {}
+        warnings = found.warnings + likelihood.cautions(found.draws)
+        return replace(found, warnings=warnings, details={**named, **found.details, **passed_over})
 
     def histories(self, values: Values, count: int, run: Run) -> tuple[Histories, ...]:
         """For each group, from the likelihood that gave the evidence or else from another."""

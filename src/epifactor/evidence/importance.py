@@ -31,6 +31,15 @@ _CHEAP_SECONDS, _CHEAP_PRECISION = 1e-4, 0.02  # such exact draws go on past the
 _LOW_SHARE, _POOR_SHARE, _LEAST_SHARE = 0.2, 0.07, 0.02
 _MOST_FRESH_STARTS = 3
 _HEAVY_TAIL = 0.7
+_MOST_LOST = 0.25  # of the posterior, in draws given up, past which no more are drawn
+
+
+class PartlyReached(OutOfReach):
+    """Another likelihood should be tried. If time runs out, this `evidence` says what it lacks."""
+
+    def __init__(self, reason: str, evidence: Evidence) -> None:
+        super().__init__(reason)
+        self.evidence = evidence
 
 
 def importance_sampling(
@@ -38,8 +47,22 @@ def importance_sampling(
 ) -> Evidence:
     """It starts from the `peak`, if the caller has found one."""
     sampler = Sampler(likelihood, run, emulated)
-    sampler.adapt(peak)
-    sample, size = _main_sample(sampler), len(likelihood.space)
+    try:
+        sampler.adapt(peak)
+        sample = _main_sample(sampler)
+    except OutOfTime:
+        if sampler.latest is None:
+            raise
+        sample = sampler.latest
+    evidence, lost = _evidence(sampler, sample), sample.lost_share()
+    if lost > likelihood.most_lost:
+        reason = f"for much of its posterior, {likelihood.too_costly}"
+        raise PartlyReached(reason, evidence)
+    return evidence
+
+
+def _evidence(sampler: Sampler, sample: Sample) -> Evidence:
+    likelihood, run, size = sampler.likelihood, sampler.run, len(sampler.space)
     found, lost = sample.log_weights, sample.lost_share()
     count, effective, (total, error) = len(found), effective_count(found), log_mean(found)
     error = math.hypot(error, lost)
@@ -69,7 +92,7 @@ def importance_sampling(
         replicates=tuple(replicates.tolist()) if np.isfinite(replicates).all() else (),
         details=details | ({"particles": sampler.effort} if likelihood.is_noisy else {}),
         points=WeightedPoints(values(sample.positions), found - math.log(count)),
-        sample=None if emulated else sample,
+        sample=None if sampler.emulated else sample,
     )
 
 
@@ -84,10 +107,8 @@ def _main_sample(sampler: Sampler) -> Sample:
             found = sample.log_weights
             count, effective, (total, error) = len(found), effective_count(found), log_mean(found)
             run.report(f"importance sampling, ± {error:.2g} so far")
-            if sample.lost_share() > likelihood.most_lost:
-                raise OutOfReach(f"for much of its posterior, {likelihood.too_costly}")
             shortfall = _shortfall(sampler, total, error, effective, count)
-            if shortfall <= 1 or run.seconds_left <= 0:
+            if shortfall <= 1 or run.seconds_left <= 0 or sample.lost_share() > _MOST_LOST:
                 break
             if effective < _LOW_SHARE * count and effective > 2:
                 sampler.refit(sample.positions, found, 10 * (size + 1))

@@ -78,6 +78,7 @@ class Sampler:
         self.emulated, self.random = emulated, run.generator()
         self.effort, self.spent = _FIRST_EFFORT, 0.0  # seconds, as reckoned
         self.proposal: Proposal = _Prior(self.space)
+        self.latest: Sample | None = None  # all that there is to show, if time runs out
 
     def seconds(self, is_guide: bool = False) -> float:
         """For one draw."""
@@ -103,9 +104,11 @@ class Sampler:
         positions, source = positions[: len(heights)], (self.proposal, len(heights))
         self.spent += len(heights) * self.seconds(is_guide)
         log_priors = self.space.log_prior(positions)
-        return Sample(
-            positions, heights, log_priors, self.proposal.log_density(positions), (source,)
-        )
+        log_proposals = self.proposal.log_density(positions)
+        sample = Sample(positions, heights, log_priors, log_proposals, (source,))
+        if sample.matched > 1 and not is_guide:
+            self.latest = sample
+        return sample
 
     def _heights(self, positions: Floats, is_guide: bool) -> Floats:
         if self.emulated:
@@ -168,7 +171,8 @@ class Sampler:
         sample = self._first_draws(is_guide) if peak is None else self._round(is_guide)
         # Rounds near the posterior still to make. A rough one may have several peaks to find.
         unsettled = 1 if run.is_rough else 2 + (not likelihood.is_smooth)
-        for _ in range(12 + 3 * size):
+        first = self.proposal
+        for done in range(12 + 3 * size):
             run.report("fitting a proposal")
             if sample.matched <= size + 1:
                 raise failure(sample, likelihood)
@@ -184,8 +188,13 @@ class Sampler:
                 unsettled -= 1
             if unsettled <= 0 or self._has_used(0.5):
                 break
+            if is_guide and not is_near and peak is not None and done >= 1:
+                # It has led far from its own peak, to where it may be no likeness at all.
+                is_guide, self.proposal = False, first
+                likelihood.focus(self.values(peak.position[None]), run)
             new = self._round(is_guide)
-            sample = sample + new if is_near or new.matched < 4 * (size + 1) else new
+            is_thin = new.matched < 4 * (size + 1) and self.proposal is not first
+            sample = sample + new if is_near or is_thin else new
         if is_guide:
             for _ in range(3):
                 if self.tune(positions, log_weights, VARIANCE) < 5 or run.seconds_left < 0:

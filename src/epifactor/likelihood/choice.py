@@ -42,9 +42,12 @@ _POINTS = (8, 50, 100, 250, 1500)
 # An exact answer is worth waiting for, up to these seconds of one core: as a rule, where no
 # quick engine can take its place, and for each group's share of a product.
 _EXACT_SECONDS, _EXACT_SECONDS_IF_ALONE, _EXACT_SECONDS_A_GROUP = 1.5, 15.0, 1.0
-_OVERRUN, _FULLEST_SHARE = 2.0, 0.15
+_OVERRUN = 2.0  # times those seconds, after which the exact filter gives way
 _HOPELESS_SECONDS = 30.0  # for one value
-_TWO_PERIOD_CASES, _FEWEST_TO_GUIDE, _MOST_CASES_TO_SAMPLE = 25, 20, 2000
+_FEWEST_TO_GUIDE = 20  # people
+# The sampler is quick up to so many cases: with two hidden periods, and with one. The fullest
+# interval may hold this share of them.
+_TWO_PERIOD_CASES, _MOST_CASES_TO_SAMPLE, _FULLEST_SHARE = 25, 2000, 0.15
 
 
 class Engine(NamedTuple):
@@ -95,7 +98,7 @@ def _registered(target: Target, kinds: Kinds) -> list[type[Likelihood]]:
 
 
 def _single(target: Target, kinds: Kinds, precision: float) -> list[Engine]:
-    found = []
+    found, again = [], None
     for kind in _registered(target, kinds):
         if kind.obstacle(target) is not None:
             continue

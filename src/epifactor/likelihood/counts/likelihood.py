@@ -74,6 +74,7 @@ class Counts(Traced):
         centre = target.space.central(np.full((1, len(target.space)), 0.5))
         self._centre: Values = as_rows(target.space.values(centre), 1)
         self._halvings = 0  # at that centre
+        self._turns_expected = float(self._turns(self._centre)[0])  # by the priors
 
     @cached_property
     def space(self) -> Space:
@@ -95,8 +96,8 @@ class Counts(Traced):
         points = points_of(self.target, self.graph, values)
         found = self._run(self._grid(self._halvings), points, 0, run)[0][:, _APPROXIMATION]
         # Where steps are too long for the rates it can be far too high, so it is made to fall away.
-        usual = max(_MOST_TURNS * 2**self._halvings, 2 * float(self._turns(self._centre)[0]))
-        return found + self.constant - np.minimum(self._turns(values) / usual, 1e10) ** 4
+        most = max(_MOST_TURNS * 2**self._halvings, 2 * self._turns_expected)
+        return found + self.constant - np.minimum(self._turns(values) / most, 1e10) ** 6
 
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
         return self.trace(values, np.zeros(row_count(values), np.int64), effort, run)[0]
