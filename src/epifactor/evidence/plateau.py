@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from epifactor.arrays import Floats
+from epifactor.errors import ModelError
 from epifactor.evidence.records import Evidence
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
@@ -40,6 +41,8 @@ def with_plateau(
             level = estimate(replace(target, bound=replace(target.bound, model=model)))
         except ImpossibleData:
             return found
+        except ModelError:  # its height is out of reach, or time has run out
+            return _with_warning(found, rate)
         # The plateau's own draws of the other parameters say how much of the prior lies on it.
         law, scale = rate.prior.split({name: rows.ravel() for name, rows in level.draws.items()})
         quantiles, scales = (
@@ -53,13 +56,15 @@ def with_plateau(
             return found
         slope = float(nearer.mean() / masses.mean()) - 1  # which neither estimate covers
         return _joined(found, level, rate, edge, masses, slope, run.generator())
-    if np.median(prior) > 30 * reached:
-        warning = (
-            f"Everyone was infected and the prior on {rate.name} is vague, so some of the evidence "
-            "may lie at huge rates that the sampler does not reach. Use a plausible prior."
-        )
-        return replace(found, warnings=(*found.warnings, warning))
-    return found
+    return _with_warning(found, rate) if np.median(prior) > 30 * reached else found
+
+
+def _with_warning(found: Evidence, rate: Parameter) -> Evidence:
+    warning = (
+        f"Everyone was infected and the prior on {rate.name} is vague, so some of the evidence "
+        "may lie at huge rates that the sampler does not reach. Use a plausible prior."
+    )
+    return replace(found, warnings=(*found.warnings, warning))
 
 
 def _even_rate(target: Target) -> Parameter | None:

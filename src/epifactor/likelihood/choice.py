@@ -115,6 +115,10 @@ def _single(target: Target, kinds: Kinds, precision: float) -> list[Engine]:
             budget = _OVERRUN * allowed if is_budgeted else math.inf
             is_quick = seconds * _POINTS[min(len(target.space), 4)] < allowed
             found.append(Engine(kind, partial(ForwardFilter, target, guide, budget), is_quick))
+            if is_budgeted and is_quick:  # its second turn, should the filter for counts decline
+                again = Engine(kind, partial(ForwardFilter, target, guide))
+    if again:
+        found.insert([engine.kind for engine in found].index(Counts) + 1, again)
     last = (
         (Counts, Particles)
         if any(e.kind is Counts for e in found) and _is_best_sampled(target)
