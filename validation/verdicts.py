@@ -115,6 +115,8 @@ class Told(NamedTuple):
     priors_matter: bool = False
     breakdown: str = ""  # the error, if the analysis gave no result
     seconds: float = 0.0
+    is_narrowed: bool = False  # its true claim was upheld as one of several that do as well
+    denies: bool = False  # some false claim was rejected
 
     @property
     def covers(self) -> bool:
@@ -190,6 +192,8 @@ def told(case: Case) -> Told:
         bool(fit and fit.is_poor),
         any(text.startswith("The priors matter") for text in verdict.cautions),
         seconds=time.process_time() - began,
+        is_narrowed=any(holds and finding.side == "either" for finding, holds in stated),
+        denies=any(not holds and finding.side == "against" for finding, holds in stated),
     )
 
 
@@ -212,8 +216,9 @@ def check(count: int, largest: int = 1000, only: str = "") -> bool | None:
         for future in as_completed([pool.submit(told, case) for case in chosen]):
             found.append(future.result())
             _show(found[-1])
-    columns = "Strongly wrong", "True claim found", "R0 covered", "R0 withheld", "Failed the fit"
-    heading("Verdicts", "Outbreaks", "Number", *columns, "The priors matter")
+    claims = "Strongly wrong", "True claim found", "As one of several", "False claim rejected"
+    others = "R0 covered", "R0 withheld", "Failed the fit", "The priors matter"
+    heading("Verdicts", "Outbreaks", "Number", *claims, *others)
     for name in dict.fromkeys(case.truth.name for case in chosen):
         _summarise(name, [each for each in found if each.case.truth.name == name])
     for name in dict.fromkeys(case.recording.name for case in chosen):
@@ -240,8 +245,8 @@ def passes(found: Sequence[Told]) -> bool:
 def _show(found: Told) -> None:
     notes = [f"WRONG: {error}" for error in found.errors]
     notes += [f"BROKE DOWN: {found.breakdown}"] * bool(found.breakdown)
-    notes += ["found"] * bool(found.is_found) + ["failed the fit"] * found.fails_fit
-    notes += ["the priors matter"] * found.priors_matter
+    notes += ["found"] * bool(found.is_found) + ["one of several"] * found.is_narrowed
+    notes += ["failed the fit"] * found.fails_fit + ["the priors matter"] * found.priors_matter
     quoted = "withheld"
     if found.r0:
         quoted = f"{found.r0[0]:.2f} to {found.r0[1]:.2f}" + " MISSED" * (not found.covers)
@@ -269,6 +274,8 @@ def _summarise(name: str, found: Sequence[Told]) -> None:
         len(found),
         share([each.errors for each in found]),
         share([each.is_found for each in found if each.is_found is not None]),
+        share([each.is_narrowed for each in found if each.is_found is not None]),
+        share([each.denies for each in found]),
         share([each.covers for each in found]),
         sum(each.r0 is None for each in found),
         share([each.fails_fit for each in found]),
