@@ -122,7 +122,7 @@ def cases() -> Iterator[Case]:
 
     rate = "MassAction(beta=Exp(1))"
     gamma = f"SIR({rate}, period=Gamma(10, rate=Exp(0.2)))"
-    yield _brute("Five removals, gamma(10)", FIVE, gamma)
+    yield _brute("Five removals, gamma(10)", FIVE, gamma, **tempering)
     weibull = f"SIR({rate}, period=Weibull(Uniform(1, 4), scale=LogNormal(0, 0.5)))"
     yield _brute("Five removals, Weibull of unknown shape", FIVE, weibull)
     staged = f"SEIR({rate}, latent=LogNormal(-1, 0.4), period=Gamma(4, rate=Exp(0.3)))"
