@@ -32,6 +32,8 @@ Opinion = tuple[str, float, bool]  # the two methods, the z of their gap, and wh
 _SETTINGS = {"precision": 0.1, "time_limit": 10}
 _EXACT_SECONDS = 0.01  # for one value of the parameters
 _IN_TIME = ("Decay(0.2)", "Decay()", "Step(2.5)", "During(1.5, 3.2, 0.3)", "Decay(0.5, after=2)")
+# What is simulated where the fitted model has a default prior.
+_TRUE_VALUES = {"None": "1.5", "Exp()": "Exp(1)", "Decay()": "Decay(0.2)", "(2.5)": "(2.5, 0.4)"}
 _SCORE_LIMIT = 4.0
 _MARKOV = ("Exp(1)", "Exp(Gamma(4, 4))", "Gamma(2, 2)", "Gamma(3, Gamma(6, 2))")
 _SCHEMES = {
@@ -112,9 +114,9 @@ def _by_people(seed: int) -> list[Opinion]:
 
 def _by_counts(seed: int) -> list[Opinion]:
     model, recording = problem = _markov_problem(seed)
-    truth = (
-        model.replace("beta=None", "beta=1.5").replace("(None", "(1.5").replace("Exp()", "Exp(1)")
-    )
+    truth = model
+    for unset, value in _TRUE_VALUES.items():
+        truth = truth.replace(unset, value)
     outbreak = ef.simulate(truth, 40, least_size=8, seed=seed, **recording)
     target = Target(outbreak, bind(as_model(model), outbreak))
     if Counts.obstacle(target):
