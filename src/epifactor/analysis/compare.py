@@ -128,7 +128,7 @@ def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Mod
     check_comparable(outbreak, named)
     targets = [Target(outbreak, bind(model, outbreak, Exp(1))) for model in named.values()]
     try:
-        if any(map(ClosedForm.obstacle, targets)):
+        if any(map(ClosedForm.refusal, targets)):
             raise ModelError(
                 "The diffuse limit needs known infection times, MassAction of known power, and "
                 "periods that are exponential or gamma of known shape. Use ef.compare otherwise."

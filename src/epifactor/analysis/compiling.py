@@ -140,7 +140,7 @@ def _rehearse(name: str, run: Run) -> None:
     model = as_model("SIR(MassAction(1), Exp(1))")
     records = Outbreak([1, 2], 4, resolution=1), Outbreak([1, 2], 4, infection=[0, 0.5])
     targets = (Target(record, bind(model, record)) for record in records)
-    likelihood = kind(next(target for target in targets if kind.obstacle(target) is None))
+    likelihood = kind(next(target for target in targets if kind.refusal(target) is None))
     if isinstance(likelihood, Evaluated):
         likelihood.log_likelihood({}, run)
     histories = (likelihood.histories({}, 8, run),)

@@ -61,7 +61,7 @@ def dic6(sampler: Sampler) -> tuple[Deviance, dict[str, float]]:
         warnings += ("The data are impossible at the posterior mean, so DIC6 has no meaning here.",)
     values = -4 * log_likelihood.mean(axis=1) + 2 * second.terms[:, :, 0, LIKELIHOOD].mean(axis=1)
     deviance, target = Deviance(*_mean_and_error(values), warnings), sampler.target
-    is_markov = target.is_textbook and ForwardFilter.obstacle(target) is None
+    is_markov = target.is_textbook and ForwardFilter.refusal(target) is None
     if not is_markov or len(target.observation.latent_stages) > 1:
         return deviance, {}
     values += -4 * _log_labellings(target, first) + 2 * _log_labellings(target, second)

@@ -82,7 +82,7 @@ def obstacles(target: Target, method: str) -> list[str]:
     """Why the method's likelihoods do not apply. One that is meant for other data has no reason."""
     kinds = METHODS[method]
     if not target.outbreak.grouping:
-        reasons = (each.obstacle(target) for each in _registered(target, kinds))
+        reasons = (each.refusal(target) for each in _registered(target, kinds))
         return list(dict.fromkeys(reason for reason in reasons if reason))
     if method == "exact" and target.groups[0].bound.effects:
         return ["each group's own value under Varying must be sampled"]
@@ -100,12 +100,12 @@ def _registered(target: Target, kinds: Kinds) -> list[type[Likelihood]]:
 def _single(target: Target, kinds: Kinds, precision: float) -> list[Engine]:
     found, again = [], None
     for kind in _registered(target, kinds):
-        if kind.obstacle(target) is not None:
+        if kind.refusal(target) is not None:
             continue
         if kind is not ForwardFilter:
             found.append(Engine(kind, partial(kind, target), _is_quick(kind, target)))
         elif (seconds := scope.usual_seconds(target)) < _HOPELESS_SECONDS or Estimated in kinds:
-            guide = None if Counts.obstacle(target) else partial(Counts, target)
+            guide = None if Counts.refusal(target) else partial(Counts, target)
             has_counts = bool(guide) and _is_quick(Counts, target)
             allowed = _exact_seconds(target, has_counts, precision)
             # Its cost grows with the rates, which are not known yet, so it is held to a budget too.
@@ -166,7 +166,7 @@ def _is_best_sampled(target: Target) -> bool:
 
 def _is_quick_to_sample(target: Target) -> bool:
     """With two hidden periods to a case, the sampler mixes ever more slowly as cases mount."""
-    if LatentTimes.obstacle(target) is not None:
+    if LatentTimes.refusal(target) is not None:
         return False
     form = target.form
     has_two = isinstance(form.latent, Law) and isinstance(form.period, Law)

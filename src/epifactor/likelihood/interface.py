@@ -10,7 +10,7 @@ import numpy as np
 from epifactor.arrays import Flags, Floats
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.space import Space
-from epifactor.likelihood.target import Target
+from epifactor.likelihood.target import FEATURES, Target
 from epifactor.runtime import Run
 
 # Equal-length arrays by parameter name, perhaps with names to spare. Empty, it is one row.
@@ -48,11 +48,19 @@ class Likelihood(ABC):
     kernels: ClassVar[
         tuple[Any, ...]
     ] = ()  # those that it calls, so that they can be compiled ahead
+    supports: ClassVar[frozenset[str]] = frozenset()  # of `target.FEATURES`
     patience = 1.0  # multiplies the work that it does before giving up on a row
     calculation: str | None = None  # its name in a result's details
 
     def __init__(self, target: Target) -> None:
         self.target = target
+
+    @classmethod
+    def refusal(cls, target: Target) -> str | None:
+        """Any feature that it lacks, or else its `obstacle`. So none is ever ignored in silence."""
+        if lacked := sorted(FEATURES[name] for name in target.needs - cls.supports):
+            return f"not every calculation can take {' with '.join(lacked)}"
+        return cls.obstacle(target)
 
     @classmethod
     @abstractmethod

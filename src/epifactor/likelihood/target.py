@@ -13,6 +13,16 @@ from epifactor.model.form import Form, form_of
 from epifactor.model.strata import Stratum, strata_of
 from epifactor.record.outbreak import Outbreak
 
+# What only some likelihoods can do, each with the words for a refusal.
+FEATURES = {
+    "exposure": "Exposure",
+    "since": "Since",
+    "presence": "--entry or --exit",
+    "traced": "--infector",
+    "imported": "--imported",
+    "recording": "recording=",
+}
+
 
 @dataclass(frozen=True)
 class Target:
@@ -69,6 +79,12 @@ class Target:
         first, *others = self.groups
         return self if others or first.bound.parameters != self.bound.parameters else first
 
+    @cached_property
+    def needs(self) -> frozenset[str]:
+        """Those of the `FEATURES` that the model or the record has."""
+        found: set[str] = set()
+        return frozenset(found)
+
     @property
     def index_cases(self) -> int:
         count = self.bound.model.index_cases
@@ -80,6 +96,7 @@ class Target:
         outbreak = self.outbreak
         return (
             outbreak.grouping is None
+            and not self.needs
             and outbreak.is_exact
             and outbreak.removal is not None
             and (outbreak.until, outbreak.start, outbreak.index) == (None, None, ())
