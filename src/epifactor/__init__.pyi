@@ -21,6 +21,7 @@ from .model.distributions import LogNormal as LogNormal
 from .model.distributions import Uniform as Uniform
 from .model.distributions import Weibull as Weibull
 from .model.during import During as During
+from .model.exposure import Exposure as Exposure
 from .model.models import SEIR as SEIR
 from .model.models import SIR as SIR
 from .model.models import Observed as Observed

@@ -24,7 +24,7 @@ def contact_rates(target: Target, values: Values) -> Floats:
     vectors = target.form.vector(values).reshape(row_count(values), -1)
     rates = np.zeros((len(target.form.routes), len(vectors)))
     for number, route in enumerate(target.form.routes):
-        if route.reach.kind == "outside":
+        if not route.is_from_cases:
             continue
         unknown = _unknown_shapes(target, route)
         if not unknown:

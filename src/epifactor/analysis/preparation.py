@@ -82,6 +82,13 @@ def _as_seen_by(model: Model, outbreak: Outbreak) -> Outbreak:
 
 def _check_index_cases(target: Target) -> None:
     outbreak, count = target.outbreak, target.index_cases
+    if target.form.opening:
+        if outbreak.index:
+            raise ModelError(
+                "The exposure starts the outbreak, so there are no index cases for --index to "
+                "name. Leave it out, or give the exposure a time and add a route between people."
+            )
+        return
     if outbreak.index and count != len(outbreak.index):
         raise ModelError(
             f"index_cases is {count}, but --index names {len(outbreak.index)} in "

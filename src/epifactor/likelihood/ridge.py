@@ -63,7 +63,7 @@ def straightest_space(target: Target) -> Space:
     latent, period = _scale(form.latent, space), _scale(form.period, space)
     if latent is None or period is None or latent.column == period.column:
         return space
-    rates = {route.strength for route in form.routes if route.reach.kind != "outside"}
+    rates = {route.strength for route in form.routes if route.is_from_cases}
     rates = {rate for rate in rates if _is_logarithm(rate, space)} - {latent.column, period.column}
     return RidgeSpace(space.parameters, latent, period, tuple(sorted(rates)))
 

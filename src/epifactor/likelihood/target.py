@@ -6,16 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
+from epifactor.arrays import Floats
 from epifactor.likelihood.observation import Observation, observe
 from epifactor.likelihood.space import Space
 from epifactor.model.bound import BoundModel
+from epifactor.model.exposure import exposures
 from epifactor.model.form import Form, form_of
+from epifactor.model.opening import is_rivalled, log_chance_of_opening
 from epifactor.model.strata import Stratum, strata_of
 from epifactor.record.outbreak import Outbreak
 
 # What only some likelihoods can do, each with the words for a refusal.
 FEATURES = {
     "exposure": "Exposure",
+    "unanswered": "blanks in an Exposure's among column",
+    "rivalled": "an Exposure that starts the outbreak while another route from outside acts",
     "since": "Since",
     "presence": "--entry or --exit",
     "traced": "--infector",
@@ -83,6 +88,13 @@ class Target:
     def needs(self) -> frozenset[str]:
         """Those of the `FEATURES` that the model or the record has."""
         found: set[str] = set()
+        if self.outbreak.sizes is None and exposures(self.bound.model.transmission):
+            found.add("exposure")
+            for form in (group.form for group in self.groups):
+                if any(getattr(route.reach, "has_blanks", False) for route in form.routes):
+                    found.add("unanswered")
+                if is_rivalled(form, self.outbreak.start):
+                    found.add("rivalled")
         return frozenset(found)
 
     @property
@@ -112,7 +124,12 @@ class Target:
     def lead_rate(self) -> float:
         """A flat start is weighed by exp(-this x how long it came before `latest_start`)."""
         is_fixed = self.observation.is_conditional or self.outbreak.start is not None
-        return 0.0 if is_fixed else self.start_rate or 0.0
+        return 0.0 if is_fixed or self.form.dates_its_start else self.start_rate or 0.0
+
+    def log_opening(self, vectors: Floats) -> Floats:
+        """The log of the chance that the opening exposures infect someone, or 0 if there are none.
+        Each likelihood subtracts it, since `log_constant` cannot hold what the parameters move."""
+        return log_chance_of_opening(self.form, self.outbreak.population, vectors)
 
     @cached_property
     def log_constant(self) -> float:
@@ -121,7 +138,8 @@ class Target:
 
         It is the chance of one set of index cases, times N / m, over the widths of the windows.
         With infection times recorded, the evidence is conditional on the first, and N stands
-        for N / m.
+        for N / m. A model that dates its own start is multiplied by the span, in place of the
+        integral over a flat start that its rivals have.
         """
         outbreak, seen, count = self.outbreak, self.observation, self.index_cases
         total, population = math.log(self.lead_rate or 1.0), outbreak.population
@@ -129,6 +147,9 @@ class Target:
             total -= sum(math.log((population - k) / (k + 1)) for k in range(count))
             if outbreak.cases:
                 total += math.log(population / (1 if seen.is_conditional else outbreak.cases))
+        is_flat = outbreak.start is None and (seen.is_conditional or not self.start_rate)
+        if is_flat and self.form.dates_its_start:
+            total += math.log(self.bound.span)
         for kind in seen.windows:
             widths = outbreak.windows(kind).widths
             total -= float(np.log(widths[(widths > 0) & (widths < np.inf)]).sum())

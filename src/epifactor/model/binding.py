@@ -123,6 +123,8 @@ class _Binder:
         self.ranged: set[str] = set()
 
     def __call__(self, model: Model) -> BoundModel:
+        if model.starts_with_exposure:
+            model = replace(model, index_cases=0)
         # The default priors of the routes rest on the periods', so those are bound first. Their
         # parameters keep their place in the order all the same.
         periods: dict[str, Any] = {}
@@ -140,8 +142,9 @@ class _Binder:
             return periods[label]
 
         bound = model.rebuilt(bind_part)
+        span = self.scales.span if self.scales else 1.0
         return BoundModel(
-            bound, tuple(self.parameters), tuple(self.by_columns), (), frozenset(self.ranged)
+            bound, tuple(self.parameters), tuple(self.by_columns), (), frozenset(self.ranged), span
         )
 
     def _bind_part(self, label: str, part: Part) -> Part:

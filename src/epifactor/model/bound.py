@@ -37,6 +37,7 @@ class BoundModel:
     by_columns: tuple[str, ...] = ()
     effects: tuple[RandomEffect, ...] = ()  # only in one group's model
     ranged: frozenset[str] = frozenset()  # the periods whose prior came from a range for the mean
+    span: float = 1.0  # of the whole record: the stretch over which a flat start counts as uniform
 
     def at(self, values: Mapping[str, Any]) -> Model:
         """The model with every parameter fixed at the given value."""
@@ -84,7 +85,8 @@ class BoundModel:
         model = self._mapped(resolve)
         used = {p.name for _, part in model.parts() for p in _unknowns(part).values()}
         shared = [parameter for parameter in self.parameters if parameter.name in used]
-        return BoundModel(model, (*shared, *(e.parameter for e in effects)), (), tuple(effects))
+        parameters = (*shared, *(effect.parameter for effect in effects))
+        return BoundModel(model, parameters, (), tuple(effects), span=self.span)
 
     def _mapped(self, change: Callable[[Any], Any]) -> Model:
         return self.model.rebuilt(

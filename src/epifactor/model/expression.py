@@ -13,6 +13,7 @@ from epifactor.model.contacts import Contacts, read_network
 from epifactor.model.distance import Distance
 from epifactor.model.distributions import Distribution, Exp, Gamma, LogNormal, Uniform, Weibull
 from epifactor.model.during import During
+from epifactor.model.exposure import Exposure
 from epifactor.model.models import SEIR, SIR, Model, Observed
 from epifactor.model.modifiers import Decay, Step, Superspreading, TimeModifier
 from epifactor.model.part import Part
@@ -29,7 +30,7 @@ _BARE_DATE = re.compile(r"\b(\d{4}( [-/] \d\d?){2}|(\d\d? [-/] ){2}\d{4})\b")
 
 _MODELS = (SIR, SEIR, Observed)
 _DISTRIBUTIONS = (Exp, Gamma, Uniform, Weibull, LogNormal, Beta, By, Varying)
-_ROUTES = (MassAction, Same, Distance, Within, Contacts, Background)
+_ROUTES = (MassAction, Same, Distance, Within, Contacts, Background, Exposure)
 _MODIFIERS = (Decay, Step, During, Weekends, Susceptibility, Infectiousness, Superspreading)
 VOCABULARY = {word.__name__: word for word in (*_MODELS, *_DISTRIBUTIONS, *_ROUTES, *_MODIFIERS)}
 
@@ -150,7 +151,7 @@ def _call(word: str, node: ast.Call, folder: Path | None) -> Any:
         given = signature.bind(*[_evaluate(item, folder) for item in node.args], **named).arguments
     except TypeError as error:
         raise ModelError(f"{word}: {error}. It takes {', '.join(signature.parameters)}.") from None
-    if issubclass(VOCABULARY[word], TimeModifier) and (
+    if issubclass(VOCABULARY[word], TimeModifier | Exposure) and (
         bare := _BARE_DATE.search(ast.unparse(node))
     ):
         raise ModelError(

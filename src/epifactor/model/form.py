@@ -9,10 +9,11 @@ import numpy as np
 from epifactor.arrays import Flags, Floats
 from epifactor.model.bound import BoundModel, part_at, slot_values
 from epifactor.model.distributions import Distribution
+from epifactor.model.exposure import exposures
 from epifactor.model.formula import Formula, Slots, Slotter
-from epifactor.model.models import SEIR, Observed
+from epifactor.model.models import SEIR, Model, Observed
 from epifactor.model.part import Parameter
-from epifactor.model.reach import RouteForm
+from epifactor.model.reach import RouteForm, Source
 from epifactor.model.schedule import Schedule
 from epifactor.model.transmission import labelled_parts, route_labels
 from epifactor.record.people import People
@@ -67,6 +68,9 @@ class Form:
     priors: tuple[Law, ...]
     reporting: int | None  # a slot, unless every case is recorded
     dispersion: int | None  # a slot: each case's own multiplier is Gamma(k, k)
+    # The places of the exposures that are the start, if any are. There are then no index cases,
+    # and together they are known to have infected someone.
+    opening: tuple[int, ...] = ()
 
     def vector(self, values: Mapping[str, Any]) -> Floats:
         """Every slot's value along the last axis. The parameters come first, in order."""
@@ -91,10 +95,17 @@ class Form:
         return any(route.reach.kind == "outside" for route in self.routes)
 
     @property
+    def dates_its_start(self) -> bool:
+        """Whether the opening exposures have a time of their own."""
+        return any(self.routes[place].reach.is_dated for place in self.opening)  # type: ignore[union-attr]
+
+    @property
     def is_smooth(self) -> bool:
         """If not, the likelihood may have kinks or jumps in the parameters, and several modes."""
         rough = [change.time for route in self.routes for change in route.schedule.changes]
         for route in self.routes:
+            if isinstance(route.reach, Source) and route.reach.at is not None:
+                rough.append(route.reach.at)
             if not getattr(route.reach, "is_smooth", True):
                 rough += route.reach.kernel.slots  # type: ignore[union-attr]
         return all(self.known(slot) is not None for slot in rough)
@@ -129,8 +140,18 @@ def form_of(bound: BoundModel, people: People, population: int) -> Form:
         priors=tuple(_law(parameter.prior, slots.place) for parameter in bound.parameters),
         reporting=None if model.reporting == 1 else slots.place(model.reporting),  # type: ignore[arg-type]
         dispersion=dispersion,
+        opening=_opening(model, people),
         **stages,
     )
+
+
+def _opening(model: Model, people: People) -> tuple[int, ...]:
+    """The exposures with no time or else the earliest, along with any at that very time."""
+    if not model.starts_with_exposure:
+        return ()
+    shared = exposures(model.transmission)
+    first = min(shared.values(), key=lambda exposure: exposure.typical_time(people))
+    return tuple(place for place, exposure in shared.items() if exposure.at == first.at)
 
 
 def _law(distribution: Any, slot: Slotter) -> Law:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 from epifactor.errors import ModelError
 from epifactor.model.distributions import Distribution, Exp, Uniform
+from epifactor.model.exposure import Exposure, exposures
 from epifactor.model.modifiers import Superspreading
 from epifactor.model.part import (
     CHANCE,
@@ -78,12 +79,33 @@ class Model(Part):
             )
         if self.index_cases is not None:
             object.__setattr__(self, "index_cases", _checked_index_cases(self.index_cases, parts))
+            if self.index_cases and self.starts_with_exposure:
+                raise ModelError(
+                    f"The exposure starts the outbreak, so index_cases cannot be "
+                    f"{self.index_cases}. Leave it out, or give the exposure a time with at= and "
+                    "add a route between people."
+                )
         for name in self.period_fields:
             object.__setattr__(self, name, _checked_period(name, getattr(self, name)))
 
     @property
     def has_outside(self) -> bool:
         return any(isinstance(route, Background) for route, _ in self.transmission.terms())
+
+    @property
+    def is_source_alone(self) -> bool:
+        """Whether it has an exposure, and no one infects anyone."""
+        routes = [route for route, _ in self.transmission.terms()]
+        is_outside = all(isinstance(route, Exposure | Background) for route in routes)
+        return is_outside and bool(exposures(self.transmission))
+
+    @property
+    def starts_with_exposure(self) -> bool:
+        """If so, it has no index cases."""
+        shared = exposures(self.transmission).values()
+        is_all = len(shared) == len(list(self.transmission.terms()))
+        is_undated = not all(exposure.is_dated for exposure in shared)
+        return bool(shared) and (is_all or is_undated or self.index_cases == 0)
 
     @property
     def periods(self) -> dict[str, Period]:
@@ -121,7 +143,7 @@ class Model(Part):
         clauses = [" plus ".join(part.describe() for part in parts if isinstance(part, Route))]
         clauses += [part.describe() for part in parts if isinstance(part, Modifier)]
         clauses += [_describe_period(name, period) for name, period in self.periods.items()]
-        if self.index_cases not in (None, 1):
+        if self.index_cases not in (None, 1) and not self.starts_with_exposure:
             clauses.append(f"{self.index_cases or 'no'} index cases")
         if self.reporting != 1:
             known = isinstance(self.reporting, float)
@@ -192,9 +214,9 @@ def _describe_period(name: str, period: Period) -> str:
 def _checked_index_cases(count: Any, parts: list[Any]) -> int:
     if isinstance(count, bool) or not isinstance(count, Real) or count < 0 or count % 1 != 0:
         raise ModelError(f"index_cases must be a whole number, zero or more, not {count!r}.")
-    if count == 0 and not any(isinstance(part, Background) for part in parts):
+    if count == 0 and not any(isinstance(part, Background | Exposure) for part in parts):
         raise ModelError(
             "With index_cases=0 nothing starts the outbreak. Add Background() to the "
-            "transmission, and give --start."
+            "transmission and give --start, or add an Exposure()."
         )
     return int(count)  # type: ignore[call-overload]

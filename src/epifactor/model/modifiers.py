@@ -39,7 +39,7 @@ class TimeModifier(Modifier):
 
     def placed(self, setting: Setting) -> Self:
         dated = (name for name, allowed in self.ranges.items() if allowed.takes_dates)
-        return replace(self, **{name: _as_time(getattr(self, name), setting) for name in dated})
+        return replace(self, **{name: as_time(getattr(self, name), setting) for name in dated})
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,7 +116,7 @@ def spoken_time(moment: Any) -> str:
     return f"time {show(moment)}" if isinstance(moment, float) else "an unknown time"
 
 
-def _as_time(moment: Any, setting: Setting) -> Any:
+def as_time(moment: Any, setting: Setting) -> Any:
     """A time as the user gave it, or its prior, on the axis of the record."""
     match moment:
         case str():
@@ -124,9 +124,9 @@ def _as_time(moment: Any, setting: Setting) -> Any:
         case Uniform(low=str() as low, high=str() as high):
             return Uniform(setting.time(low), setting.time(high))
         case By():
-            return replace(moment, prior=_as_time(moment.prior, setting))
+            return replace(moment, prior=as_time(moment.prior, setting))
         case Mapping():
-            return {level: _as_time(each, setting) for level, each in moment.items()}
+            return {level: as_time(each, setting) for level, each in moment.items()}
     return moment if setting.typed_unit == 1 else _stretched(moment, setting.typed_unit)
 
 

@@ -29,6 +29,34 @@ class Outside:
 
 
 @dataclass(frozen=True, eq=False)
+class Source(Outside):
+    """Those exposed share out the route's strength, its dose, evenly from their time until
+    `lasting` later. With no `lasting`, they take it all at that instant.
+
+    Times are on the outbreak's own axis. With neither `at` nor `own`, the time is the start.
+    """
+
+    at: int | None  # a slot
+    own: Floats | None  # each person's time, infinite for never
+    lasting: int | None  # a slot
+    # Each person's chance of having been exposed: 1, 0, or for a blank the share who said yes.
+    exposed: Floats | None  # None for everyone
+    kind: ClassVar[str] = "source"
+
+    @property
+    def is_dated(self) -> bool:
+        return self.at is not None or self.own is not None
+
+    @property
+    def has_blanks(self) -> bool:
+        return self.exposed is not None and bool((self.exposed % 1).any())
+
+    @property
+    def slots(self) -> set[int]:
+        return {slot for slot in (self.at, self.lasting) if slot is not None}
+
+
+@dataclass(frozen=True, eq=False)
 class Everyone:
     kind: ClassVar[str] = "everyone"
 
@@ -97,7 +125,7 @@ class Spatial:
         return float(np.mean([self.kernel(row, vector).sum() for row in rows]))
 
 
-Reach: TypeAlias = Outside | Everyone | Blocks | Edges | Spatial
+Reach: TypeAlias = Outside | Source | Everyone | Blocks | Edges | Spatial
 
 
 class PersonFactor(NamedTuple):
@@ -119,7 +147,7 @@ class RouteForm(NamedTuple):
     - the sum, over the infectives i, of i's infectiousness times the reach's weight for (i, j).
       A `response` to their number takes the sum's place, and from `Outside` it is 1.
 
-    Every integer is a slot.
+    From a `Source`, the rate is a whole dose, and there is no schedule. Every integer is a slot.
     """
 
     strength: int
@@ -132,6 +160,10 @@ class RouteForm(NamedTuple):
     infectiousness: tuple[PersonFactor, ...] = ()
     is_superspread: bool = False  # each case's own multiplier is part of its infectiousness
     label: str = ""
+
+    @property
+    def is_from_cases(self) -> bool:
+        return not isinstance(self.reach, Outside)
 
     @property
     def is_homogeneous(self) -> bool:
@@ -150,7 +182,7 @@ class RouteForm(NamedTuple):
         slots = set(self.formula.slots if self.formula else ())
         for factor in self.susceptibility + self.infectiousness:
             slots.update(np.unique(factor.slots).tolist())
-        return slots | self.schedule.slots
+        return slots | self.schedule.slots | getattr(self.reach, "slots", set())
 
     def rate(self, vector: Floats) -> Floats:
         strength = vector[..., self.strength]

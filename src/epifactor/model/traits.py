@@ -49,7 +49,7 @@ def traits(model: Model, group: str = "") -> Traits:
         parts[label] = repr(period)
         claims |= {key: Claim(label, words) for key, words in _stage(label, period)}
     others = {}
-    if model.index_cases not in (None, 1):
+    if model.index_cases not in (None, 1) and not model.starts_with_exposure:
         others[f"{model.index_cases or 'no'} index cases"] = "seeding"
     if model.reporting != 1:
         others["cases that went unrecorded"] = "reporting"

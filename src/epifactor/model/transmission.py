@@ -77,6 +77,7 @@ class Transmission(Part):
             )
         for term in self.terms():
             other.check_route(term.route)
+            term.route.check_modifier(other)
         return Modified(self, other)
 
 
@@ -93,6 +94,9 @@ class Route(Transmission):
 
     def form(self, slot: Slotter, people: People, population: int) -> RouteForm:
         return RouteForm(slot(getattr(self, self.strength_slot)), self.reach(slot, people))
+
+    def check_modifier(self, modifier: Modifier) -> None:
+        """Refuse a modifier that has no meaning on this route."""
 
     def reach(self, slot: Slotter, people: People) -> Reach:
         raise NotImplementedError
