@@ -14,6 +14,7 @@ from epifactor.errors import DataError, list_some
 from epifactor.record.final_sizes import FinalSizes
 from epifactor.record.groups import Grouping
 from epifactor.record.people import Groups, People
+from epifactor.record.series import Series
 
 KINDS = ("infection", "onset", "removal")
 
@@ -69,6 +70,7 @@ class Outbreak:
     index: tuple[int, ...]
     grouping: Grouping | None
     sizes: FinalSizes | None  # if so, there are no times, and a table lists no people
+    series: Series | None  # if so, there are no cases and no people, only columns of numbers
     unit: str | None  # of times that are plain numbers, if it is known
     sources: Mapping[str, str]  # the column or formula behind each kind of time
     quiet: float  # how long every table of counts goes on after its last case
@@ -94,6 +96,7 @@ class Outbreak:
         index: Sequence[int] = (),
         grouping: Grouping | None = None,
         sizes: FinalSizes | None = None,
+        series: Series | None = None,
         unit: str | None = None,
         sources: Mapping[str, str] | None = None,
         quiet: float = 0.0,
@@ -122,6 +125,7 @@ class Outbreak:
             "index": tuple(map(int, index)),
             "grouping": grouping,
             "sizes": sizes,
+            "series": series,
             "unit": unit,
             "sources": dict(sources or {}),
             "quiet": float(quiet),
@@ -132,7 +136,9 @@ class Outbreak:
             object.__setattr__(self, key, value)
         if grouping is not None:
             self.groups  # noqa: B018 - each checks itself
-        if sizes is None:
+        if series is not None:
+            self._check_series(series)
+        elif sizes is None:
             self._check_sizes()
         if ends is None:
             for kind, row in times.items():
@@ -175,6 +181,8 @@ class Outbreak:
     @property
     def is_informative(self) -> bool:
         """An absence of cases counts only over a known time at risk."""
+        if self.series is not None:
+            return bool(self.series.is_measured.any())
         return self.cases > 0 or (self.start is not None and self.until is not None)
 
     @property
@@ -208,6 +216,7 @@ class Outbreak:
                     "start": self.start if np.isnan(start) else start,
                     "until": self.until if np.isnan(until) else until,
                     "grouping": None,
+                    "series": None if self.series is None else self.series.of_group(number),
                 }
                 group = Group(**self._among(rows, int((rows < self.cases).sum())) | own)
             except DataError as error:
@@ -250,8 +259,21 @@ class Outbreak:
     def __repr__(self) -> str:
         kinds = " and ".join(self.recorded) or "no"
         groups = f" in {len(self.grouping)} groups" if self.grouping else ""
+        if self.series is not None:
+            rows = f"{len(self.series)} rows of {', '.join(self.series.columns)}"
+            return f"<Outbreak {self.name!r}: {rows}, among {self.population} people{groups}>"
         size = f"{self.cases} of {self.population} people{groups}"
         return f"<Outbreak {self.name!r}: {size}, {kinds} times>"
+
+    def _check_series(self, series: Series) -> None:
+        if self.grouping is not None or self.start is None:
+            return
+        early = series.is_measured & (series.times < self.start) & (series.closes <= self.start)
+        if np.nan_to_num(series.values[early]).any():
+            raise DataError(
+                "A series is above 0 before --start, when the outbreak had not begun. Give an "
+                "earlier --start, or leave those rows out with --where."
+            )
 
     def _check_sizes(self) -> None:
         if self.cases == 0 and not isinstance(self, Group):
