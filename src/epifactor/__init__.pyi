@@ -35,6 +35,7 @@ from .model.pooling import Varying as Varying
 from .model.routes import Background as Background
 from .model.routes import MassAction as MassAction
 from .model.routes import Same as Same
+from .model.since import Since as Since
 from .model.weekends import Weekends as Weekends
 from .model.within import Within as Within
 from .present import plots as plots

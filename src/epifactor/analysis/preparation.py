@@ -83,6 +83,11 @@ def _as_seen_by(model: Model, outbreak: Outbreak) -> Outbreak:
 def _check_index_cases(target: Target) -> None:
     outbreak, count = target.outbreak, target.index_cases
     if target.form.opening:
+        if outbreak.imports:
+            raise ModelError(
+                "The imported cases start the outbreak, so the exposure cannot. Give it a time "
+                "with at= and add a route between people, or exclude the imported cases."
+            )
         if outbreak.index:
             raise ModelError(
                 "The exposure starts the outbreak, so there are no index cases for --index to "
@@ -94,13 +99,17 @@ def _check_index_cases(target: Target) -> None:
             f"index_cases is {count}, but --index names {len(outbreak.index)} in "
             f"{outbreak.name!r}. Make them agree, or leave one out."
         )
-    if count == 0 and outbreak.start is None:
+    if outbreak.imports and target.start_rate:
+        raise ModelError("Each imported case has a flat time of its own. Leave out --start-rate.")
+    needs_start = target.bound.model.has_outside or not outbreak.imports
+    if count == 0 and outbreak.start is None and needs_start:
         raise ModelError(
-            "With index_cases=0 the evidence depends on how long people were at risk before the "
+            "With no index cases the evidence depends on how long people were at risk before the "
             "first case. Give the time that the risk began as --start."
         )
     is_complete = outbreak.until is None and target.bound.model.reporting == 1
     most, what = (outbreak.cases, "cases") if is_complete else (outbreak.population, "people")
+    most -= outbreak.imports
     if count > most:
         raise ModelError(
             f"index_cases is {count}, but {outbreak.name!r} has only {most:,} {what}. "
@@ -112,6 +121,13 @@ def _check_starts_alike(targets: Mapping[str, Target]) -> None:
     """A recorded time that the start fixes has no density, so models must agree on how many."""
     if len(targets) < 2:
         return
+    floating = {sum(map(_floats_beside_imports, t.groups)): name for name, t in targets.items()}
+    if len(floating) > 1:
+        raise ModelError(
+            f"Model {floating[max(floating)]!r} has index cases beside the imported ones, and "
+            f"{floating[min(floating)]!r} has none, so their Bayes factor would depend on the unit "
+            "of time. Give --start, the time at which the index cases became infectious."
+        )
     counts = {sum(map(_times_fixed_by_start, t.groups)): name for name, t in targets.items()}
     if len(counts) > 1:
         raise ModelError(
@@ -119,6 +135,10 @@ def _check_starts_alike(targets: Mapping[str, Target]) -> None:
             "exact times: the first fixes more of them at the start, so their Bayes factor would "
             "depend on the unit of time. Give --resolution, the accuracy of the times."
         )
+
+
+def _floats_beside_imports(target: Target) -> bool:
+    return bool(target.outbreak.imports and target.index_cases) and target.outbreak.start is None
 
 
 def _times_fixed_by_start(target: Target) -> int:

@@ -152,7 +152,7 @@ def observe(model: Model, outbreak: Outbreak) -> Observation:
         # An index case recorded with no delay started at its onset. Every model must then leave
         # that length unexplained, or their Bayes factor would depend on the unit of time.
         may_skip = is_seir or isinstance(first, Distribution)
-        count = len(outbreak.index) or 1 if model.index_cases is None else model.index_cases
+        count = outbreak.usual_index_cases if model.index_cases is None else model.index_cases
         skip = may_skip * int(np.cumprod((lags[:count] == 0) | ("onset" not in times)).sum())
         lags[:skip] = 0.0
         if "onset" in times:

@@ -13,6 +13,7 @@ from epifactor.model.bound import BoundModel
 from epifactor.model.exposure import exposures
 from epifactor.model.form import Form, form_of
 from epifactor.model.opening import is_rivalled, log_chance_of_opening
+from epifactor.model.since import Since
 from epifactor.model.strata import Stratum, strata_of
 from epifactor.record.outbreak import Outbreak
 
@@ -95,12 +96,21 @@ class Target:
                     found.add("unanswered")
                 if is_rivalled(form, self.outbreak.start):
                     found.add("rivalled")
+        outbreak, terms = self.outbreak, self.bound.model.transmission.terms()
+        if any(isinstance(modifier, Since) for term in terms for modifier in term.modifiers):
+            found.add("since")
+        if outbreak.presence is not None:
+            found.add("presence")
+        if outbreak.infectors is not None:
+            found.add("traced")
+        if outbreak.imported is not None:
+            found.add("imported")
         return frozenset(found)
 
     @property
     def index_cases(self) -> int:
         count = self.bound.model.index_cases
-        return (len(self.outbreak.index) or 1) if count is None else count
+        return self.outbreak.usual_index_cases if count is None else count
 
     @property
     def is_textbook(self) -> bool:
@@ -124,7 +134,8 @@ class Target:
     def lead_rate(self) -> float:
         """A flat start is weighed by exp(-this x how long it came before `latest_start`)."""
         is_fixed = self.observation.is_conditional or self.outbreak.start is not None
-        return 0.0 if is_fixed or self.form.dates_its_start else self.start_rate or 0.0
+        is_fixed |= self.form.dates_its_start or self.outbreak.imports > 0
+        return 0.0 if is_fixed else self.start_rate or 0.0
 
     def log_opening(self, vectors: Floats) -> Floats:
         """The log of the chance that the opening exposures infect someone, or 0 if there are none.
@@ -140,12 +151,14 @@ class Target:
         With infection times recorded, the evidence is conditional on the first, and N stands
         for N / m. A model that dates its own start is multiplied by the span, in place of the
         integral over a flat start that its rivals have.
+        With imports there is no N / m, and they cannot be index cases.
         """
         outbreak, seen, count = self.outbreak, self.observation, self.index_cases
         total, population = math.log(self.lead_rate or 1.0), outbreak.population
         if not outbreak.index:
-            total -= sum(math.log((population - k) / (k + 1)) for k in range(count))
-            if outbreak.cases:
+            local = population - outbreak.imports
+            total -= sum(math.log((local - k) / (k + 1)) for k in range(count))
+            if outbreak.cases and not outbreak.imports:
                 total += math.log(population / (1 if seen.is_conditional else outbreak.cases))
         is_flat = outbreak.start is None and (seen.is_conditional or not self.start_rate)
         if is_flat and self.form.dates_its_start:

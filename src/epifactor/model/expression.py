@@ -20,6 +20,7 @@ from epifactor.model.part import Part
 from epifactor.model.person_factors import Infectiousness, Susceptibility
 from epifactor.model.pooling import By, Varying
 from epifactor.model.routes import Background, MassAction, Same
+from epifactor.model.since import Since
 from epifactor.model.weekends import Weekends
 from epifactor.model.within import Within
 
@@ -31,7 +32,7 @@ _BARE_DATE = re.compile(r"\b(\d{4}( [-/] \d\d?){2}|(\d\d? [-/] ){2}\d{4})\b")
 _MODELS = (SIR, SEIR, Observed)
 _DISTRIBUTIONS = (Exp, Gamma, Uniform, Weibull, LogNormal, Beta, By, Varying)
 _ROUTES = (MassAction, Same, Distance, Within, Contacts, Background, Exposure)
-_MODIFIERS = (Decay, Step, During, Weekends, Susceptibility, Infectiousness, Superspreading)
+_MODIFIERS = (Decay, Step, During, Weekends, Susceptibility, Infectiousness, Superspreading, Since)
 VOCABULARY = {word.__name__: word for word in (*_MODELS, *_DISTRIBUTIONS, *_ROUTES, *_MODIFIERS)}
 
 

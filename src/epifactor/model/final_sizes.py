@@ -13,6 +13,7 @@ from epifactor.model.modifiers import Superspreading, TimeModifier
 from epifactor.model.person_factors import LevelModifier
 from epifactor.model.routes import Background, MassAction, Same
 from epifactor.model.setting import Scales
+from epifactor.model.since import Since
 from epifactor.model.transmission import labelled_parts
 from epifactor.record.final_sizes import FinalSizes
 from epifactor.record.outbreak import Outbreak
@@ -35,7 +36,7 @@ def without_time(model: Model, sizes: FinalSizes, given: tuple[str, ...] = ()) -
 def _check_words(model: Model, sizes: FinalSizes) -> None:
     for _, part in labelled_parts(model.transmission):
         word = type(part).__name__
-        if isinstance(part, TimeModifier):
+        if isinstance(part, TimeModifier | Since):
             raise ModelError(f"{word} acts over time, and final sizes hold no times. Leave it out.")
         if not isinstance(part, MassAction | Background | Superspreading | Same | LevelModifier):
             raise ModelError(

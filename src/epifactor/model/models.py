@@ -217,6 +217,7 @@ def _checked_index_cases(count: Any, parts: list[Any]) -> int:
     if count == 0 and not any(isinstance(part, Background | Exposure) for part in parts):
         raise ModelError(
             "With index_cases=0 nothing starts the outbreak. Add Background() to the "
-            "transmission and give --start, or add an Exposure()."
+            "transmission and give --start, or add an Exposure(). With --imported, leave "
+            "index_cases out: it is then 0."
         )
     return int(count)  # type: ignore[call-overload]

@@ -138,12 +138,19 @@ class PersonFactor(NamedTuple):
         return vector[..., self.slots] ** self.exponents
 
 
+class PersonChange(NamedTuple):
+    """Each person's risk is multiplied by the value in `slot` from their own time on."""
+
+    slot: int
+    times: Floats  # on the outbreak's own axis, and infinite for never
+
+
 class RouteForm(NamedTuple):
     """The force on susceptible j at time t is the product of
 
     - `rate`, which is strength / size ** scaling;
     - the `schedule`'s factor at t;
-    - j's susceptibility;
+    - j's susceptibility, and the factor of each of `since` whose time for j is at or before t;
     - the sum, over the infectives i, of i's infectiousness times the reach's weight for (i, j).
       A `response` to their number takes the sum's place, and from `Outside` it is 1.
 
@@ -160,6 +167,7 @@ class RouteForm(NamedTuple):
     infectiousness: tuple[PersonFactor, ...] = ()
     is_superspread: bool = False  # each case's own multiplier is part of its infectiousness
     label: str = ""
+    since: tuple[PersonChange, ...] = ()
 
     @property
     def is_from_cases(self) -> bool:
@@ -182,6 +190,7 @@ class RouteForm(NamedTuple):
         slots = set(self.formula.slots if self.formula else ())
         for factor in self.susceptibility + self.infectiousness:
             slots.update(np.unique(factor.slots).tolist())
+        slots.update(change.slot for change in self.since)
         return slots | self.schedule.slots | getattr(self.reach, "slots", set())
 
     def rate(self, vector: Floats) -> Floats:

@@ -11,6 +11,7 @@ from epifactor.model.part import show
 from epifactor.model.person_factors import LevelModifier
 from epifactor.model.pooling import By, Varying, spoken_name
 from epifactor.model.routes import MassAction
+from epifactor.model.since import Since
 from epifactor.model.transmission import Route, labelled_parts
 
 
@@ -81,6 +82,8 @@ def _spread(part: Any, everywhere: str) -> list[str]:
             return [part.claim]
         case Superspreading():
             return ["superspreading"]
+        case Since():
+            return [f"a change in risk from each person's time in {part.column}"]
         case LevelModifier():
             return [f"a difference in {part.label} by {part.column}"]
     return [f"the view that {part.describe()}"]

@@ -13,6 +13,7 @@ from epifactor.reading.columns.stand_ins import suspect_covariates, suspect_labe
 from epifactor.reading.options import Options
 from epifactor.reading.rows.groups import describe_groups
 from epifactor.reading.rows.people import find_index_rows
+from epifactor.reading.tracing import read_imports, read_infectors, read_presence
 from epifactor.record.groups import Grouping
 from epifactor.record.outbreak import Outbreak, Windows
 from epifactor.tables.cells import quote
@@ -20,8 +21,14 @@ from epifactor.tables.table import Table, places
 
 
 def assemble(
-    table: Table, roles: Roles, cases: Cases, options: Options, notices: list[str]
+    table: Table,
+    roles: Roles,
+    cases: Cases,
+    ids: dict[int, str],
+    options: Options,
+    notices: list[str],
 ) -> Outbreak:
+    """`ids` is by row number, and includes the rows that were left out."""
     division = cases.division
     case_rows = np.repeat(np.arange(len(table)), cases.counts)
     order = [*case_rows.tolist(), *places(cases.others)]
@@ -34,6 +41,9 @@ def assemble(
     people = gather_people(table, columns, names, order, options, notices)
     notices += suspect_covariates(people) + suspect_labels(table, columns, roles.group)
     index = _index(table, roles, cases, names, order, options, notices)
+    infectors = read_infectors(table, roles, cases, ids, order, notices)
+    imported = read_imports(table, roles, cases, notices)
+    stays = read_presence(table, roles, cases, order)
 
     windows = {
         kind: Windows(*(ends[case_rows] for ends in each)) for kind, each in cases.windows.items()
@@ -78,6 +88,9 @@ def assemble(
         typed_unit=cases.clock.scale,
         quiet=_quiet(cases) if roles.counts else 0.0,
         sources={kind: str(formula) for kind, formula in roles.times.items()},
+        infectors=infectors,
+        imported=imported,
+        presence=stays and (stays.earliest - zero, stays.latest - zero),
     )
 
 

@@ -34,10 +34,12 @@ from epifactor.tables.table import Table, places
 
 @dataclass(frozen=True)
 class Cases:
-    """The first four fields follow the rows, and the last three the groups."""
+    """The first six fields follow the rows, and the last three the groups."""
 
     counts: Integers
     others: Flags  # people who are listed, but are not cases
+    later: Flags  # those who became cases only after --until
+    imports: Integers | None  # how many of the counts, in a table of counts
     windows: dict[str, Windows]
     ids: list[str]
     clock: Clock
@@ -62,12 +64,13 @@ def find_cases(
 ) -> Cases:
     """`listed` is the table before anyone was excluded."""
     division = divide(table, roles.group)
-    clock = read_clock(
-        table, axis, roles.time_columns, list(roles.bounds.values()), options, problems
-    )
+    clock = read_clock(table, axis, roles.time_columns, roles.limit_columns, options, problems)
     times = {kind: formula.evaluate(clock.times) for kind, formula in roles.times.items()}
+    imports = None
     if roles.counts:
-        counts, series, since = new_cases(table, roles, times, division, options, problems, notices)
+        counts, series, since, imports = new_cases(
+            table, roles, times, division, options, problems, notices
+        )
     else:
         counts = np.any([~np.isnan(each) for each in times.values()], axis=0).astype(np.int64)
         _note_unused(options, notices)
@@ -145,6 +148,8 @@ def find_cases(
     return Cases(
         counts,
         others,
+        later,
+        imports,
         windows,
         [ids[row] for row in table.rows],
         clock,

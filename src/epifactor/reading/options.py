@@ -30,6 +30,7 @@ RESOLUTIONS = (
     *("auto", "exact", "day", "week", "month"),
     *("iso-week", "mmwr-week", "until-next", "since-last"),
 )
+TRACING_OPTIONS = ("infector", "imported", "entry", "exit")
 _ADVERBS = {"daily": "day", "weekly": "week", "monthly": "month", "uneven": "until-next"}
 _LISTS = ("count", "index", "ignore", "where", "missing")
 _GROUPED_DIGITS = re.compile(r"[0-9]{1,3}([,_ ][0-9]{3})+")
@@ -56,6 +57,10 @@ class Options:
     known_at: str | None = None
     start: str | None = None
     index: tuple[str, ...] = ()
+    infector: str | None = None
+    imported: str | None = None
+    entry: str | None = None
+    exit: str | None = None
     group: str | None = None
     final_size: bool = False
     introduced: int | str | None = None  # a number for every group, or a column

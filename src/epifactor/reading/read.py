@@ -34,6 +34,10 @@ def read(
     known_at: str | None = None,
     start: str | float | date | None = None,
     index: Values = (),
+    infector: str | None = None,
+    imported: str | None = None,
+    entry: str | None = None,
+    exit: str | None = None,
     group: str | None = None,
     final_size: bool = False,
     introduced: int | str | None = None,
@@ -81,6 +85,11 @@ def read(
             or "removal". Any number of people may be infected without having reached it.
         start: When the index cases became infectious; or a column of these.
         index: The ids of the index cases, or a yes-or-no column that marks them.
+        infector: The column with the id of who infected each case. A blank is not known.
+        imported: A yes-or-no column that marks the cases who were infected elsewhere. In a table
+            of counts, the column of their number, beside that of the local cases.
+        entry: The column of times from which each person was present. A blank is no bound.
+        exit: The same for when they left. A date means its last moment.
         group: The column that divides the rows into separate outbreaks.
         final_size: Read only who fell ill in each group, with no times.
         introduced: With final sizes, how many were infectious at each group's start, or a column.

@@ -18,7 +18,7 @@ from epifactor.reading.columns.stand_ins import (
 )
 from epifactor.reading.columns.wide import lengthen
 from epifactor.reading.final_sizes.read import read_final_sizes
-from epifactor.reading.options import Options
+from epifactor.reading.options import TRACING_OPTIONS, Options
 from epifactor.reading.rows.people import identify, one_row_each
 from epifactor.reading.rows.selection import exclude_rows, filter_rows, filtered_columns
 from epifactor.reading.times.axis import TimeAxis
@@ -70,8 +70,9 @@ def understand(source: Any, options: Options, earlier: Sequence[str] = ()) -> Re
     named = {*filtered_columns(whole, options), whole.match(options.group or "")}
     whole = join_dates(whole, ignored, named, notices)
     roles = assign_roles(whole, options, notices)
-    dated = [*roles.time_columns, *roles.bounds.values()]
-    timed = {*roles.time_columns, *filter(headers.time_kind, whole.columns)} - {*roles.counts}
+    dated = [*roles.time_columns, *roles.limit_columns]
+    timed = {*roles.time_columns, *roles.stay.values(), *filter(headers.time_kind, whole.columns)}
+    timed -= {*roles.counts}
     spared = (roles.id, roles.group, *roles.counts)
     whole = blank_errors(whole, (*ignored, *dated, *spared), notices)
     whole = blank_codes(whole, options.missing, sorted(timed), spared, notices)
@@ -88,13 +89,18 @@ def understand(source: Any, options: Options, earlier: Sequence[str] = ()) -> Re
         )
     problems = Problems()
     if not roles.counts:
-        table = one_row_each(table, ids, roles.id, roles.time_columns, problems, notices)
+        agreed = [*roles.time_columns, *roles.stay.values()]
+        table = one_row_each(table, ids, roles.id, agreed, problems, notices)
     cases = find_cases(table, filtered, roles, axis, ids, options, problems, notices)
-    draft = assemble(table, roles, cases, options, notices)
+    draft = assemble(table, roles, cases, ids, options, notices)
     return Reading(table, roles, draft, cases.populations is not None, axis.calendar.order)
 
 
 def _understand_sizes(whole: Table, options: Options, notices: list[str]) -> Reading:
+    if asked := [name for name in TRACING_OPTIONS if getattr(options, name) is not None]:
+        raise DataError(
+            f"--{asked[0]} needs the times of cases, and --final-size reads none. Leave one out."
+        )
     named = {
         whole.match(name) for name in (options.infection, options.onset, options.removal) if name
     }

@@ -2,9 +2,16 @@
 
 import math
 from datetime import UTC, date, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from epifactor.errors import SettingsError
+
+
+class Axis(NamedTuple):
+    """What puts a user's times on a record's axis."""
+
+    origin: datetime | None = None  # the calendar moment of time 0
+    unit: float = 1.0  # of a time that is typed as a number
 
 
 def as_number(value: Any) -> float | None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,28 +15,10 @@ from epifactor.record.final_sizes import FinalSizes
 from epifactor.record.groups import Grouping
 from epifactor.record.people import Groups, People
 from epifactor.record.series import Series
+from epifactor.record.tracing import check_imports, check_links, check_presence, links_among
+from epifactor.record.windows import Windows as Windows
 
 KINDS = ("infection", "onset", "removal")
-
-
-class Windows(NamedTuple):
-    """When each case's event can have happened. The two ends of an exact time are equal."""
-
-    earliest: Floats
-    latest: Floats
-
-    @property
-    def widths(self) -> Floats:
-        return self.latest - self.earliest
-
-    @property
-    def is_pending(self) -> Flags:
-        """Whether it had not happened when recording stopped."""
-        return (self.earliest > -np.inf) & (self.latest == np.inf)
-
-    def over_by(self, moment: Floats | float) -> Flags:
-        """An interval does not hold its own end, though a point holds itself."""
-        return (self.latest < moment) | ((self.latest == moment) & (self.widths > 0))
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -52,6 +34,10 @@ class Outbreak:
     `people` lists the cases first, in the order of the times, then anyone else who is known.
     `origin` is the calendar moment of time 0 when the data had dates; times are then in days.
     `notices` are what the user should know about how the data were read.
+
+    `infectors` has the row of each case's traced infector, or -1. `imported` flags the cases who
+    were infected elsewhere. `presence` has each listed person's entry and exit, infinite for no
+    bound; anyone not listed is always present. Each of the three is None if it would say nothing.
     """
 
     removal: Floats | None
@@ -76,6 +62,9 @@ class Outbreak:
     quiet: float  # how long every table of counts goes on after its last case
     known_at: str | None
     typed_unit: float  # of the times that a user types: 7 if week numbers were turned into days
+    infectors: Integers | None
+    imported: Flags | None
+    presence: Windows | None
 
     def __init__(
         self,
@@ -102,6 +91,9 @@ class Outbreak:
         quiet: float = 0.0,
         known_at: str | None = None,
         typed_unit: float = 1.0,
+        infectors: ArrayLike | None = None,
+        imported: ArrayLike | None = None,
+        presence: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> None:
         given = zip(KINDS, (infection, onset, removal), strict=True)
         times = {kind: _times(kind, row) for kind, row in given if row is not None}
@@ -131,9 +123,13 @@ class Outbreak:
             "quiet": float(quiet),
             "known_at": known_at,
             "typed_unit": float(typed_unit),
+            "infectors": _unless_all(-1, infectors, np.int64),
+            "imported": _unless_all(False, imported, np.bool_),
+            "presence": _presence(presence),
         }
         for key, value in values.items():
             object.__setattr__(self, key, value)
+        self._check_tracing()
         if grouping is not None:
             self.groups  # noqa: B018 - each checks itself
         if series is not None:
@@ -144,12 +140,29 @@ class Outbreak:
             for kind, row in times.items():
                 self._refuse(~np.isfinite(row), f"The {kind} time is missing or infinite")
         self._check_times()
+        if self.presence is not None:
+            check_presence(self.people, self.presence, self._windows, self.is_seed, start, until)
 
     @property
     def cases(self) -> int:
         if self.sizes is not None:
             return self.sizes.total_cases
         return max(map(len, self.recorded.values()), default=0)
+
+    @property
+    def imports(self) -> int:
+        return 0 if self.imported is None else int(self.imported.sum())
+
+    @property
+    def is_seed(self) -> Flags:
+        """Which cases are known not to have been infected here: imported, or named as an index."""
+        is_named = np.isin(np.arange(self.cases), self.index)
+        return is_named if self.imported is None else is_named | self.imported
+
+    @property
+    def usual_index_cases(self) -> int:
+        """How many there are unless a model says: those named, none beside imports, or one."""
+        return len(self.index) or int(not self.imports)
 
     @property
     def recorded(self) -> dict[str, Floats]:
@@ -243,6 +256,11 @@ class Outbreak:
             "people": self.people.among(rows),
             "ends": {kind: row[rows[:cases]] for kind, row in self.ends.items()},
             "index": np.flatnonzero(np.isin(rows, self.index)) if self.index else (),
+            "infectors": None
+            if self.infectors is None
+            else links_among(self.infectors, rows[:cases]),
+            "imported": None if self.imported is None else self.imported[rows[:cases]],
+            "presence": self.presence and Windows(*(ends[rows] for ends in self.presence)),
         }
 
     def levels(self, column: str) -> Groups:
@@ -294,6 +312,16 @@ class Outbreak:
                 f"{len(self.people)} ids."
             )
 
+    @property
+    def _windows(self) -> dict[str, Windows]:
+        return {kind: self.windows(kind) for kind in self.recorded}
+
+    def _check_tracing(self) -> None:
+        if self.imported is not None:
+            check_imports(self.people, self.imported, self.index, self._windows)
+        if self.infectors is not None:
+            check_links(self.people, self.infectors, self.is_seed, self.grouping)
+
     def _check_times(self) -> None:
         for kind, times in self.recorded.items():
             self._refuse(np.isinf(times), f"The {kind} time is infinite")
@@ -344,6 +372,18 @@ def _times(kind: str, values: ArrayLike) -> Floats:
         raise DataError(f"The {kind} times must be a flat list, one for each case.")
     times.flags.writeable = False
     return times
+
+
+def _unless_all(blank: int, values: ArrayLike | None, kind: type) -> Any:
+    array: Any = None if values is None else np.array(values, dtype=kind)
+    return None if array is None or (array == blank).all() else array
+
+
+def _presence(ends: tuple[ArrayLike, ArrayLike] | None) -> Windows | None:
+    if ends is None:
+        return None
+    stays = Windows(_times("entry", ends[0]), _times("exit", ends[1]))
+    return None if (stays.earliest == -np.inf).all() and (stays.latest == np.inf).all() else stays
 
 
 def _whole_population(population: object) -> int:

@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import DataError, list_some, suggest
+from epifactor.record.moments import Axis, as_date, as_number, on_axis
+
+_NEVER = ("never", "none", "inf", "+inf", "infinity", "∞")
 
 
 class Groups(NamedTuple):
@@ -94,6 +97,29 @@ class People:
                 "these in, or exclude these people."
             )
         return values
+
+    def times(self, name: str, axis: Axis) -> Floats:
+        """A column of times on a record's axis, infinite for a blank."""
+        cells = self.column(name)
+        known = {text: _time(text, axis) for text in set(cells)}
+        values = np.array([known[text] for text in cells], dtype=np.float64)
+        if (faulty := np.isnan(values)).any():
+            form = "dates, like 2024-03-01" if axis.origin else "plain numbers"
+            raise DataError(
+                f"Column {name!r} must hold times, but does not for {self.name(faulty)}: the first "
+                f"is {str(cells[int(faulty.argmax())])[:60]!r}. Write them like the other times, "
+                f"as {form}, and leave a blank for never."
+            )
+        return values
+
+
+def _time(text: str | None, axis: Axis) -> float:
+    """NaN unless it is of the axis's own kind: among dates, 1 more likely means yes."""
+    if text is None or text.lower() in _NEVER:
+        return np.inf
+    if axis.origin is None:
+        return np.nan if (number := as_number(text)) is None else number * axis.unit
+    return np.nan if as_date(text) is None else on_axis("", text, axis.origin)
 
 
 def _number(text: str | None) -> float:

@@ -191,7 +191,7 @@ def alike_groups(target: Target) -> list[list[Target]]:
 
 def _signature(group: Target) -> Hashable:
     routes = group.form.routes
-    if not all(route.is_homogeneous and not route.susceptibility for route in routes):
+    if group.needs or not all(r.is_homogeneous and not r.susceptibility for r in routes):
         return id(group)
     try:
         seen, outbreak = group.observation, group.outbreak

@@ -15,7 +15,7 @@ from epifactor.reading.columns.count_column import chosen_counts, denies_counts,
 from epifactor.reading.columns.covariates import ignored_columns
 from epifactor.reading.columns.hidden_counts import refuse_hidden_counts
 from epifactor.reading.columns.identity import find_id
-from epifactor.reading.options import Options, population_error
+from epifactor.reading.options import TRACING_OPTIONS, Options, population_error
 from epifactor.reading.times.formulas import Formula, parse_formula
 from epifactor.record.outbreak import KINDS
 from epifactor.tables import headers
@@ -40,6 +40,14 @@ class Roles:
     size: str | None = None
     index: str | None = None  # as the user wrote it
     others: dict[str, str] = field(default_factory=dict)  # any other part, in words, by column
+    infector: str | None = None
+    imported: str | None = None  # in a table of counts, it is the last of `counts` too
+    stay: dict[str, str] = field(default_factory=dict)  # for "entry" and "exit"
+
+    @property
+    def limit_columns(self) -> list[str]:
+        """The columns of times that bound the record or a stay, and are no case's events."""
+        return [*self.bounds.values(), *self.stay.values()]
 
     @property
     def time_columns(self) -> list[str]:
@@ -66,6 +74,12 @@ def assign_roles(table: Table, options: Options, notices: list[str]) -> Roles:
     # that is only the end of a range.
     taken = {str(time) for time in times.values()} | {*counts, group, size, *bounds.values()}
     taken |= {c for time in times.values() for each in time.ranges for c in each.columns[1:]}
+    asked = {
+        name: table.find(text, f"--{name}")
+        for name in TRACING_OPTIONS
+        if (text := getattr(options, name)) is not None
+    }
+    taken |= {column for column in asked.values() if headers.squash(column) not in KINDS}
     free = [c for c in table.columns if c not in taken | ignored_columns(table, options)]
     identity = find_id(table, options, free, notices)
     ids = set(table.columns[identity]) if identity and options.index else set()
@@ -101,7 +115,20 @@ def assign_roles(table: Table, options: Options, notices: list[str]) -> Roles:
     ) == "onset":
         notices.append(f"The onset, {quote(column)}, {_AS_REMOVAL}")
     ordered = {kind: times[kind] for kind in KINDS if kind in times}
-    return Roles(ordered, counts, identity, group, bounds, size, index)
+    infector, imported = asked.get("infector"), asked.get("imported")
+    if counts and (personal := [f"--{name}" for name in asked if name != "imported"]):
+        raise DataError(
+            f"{personal[0]} needs a row for each person, but {quote(counts[0])} was read as counts "
+            "of cases. Give a line list, or --count none if each row is one person."
+        )
+    if infector and (identity is None or identity == infector):
+        raise DataError("--infector holds ids, so name the column of each person's own with --id.")
+    if counts and imported:
+        counts = (*(column for column in counts if column != imported), imported)
+    stay: dict[str, str] = {name: asked[name] for name in ("entry", "exit") if name in asked}
+    return Roles(
+        ordered, counts, identity, group, bounds, size, index, {}, infector, imported, stay
+    )
 
 
 def size_column(table: Table, options: Options) -> str | None:

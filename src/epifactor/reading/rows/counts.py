@@ -34,6 +34,7 @@ class Counted(NamedTuple):
     counts: Integers
     series: Integers
     since: Integers  # the row whose period its cases date from: itself, or a blank before it
+    imports: Integers | None  # how many of the counts
 
 
 def new_cases(
@@ -62,11 +63,13 @@ def new_cases(
     in_turn = np.flatnonzero(kept & ~np.isnan(time))
     runs = [in_turn[run] for run in totals.in_order(series[in_turn], time[in_turn])]
     counts, since = np.zeros(len(table), dtype=np.int64), np.arange(len(table))
+    imports = None
     for column, values in written.items():
         new = _column_cases(table, column, values * kept, runs, options, problems, notices)
         first = _after_blanks(table, column, np.isnan(values), runs, options, problems, notices)
         since = np.where((new > 0) & (time[first] < time[since]), first, since)
         counts += new
+        imports = new if column == roles.imported else imports
     problems.raise_any()
     if options.is_cumulative:
         has_ended = len({time[run[-1]] for run in runs if len(run)}) > 1
@@ -77,7 +80,7 @@ def new_cases(
     if (total := int(counts.sum())) > MOST_CASES:
         raise DataError(f"The counts sum to {total:,}, above the limit of {MOST_CASES:,} cases.")
     check_cells(total * len(table.columns))
-    return Counted(counts, series, since)
+    return Counted(counts, series, since, imports)
 
 
 def _series(

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from epifactor.arrays import Flags
 from epifactor.errors import DataError, counted, list_some, suggest
 from epifactor.reading.columns.roles import Roles
 from epifactor.record.people import label_key
 from epifactor.tables import headers
 from epifactor.tables.cells import NO, UNKNOWN, YES, as_word, quote
 from epifactor.tables.problems import Problems, as_argument, name_all, name_rows
-from epifactor.tables.table import Table, is_blank
+from epifactor.tables.table import Table, is_blank, places
 
 _TICKED = YES | {"x"}
 
@@ -147,13 +150,18 @@ def find_index_rows(
     return sorted(set(found))
 
 
-def _marked(table: Table, column: str) -> list[int]:
+def marks(table: Table, column: str, advice: str) -> Flags:
+    """Which rows a yes-or-no column marks. A blank is no."""
     problems, cells = Problems(), table.columns[column]
     for row, cell in zip(table.rows, cells, strict=True):
         if as_word(cell) not in _TICKED | NO and not is_blank(cell):
-            problems.add(row, column, cell, "is not yes or no", "Mark each index case yes, or 1.")
+            problems.add(row, column, cell, "is not yes or no", advice)
     problems.raise_any()
-    marked = [at for at, cell in enumerate(cells) if as_word(cell) in _TICKED]
+    return np.array([as_word(cell) in _TICKED for cell in cells], dtype=bool)
+
+
+def _marked(table: Table, column: str) -> list[int]:
+    marked = places(marks(table, column, "Mark each index case yes, or 1."))
     if not marked:
         raise DataError(f"Column {quote(column)} marks nobody as an index case. Leave out --index.")
     return marked

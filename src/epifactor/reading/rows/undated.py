@@ -145,7 +145,7 @@ def _other_times(table: Table, roles: Roles) -> list[str]:
         column
         for column in table.columns
         if (headers.time_kind(column) or headers.names_a_time(column))
-        and column not in (*roles.time_columns, *roles.bounds.values())
+        and column not in (*roles.time_columns, *roles.limit_columns)
         and holds_times(table, column)
     ]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epifactor.arrays import Floats
+from epifactor.arrays import Flags, Floats
 from epifactor.errors import DataError, SettingsError
 from epifactor.reading.options import Options
 from epifactor.reading.times.calendar import Calendar, choose_calendar
@@ -183,6 +183,11 @@ class TimeAxis:
             if cells[at] and not is_absent(cells[at]):
                 problems.add(table.rows[at], column, cells[at], *self._fault(column, cells[at]))
         return times
+
+    def is_whole_day(self, table: Table, column: str) -> Flags:
+        """Which cells are dates with no time of day."""
+        days = {cell for cell, moment in self._moments[column].items() if moment.seconds is None}
+        return np.array([cell in days for cell in table.columns[column]], dtype=bool)
 
     def widths(self, table: Table, column: str) -> Floats:
         """The days that each cell covers if it is a week, a month or a range, and otherwise NaN."""
