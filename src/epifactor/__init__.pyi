@@ -10,6 +10,7 @@ from .api import load as load
 from .errors import EpifactorError as EpifactorError
 from .evidence.records import Ladder as Ladder
 from .model.beta import Beta as Beta
+from .model.compartments import Compartments as Compartments
 from .model.contacts import Contacts as Contacts
 from .model.custom import define_distribution as define_distribution
 from .model.custom import define_kernel as define_kernel
@@ -22,6 +23,11 @@ from .model.distributions import Uniform as Uniform
 from .model.distributions import Weibull as Weibull
 from .model.during import During as During
 from .model.exposure import Exposure as Exposure
+from .model.measurements import Binomial as Binomial
+from .model.measurements import Exactly as Exactly
+from .model.measurements import Gaussian as Gaussian
+from .model.measurements import NegativeBinomial as NegativeBinomial
+from .model.measurements import Poisson as Poisson
 from .model.models import SEIR as SEIR
 from .model.models import SIR as SIR
 from .model.models import Observed as Observed

@@ -10,11 +10,13 @@ from epifactor.arrays import Floats
 from epifactor.likelihood.observation import Observation, observe
 from epifactor.likelihood.space import Space
 from epifactor.model.bound import BoundModel
+from epifactor.model.compartments import Compartments
 from epifactor.model.exposure import exposures
 from epifactor.model.form import Form, form_of
 from epifactor.model.opening import is_rivalled, log_chance_of_opening
 from epifactor.model.since import Since
 from epifactor.model.strata import Stratum, strata_of
+from epifactor.model.system import System, system_of
 from epifactor.record.outbreak import Outbreak
 
 # What only some likelihoods can do, each with the words for a refusal.
@@ -27,6 +29,7 @@ FEATURES = {
     "traced": "--infector",
     "imported": "--imported",
     "recording": "recording=",
+    "compartments": "Compartments",
 }
 
 
@@ -45,6 +48,14 @@ class Target:
     @cached_property
     def form(self) -> Form:
         return form_of(self.bound, self.outbreak.people, self.outbreak.population)
+
+    @cached_property
+    def system(self) -> System:
+        """What stands for `form` and `observation` when the record is of series."""
+        outbreak = self.outbreak
+        assert outbreak.series is not None
+        first = float(outbreak.series.times[0])
+        return system_of(self.bound, outbreak.population, first, outbreak.origin)
 
     @cached_property
     def strata(self) -> tuple[Stratum, ...]:
@@ -88,6 +99,8 @@ class Target:
     @cached_property
     def needs(self) -> frozenset[str]:
         """Those of the `FEATURES` that the model or the record has."""
+        if isinstance(self.bound.model, Compartments):
+            return frozenset({"compartments"})
         found: set[str] = set()
         if self.outbreak.sizes is None and exposures(self.bound.model.transmission):
             found.add("exposure")

@@ -9,11 +9,13 @@ from typing import Any
 
 from epifactor.errors import ModelError, suggest
 from epifactor.model.beta import Beta
+from epifactor.model.compartments import Compartments
 from epifactor.model.contacts import Contacts, read_network
 from epifactor.model.distance import Distance
 from epifactor.model.distributions import Distribution, Exp, Gamma, LogNormal, Uniform, Weibull
 from epifactor.model.during import During
 from epifactor.model.exposure import Exposure
+from epifactor.model.measurements import Binomial, Exactly, Gaussian, NegativeBinomial, Poisson
 from epifactor.model.models import SEIR, SIR, Model, Observed
 from epifactor.model.modifiers import Decay, Step, Superspreading, TimeModifier
 from epifactor.model.part import Part
@@ -29,7 +31,17 @@ MOST_NESTING = 100
 # An unquoted date, as `ast.unparse` spaces it. 2024-11-10 would be taken for the time 2003.
 _BARE_DATE = re.compile(r"\b(\d{4}( [-/] \d\d?){2}|(\d\d? [-/] ){2}\d{4})\b")
 
-_MODELS = (SIR, SEIR, Observed)
+_MODELS = (
+    SIR,
+    SEIR,
+    Observed,
+    Compartments,
+    Poisson,
+    NegativeBinomial,
+    Gaussian,
+    Binomial,
+    Exactly,
+)
 _DISTRIBUTIONS = (Exp, Gamma, Uniform, Weibull, LogNormal, Beta, By, Varying)
 _ROUTES = (MassAction, Same, Distance, Within, Contacts, Background, Exposure)
 _MODIFIERS = (Decay, Step, During, Weekends, Susceptibility, Infectiousness, Superspreading, Since)
@@ -41,7 +53,7 @@ def parse_model(text: str, folder: Path | None = None) -> Model:
     model = _parse(text, folder)
     if not isinstance(model, Model):
         raise ModelError(
-            f"{text!r} is not a whole model. Write SIR(...) or SEIR(...), as in "
+            f"{text!r} is not a whole model. Write SIR(...), SEIR(...) or Compartments(...), as in "
             "SIR(period=Gamma(10)) or SIR(transmission=MassAction() * Decay())."
         )
     return model
@@ -132,6 +144,8 @@ def _combine(operator: ast.operator, left: Any, right: Any, node: ast.expr) -> A
             return left + right
         if isinstance(operator, ast.Mult) and hasattr(left, "__mul__"):
             return left * right
+    if isinstance(operator, ast.Mult) and isinstance(right, TimeModifier):
+        return right.__rmul__(left)
     raise _not_allowed(node)
 
 

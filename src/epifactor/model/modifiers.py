@@ -20,6 +20,7 @@ from epifactor.model.part import (
 from epifactor.model.pooling import By
 from epifactor.model.reach import RouteForm
 from epifactor.model.schedule import Piece
+from epifactor.model.scheduled import Scheduled
 from epifactor.model.setting import Scales, Setting
 from epifactor.model.transmission import Modifier, Route
 from epifactor.record.people import People
@@ -36,6 +37,9 @@ class TimeModifier(Modifier):
     def claim(self) -> str:
         """Words that complete "there is evidence for ..."."""
         raise NotImplementedError
+
+    def __rmul__(self, other: Any) -> Scheduled:
+        return Scheduled(other, (self,))
 
     def placed(self, setting: Setting) -> Self:
         dated = (name for name, allowed in self.ranges.items() if allowed.takes_dates)

@@ -203,6 +203,8 @@ def show(value: Any) -> str:
         return quoted if '"' in value or "'" in value else f'"{quoted[1:-1]}"'
     if isinstance(value, Parameter):
         return f"1 / {value.prior!r}" if value.inverted else repr(value.prior)
+    if type(value) is tuple:
+        return f"[{', '.join(map(show, value))}]"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{show(key)}: {show(item)}" for key, item in value.items()) + "}"
     return repr(value)

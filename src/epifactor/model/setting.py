@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from epifactor.arrays import Integers
+from epifactor.arrays import Floats, Integers
 from epifactor.errors import DataError, ModelError
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import Groups, People
@@ -90,11 +90,15 @@ class Scales:
     @property
     def extent(self) -> tuple[float, float]:
         """The first and last recorded times of any group."""
-        times = self.outbreak.dated
+        times = _times(self.outbreak)
         first = float(times.min()) if times.size else 0.0
         return first, first + (_span(self.outbreak) or self.span)
 
 
 def _span(outbreak: Outbreak) -> float:
-    times = outbreak.dated
+    times = _times(outbreak)
     return float(np.ptp(times)) if times.size else 0.0
+
+
+def _times(outbreak: Outbreak) -> Floats:
+    return outbreak.dated if outbreak.series is None else outbreak.series.times
