@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from epifactor.errors import EpifactorError, SettingsError, suggest, whole_number
+from epifactor.model.tabled import expression_of
 from epifactor.reading.options import OPTION_NAMES, Options
 from epifactor.tables.cells import one_line, quote
 from epifactor.tables.delimited import decode
@@ -67,7 +68,12 @@ def _recipe(document: dict[str, Any], path: Path) -> Recipe:
         raise SettingsError('[data] must name its file, as in file = "cases.csv".')
     Options.of(data)
     for name, expression in models.items():
-        if not isinstance(expression, str):
+        if isinstance(expression, dict):
+            try:
+                models[name] = expression_of(expression)
+            except EpifactorError as error:
+                raise SettingsError(f"In model {quote(name)}: {error}") from None
+        elif not isinstance(expression, str):
             raise SettingsError(
                 f"Model {quote(name)} must be an expression in quotes, as in plain = 'SIR()'. "
                 "A name that holds a dot or a space needs quotes too."

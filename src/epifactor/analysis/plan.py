@@ -71,7 +71,7 @@ def read_data(recipe: Recipe, reading: Mapping[str, Any]) -> Reading:
     }
     replaced = tuple(
         f"{flag(name)} replaces the analysis's own list, rather than adding to it."
-        for name in ("ignore", "where", "exclude", "missing", "index")
+        for name in ("ignore", "where", "exclude", "missing", "index", "series")
         if name in given and getattr(own, name) and getattr(own, name) != getattr(new, name)
     )
     return understand(recipe.data, Options.of(kept | given), replaced)

@@ -28,6 +28,8 @@ _FLAGS = {
     "blanks": ("WHERE", "A blank count's cases are in the next count (next), or are zero."),
     "corrections": ("earlier", "Take a negative count, or a fall in a total, from earlier cases."),
     "suppressed": ("N", "The number of cases that a count such as <5 stands for."),
+    "series": ("COLUMN", "Numbers to keep as they are, such as people in bed. Repeatable."),
+    "time": ("COLUMN", "With --series: each row's time, if no header says."),
     "id": ("COLUMN", "The column that identifies each person."),
     "resolution": ("STEP", "How times were rounded: auto, exact, day, week, month or a number."),
     "regroup": ("week", "Widen each time to its week, if reporting depends on the weekday."),
@@ -54,7 +56,7 @@ _FLAGS = {
     "sheet": ("NAME", "The sheet of a workbook, by name or by number from 1."),
     "encoding": ("NAME", "The text encoding, if not UTF-8, UTF-16 or cp1252."),
 }
-_REPEATABLE = {"count", "index", "ignore", "where", "exclude", "missing"}
+_REPEATABLE = {"count", "series", "index", "ignore", "where", "exclude", "missing"}
 _UNSET: tuple[object, ...] = (None, False, [], ())
 
 

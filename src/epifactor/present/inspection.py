@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epifactor.arrays import Floats
+from epifactor.arrays import Floats, Integers
 from epifactor.errors import counted, list_some
 from epifactor.present.final_sizes import observed_sizes, size_facts
-from epifactor.present.text import Table, moment, paragraph, table_text
+from epifactor.present.series import record as series
+from epifactor.present.text import Table, moment, paragraph, printable, table_text
 from epifactor.reading.steps import Reading
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
@@ -35,6 +36,8 @@ def describe_reading(reading: Reading, models: Sequence[str] = (), blocks: bool 
         sections.append(table_text(observed_sizes(outbreak.sizes)))
     if outbreak.recorded:
         sections.append(_curve(outbreak, blocks))
+    if outbreak.series is not None and not outbreak.grouping:
+        sections += [_series_curve(outbreak, name, blocks) for name in outbreak.series.columns]
     return "\n\n".join(sections)
 
 
@@ -49,6 +52,9 @@ def _facts(reading: Reading) -> dict[str, str]:
         "Cases": f"{cases:,}",
         "Population": "not given; a comparison needs --population",
     }
+    if outbreak.series is not None:
+        del facts["Cases"]
+        return facts | _series_facts(reading)
     if reading.has_population:
         others = f"; {listed - cases:,} listed but not cases" if listed > cases else ""
         share = 100 * cases / outbreak.population
@@ -63,14 +69,29 @@ def _facts(reading: Reading) -> dict[str, str]:
     return facts | _time_facts(outbreak, reading.date_order)
 
 
-def _time_facts(outbreak: Outbreak, date_order: str | None) -> dict[str, str]:
-    origin = outbreak.origin
-    facts = {
-        "Times": "numbers" + (f" of {outbreak.unit}s" if outbreak.unit else ", used as they stand")
+def _series_facts(reading: Reading) -> dict[str, str]:
+    outbreak, rows = reading.draft, series.rows_of(reading.draft)
+    facts = {"Rows": f"{len(rows):,}, {_between(rows.times.min(), rows.times.max(), outbreak)}"}
+    if reading.has_population:
+        facts["Population"] = f"{outbreak.population:,}"
+    if outbreak.grouping:
+        facts["Groups"] = f"{len(outbreak.grouping):,}, by {outbreak.grouping.column}"
+    return facts | {
+        "Times": _axis(outbreak, reading.date_order),
+        "Flows": f"counted over {series.intervals(outbreak)}",
+        "Start": series.beginning(outbreak),
     }
-    if origin:
+
+
+def _axis(outbreak: Outbreak, date_order: str | None) -> str:
+    if outbreak.origin:
         order = f", read {date_order}" if date_order else ""
-        facts["Times"] = f"dates{order}; day 0 is {moment(0, origin)}"
+        return f"dates{order}; day 0 is {moment(0, outbreak.origin)}"
+    return "numbers" + (f" of {outbreak.unit}s" if outbreak.unit else ", used as they stand")
+
+
+def _time_facts(outbreak: Outbreak, date_order: str | None) -> dict[str, str]:
+    origin, facts = outbreak.origin, {"Times": _axis(outbreak, date_order)}
     widths = np.concatenate([outbreak.windows(kind).widths for kind in outbreak.recorded])
     least, most = (_length(end(widths[np.isfinite(widths)]), outbreak) for end in (np.min, np.max))
     facts["Resolution"] = f"intervals of {least}" + (f" to {most}" if most != least else "")
@@ -122,7 +143,7 @@ def _main_kind(outbreak: Outbreak) -> str:
 
 
 def _until(outbreak: Outbreak) -> str:
-    if outbreak.until is None:
+    if outbreak.until is None or outbreak.series is not None:
         return ""
     widths = np.concatenate([outbreak.windows(kind).widths for kind in outbreak.recorded])
     if outbreak.until % 1 == 0 and (widths >= 1).all() and (outbreak.origin or outbreak.unit):
@@ -143,12 +164,12 @@ def _length(time: float, outbreak: Outbreak) -> str:
 def _groups(reading: Reading) -> Table:
     groups, rows = reading.draft.groups, []
     for group in groups[:_MOST_GROUPS]:
-        dated = group.dated
+        dated = group.dated if group.series is None else group.series.times
         rows.append(
             [
                 _clipped(group.name, 20),
                 f"{group.population:,}" if reading.has_population else "",
-                f"{group.cases:,}",
+                f"{group.cases:,}" if group.series is None else "",
                 _between(dated.min(), dated.max(), group) if len(dated) else "",
                 "" if group.start is None else moment(group.start, group.origin),
                 _until(group),
@@ -164,6 +185,8 @@ def _groups(reading: Reading) -> Table:
 def _columns(reading: Reading) -> Table:
     roles, people, sizes = reading.roles, reading.draft.people, reading.draft.sizes
     people = People(sizes.names, sizes.columns) if sizes and sizes.columns else people
+    if reading.draft.series is not None and (grouping := reading.draft.grouping):
+        people = People(grouping.names, grouping.columns)
     parts: dict[str | None, str] = {
         roles.id: "id",
         roles.group: "group",
@@ -179,6 +202,8 @@ def _columns(reading: Reading) -> Table:
         formulas = [str(time) for time in used.values() if str(time) != column]
         if used:
             role, contents = " and ".join(used), "; ".join(formulas)
+        elif reading.draft.series and column in reading.draft.series.columns:
+            role, contents = "series", series.contents(reading.draft, column)
         elif column in parts:
             role, contents = parts[column], ""
         elif column in people.columns:
@@ -233,19 +258,35 @@ def _curve(outbreak: Outbreak, blocks: bool) -> str:
     width = step * _bar_width(np.round((times - zero) / step, 9) if outbreak.resolution else times)
     bins = np.floor((times - zero) / width + 1e-9).astype(np.int64)
     counts = np.bincount(bins - bins.min())
-    peak = int(counts.max())
-    height = min(_HEIGHT, peak)
-    eighths = np.ceil(counts * 8 * height / peak).astype(int)
-    marks, repeat = _BLOCKS if blocks else _ASCII_BLOCKS, 2 if 2 * len(counts) <= _MOST_BARS else 1
-    margin = len(f"{peak:,}")
-    lines = [f"{kind.capitalize()}s, in bars of width {_length(width, outbreak)}"]
-    for level in reversed(range(height)):
-        bars = "".join(marks[part] * repeat for part in np.clip(eighths - 8 * level, 0, 8))
-        label = f"{peak:,}" if level == height - 1 else ""
-        lines.append(f"{label:>{margin}} |{bars}".rstrip())
-    length = repeat * len(counts)
     first, last = (
         moment(zero + edge * width, outbreak.origin) for edge in (bins.min(), bins.max())
     )
+    title = f"{kind.capitalize()}s, in bars of width {_length(width, outbreak)}"
+    return _bars(title, counts, first, last, blocks)
+
+
+def _series_curve(outbreak: Outbreak, name: str, blocks: bool) -> str:
+    rows = series.rows_of(outbreak)
+    every = math.ceil(len(rows) / _MOST_BARS)
+    values = np.fmax(rows.columns[name], 0)
+    highest = np.maximum.reduceat(values, np.arange(0, len(rows), every))
+    title = f"{printable(name)}, " + (
+        "by row" if every == 1 else f"the highest of each {every} rows"
+    )
+    first, last = (moment(time, outbreak.origin) for time in rows.times[[0, -1]])
+    return _bars(title, highest, first, last, blocks)
+
+
+def _bars(title: str, counts: Floats | Integers, first: str, last: str, blocks: bool) -> str:
+    peak = float(counts.max()) or 1.0
+    height = min(_HEIGHT, int(peak)) if peak.is_integer() else _HEIGHT
+    eighths = np.ceil(counts * 8 * height / peak).astype(int)
+    marks, repeat = _BLOCKS if blocks else _ASCII_BLOCKS, 2 if 2 * len(counts) <= _MOST_BARS else 1
+    margin, lines = len(f"{peak:,.10g}"), [title]
+    for level in reversed(range(height)):
+        bars = "".join(marks[part] * repeat for part in np.clip(eighths - 8 * level, 0, 8))
+        label = f"{peak:,.10g}" if level == height - 1 else ""
+        lines.append(f"{label:>{margin}} |{bars}".rstrip())
+    length = repeat * len(counts)
     ends = first if len(counts) == 1 else f"{first}  {last:>{max(0, length - len(first) - 2)}}"
     return "\n".join([*lines, f"{0:>{margin}} +{'-' * length}", f"{'':>{margin}}  {ends}"])

@@ -11,6 +11,7 @@ from typing import Any
 
 from epifactor.arrays import Floats
 from epifactor.errors import SettingsError
+from epifactor.present.series import record as series
 from epifactor.present.size_list import size_columns, size_options
 from epifactor.record.outbreak import Outbreak
 from epifactor.tables import headers
@@ -43,6 +44,8 @@ def line_list(outbreak: Outbreak, without: Collection[str] = ()) -> str:
 
     An event that had not happened when recording stopped is left blank.
     """
+    if outbreak.series is not None:
+        return series.as_csv(outbreak)
     people = outbreak.people
     blanks = [None] * (len(people) - outbreak.cases)
     columns: dict[str, list[object]] = {"id": list(map(guarded, people.ids))}
@@ -66,6 +69,8 @@ def line_list(outbreak: Outbreak, without: Collection[str] = ()) -> str:
 
 def reading_options(outbreak: Outbreak) -> str:
     """What `compare` needs to be told, besides the file."""
+    if outbreak.series is not None:
+        return series.reading_options(outbreak)
     if outbreak.sizes is not None:
         return shlex.join(size_options(outbreak.sizes))
     grouping = outbreak.grouping

@@ -4,6 +4,7 @@ import numpy as np
 
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.errors import counted, joined, list_some
+from epifactor.present.series import record as series
 from epifactor.present.text import Table, moment
 from epifactor.present.units import UNKNOWN_UNIT, length_words, time_unit
 from epifactor.record.outbreak import Outbreak
@@ -13,6 +14,8 @@ _REMOVAL = "When a case stopped infecting others, by recovery, isolation, cullin
 
 
 def headline(outbreak: Outbreak) -> str:
+    if outbreak.series is not None:
+        return series.headline(outbreak)
     people = counted(outbreak.population, "person", "people")
     words = f"{counted(outbreak.cases, 'case')} among {people}"
     if sizes := outbreak.sizes:
@@ -28,7 +31,9 @@ def headline(outbreak: Outbreak) -> str:
 def assumptions(comparison: ComparisonRecord) -> list[tuple[str, str]]:
     outbreak, models, settings = comparison.outbreak, comparison.models, comparison.settings
     found = [("Population", _population(outbreak))]
-    if outbreak.recorded:
+    if outbreak.series is not None:
+        found = series.assumptions(outbreak)
+    elif outbreak.recorded:
         found += [("Removal", _removal(outbreak)), ("Times", _times(outbreak))]
         found.append(("Start and end", f"{_beginning(outbreak)} {_ending(outbreak)}"))
     else:
@@ -130,6 +135,8 @@ def _instant(time: float, outbreak: Outbreak) -> str:
 
 
 def facts(outbreak: Outbreak) -> list[tuple[str, str]]:
+    if outbreak.series is not None:
+        return series.facts(outbreak)
     share = outbreak.cases / outbreak.population
     found = [("Cases", f"{outbreak.cases:,} of {outbreak.population:,} at risk ({share:.0%})")]
     for kind, times in outbreak.recorded.items():
@@ -150,6 +157,8 @@ def facts(outbreak: Outbreak) -> list[tuple[str, str]]:
 
 def cases(outbreak: Outbreak) -> Table:
     """Ids and times only: other columns may be personal, and a report gets passed round."""
+    if outbreak.series is not None:
+        return series.listing(outbreak)
     windows = {kind: outbreak.windows(kind) for kind in outbreak.recorded}
     rows = [
         [

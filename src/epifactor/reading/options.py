@@ -32,7 +32,7 @@ RESOLUTIONS = (
 )
 TRACING_OPTIONS = ("infector", "imported", "entry", "exit")
 _ADVERBS = {"daily": "day", "weekly": "week", "monthly": "month", "uneven": "until-next"}
-_LISTS = ("count", "index", "ignore", "where", "missing")
+_LISTS = ("count", "series", "index", "ignore", "where", "missing")
 _GROUPED_DIGITS = re.compile(r"[0-9]{1,3}([,_ ][0-9]{3})+")
 
 
@@ -49,6 +49,8 @@ class Options:
     blanks: str | None = None
     corrections: str | None = None
     suppressed: int | None = None
+    series: tuple[str, ...] = ()
+    time: str | None = None
     id: str | None = None
     resolution: str | float = "auto"
     regroup: str | None = None
@@ -92,6 +94,7 @@ class Options:
     @property
     def hints(self) -> Hints:
         chosen = (self.removal, self.infection, self.onset, *self.count, self.id, self.group)
+        chosen += (*self.series, self.time)
         return Hints(self.sheet, self.encoding, tuple(filter(None, chosen)))
 
 

@@ -26,6 +26,8 @@ def read(
     blanks: str | None = None,
     corrections: str | None = None,
     suppressed: int | None = None,
+    series: Texts = (),
+    time: str | None = None,
     id: str | None = None,
     resolution: str | float = "auto",
     regroup: str | None = None,
@@ -52,7 +54,7 @@ def read(
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> Outbreak:
-    """Read a line list, a list of everyone at risk, counts, final sizes or a column of times.
+    """Read a line list, a list of everyone at risk, counts, series, final sizes or bare times.
 
     Whatever was assumed on the way is in the outbreak's `notices`. Input that could be read in
     two ways raises an error that names the option which settles it.
@@ -74,6 +76,9 @@ def read(
         blanks: "next" if a blank count's cases are in the next count, or "zero" if it had none.
         corrections: "earlier" takes a negative count, or a fall in a total, from the cases before.
         suppressed: The number of cases that a cell such as "<5" stands for.
+        series: Columns of numbers to keep as they are, such as the number in bed or deaths, for
+            `Compartments` to explain. A blank was not measured.
+        time: With `series`, the column of each row's time, if its header does not say so.
         id: The column that identifies each person.
         resolution: A time t stands for the interval from t to t + this: a number, "day", "week"
             or "month". "exact" takes times as they stand, and "auto" decides from the data.

@@ -21,6 +21,8 @@ from epifactor.reading.final_sizes.read import read_final_sizes
 from epifactor.reading.options import TRACING_OPTIONS, Options
 from epifactor.reading.rows.people import identify, one_row_each
 from epifactor.reading.rows.selection import exclude_rows, filter_rows, filtered_columns
+from epifactor.reading.series.columns import check_options, series_roles
+from epifactor.reading.series.read import read_series
 from epifactor.reading.times.axis import TimeAxis
 from epifactor.reading.times.weeks import join_dates, join_years, span_pandas_weeks
 from epifactor.record.outbreak import Outbreak
@@ -42,6 +44,13 @@ class Reading:
     date_order: str | None = None
 
     def outbreak(self) -> Outbreak:
+        if not self.has_population and self.draft.series is not None:
+            raise DataError(
+                "A series does not give the population. Give the number of people in all the "
+                "compartments with --population N (population=N in Python)."
+                + " For groups of different sizes, name a column."
+                * bool(self.roles.group)
+            )
         if not self.has_population:
             raise DataError(
                 f"The data give {counted(self.draft.cases, 'case')} but not the population. Give "
@@ -58,6 +67,13 @@ def understand(source: Any, options: Options, earlier: Sequence[str] = ()) -> Re
     whole = load_table(source, options.hints, notices)
     if not len(whole):
         raise DataError("There are no cases: the table has no rows below its header.")
+    if options.series:
+        return _understand_series(whole, options, notices)
+    if options.time is not None:
+        raise DataError(
+            "--time names the times of a --series. For cases and their counts, give --removal, "
+            "--onset or --infection."
+        )
     if options.final_size:
         return _understand_sizes(whole, options, notices)
     if options.introduced is not None or options.at_least_one_case:
@@ -94,6 +110,23 @@ def understand(source: Any, options: Options, earlier: Sequence[str] = ()) -> Re
     cases = find_cases(table, filtered, roles, axis, ids, options, problems, notices)
     draft = assemble(table, roles, cases, ids, options, notices)
     return Reading(table, roles, draft, cases.populations is not None, axis.calendar.order)
+
+
+def _understand_series(whole: Table, options: Options, notices: list[str]) -> Reading:
+    check_options(options)
+    whole = span_pandas_weeks(lengthen(whole, notices), options, notices)
+    ignored = ignored_columns(whole, options)
+    refuse_unsaved_formulas(whole, ignored)
+    named = {whole.match(name or "") for name in (options.group, options.time, *options.series)}
+    whole = join_dates(whole, ignored, {*filtered_columns(whole, options), *named}, notices)
+    roles = series_roles(whole, options, notices)
+    dated = [*roles.time_columns, *roles.limit_columns]
+    whole = blank_errors(whole, (*ignored, *dated, roles.group, *roles.others), notices)
+    whole = blank_codes(whole, options.missing, dated, (roles.group,), notices)
+    axis = TimeAxis(join_years(whole, dated, ignored, notices), dated, options, notices)
+    table = join_years(filter_rows(whole, options, notices), dated, ignored, [])
+    draft = read_series(table, roles, axis, options, notices)
+    return Reading(table, roles, draft, options.population is not None, axis.calendar.order)
 
 
 def _understand_sizes(whole: Table, options: Options, notices: list[str]) -> Reading:

@@ -63,6 +63,11 @@ class Table:
         columns = {name: list(compress(cells, kept)) for name, cells in self.columns.items()}
         return replace(self, columns=dict(columns), rows=list(compress(self.rows, kept)))
 
+    def rearranged(self, order: ArrayLike) -> "Table":
+        chosen = np.asarray(order).tolist()
+        columns = {name: [cells[at] for at in chosen] for name, cells in self.columns.items()}
+        return replace(self, columns=dict(columns), rows=[self.rows[at] for at in chosen])
+
 
 def places(flags: ArrayLike) -> list[int]:
     return np.flatnonzero(flags).tolist()

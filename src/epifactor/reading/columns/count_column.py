@@ -29,7 +29,8 @@ def chosen_counts(table: Table, options: Options, notices: list[str]) -> tuple[s
         )
         if options.count_kind not in ("new", "daily"):
             choices = " or ".join(" ".join(flags[kind]) for kind in flags)
-            raise DataError(f"The columns {mixed}. Choose: {choices}.")
+            both = " ".join(f"--series {as_argument(column)}" for column in columns)
+            raise DataError(f"The columns {mixed}. Choose: {choices}. To fit all, give {both}.")
         notices.append(f"Added up the columns as told, though {mixed}.")
     return tuple(columns)
 
@@ -76,6 +77,5 @@ def prevalence_error(table: Table, column: str) -> DataError:
     return DataError(
         f"Column {quote(column)} is a prevalence: the number ill on each day, not new cases. "
         f"Each person is counted on every day of their illness, which is why it sums to "
-        f"{total:,.0f}. The models need the number of new cases or removals on each day, and "
-        "that cannot be worked out from these."
+        f"{total:,.0f}. To fit it as it is, give --series {as_argument(column)}."
     )

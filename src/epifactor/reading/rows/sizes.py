@@ -74,9 +74,9 @@ def check_sizes(
             raise DataError(
                 f"The counts in {quote(count_column)} sum to {cases[group]:,} cases{place}, more "
                 f"than the population of {size:,}. The models let each person be infected once, so "
-                "they cannot describe reinfection. If nobody was infected twice, check the "
-                "population, and that these are new cases rather than running totals or numbers "
-                "ill on each day (prevalence)."
+                "they cannot describe reinfection. For that, or for numbers ill on each day "
+                "(prevalence), read the column with --series. Otherwise check the population, and "
+                "that these are new cases rather than running totals."
             )
         many = (
             f"{cases[group]:,} cases" if cases[group] > size else f"{people[group]:,} people listed"

@@ -1,0 +1,1 @@
+"""Tables whose columns of numbers are kept as they are: `--series`."""
