@@ -14,6 +14,7 @@ from epifactor.likelihood.target import Target
 from epifactor.model.binding import fingerprint
 from epifactor.model.contacts import detached
 from epifactor.model.models import Model
+from epifactor.record.history import START_TIME
 from epifactor.record.snapshots import Snapshots, snapshots_of
 from epifactor.simulation.continuation import Continuation, Futures
 from epifactor.simulation.engine import FIRST_ROOM, NO_CHANGE
@@ -58,6 +59,8 @@ def look_ahead(
             "The final size, and the date by which it is over, leave out any infection from "
             "outside after recording stopped. The forecast of new cases includes it."
         )
+    if any(each.target.outbreak.imports for each in groups):
+        notes.append("The outlook and any forecast assume that no more cases are imported.")
     rows = [(s.infective, s.latent, size) for s, size in zip(snapshots, sizes, strict=True)]
     own = {s.name: _outlook(*row) for s, row in zip(snapshots, rows, strict=True)}
     whole = _outlook(
@@ -82,7 +85,9 @@ def _snapshots(groups: Sequence[Histories]) -> list[Snapshots]:
     for group in groups:
         outbreak, form = group.target.outbreak, group.target.form
         values = {each.name: group.values[each.name][chosen] for each in form.parameters}
-        all_alike = Layout(form, outbreak.population).all_alike
+        if any(route.reach.kind == "source" for route in form.routes):
+            values[START_TIME] = group.starts[chosen]
+        all_alike = Layout(form, outbreak.population, outbreak.presence).all_alike
         found.append(snapshots_of(outbreak, group.draws[chosen], values, all_alike))
     return found
 
@@ -90,7 +95,8 @@ def _snapshots(groups: Sequence[Histories]) -> list[Snapshots]:
 def continuation(
     target: Target, snapshots: Snapshots, change: tuple[float, float] = NO_CHANGE
 ) -> Continuation:
-    seen, layout = target.observation, Layout(target.form, target.outbreak.population)
+    seen, outbreak = target.observation, target.outbreak
+    layout = Layout(target.form, outbreak.population, outbreak.presence)
     return Continuation(layout, snapshots, seen.known_at, seen.clock_zero, change)
 
 

@@ -10,7 +10,7 @@ from epifactor.arrays import Flags, Floats, Integers
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.observation import times_explained
 from epifactor.record.history import History
-from epifactor.simulation.engine import Engine, batches, event_times
+from epifactor.simulation.engine import Engine, Seeds, batches, event_times
 from epifactor.simulation.layout import Layout
 from epifactor.simulation.lengths import Stage
 
@@ -63,7 +63,10 @@ def replicates(groups: Sequence[Histories], random: np.random.Generator) -> Repl
     seen, is_finished = groups[0].target.observation, all(o.until is None for o in outbreaks)
     event = list(seen.windows)[-1] if is_finished else seen.known_at
     least = math.ceil(math.sqrt(min(each.cases for each in outbreaks)))
-    layouts = [Layout(g.target.form, g.target.outbreak.population) for g in groups]
+    layouts = [
+        Layout(g.target.form, o.population, o.presence)
+        for g, o in zip(groups, outbreaks, strict=True)
+    ]
     work = sum(each.work(len(g.draws[0].person)) for each, g in zip(layouts, groups, strict=True))
     count = next(count for count, most in _AFFORDABLE if count * work <= most)
     draws = np.resize(random.permutation(len(groups[0])), count + 1)
@@ -88,7 +91,7 @@ def replicates(groups: Sequence[Histories], random: np.random.Generator) -> Repl
 
 
 class _Maker:
-    """One group's curves. Each keeps its own draw's index cases and starting time.
+    """One group's curves. Each keeps its own draw's index cases, imports and starting time.
 
     There are curves for each of `events`. The first is the one that makes a case a recorded case.
     """
@@ -101,10 +104,10 @@ class _Maker:
         self._values = {name: row[draws] for name, row in histories.values.items()}
         chosen = [histories.draws[draw] for draw in draws]
         self._real = chosen[0]
-        self._index = np.array([each.person[each.is_index] for each in chosen])
-        self._origins = np.full(len(draws), outbreak.start or 0.0)
-        if outbreak.start is None:
-            self._origins[:] = [each.start[each.is_index][0] for each in chosen]
+        self._origins = histories.starts[draws]
+        self._seeds = self._seeds_of(chosen, self._origins)
+        if outbreak.start is None and outbreak.imports:
+            self._origins = self._seeds.infection.min(axis=1)
         self._until = math.inf if outbreak.until is None else outbreak.until
         # The likelihood lets infection from outside bridge lulls until the last removal.
         self._open_until = np.full(len(draws), self._until)
@@ -115,6 +118,15 @@ class _Maker:
         self._most = min(outbreak.population, max(20 * len(self._real.person), 2_000))
         self.is_filled = np.arange(len(draws)) == 0
         self.attempts, self.died_out = 0, 0.0
+
+    def _seeds_of(self, histories: Sequence[History], starts: Floats) -> Seeds:
+        flags, count = self._outbreak.imported, self._target.index_cases
+        imports = np.flatnonzero(False if flags is None else flags)
+        places = [np.append(np.flatnonzero(each.is_index), imports) for each in histories]
+        person = np.array([each.person[own] for each, own in zip(histories, places, strict=True)])
+        times = np.array([each.infection[own] for each, own in zip(histories, places, strict=True)])
+        times[:, :count] = starts[:, None]
+        return Seeds(person, times, count)
 
     def _recorded_stages(self, histories: Sequence[History]) -> dict[str, Stage]:
         """A model that takes removals as given borrows the recorded times to removal."""
@@ -163,7 +175,9 @@ class _Maker:
         engine = Engine(self._layout, values, origins, zero, stages=self._stages)
         limits = self._until - origins, self._open_until[rows] - origins
         draws = np.arange(len(rows))
-        for chosen, runs in engine.outbreaks(random, draws, self._index[rows], self._most, *limits):
+        person, times, count = self._seeds
+        seeds = Seeds(person[rows], times[rows], count)
+        for chosen, runs in engine.outbreaks(random, draws, seeds, self._most, *limits):
             times = np.array([event_times(runs, each) for each in self._events])
             times += origins[chosen, None]
             is_seen = (times < self._until) & engine.reported(chosen, times.shape[2], random)

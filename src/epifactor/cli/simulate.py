@@ -68,6 +68,16 @@ def simulate(
     at_least_one_case: Annotated[
         bool, typer.Option("--at-least-one-case", help="Final sizes: every group has a case.")
     ] = False,
+    imported: Annotated[
+        str | None, option("TIMES", "When imported cases were infected: T,T,... or a column.")
+    ] = None,
+    entry: Annotated[str | None, option("COLUMN", "When each of the people arrives.")] = None,
+    leaving: Annotated[
+        str | None, typer.Option("--exit", metavar="COLUMN", help="When each of them leaves.")
+    ] = None,
+    traced: Annotated[
+        float, option("SHARE", "The chance that a case's infector is recorded.")
+    ] = 0.0,
     attempts: Annotated[
         int | None, option("COUNT", "Outbreaks to try for the size before giving up.")
     ] = None,
@@ -108,6 +118,10 @@ def simulate(
             groups=groups,
             attempts=attempts,
             at_least_one_case=at_least_one_case,
+            imported=imported,
+            entry=entry,
+            exit=leaving,
+            traced=traced,
         )
         stale = stale_columns(outbreak, expression)
         text = line_list(outbreak, stale).encode("utf-8", errors="backslashreplace")

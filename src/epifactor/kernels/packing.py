@@ -9,7 +9,7 @@ from epifactor.kernels import routes as kinds
 from epifactor.kernels.densities import Records, record_type
 from epifactor.model.reach import RouteForm
 
-_REACHES = {"outside": kinds.OUTSIDE, "everyone": kinds.EVERYONE}
+_REACHES = {"outside": kinds.OUTSIDE, "source": kinds.OUTSIDE, "everyone": kinds.EVERYONE}
 _SHAPES = {
     "power": kinds.POWER,
     "exponential": kinds.EXPONENTIAL,

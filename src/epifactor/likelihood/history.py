@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from epifactor.arrays import Floats
 from epifactor.likelihood.target import Target
-from epifactor.record.history import History
+from epifactor.record.history import START_TIME, History
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,21 @@ class Histories:
 
     def __len__(self) -> int:
         return len(self.draws)
+
+    @property
+    def starts(self) -> Floats:
+        """When each draw began. With imports alone and no --start, that is the first infection."""
+        form, given = self.target.form, self.target.outbreak.start
+        if given is not None:
+            return np.full(len(self), given)
+        if START_TIME in self.values:
+            return self.values[START_TIME]
+        if form.dates_its_start:
+            vectors = form.vector(self.values)
+            return form.opening_times(np.broadcast_to(vectors, (len(self), vectors.shape[-1])))
+        if self.target.index_cases:
+            return np.array([each.start[each.is_index][0] for each in self.draws])
+        return np.array([each.infection.min() for each in self.draws])
 
     def point(self, draw: int) -> dict[str, float]:
         """The parameters that go with one history."""

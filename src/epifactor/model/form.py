@@ -99,6 +99,13 @@ class Form:
         """Whether the opening exposures have a time of their own."""
         return any(self.routes[place].reach.is_dated for place in self.opening)  # type: ignore[union-attr]
 
+    def opening_times(self, vectors: Floats) -> Floats:
+        """The start, for slots along the last axis of `vectors`, if the form dates its own."""
+        source: Any = self.routes[self.opening[0]].reach
+        if source.own is None:
+            return vectors[..., source.at]
+        return np.full(vectors.shape[:-1], source.own.min())
+
     @property
     def is_smooth(self) -> bool:
         """If not, the likelihood may have kinks or jumps in the parameters, and several modes."""

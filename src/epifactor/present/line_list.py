@@ -9,6 +9,8 @@ from collections.abc import Collection
 from datetime import timedelta
 from typing import Any
 
+import numpy as np
+
 from epifactor.arrays import Floats
 from epifactor.errors import SettingsError
 from epifactor.present.series import record as series
@@ -56,6 +58,7 @@ def line_list(outbreak: Outbreak, without: Collection[str] = ()) -> str:
     for name, texts in people.columns.items():
         if name not in without:
             columns[guarded(name)] = [text and guarded(text) for text in texts]
+    columns |= _tracing_columns(outbreak)
     if outbreak.sizes is not None:
         columns = (columns if len(people) else {}) | size_columns(outbreak.sizes)
     for name, moments in _group_moments(outbreak).items():
@@ -92,7 +95,33 @@ def reading_options(outbreak: Outbreak) -> str:
         options += ["--known-at", outbreak.entry]
     for row in outbreak.index:
         options += ["--index", outbreak.people.ids[row]]
+    for name in _tracing_columns(outbreak):
+        options += [f"--{name}", name]
     return shlex.join(map(str, options))
+
+
+def _tracing_columns(outbreak: Outbreak) -> dict[str, list[object]]:
+    """Each is named after the option that reads it."""
+    ids, columns = outbreak.people.ids, dict[str, list[object]]()
+    blanks: list[object] = [None] * (len(ids) - outbreak.cases)
+    if outbreak.infectors is not None:
+        columns["infector"] = [guarded(ids[n]) if n >= 0 else None for n in outbreak.infectors]
+        columns["infector"] += blanks
+    if outbreak.imported is not None:
+        columns["imported"] = [*("yes" if each else "no" for each in outbreak.imported), *blanks]
+    for name, times in zip(("entry", "exit"), outbreak.presence or (), strict=False):
+        if np.isfinite(times).any():
+            columns[name] = [_bound_cell(name, time, outbreak) for time in times.tolist()]
+    return columns
+
+
+def _bound_cell(name: str, time: float, outbreak: Outbreak) -> object:
+    """An exit at midnight is written as the day that it ends."""
+    if not math.isfinite(time) or outbreak.origin is None:
+        return time if math.isfinite(time) else None
+    if time % 1:
+        return _cell(time, outbreak)
+    return str(_cell(time - (name == "exit"), outbreak)).removesuffix(" 00:00:00")
 
 
 def _group_moments(outbreak: Outbreak) -> dict[str, Floats]:

@@ -6,6 +6,9 @@ import numpy as np
 
 from epifactor.arrays import Flags, Floats, Integers
 
+# Beside the parameters of some histories: the flat start of each, where no index case shows it.
+START_TIME = "(start)"
+
 
 class History(NamedTuple):
     """The event times of everyone infected, on the outbreak's own axis.

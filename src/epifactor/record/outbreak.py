@@ -140,8 +140,6 @@ class Outbreak:
             for kind, row in times.items():
                 self._refuse(~np.isfinite(row), f"The {kind} time is missing or infinite")
         self._check_times()
-        if self.presence is not None:
-            check_presence(self.people, self.presence, self._windows, self.is_seed, start, until)
 
     @property
     def cases(self) -> int:
@@ -352,6 +350,9 @@ class Outbreak:
                 )
         if self.start is not None and self.until is not None and self.start >= self.until:
             raise DataError("--start must come before --until.")
+        if self.presence is not None:
+            bounds = self.start, self.until
+            check_presence(self.people, self.presence, self._windows, self.is_seed, *bounds)
 
     def _refuse(self, faulty: ArrayLike, fault: str, mend: str = "") -> None:
         if names := [self.people.ids[row] for row in np.flatnonzero(faulty)]:

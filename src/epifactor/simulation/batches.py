@@ -13,9 +13,10 @@ from epifactor.model.bound import BoundModel
 from epifactor.model.form import form_of
 from epifactor.model.part import Parameter
 from epifactor.record.history import History
-from epifactor.simulation.engine import Engine, event_times
+from epifactor.simulation.engine import INDEX_CASE, Engine, Seeds, event_times
 from epifactor.simulation.layout import Layout
 from epifactor.simulation.population import AtRisk
+from epifactor.simulation.traffic import Traffic
 
 
 class Batch(NamedTuple):
@@ -25,6 +26,8 @@ class Batch(NamedTuple):
     members: Integers | None  # (group, person): rows of the list of everyone, if there is one
     named: Integers | None  # (group, index case): places among the members
     index_cases: int
+    imports: Integers  # (group, import): places among the members
+    import_times: Floats  # likewise
 
     def values(self, shared: Mapping[str, float], random: np.random.Generator) -> dict[str, Floats]:
         """Each group's parameters, with its own draw of those that vary."""
@@ -38,20 +41,33 @@ class Batch(NamedTuple):
             values[own.name] = value(typical) * np.exp(value(spread) * scores)
         return values
 
-    def index_rows(self, random: np.random.Generator) -> Integers:
+    def seeds(self, starts: Floats, random: np.random.Generator) -> Seeds:
+        times = np.repeat(starts[:, None], self.index_cases, axis=1)
+        return Seeds(
+            np.hstack([self._index_rows(random), self.imports]),
+            np.hstack([times, self.import_times]),
+            self.index_cases,
+        )
+
+    def _index_rows(self, random: np.random.Generator) -> Integers:
         if self.named is not None:
             return self.named
-        size, shape = self.layout.population, (len(self.groups), self.index_cases)
+        size = self.layout.population - self.imports.shape[1]
+        shape = len(self.groups), self.index_cases
         if self.index_cases <= 1:
-            return (random.random(shape) * size).astype(np.int64)
-        return np.array([random.choice(size, shape[1], replace=False) for _ in self.groups])
+            rows = (random.random(shape) * size).astype(np.int64)
+        else:
+            rows = np.array([random.choice(size, shape[1], replace=False) for _ in self.groups])
+        for imported in self.imports.T if self.index_cases else ():  # step over each, in order
+            rows += rows >= imported[:, None]
+        return rows
 
     def infections(
         self,
         engine: Engine,
         positions: Integers,
         runs: Runs,
-        index: Integers,
+        seeds: Seeds,
         random: np.random.Generator,
     ) -> list[Any]:
         """The arrays of a `History`, and then the other arrays of `Infections`."""
@@ -60,7 +76,7 @@ class Batch(NamedTuple):
         position, route, infector = positions[run], runs.route[is_case], runs.infector[is_case]
         if self.members is not None:
             if self.layout.all_alike:
-                counts = zip(index[positions], is_case.sum(axis=1), strict=True)
+                counts = zip(seeds.person[positions], is_case.sum(axis=1), strict=True)
                 person = np.concatenate([self._anyone(*each, random) for each in counts])
             person = self.members[position, person]
             infector = np.where(infector < 0, -1, self.members[position, infector])
@@ -68,7 +84,16 @@ class Batch(NamedTuple):
         times = (origins + event_times(runs, kind)[is_case] for kind in History._fields[1:5])
         is_reported = engine.reported(position, 1, random)[:, 0]
         multiplier, group = runs.infectiousness[is_case], self.groups[position]
-        return [person, *times, route < 0, multiplier, group, is_reported, route, infector]
+        return [
+            person,
+            *times,
+            route == INDEX_CASE,
+            multiplier,
+            group,
+            is_reported,
+            route,
+            infector,
+        ]
 
     def _anyone(self, index: Integers, cases: int, random: np.random.Generator) -> Integers:
         """People who are all alike were numbered as they were infected, so now choose who."""
@@ -77,43 +102,64 @@ class Batch(NamedTuple):
         return np.concatenate([index, others[chosen]])
 
 
-def batches_of(bound: BoundModel, at_risk: AtRisk, named: Integers) -> list[Batch]:
+def batches_of(
+    bound: BoundModel, at_risk: AtRisk, named: Integers, traffic: Traffic
+) -> list[Batch]:
     """`named` has the rows of the people who are to be index cases."""
     grouping, people = at_risk.grouping, at_risk.listed
     if grouping is None:
-        layout = Layout(form_of(bound, people, at_risk.population), at_risk.population)
+        form = form_of(bound, people, at_risk.population)
+        layout = Layout(form, at_risk.population, traffic.presence)
         members = None if at_risk.everyone is None else np.arange(len(people))[None]
-        count = _index_cases(bound, len(named), at_risk.population, "")
-        return [
-            Batch(bound, layout, np.arange(1), members, named[None] if len(named) else None, count)
-        ]
+        count = _index_cases(bound, len(named), len(traffic.imports), at_risk.population, "")
+        index = named[None] if len(named) else None
+        imports = traffic.imports[None], traffic.import_times[None]
+        return [Batch(bound, layout, np.arange(1), members, index, count, *imports)]
     columns = {column: grouping.levels(column, people) for column in bound.by_columns}
     is_named = np.isin(np.arange(len(people)), named)
     found: dict[tuple[Any, ...], tuple[BoundModel, Layout, int]] = {}
-    entries: dict[tuple[Any, ...], list[tuple[int, Integers, Integers]]] = {}
+    entries: dict[tuple[Any, ...], list[tuple[Any, ...]]] = {}
     for group, rows in enumerate(grouping.rows()):
         levels = {column: each.levels[each.codes[group]] for column, each in columns.items()}
         places = np.flatnonzero(is_named[rows])
-        key: tuple[Any, ...] = (len(rows), len(places), *levels.values())
+        own = traffic.among(rows)
+        key: tuple[Any, ...] = (len(rows), len(places), len(own.imports), *levels.values())
         if key in found and not found[key][1].all_alike:
             key += (group,)
         if key not in found:
             plain = bound.for_group(levels)
-            layout = Layout(form_of(plain, people.among(rows), len(rows)), len(rows))
+            layout = Layout(form_of(plain, people.among(rows), len(rows)), len(rows), own.presence)
             where = f" in {grouping.column} {grouping.names[group]}"
-            found[key] = plain, layout, _index_cases(bound, len(places), len(rows), where)
-        entries.setdefault(key, []).append((group, rows, places))
+            count = _index_cases(bound, len(places), len(own.imports), len(rows), where)
+            found[key] = plain, layout, count
+        entries.setdefault(key, []).append((group, rows, places, own.imports, own.import_times))
     batches = []
     for key, (plain, layout, count) in found.items():
-        groups, members, places = map(np.array, zip(*entries[key], strict=True))
+        groups, members, places, imported, times = map(np.array, zip(*entries[key], strict=True))
         batches.append(
-            Batch(plain, layout, groups, members, places if places.size else None, count)
+            Batch(
+                plain,
+                layout,
+                groups,
+                members,
+                places if places.size else None,
+                count,
+                imported,
+                times,
+            )
         )
     return batches
 
 
-def _index_cases(bound: BoundModel, named: int, population: int, where: str) -> int:
-    count = (named or 1) if bound.model.index_cases is None else bound.model.index_cases
+def _index_cases(bound: BoundModel, named: int, imports: int, population: int, where: str) -> int:
+    count = bound.model.index_cases
+    count = (named or int(not imports)) if count is None else count
+    if (named or imports) and bound.model.starts_with_exposure:
+        raise ModelError(
+            "The exposure starts the outbreak, so it can have no index or imported cases. Leave "
+            "them out, or give the exposure a time with at= and add a route between people."
+        )
+    population -= imports
     if named and named != count:
         raise ModelError(
             f"The model has index_cases={count}, but {named} are named{where}. Name them all, or "

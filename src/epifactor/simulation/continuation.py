@@ -14,6 +14,7 @@ import numpy as np
 
 from epifactor.arrays import Flags, Floats, Integers
 from epifactor.kernels.simulation.spread import Runs
+from epifactor.record.history import START_TIME
 from epifactor.record.snapshots import Snapshots
 from epifactor.simulation import lengths
 from epifactor.simulation.engine import FIRST_ROOM, NO_CHANGE, Engine, batches, event_times
@@ -92,6 +93,7 @@ class Continuation:
         self._random, self._edges = random, edges
         self._draws = np.arange(runs) * len(snapshots.infected) // runs
         self._now, self._scale = np.zeros(runs), np.ones(runs)
+        self._spent = np.zeros((runs, len(layout.shared)))
         self._size = snapshots.infected[self._draws].astype(np.float64)
         self._counts = np.zeros((runs, 0 if edges is None else len(edges) - 1))
         self._first, self._end = np.full((2, runs), math.inf)
@@ -164,6 +166,7 @@ class Continuation:
                 self._decay_zero,
                 change=self._change,
                 is_closed=self._edges is None,
+                starts=values.get(START_TIME),
             )
             people = cohort.among(slice(*cohort.run.searchsorted([chosen[0], chosen[-1] + 1])))
             runs = engine.blank(self._random, np.arange(len(chosen)), size)
@@ -172,7 +175,7 @@ class Continuation:
             before = runs.cases.copy()
             engine.advance(runs, self._random)
             self._size[chosen] += (runs.cases - before) * runs.scale
-            self._now[chosen] = runs.now
+            self._now[chosen], self._spent[chosen] = runs.now, runs.spent
             recorded = np.where(is_due, event_times(runs, self.event), math.inf)
             self._count(chosen, recorded)
             removal, is_halted = event_times(runs, "removal"), runs.cases > runs.most
@@ -199,6 +202,7 @@ class Continuation:
             getattr(runs, name)[seats] = getattr(people, name)
         is_due[seats] = people.is_due
         runs.now[:], runs.scale[:] = self._now[chosen], self._scale[chosen]
+        runs.spent[:] = self._spent[chosen]
         runs.susceptible[:] = (layout.population - self._size[chosen]) / runs.scale
         runs.cases[:] = np.bincount(run, minlength=len(chosen))
         runs.most[:] = runs.cases + room

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +11,23 @@ from epifactor.arrays import Flags, Floats, Integers
 from epifactor.errors import ModelError
 from epifactor.kernels.simulation.agenda import Agenda
 from epifactor.kernels.simulation.spread import Queues, Runs, spread
-from epifactor.simulation import lengths
+from epifactor.model.reach import Source
+from epifactor.simulation import exposures, lengths
 from epifactor.simulation.layout import Layout
 
 NO_CHANGE = math.inf, 1.0
 FIRST_ROOM = 256
+INDEX_CASE, IMPORTED = -1, -2  # in place of a route
 _GROWTH = 16
 _MOST_CELLS = 2**18  # of runs times people, in one batch
+
+
+class Seeds(NamedTuple):
+    """Those whom no route infects, as (run, seed). The index cases come first, then imports."""
+
+    person: Integers  # if people are all alike they are numbered as infected, and this is unused
+    infection: Floats  # on the outbreak's axis
+    index_cases: int
 
 
 def batches(runs: Integers, size: int) -> list[Integers]:
@@ -39,7 +50,8 @@ class Engine:
     """Simulates from some draws of the parameters. Each draw's clock starts at its origin.
 
     `change` is the time and the factor of a further step on every route. `stages` stand in for
-    the model's own, and `is_closed` shuts out infection from outside.
+    the model's own, and `is_closed` shuts out infection from outside. `starts` are when the
+    outbreaks began, if not at their origins.
     """
 
     def __init__(
@@ -52,17 +64,19 @@ class Engine:
         change: tuple[float, float] = NO_CHANGE,
         stages: Mapping[str, lengths.Stage] | None = None,
         is_closed: bool = False,
+        starts: Floats | None = None,
     ) -> None:
+        self._starts = origins if starts is None else starts
         form, self.layout, self.origins = layout.form, layout, origins
         self._values = {each.name: values[each.name] for each in form.parameters}
         vectors = form.vector(self._values)
         self._vectors = vectors = np.broadcast_to(vectors, (len(origins), vectors.shape[-1]))
         self._stages = {"latent": form.latent, "incubation": form.incubation, "period": form.period}
         self._stages |= stages or {}  # type: ignore[arg-type]
-        self._routes = layout.routes_at(vectors, origins, decay_zero, change)
+        self._routes = layout.routes_at(vectors, origins, decay_zero, change, self._starts)
         if is_closed:
             self._routes.rates[:, [each.reach.kind == "outside" for each in layout.routes]] = 0
-        self._pairs = layout.pairs(vectors)
+        self._pairs, self._crowd = layout.pairs(vectors), layout.crowd(vectors, origins)
 
     def reported(self, draws: Integers, size: int, random: np.random.Generator) -> Flags:
         """Whether each of so many cases in each run would be recorded."""
@@ -74,35 +88,33 @@ class Engine:
         self,
         random: np.random.Generator,
         draws: Integers,
-        index: Integers,
+        seeds: Seeds,
         most: int,
         stop: ArrayLike = math.inf,
         open_until: ArrayLike = 0.0,
     ) -> Iterator[tuple[Integers, Runs]]:
-        """Outbreaks from their index cases, in batches, each with its positions in `draws`.
+        """Outbreaks from their starts, in batches, each with its positions in `draws`.
 
-        `index` has a row of people for each. If people are all alike they are numbered as they are
-        infected, and only its width matters. `stop` and `open_until` are on the runs' own clocks.
+        `stop` and `open_until` are on the runs' own clocks.
         """
-        layout, (count, seeds) = self.layout, index.shape
+        layout, (count, seeded) = self.layout, seeds.person.shape
         # Most outbreaks in a large population stay small, so begin with little room.
-        room = min(most, max(FIRST_ROOM, seeds)) if layout.all_alike else most
-        size = max(room, seeds) + 1 if layout.all_alike else layout.population
+        room = min(most, max(FIRST_ROOM, seeded)) if layout.all_alike else most
+        size = max(room, seeded) + 1 if layout.all_alike else layout.population
         for chosen in batches(np.arange(count), size):
             runs = self.blank(random, draws[chosen], size)
-            first = np.arange(seeds) if layout.all_alike else index[chosen]
-            seeded = np.arange(len(chosen))[:, None], first
-            runs.infection[seeded] = runs.latent[seeded] = 0.0
-            runs.cases[:], runs.most[:], runs.susceptible[:] = (
-                seeds,
-                room,
-                layout.population - seeds,
-            )
+            first = np.arange(seeded)[None] if layout.all_alike else seeds.person[chosen]
+            run = np.arange(len(chosen))[:, None]
+            runs.infection[run, first] = seeds.infection[chosen] - self.origins[runs.draw, None]
+            runs.latent[run, first[:, : seeds.index_cases]] = 0.0
+            runs.route[run, first[:, seeds.index_cases :]] = IMPORTED
+            runs.cases[:], runs.most[:] = seeded, room
+            runs.susceptible[:] = layout.population - seeded
             runs.stop[:] = stop[chosen] if np.ndim(stop) else stop  # type: ignore[index]
             runs.open_until[:] = open_until[chosen] if np.ndim(open_until) else open_until  # type: ignore[index]
             # A stream of its own, so that the events do not depend on how the room grows.
             events = random if room == most else np.random.default_rng(int(random.random() * 2**53))
-            self.advance(runs, events)
+            self.advance(runs, events, is_fresh=True)
             yield from self._grown(chosen, runs, most, random, events)
 
     def _grown(
@@ -156,18 +168,25 @@ class Engine:
             susceptible=np.empty(count),
             scale=np.ones(count),
             needed=np.empty((count, len(self.layout.shared))),
+            spent=np.zeros((count, len(self.layout.shared))),
             infection=np.full(shape, math.inf),
             infectiousness=infectiousness,
-            route=np.full(shape, -1, np.int32),
+            route=np.full(shape, INDEX_CASE, np.int32),
             infector=np.full(shape, -1, np.int32),
             **drawn,
         )
 
-    def advance(self, runs: Runs, random: np.random.Generator) -> None:
-        """Run each to its end, to its `stop`, or until it has more than its `most` cases."""
-        if self.layout.all_alike:
+    def advance(self, runs: Runs, random: np.random.Generator, is_fresh: bool = False) -> None:
+        """Run each to its end, to its `stop`, or until it has more than its `most` cases.
+
+        If the runs are fresh, the exposures that open them infect someone.
+        """
+        must_infect = self.layout.is_opening & is_fresh
+        booked = self._book(runs, must_infect, random) if self.layout.booked else None
+        if self.layout.all_alike or self._crowd is not None:
             random.standard_exponential(out=runs.needed)
-            return self._spread(runs, None, random)
+            self._await_exposures(runs, must_infect)
+            return self._spread(runs, None, random, booked)
         factors = self.layout.factors(
             self.layout.shared, "susceptibility", self._vectors[runs.draw]
         )
@@ -178,17 +197,51 @@ class Engine:
             gaps = np.diff(np.take_along_axis(thresholds, order, -1), prepend=0, append=math.inf)
         gaps[np.isnan(gaps)] = math.inf
         runs.needed[:] = gaps[..., 0]
-        return self._spread(
-            runs, Queues(order, gaps, np.zeros(runs.needed.shape, np.int64)), random
-        )
+        queues = Queues(order, gaps, np.zeros(runs.needed.shape, np.int64))
+        return self._spread(runs, queues, random, booked)
 
-    def _spread(self, runs: Runs, queues: Queues | None, random: np.random.Generator) -> None:
+    def _book(self, runs: Runs, must_infect: Flags, random: np.random.Generator) -> Floats:
+        layout, origins = self.layout, self.origins[runs.draw]
+        rows = slice(len(layout.shared), len(layout.shared) + len(layout.booked))
+        vectors, starts = self._vectors[runs.draw], self._starts[runs.draw]
+        times, route = exposures.book(
+            layout.booked, vectors, starts, origins + runs.now, layout.stays, must_infect[rows],
+            random,
+        )  # fmt: skip
+        is_booked = (times < math.inf) & (runs.infection == math.inf)
+        runs.route[is_booked] = rows.start + route[is_booked]
+        return times - origins[:, None]
+
+    def _await_exposures(self, runs: Runs, must_infect: Flags) -> None:
+        """Keep the runs open for each shared exposure. An opening's first threshold is reached."""
+        vectors, origins = self._vectors[runs.draw], self.origins[runs.draw]
+        for row, route in enumerate(self.layout.shared):
+            if not isinstance(route.reach, Source):
+                continue
+            timing = exposures.window(route.reach, vectors, self._starts[runs.draw])
+            begins, lasting = timing[0][:, 0] - origins, timing[1][:, 0]
+            runs.open_until[:] = np.maximum(runs.open_until, np.nextafter(begins + lasting, np.inf))
+            if must_infect[row]:
+                # Whatever part of the dose came before the start is lost.
+                share = np.clip(1 + np.minimum(begins, 0) / np.maximum(lasting, 1e-300), 0, 1)
+                chance = -np.expm1(-route.rate(vectors) * share * runs.susceptible)
+                runs.needed[:, row] = -np.log1p(chance * np.expm1(-runs.needed[:, row]))
+
+    def _spread(
+        self,
+        runs: Runs,
+        queues: Queues | None,
+        random: np.random.Generator,
+        booked: Floats | None = None,
+    ) -> None:
         size = runs.infection.shape[1] + 1
         draw, route, argument = spread(
             self._routes,
             runs,
             queues,
             self._pairs,
+            self._crowd,
+            np.empty((len(runs.draw), 0)) if booked is None else np.ascontiguousarray(booked),
             Agenda(np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)),
             np.empty(size - 1, np.int8),
             np.empty(len(self.layout.shared)),

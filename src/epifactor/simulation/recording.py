@@ -15,8 +15,10 @@ from epifactor.model.models import Model
 from epifactor.record.moments import as_date, as_number, interval, is_whole_day, on_axis
 from epifactor.record.outbreak import KINDS, Outbreak
 from epifactor.record.people import People
+from epifactor.record.windows import Windows
+from epifactor.simulation.engine import IMPORTED
 from epifactor.simulation.population import AtRisk
-from epifactor.simulation.truth import Infections, Truth, truth_of
+from epifactor.simulation.truth import Infections, Truth, traced_infectors, truth_of
 
 # The times that each observation scheme records.
 SCHEMES = {
@@ -50,6 +52,7 @@ class Recorder:
     last_times: Floats | None = None
     is_last_a_day: bool = False  # a date takes in its whole day, as when a file is read
     known_at: str | None = None
+    presence: Windows | None = None  # of everyone, in the order of the list
 
     def changed(self, resolution: Any = _UNCHANGED, until: Any = _UNCHANGED) -> "Recorder":
         """With these arguments of `simulate`."""
@@ -117,7 +120,7 @@ class Recorder:
             stops = self.untils[truth.group[cases]]
             times = {kind: np.minimum(row, stops) for kind, row in times.items()}
         named = np.flatnonzero(truth.history.is_index & self.names_index)
-        people, rows, grouping = self._people(truth, cases, named)
+        people, rows, grouping, order = self._people(truth, cases, named)
         moments: dict[str, Any] = {"start": self.starts, "until": self.untils}
         moments = {
             name: row for name, row in moments.items() if row is not None and row[0] < np.inf
@@ -138,14 +141,18 @@ class Recorder:
             index=np.sort(rows[named]).tolist(),
             grouping=grouping,
             known_at=self.entry if self.known_at and self.entry in kinds else None,
+            infectors=traced_infectors(truth, cases),
+            imported=truth.route[cases] == IMPORTED,
+            presence=self.presence and (self.presence.earliest[order], self.presence.latest[order]),
         )
         vars(outbreak).update(made, _recorder=self, _infections=truth, _rows=rows)
         return outbreak
 
     def _people(
         self, truth: Infections, cases: Integers, named: Integers
-    ) -> tuple[People, Integers, Any]:
-        """The list with the cases first, the row in it of everyone infected, and its grouping."""
+    ) -> tuple[People, Integers, Any, Integers]:
+        """The list with the cases first, the row in it of everyone infected, its grouping, and
+        each of its rows' place in the old list."""
         everyone, person, grouping = self.at_risk.everyone, truth.history.person, None
         if everyone is None:
             first = np.concatenate([cases, named[~np.isin(named, cases)]]) if len(named) else cases
@@ -156,7 +163,8 @@ class Recorder:
             people, grouping = everyone.among(order), self.at_risk.grouping
         rows = np.empty_like(order)
         rows[order] = np.arange(len(order))
-        return people, rows[person], grouping and replace(grouping, members=grouping.members[order])
+        grouping = grouping and replace(grouping, members=grouping.members[order])
+        return people, rows[person], grouping, order
 
 
 def _first_then_the_rest(first: Integers, count: int) -> Integers:
@@ -183,6 +191,9 @@ class SimulatedOutbreak(Outbreak):
 
     def _check_times(self) -> None:
         """They are in order by construction, and checking them would slow many small outbreaks."""
+
+    def _check_tracing(self) -> None:
+        """Likewise."""
 
     def observed(
         self, scheme: str | None = None, *, resolution: Any = _UNCHANGED, until: Any = _UNCHANGED

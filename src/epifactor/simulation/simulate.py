@@ -36,6 +36,10 @@ def simulate(
     group: str | None = None,
     groups: int | None = None,
     at_least_one_case: bool = False,
+    imported: str | Sequence[float | str | date] | None = None,
+    entry: str | None = None,
+    exit: str | None = None,
+    traced: float = 0.0,
 ) -> SimulatedOutbreak:
     """Draw one outbreak exactly, or one in each of several groups, as it would be recorded.
 
@@ -63,6 +67,11 @@ def simulate(
             `start` may then name columns too.
         groups: The number of separate outbreaks. With `group`, those listed are repeated in turn.
         at_least_one_case: With final sizes, draw each group given that it has a recorded case.
+        imported: When each imported case was infected elsewhere: a list of times, or a column of
+            `people` that is blank for everyone else. There is then no index case unless asked for.
+        entry: The column of `people` with the time that each arrives. A blank is no bound.
+        exit: The same for when each leaves.
+        traced: The chance that a case's infector is recorded, if that is a recorded case.
     """
     given = dict(locals())
     return next(simulate_many(given.pop("model"), 1, **given))
@@ -91,6 +100,9 @@ def simulator_for(
     model: Model | str, population: Any = None, *, at_least_one_case: bool = False, **options: Any
 ) -> Simulator:
     if options.get("observe") == FINAL_SIZE:
+        for name in ("imported", "entry", "exit", "traced"):
+            if options.pop(name, None):
+                raise SettingsError(f"{name} needs times, and final sizes have none. Leave it out.")
         return SizeSimulator(model, population, at_least_one_case=at_least_one_case, **options)
     if at_least_one_case:
         raise SettingsError(f'at_least_one_case needs observe="{FINAL_SIZE}".')

@@ -15,12 +15,13 @@ from epifactor.model.distributions import Distribution
 from epifactor.model.expression import as_model
 from epifactor.model.models import Model
 from epifactor.record.history import History
-from epifactor.record.moments import as_date
-from epifactor.simulation.batches import batches_of
+from epifactor.record.moments import Axis, as_date
+from epifactor.simulation.batches import Batch, batches_of
 from epifactor.simulation.engine import Engine
 from epifactor.simulation.population import at_risk
 from epifactor.simulation.recording import SCHEMES, Recorder, SimulatedOutbreak, checked_scheme
 from epifactor.simulation.simulator import Finish, Simulator, checked_distribution
+from epifactor.simulation.traffic import traced_share, traffic_of
 from epifactor.simulation.truth import Infections
 
 _WORK_OF_A_BATCH, _WORK_OF_AN_ENGINE = 300.0, 700.0
@@ -48,6 +49,10 @@ class TimedSimulator(Simulator):
         index: Any = None,
         group: str | None = None,
         groups: int | None = None,
+        imported: Any = None,
+        entry: str | None = None,
+        exit: str | None = None,
+        traced: float = 0.0,
     ) -> None:
         model, scheme = as_model(model), checked_scheme(observe)
         self._at_risk = who = at_risk(people, population, group, groups)
@@ -62,7 +67,9 @@ class TimedSimulator(Simulator):
                 f"observe={scheme!r}. It is {known_at!r}."
             )
         recorder = Recorder(who, scheme, names_index=is_named, known_at=known_at)
-        recorder = self._started(recorder, start, model)
+        recorder = self._started(recorder, start, model, imported is not None)
+        traffic = traffic_of(who, Axis(recorder.origin), imported, entry, exit, named)
+        recorder, self._traced = replace(recorder, presence=traffic.presence), traced_share(traced)
         self._recorder = recorder.changed(resolution, until)
         setting: dict[str, Any] = {"origin": recorder.origin}
         if grouping := who.grouping:
@@ -70,7 +77,7 @@ class TimedSimulator(Simulator):
             setting["members"] = grouping.members
         blanket = checked_distribution("prior", prior)
         self._bound = bind_without_data(model, who.listed, who.population, blanket, **setting)
-        self._batches = batches_of(self._bound, who, named)
+        self._batches = batches_of(self._bound, who, named, traffic)
         form = self._batches[0].layout.form
         if form.period is None:
             raise ModelError(
@@ -81,7 +88,7 @@ class TimedSimulator(Simulator):
         self._halt = self._most if counts_all else self.population
         self._engines: dict[int, Engine] = {}
 
-    def _started(self, recorder: Recorder, start: Any, model: Model) -> Recorder:
+    def _started(self, recorder: Recorder, start: Any, model: Model, has_imports: bool) -> Recorder:
         """A start that is drawn from a distribution is not recorded."""
         is_drawn = isinstance(start, Distribution) or (isinstance(start, str) and "(" in start)
         self._start_prior = checked_distribution("start", start) if is_drawn else None
@@ -90,9 +97,11 @@ class TimedSimulator(Simulator):
                 f"start is {self._start_prior!r}, but a drawn start cannot be a date. Give one "
                 "date, or a distribution of numbers such as Uniform(0, 1)."
             )
-        if is_drawn and model.index_cases == 0:
+        is_unseeded = model.index_cases == 0 or (has_imports and model.index_cases is None)
+        needs_start = is_unseeded and model.has_outside and not model.starts_with_exposure
+        if is_drawn and needs_start:
             raise SettingsError("With index_cases=0 the start must be known. Give it as a time.")
-        if is_drawn or (start is None and model.index_cases != 0):
+        if is_drawn or (start is None and not needs_start):
             return recorder
         if moment := as_date(start):
             midnight = moment.replace(hour=0, minute=0, second=0, microsecond=0)
@@ -105,29 +114,33 @@ class TimedSimulator(Simulator):
         starts, untils = self._starts(random), self._recorder.untils
         finished, effects, infected = [], dict[str, float](), 0
         for number, batch in enumerate(self._batches):
-            layout, origins = batch.layout, starts[batch.groups]
-            engine = self._engines.get(number)
+            layout, engine = batch.layout, self._engines.get(number)
             if engine is None:
                 own = batch.values(values, random)
+                origins = self._origins(batch, own, starts[batch.groups])
                 engine = Engine(layout, own, origins, origins)
                 effects |= self._named_effects(batch.groups, own, values)
                 self._work += _WORK_OF_AN_ENGINE
                 if not own and self._start_prior is None:
                     self._engines[number] = engine
-            stop, index = untils[batch.groups] - origins, batch.index_rows(random)
+            stop, seeds = (
+                untils[batch.groups] - engine.origins,
+                batch.seeds(starts[batch.groups], random),
+            )
             # With no end given, infection from outside stops with the last case of an outbreak
-            # that had index cases.
-            open_until = np.where((stop < math.inf) | (not batch.index_cases), stop, 0.0)
+            # that something else began.
+            is_endless = not (seeds.person.size or layout.form.opening)
+            open_until = np.where((stop < math.inf) | is_endless, stop, 0.0)
             most = min(self._halt, layout.population)
             held = most if most <= _MOST_HELD else _MOST_CASES_AMONG_MORE
-            draws = np.arange(len(origins))
-            for positions, runs in engine.outbreaks(random, draws, index, held, stop, open_until):
+            draws = np.arange(len(stop))
+            for positions, runs in engine.outbreaks(random, draws, seeds, held, stop, open_until):
                 if held < most and runs.cases.max() > held:
                     raise SettingsError(
                         f"The outbreak passed {held:,} cases, the most that is simulated among "
                         f"more than {_MOST_HELD:,} people. Lower the population, or give until."
                     )
-                finished.append((batch, (engine, positions, runs, index)))
+                finished.append((batch, (engine, positions, runs, seeds)))
                 infected += int(runs.cases.sum())
                 self._work += _WORK_OF_A_BATCH + float(layout.work(runs.cases).sum())
         if not self._least <= infected <= self._halt:
@@ -136,7 +149,12 @@ class TimedSimulator(Simulator):
         arrays = (
             parts[0] if len(parts) == 1 else list(map(np.concatenate, zip(*parts, strict=True)))
         )
-        infections = Infections(History(*arrays[:7]), *arrays[7:], layout.routes, untils)  # type: ignore[call-arg]
+        infections = Infections(
+            History(*arrays[:7]), *arrays[7:], layout.routes, untils, self._recorder.presence
+        )  # type: ignore[call-arg]
+        if self._traced:
+            is_traced = random.random(len(infections.group)) < self._traced
+            infections = infections._replace(is_traced=is_traced)
         cases = int(self._recorder.is_recorded(infections).sum())
         return cases, partial(self._record, infections, effects)
 
@@ -151,6 +169,16 @@ class TimedSimulator(Simulator):
         return self._recorder.record(
             infections, made | {"parameters": made["parameters"] | effects}
         )
+
+    def _origins(self, batch: Batch, values: Mapping[str, Floats], starts: Floats) -> Floats:
+        """Unless the start is given, the first exposure or import may come before time 0."""
+        form = batch.layout.form
+        if self._recorder.starts is not None:
+            return starts
+        if form.dates_its_start:
+            return form.opening_times(form.vector(values)) + np.zeros(len(starts))
+        first = batch.import_times.min(axis=1, initial=math.inf)
+        return np.minimum(first, starts) if batch.index_cases or form.opening else first
 
     def _starts(self, random: np.random.Generator) -> Floats:
         count = len(self._at_risk.sizes)

@@ -22,7 +22,8 @@ from epifactor.simulation.recording import checked_scheme
 from epifactor.simulation.simulate import simulator_for
 from epifactor.simulation.simulator import Simulator
 
-_SEEDING_KEYS = ("start", "index", "group", "groups", "at_least_one_case")
+_SEEDING_KEYS: tuple[str, ...] = ("start", "index", "group", "groups", "at_least_one_case")
+_SEEDING_KEYS += ("imported", "entry", "exit", "traced")
 _RECORDING_KEYS = ("resolution", "until")
 SIMULATION_KEYS = (
     *("population", "people", "least_size", "size", "index_case", "attempts"),

@@ -4,7 +4,11 @@ Routes come in two sorts. A shared route presses on everyone at once, and a pers
 when its accumulated pressure passes their threshold (Sellke's construction). A pair route books
 each new infective's contacts in advance: a Poisson process at the rate in `kernels/routes.py`.
 Either way, the next time t solves rate x (the schedule's integral from now to t) = what is left of
-a standard exponential draw. Shared routes come first in every table.
+a standard exponential draw. Shared routes come first in every table, and pair routes last.
+
+Among people who are all alike, an exposure is a shared route; at an instant, its whole dose is
+pressure at once. Otherwise its infections are `booked` beforehand. With a `Crowd`, thresholds will
+not do, so a shared route presses on the total risk, and draws whom it infects.
 """
 
 import math
@@ -18,6 +22,7 @@ from epifactor.kernels.jit import kernel, routine
 from epifactor.kernels.routes import ROUTE_FIELDS, drive
 from epifactor.kernels.schedule import integral, time_of_integral
 from epifactor.kernels.simulation.agenda import Agenda, bring_forward, drop_first
+from epifactor.kernels.simulation.crowd import Crowd, pick, plant, time_of_dose, update
 from epifactor.kernels.simulation.pairs import Pairs, next_reached, weigh_by_distance, weigh_links
 
 SUSCEPTIBLE, BOOKED, LATENT, INFECTIVE, REMOVED = range(5)
@@ -31,6 +36,7 @@ class Routes(NamedTuple):
     values: Floats  # (draw, slot)
     rates: Floats  # (draw, route)
     schedules: Records  # (draw, route, piece), on the draw's own clock
+    instants: Floats  # (draw, route): when its rate is taken all at once, as a dose; or NaN
 
 
 class Runs(NamedTuple):
@@ -45,6 +51,7 @@ class Runs(NamedTuple):
     susceptible: Floats  # used only if people are all alike
     scale: Floats  # how many real people each of these stands for
     needed: Floats  # by shared route: the pressure to its next infection
+    spent: Floats  # by shared route: how much of an instant's dose has been taken
     # The rest are by person. Everyone's lengths are drawn beforehand.
     infection: Floats  # infinite until it happens
     latent: Floats
@@ -67,6 +74,7 @@ class Queues(NamedTuple):
 def _book_contacts(
     routes: Routes,
     pairs: Pairs,
+    crowd: Crowd | None,
     runs: Runs,
     run: int,
     agenda: Agenda,
@@ -86,6 +94,8 @@ def _book_contacts(
         dose = routes.rates[draw, row] * whole * pairs.infectiousness[draw, route, source]
         if record.is_superspread:
             dose *= runs.infectiousness[run, source]
+        if crowd is not None:  # book as if at the highest risk, then see when the dose is reached
+            dose *= crowd.ceiling[draw, row]
         if pairs.ruler[route, 0] > 0:
             values, infection = routes.values[draw], runs.infection[run]
             faulty = weigh_by_distance(pairs, record, values, draw, route, source, infection)
@@ -98,7 +108,13 @@ def _book_contacts(
             if reached == stop or stage[pairs.target[reached]] > BOOKED:
                 continue
             person = pairs.target[reached]
-            time = time_of_integral(schedule, start, share * whole)
+            if crowd is None:
+                time = time_of_integral(schedule, start, share * whole)
+            else:
+                amount = share * whole * crowd.ceiling[draw, row]
+                time = time_of_dose(crowd, schedule, draw, row, person, start, end, amount)
+                if time == math.inf:
+                    continue
             time = time if time < end else end
             if stage[person] == SUSCEPTIBLE:
                 stage[person], agenda.position[person], agenda.time[entries] = BOOKED, entries, end
@@ -115,6 +131,8 @@ def spread(
     runs: Runs,
     queues: Queues | None,
     pairs: Pairs | None,
+    crowd: Crowd | None,
+    booked: Floats,
     agenda: Agenda,
     stage: Integers,
     rate: Floats,
@@ -122,20 +140,27 @@ def spread(
 ) -> tuple[int, int, float]:
     """Fill in each run's infections. A run that was halted can be passed in again to go on.
 
-    `stage` is scratch space by person, and `rate` by shared route.
+    `booked` is by (run, person), or has no columns. `stage` is scratch space by person, and `rate`
+    by shared route.
 
-    Without `queues` people are all alike, and are numbered as they are infected. Returns the draw,
-    the route and the argument at which a formula was not a rate, or else a route of -1.
+    Without `queues` or a `crowd` people are all alike, and are numbered as they are infected.
+    Returns the draw, the route and the argument at which a formula was not a rate, or else a route
+    of -1.
     """
+    is_alike = queues is None and crowd is None
     for run in range(len(runs.draw)):
         draw, now, stop, scale = runs.draw[run], runs.now[run], runs.stop[run], runs.scale[run]
         values, rates, schedules = routes.values[draw], routes.rates[draw], routes.schedules[draw]
         needed, infection = runs.needed[run], runs.infection[run]
         if pairs is not None:
             weigh_links(pairs, draw)
-        entries = infective = 0
-        weighted = 0.0
-        for person in range(runs.cases[run] if queues is None else len(stage)):
+        entries = infective = moved = 0
+        weighted, open_until, next_move = 0.0, runs.open_until[run], math.inf
+        if crowd is not None:
+            plant(crowd, draw, now, infection)
+            while crowd.moments[moved] - crowd.origin[draw] <= now:
+                moved += 1
+        for person in range(runs.cases[run] if is_alike else len(stage)):
             start = infection[person] + runs.latent[run, person]
             stage[person] = SUSCEPTIBLE if infection[person] == math.inf else REMOVED
             end = start + (runs.incubation[run, person] + runs.period[run, person])
@@ -143,13 +168,30 @@ def spread(
                 stage[person] = LATENT
                 bring_forward(agenda, entries, start if start > now else now, person)
                 entries += 1
+        for person in range(booked.shape[1]):
+            if stage[person] == SUSCEPTIBLE and booked[run, person] < math.inf:
+                stage[person] = BOOKED
+                bring_forward(agenda, entries, booked[run, person], person)
+                entries += 1
 
         while True:
-            soonest, winner = agenda.time[0] if entries > 0 else runs.open_until[run], -1
-            is_last = entries == 0 or soonest > stop
+            soonest, winner = agenda.time[0] if entries > 0 else open_until, -1
+            if crowd is not None:
+                next_move = crowd.moments[moved] - crowd.origin[draw]
+            is_move = next_move <= soonest and next_move < math.inf
+            soonest = next_move if is_move else soonest
+            is_last = (entries == 0 and not is_move) or soonest > stop
             soonest = stop if soonest > stop else soonest
-            exposed = runs.susceptible[run] if queues is None else 1.0
+            exposed = runs.susceptible[run] if is_alike else 1.0
             for route in range(len(needed)):
+                if crowd is not None:
+                    exposed = crowd.tree[route, 1]
+                instant = routes.instants[draw, route]
+                if not math.isnan(instant):
+                    rate[route], left = 0.0, rates[route] - runs.spent[run, route]
+                    if now <= instant < soonest and needed[route] < left * exposed:
+                        soonest, winner = instant, route
+                    continue
                 record = routes.records[route]
                 load = scale * (weighted if record.is_superspread else infective)
                 pull = drive(record, values, infective, load)
@@ -168,14 +210,23 @@ def spread(
                     needed[route] = needed[route] - used if used < needed[route] else 0.0
             now = soonest
 
+            if winner < 0 and is_move:
+                if crowd is not None:
+                    person, moved = crowd.movers[moved], moved + 1
+                    update(crowd, draw, person, now, stage[person] <= BOOKED)
+                continue
             if winner < 0:
                 person = agenda.person[0]
                 entries -= 1
                 drop_first(agenda, entries)
             else:
                 if queues is None:
+                    runs.spent[run, winner] += needed[winner] / exposed
                     person, needed[winner] = runs.cases[run], -math.log1p(-random.random())
-                    stage[person] = SUSCEPTIBLE
+                    if crowd is None:
+                        stage[person] = SUSCEPTIBLE
+                    else:
+                        person = pick(crowd, winner, random.random())
                 else:
                     person = queues.person[run, winner, queues.turn[run, winner]]
                     queues.turn[run, winner] += 1
@@ -201,15 +252,23 @@ def spread(
                 if runs.cases[run] > runs.most[run]:
                     break
             due = infection[person] + runs.latent[run, person]
+            end = due + (runs.incubation[run, person] + runs.period[run, person])
+            if crowd is not None:  # they infect only while present, but stay ill after leaving
+                if is_new:
+                    update(crowd, draw, person, now, False)
+                open_until = max(open_until, end)
+                due = max(due, crowd.entry[person] - crowd.origin[draw])
+                end = max(min(end, crowd.exit[person] - crowd.origin[draw]), now)
             if due <= now:
                 stage[person] = INFECTIVE
                 infective += 1
                 weighted += runs.infectiousness[run, person]
-                due += runs.incubation[run, person] + runs.period[run, person]
+                due = end
                 if pairs is not None:
                     entries, route, faulty = _book_contacts(
-                        routes, pairs, runs, run, agenda, entries, stage, person, now, due, random
-                    )
+                        routes, pairs, crowd, runs, run, agenda, entries, stage, person, now, due,
+                        random,
+                    )  # fmt: skip
                     if route >= 0:
                         return draw, route, faulty
             bring_forward(agenda, entries, due, person)
