@@ -43,6 +43,7 @@ def notices(outbreak: Outbreak, targets: Mapping[str, Target], settings: Setting
 
 def _unused_mean(flag: str, stages: list[str], targets: Mapping[str, Target]) -> Iterator[str]:
     having = [n for n, t in targets.items() if t.bound.model.periods.keys() & set(stages)]
+    having = [n for n in having if flag != "period" or not targets[n].bound.model.is_source_alone]
     if not having:
         yield f"--{flag}-mean has no effect, as no model has such a period."
     elif own := [name for name in having if not targets[name].bound.ranged & set(stages)]:

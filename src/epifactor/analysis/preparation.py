@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from epifactor.analysis.settings import Settings
+from epifactor.analysis.sources.checks import check_exposures
 from epifactor.analysis.standard_models import about
 from epifactor.errors import ModelError
 from epifactor.evidence.estimate import check_method
@@ -42,6 +43,7 @@ def checked_targets(
         with about(name), suppress(ImpossibleData):
             targets[name] = target_of(outbreak, model, settings)
             for group in targets[name].groups:
+                check_exposures(group)
                 _check_index_cases(group)
             check_method(targets[name].fitted, settings.method)
     _check_starts_alike(targets)

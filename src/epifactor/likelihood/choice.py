@@ -21,6 +21,7 @@ from epifactor.likelihood.markov import scope
 from epifactor.likelihood.markov.filtering import ForwardFilter
 from epifactor.likelihood.markov.record import counted_record
 from epifactor.likelihood.particles.likelihood import Particles
+from epifactor.likelihood.sources.likelihood import Sources
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
 from epifactor.record.outbreak import Group
@@ -29,7 +30,15 @@ from epifactor.runtime import USUAL_PRECISION
 Kinds = tuple[type[Likelihood], ...]
 
 # In order of preference. A new likelihood is one module and one line here.
-LIKELIHOODS: Kinds = (ClosedForm, KnownTimes, ForwardFilter, Counts, LatentTimes, Particles)
+LIKELIHOODS: Kinds = (
+    ClosedForm,
+    Sources,
+    KnownTimes,
+    ForwardFilter,
+    Counts,
+    LatentTimes,
+    Particles,
+)
 METHODS: dict[str, Kinds] = {
     "auto": (Likelihood,),
     "exact": (Evaluated,),

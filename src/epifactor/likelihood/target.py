@@ -150,10 +150,10 @@ class Target:
         is_fixed |= self.form.dates_its_start or self.outbreak.imports > 0
         return 0.0 if is_fixed else self.start_rate or 0.0
 
-    def log_opening(self, vectors: Floats) -> Floats:
+    def log_opening(self, vectors: Floats, starts: Floats | None = None) -> Floats:
         """The log of the chance that the opening exposures infect someone, or 0 if there are none.
         Each likelihood subtracts it, since `log_constant` cannot hold what the parameters move."""
-        return log_chance_of_opening(self.form, self.outbreak.population, vectors)
+        return log_chance_of_opening(self.form, self.outbreak, vectors, starts)
 
     @cached_property
     def log_constant(self) -> float:

@@ -9,7 +9,8 @@ from epifactor.model.bound import BoundModel
 from epifactor.model.contacts import Contacts
 from epifactor.model.custom import CustomDistribution, CustomPart
 from epifactor.model.default_priors import DefaultPriors, ranged_prior
-from epifactor.model.distributions import Distribution, Gamma
+from epifactor.model.distributions import Distribution, Exp, Gamma
+from epifactor.model.exposure import exposures
 from epifactor.model.final_sizes import SizeScales, without_time
 from epifactor.model.models import Model
 from epifactor.model.part import (
@@ -31,7 +32,9 @@ from epifactor.model.transmission import Route
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
 
+Means = Mapping[str, tuple[float, float]]
 _RATES = ("beta", "rate", "decay")  # the slots that a blanket prior fills
+_NO_PERIOD = 1e-6  # of the span: next to nothing, though a period must have some length
 _SPREAD_PRIOR = Gamma(2, 4)  # groups typically differ by a factor of 1.2 to 2.5
 
 
@@ -39,7 +42,7 @@ def bind(
     model: Model,
     outbreak: Outbreak,
     prior: Distribution | None = None,
-    means: Mapping[str, tuple[float, float]] | None = None,
+    means: Means | None = None,
 ) -> BoundModel:
     """Bind a model for fitting.
 
@@ -59,7 +62,18 @@ def bind(
     if outbreak.sizes is not None:
         model = without_time(model, outbreak.sizes, tuple(means or ()))
         scales = SizeScales(outbreak)
-    return _Binder(setting, prior, scales, means or {})(model)
+    return _Binder(setting, prior, scales, _means_for(model, means or {}))(model)
+
+
+def _means_for(model: Model, means: Means) -> Means:
+    """If no one infects anyone, a lone period runs all the way from exposure to the recorded time.
+    A range for the infectious period alone says nothing of that."""
+    if not model.is_source_alone or len(model.periods) > 1:
+        return means
+    if "latent" not in means:
+        return {}
+    (low, high), (more_low, more_high) = means["latent"], means.get("period", (0.0, 0.0))
+    return {"period": (low + more_low, high + more_high)}
 
 
 def bind_without_data(
@@ -114,7 +128,7 @@ class _Binder:
         setting: Setting,
         blanket: Distribution | None,
         scales: Scales | None,
-        means: Mapping[str, tuple[float, float]],
+        means: Means,
     ) -> None:
         self.setting, self.scales, self.means = setting, scales, means
         self.blanket = checked_slot(blanket, POSITIVE, "every unset rate")
@@ -123,8 +137,8 @@ class _Binder:
         self.ranged: set[str] = set()
 
     def __call__(self, model: Model) -> BoundModel:
-        if model.starts_with_exposure:
-            model = replace(model, index_cases=0)
+        opens = self._opens(model)
+        model = self._with_needed_periods(replace(model, index_cases=0) if opens else model)
         # The default priors of the routes rest on the periods', so those are bound first. Their
         # parameters keep their place in the order all the same.
         periods: dict[str, Any] = {}
@@ -142,10 +156,31 @@ class _Binder:
             return periods[label]
 
         bound = model.rebuilt(bind_part)
-        span = self.scales.span if self.scales else 1.0
         return BoundModel(
-            bound, tuple(self.parameters), tuple(self.by_columns), (), frozenset(self.ranged), span
+            bound,
+            tuple(self.parameters),
+            tuple(self.by_columns),
+            ranged=frozenset(self.ranged),
+            span=self.scales.span if self.scales else 1.0,
+            opens=opens,
         )
+
+    def _opens(self, model: Model) -> bool:
+        """Imported cases start an outbreak, unless an exposure with no time claims to."""
+        is_dated = all(each.is_dated for each in exposures(model.transmission).values())
+        has_imports = self.scales is not None and self.scales.outbreak.imports > 0
+        return model.starts_with_exposure and not (has_imports and is_dated)
+
+    def _with_needed_periods(self, model: Model) -> Model:
+        """If no one infects anyone, an unknown infectious period bears only on any removals."""
+        if not model.may_lack_period:
+            return model
+        if self.scales is None:
+            is_needless = model.periods["period"] == Exp()
+        else:
+            is_needless = "removal" not in self.scales.outbreak.recorded
+        length = _NO_PERIOD * (self.scales.span if self.scales else 1.0)
+        return replace(model, period=length) if is_needless else model  # type: ignore[call-arg]
 
     def _bind_part(self, label: str, part: Part) -> Part:
         part, first = part.placed(self.setting), len(self.parameters)

@@ -38,6 +38,7 @@ class BoundModel:
     effects: tuple[RandomEffect, ...] = ()  # only in one group's model
     ranged: frozenset[str] = frozenset()  # the periods whose prior came from a range for the mean
     span: float = 1.0  # of the whole record: the stretch over which a flat start counts as uniform
+    opens: bool = False  # whether an exposure is the start
 
     def at(self, values: Mapping[str, Any]) -> Model:
         """The model with every parameter fixed at the given value."""
@@ -86,7 +87,7 @@ class BoundModel:
         used = {p.name for _, part in model.parts() for p in _unknowns(part).values()}
         shared = [parameter for parameter in self.parameters if parameter.name in used]
         parameters = (*shared, *(effect.parameter for effect in effects))
-        return BoundModel(model, parameters, (), tuple(effects), span=self.span)
+        return BoundModel(model, parameters, (), tuple(effects), span=self.span, opens=self.opens)
 
     def _mapped(self, change: Callable[[Any], Any]) -> Model:
         return self.model.rebuilt(

@@ -50,6 +50,9 @@ class DefaultPriors:
 
     def period_rate(self, label: str, stages: float) -> Prior:
         """For `stages` / the mean of the period with this label."""
+        if self.model.is_source_alone and label == next(iter(self.model.periods)):
+            # With no generations, the first period alone spreads the cases out.
+            return LogNormal(math.log(stages / (self.scales.span / 2)), _GENERATION_SPREAD)
         centre, spread = self._infectious_log_mean()
         if label == "period":
             return LogNormal(math.log(stages) - centre, spread)

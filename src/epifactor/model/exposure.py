@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from typing import Any, Self
 
 import numpy as np
@@ -27,7 +26,7 @@ from epifactor.model.part import (
 from epifactor.model.reach import Reach, Source
 from epifactor.model.setting import Scales, Setting
 from epifactor.model.transmission import Modifier, Route, Transmission
-from epifactor.record.moments import as_date, as_number, on_axis
+from epifactor.record.moments import Axis
 from epifactor.record.people import People
 from epifactor.tables.cells import NO, YES, as_word
 
@@ -47,8 +46,7 @@ class Exposure(Route):
     at: "Slot | str" = _AT_THE_START
     lasting: Slot = 0.0
     among: str | None = None
-    # The origin and the typed unit by which a column of times is read.
-    _axis: tuple[datetime | None, float] = field(default=(None, 1.0), repr=False, kw_only=True)
+    _axis: Axis = field(default=Axis(), kw_only=True, repr=False, compare=False)
 
     strength_slot = "dose"
     positional = 1
@@ -108,10 +106,10 @@ class Exposure(Route):
             raise DataError(f"Nobody has yes in column {self.among!r}, so nobody was exposed.")
         if self.time_column is None:
             return replace(self, at=as_time(self.at, setting)) if self.is_dated else self
-        timed = replace(self, _axis=(setting.origin, setting.typed_unit))
-        if np.isinf(timed._own_times(setting.people)).all():
+        axis = Axis(setting.origin, setting.typed_unit)
+        if np.isinf(setting.people.times(self.time_column, axis)).all():
             raise DataError(f"Column {self.time_column!r} is blank, so nobody was exposed.")
-        return timed
+        return replace(self, _axis=axis)
 
     def default_prior(self, slot: str, scales: Scales) -> Prior:
         if slot == "at":
@@ -133,32 +131,15 @@ class Exposure(Route):
             exposed[np.isnan(exposed)] = answered.mean() if answered.size else 0.5
         return Source(
             at=slot(self.at) if "at" in self.ranges else None,
-            own=None if self.time_column is None else self._own_times(people),
+            own=None if self.time_column is None else people.times(self.time_column, self._axis),
             lasting=None if self.lasting == 0 else slot(self.lasting),
             exposed=exposed,
         )
 
-    def _own_times(self, people: People) -> Floats:
-        assert self.time_column is not None
-        (origin, unit), cells = self._axis, people.column(self.time_column)
-        times: dict[str | None, float] = {None: math.inf}
-        for cell in set(cells) - {None}:
-            if (number := as_number(cell)) is not None:
-                times[cell] = number * unit
-            elif origin is not None and as_date(cell) is not None:
-                times[cell] = on_axis(self.time_column, cell, origin)
-        if any(unread := [cell not in times for cell in cells]):
-            wanted = "a number" if origin is None else 'a date like "2024-03-01"'
-            raise DataError(
-                f"Column {self.time_column!r} must hold {wanted}, or a blank for never, but does "
-                f"not for {people.name(unread)}: the first is {cells[unread.index(True)]!r:.60}."
-            )
-        return np.array([times[cell] for cell in cells])
-
     def typical_time(self, people: People) -> float:
         """When a bound exposure begins, to tell which of several is the first."""
         if self.time_column is not None:
-            return float(self._own_times(people).min(initial=math.inf))
+            return float(people.times(self.time_column, self._axis).min(initial=math.inf))
         return at_prior_median(self).at  # type: ignore[return-value]
 
 

@@ -147,15 +147,13 @@ def form_of(bound: BoundModel, people: People, population: int) -> Form:
         priors=tuple(_law(parameter.prior, slots.place) for parameter in bound.parameters),
         reporting=None if model.reporting == 1 else slots.place(model.reporting),  # type: ignore[arg-type]
         dispersion=dispersion,
-        opening=_opening(model, people),
+        opening=_opening(model, people) if bound.opens else (),
         **stages,
     )
 
 
 def _opening(model: Model, people: People) -> tuple[int, ...]:
     """The exposures with no time or else the earliest, along with any at that very time."""
-    if not model.starts_with_exposure:
-        return ()
     shared = exposures(model.transmission)
     first = min(shared.values(), key=lambda exposure: exposure.typical_time(people))
     return tuple(place for place, exposure in shared.items() if exposure.at == first.at)

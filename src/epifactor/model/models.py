@@ -100,6 +100,13 @@ class Model(Part):
         return is_outside and bool(exposures(self.transmission))
 
     @property
+    def may_lack_period(self) -> bool:
+        """Whether its infectious period is unknown, and can bear on nothing but removals."""
+        period = self.periods.get("period")
+        is_unknown = isinstance(period, Distribution) and not period.is_known
+        return is_unknown and len(self.periods) > 1 and self.is_source_alone
+
+    @property
     def starts_with_exposure(self) -> bool:
         """If so, it has no index cases."""
         shared = exposures(self.transmission).values()
@@ -142,7 +149,12 @@ class Model(Part):
         parts = [part for _, part in labelled_parts(self.transmission)]
         clauses = [" plus ".join(part.describe() for part in parts if isinstance(part, Route))]
         clauses += [part.describe() for part in parts if isinstance(part, Modifier)]
-        clauses += [_describe_period(name, period) for name, period in self.periods.items()]
+        periods = self.periods
+        if self.is_source_alone:
+            clauses[0] += ", with no spread between people"
+            if self.may_lack_period and periods["period"] == _EXPONENTIAL:
+                del periods["period"]
+        clauses += [_describe_period(name, period) for name, period in periods.items()]
         if self.index_cases not in (None, 1) and not self.starts_with_exposure:
             clauses.append(f"{self.index_cases or 'no'} index cases")
         if self.reporting != 1:

@@ -1,0 +1,1 @@
+"""Shared exposures: the models that ask about them, and what is said of them."""
