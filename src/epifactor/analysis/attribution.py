@@ -15,8 +15,9 @@ from epifactor.analysis.links import MOST_CASES, Links
 from epifactor.arrays import Flags, Floats, Integers
 from epifactor.kernels.attribution.shares import BY_BLOCK, NO_ONE, Forces, Shares, share_out
 from epifactor.likelihood.history import Histories
-from epifactor.model.reach import PersonFactor, RouteForm, product
+from epifactor.model.reach import PersonFactor, RouteForm, Source, product
 from epifactor.record.history import History
+from epifactor.simulation.exposures import window
 
 _MOST_UNLINKED = 2_000  # of the other infections, a regular sample of this many stands for all
 CHUNK = 2_000_000  # numbers held at once
@@ -57,7 +58,10 @@ def attribute(histories: Histories, most_links: int, random: np.random.Generator
     receivers = np.concatenate([np.arange(linked), others])
     weights = np.concatenate([np.ones(linked), np.diff(others, append=size)])
 
-    shape, columns = (len(receivers), draws), (len(form.routes), len(named) + 2)
+    infectors = 0 if forces.is_outside.all() else len(named)
+    shape, columns = (len(receivers), draws), (len(form.routes), infectors + 2)
+    is_exposure = np.array([route.reach.kind == "source" for route in form.routes])
+    is_imported = _by_position(outbreak.imported, size, False)
     force, infector, route = np.full(shape, np.nan), np.full(shape, NO_ONE), np.full(shape, NO_ONE)
     scratch = np.empty(size, dtype=np.int64), np.empty((len(form.routes), size))
     most_tables = sum(map(_needs_table, form.routes)) * draws
@@ -70,10 +74,11 @@ def attribute(histories: Histories, most_links: int, random: np.random.Generator
         table_of = _fill(tables, form.routes, history.person, chosen, vectors)
         uniforms = random.random(shares.force.shape)
         share_out(forces, chosen, tables, table_of, uniforms, *scratch, shares)
-        secondary += weights[rows] @ shares.links.sum(axis=1)[:, : len(named)] / draws
+        secondary[:infectors] += weights[rows] @ shares.links.sum(axis=1)[:, :infectors] / draws
         if count := int((chosen < linked).sum()):
-            at_start = history.is_index[:, chosen[:count]].sum(axis=0)
-            found.append(Links.of(chosen[:count], shares.links[:count], at_start, most_links))
+            own = chosen[:count]
+            seeded = history.is_index[:, own].sum(axis=0), draws * is_imported[own]
+            found.append(Links.of(own, shares.links[:count], is_exposure, *seeded, most_links))
     links = Links.joined(found, len(form.routes)) if linked == cases else None
     return Attribution(
         history, named, source, receivers, weights, force.T, infector.T, route.T, links, secondary
@@ -103,8 +108,14 @@ def _stacked(histories: Histories) -> History:
     return History(*arrays)
 
 
+def _by_position(values: Any, size: int, blank: int) -> Any:
+    """What the record says of each case, if anything, and `blank` for the other infections."""
+    given = np.full(0, blank) if values is None else values
+    return np.append(given, np.full(size - len(given), blank))
+
+
 def _needs_table(route: RouteForm) -> bool:
-    return route.reach.kind not in ("outside", "everyone", "blocks")
+    return route.reach.kind in ("edges", "spatial")
 
 
 def _forces(histories: Histories, history: History, vectors: Floats, source: Integers) -> Forces:
@@ -112,6 +123,7 @@ def _forces(histories: Histories, history: History, vectors: Floats, source: Int
     routes, listed = target.form.routes, len(target.outbreak.people)
     person = np.minimum(history.person, listed)  # one more row stands for all who are not listed
     is_explained: Flags = np.isfinite(history.infection) & ~history.is_index
+    is_explained &= ~_by_position(target.outbreak.imported, person.shape[1], False)
     clock_zero = target.observation.clock_zero
     times = np.where(is_explained, history.infection, clock_zero)
 
@@ -133,15 +145,39 @@ def _forces(histories: Histories, history: History, vectors: Floats, source: Int
         taking[number] = route.rate(vectors)[:, None] * each(route.susceptibility)
         taking[number] *= route.schedule.at(times, clock_zero, vectors[:, None])
         taking[number] *= block[number] >= 0
+        for change in route.since:
+            taking[number] *= np.where(change.times[person] <= times, vectors[:, [change.slot]], 1)
+        if isinstance(reach, Source):
+            taking[number] *= _exposed(reach, histories, person, times, vectors)
         if route.response is not None:  # no one case does the infecting, so all share it equally
             response[number] = [route.respond(counts, vector) for vector in vectors]
             response[number] /= np.maximum(counts, 1)
     infection = np.where(is_explained, history.infection, np.nan)
-    is_outside = np.array([route.reach.kind == "outside" for route in routes])
+    # A dose at an instant outweighs any rate.
+    is_instant = np.array([r.reach.kind == "source" and r.reach.lasting is None for r in routes])  # type: ignore[union-attr]
+    taking[~is_instant] *= ~taking[is_instant].any(axis=0)
+    start, removal = history.start, history.removal
+    if (presence := target.outbreak.presence) is not None:
+        entry, leaving = np.nextafter(np.column_stack([presence, (-np.inf, np.inf)]), -np.inf)
+        start, removal = np.maximum(start, entry[person]), np.minimum(removal, leaving[person])
+    is_outside = np.array([not route.is_from_cases for route in routes])
+    traced = _by_position(target.outbreak.infectors, person.shape[1], NO_ONE)
     return Forces(
-        infection, history.start, history.removal, source, giving, taking, block, response,
-        is_outside,
-    )  # fmt: skip
+        infection, start, removal, source, giving, taking, block, response, is_outside, traced
+    )
+
+
+def _exposed(
+    source: Source, histories: Histories, person: Integers, times: Floats, vectors: Floats
+) -> Floats:
+    """The share of an exposure's dose that each was taking as they were infected: all or none at
+    an instant, and otherwise so much in each unit of time."""
+    begins, lasting = window(source, vectors, histories.starts)
+    begins = begins if source.own is None else source.own[person]
+    slack = 10 * histories.target.observation.tolerance
+    is_within = (begins - slack <= times) & (times <= begins + lasting + slack)
+    share = is_within / (1.0 if source.lasting is None else lasting)
+    return share if source.exposed is None else share * source.exposed[person]
 
 
 def _fill(

@@ -9,7 +9,7 @@ import numpy as np
 
 from epifactor.analysis.attribution import Attribution, attribute
 from epifactor.analysis.generations import case_reproduction, generation_intervals, offspring
-from epifactor.analysis.links import OTHERS, SOURCES, START, Links, Transmission
+from epifactor.analysis.links import EXPOSURE, IMPORTED, OTHERS, SOURCES, START, Links, Transmission
 from epifactor.analysis.posterior import estimate
 from epifactor.analysis.summaries import Estimate
 from epifactor.arrays import Floats, Integers
@@ -28,7 +28,7 @@ _UNDERFLOW = (
 
 class Attributed(NamedTuple):
     transmission: Transmission | None  # None for an outbreak of too many cases
-    route_shares: dict[str, Estimate]  # of all infections but the index cases'
+    route_shares: dict[str, Estimate]  # of all infections but those of index cases and imports
     warnings: tuple[str, ...]
 
 
@@ -76,23 +76,27 @@ def _transmission(
 ) -> Transmission:
     ids: list[str] = []
     names: list[str] = []
+    traced: list[int] = []
     shifted = []
     for group, part in zip(groups, parts, strict=True):
         outbreak, own = group.target.outbreak, part.links
         assert own is not None
         infector = own.infector + len(ids) * (own.infector >= 0)
         shifted.append(own._replace(case=own.case + len(ids), infector=infector))
+        if outbreak.infectors is not None:
+            traced += (len(ids) + np.flatnonzero(outbreak.infectors >= 0)).tolist()
         ids += [outbreak.people.ids[row] for row in part.named]
         names += [outbreak.name] * len(part.named) * isinstance(outbreak, Group)
     links = Links.joined(shifted, len(routes))
     tree = likeliest_tree(links, len(ids))
     chosen = links.infector[tree]
-    chances = (links.probability[tree] * (chosen != OTHERS))[chosen != START]
+    is_inferred = ~np.isin(chosen, (START, IMPORTED)) & ~np.isin(links.case[tree], traced)
+    chances = (links.probability[tree] * (chosen != OTHERS))[is_inferred]
     kinds = np.where(links.infector == OTHERS, 0, np.minimum(links.infector, 0))
     sources = {
         name: float(links.probability[kinds == kind].sum())
         for kind, name in ({0: "case"} | SOURCES).items()
-        if kind != OTHERS
+        if kind != OTHERS and (kind not in (IMPORTED, EXPOSURE) or kind in kinds)
     }
 
     counts = [offspring(part) for part in parts]
@@ -102,9 +106,10 @@ def _transmission(
     drawn = np.column_stack(list(map(_by_name, parts, counts)))
     limits = np.quantile(drawn, [0.025, 0.975], axis=0, method="nearest")
     reaches = {route.reach.kind for route in groups[0].target.form.routes}
+    has_stays = any(group.target.outbreak.presence is not None for group in groups)
     return Transmission(
         histories=len(groups[0]),
-        is_even_mixing=reaches <= {"everyone", "outside"},
+        is_even_mixing=reaches <= {"everyone", "outside", "source"} and not has_stays,
         expected_right=float(chances.mean()) if chances.size else None,
         sources=sources,
         generation_interval=estimate(means) if means.size else None,
@@ -120,6 +125,7 @@ def _transmission(
         intervals=intervals,
         case_reproduction=band,
         window=window,
+        traced=tuple(traced),
     )
 
 

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epifactor.analysis.summaries import BULK, Band, Estimate
-from epifactor.arrays import Floats, Integers
+from epifactor.arrays import Flags, Floats, Integers
 
 # Sources other than a named person. "other cases" pools a case's least likely infectors.
-START, OUTSIDE, UNRECORDED, OTHERS = -1, -2, -3, -4
+START, OUTSIDE, UNRECORDED, OTHERS, IMPORTED, EXPOSURE = -1, -2, -3, -4, -5, -6
 SOURCES = {START: "start", OUTSIDE: "outside", UNRECORDED: "unrecorded", OTHERS: "other cases"}
+SOURCES |= {IMPORTED: "imported", EXPOSURE: "exposure"}
 MOST_CASES = 20_000  # in one outbreak: the work grows with its square
 WHEN_FOUND = (
     f"They are found for data with times and up to {MOST_CASES:,} cases. To have them saved, "
@@ -26,13 +27,21 @@ class Links(NamedTuple):
     case: Integers
     infector: Integers  # a named person, or one of `SOURCES`
     probability: Floats
-    by_route: Floats  # (link, route), summing to `probability`; the start is by no route
+    by_route: Floats  # (link, route), summing to `probability`; a start or an import has none
 
     @staticmethod
-    def of(cases: Integers, shares: Floats, at_start: Integers, most: int) -> "Links":
-        """From shares summed over draws, as (case, route, source), and how often each began it.
+    def of(
+        cases: Integers,
+        shares: Floats,
+        is_exposure: Flags,
+        at_start: Integers,
+        imported: Integers,
+        most: int,
+    ) -> "Links":
+        """From shares summed over draws, as (case, route, source), and in how many draws each
+        case began it or was imported.
 
-        The last two sources are unrecorded cases and the outside.
+        The last two sources are unrecorded cases, and no one: the outside or else an exposure.
         """
         people, named = shares[:, :, :-2], shares.shape[2] - 2
         kept = np.tile(np.arange(named), (len(cases), 1))
@@ -41,12 +50,13 @@ class Links(NamedTuple):
             ranked = np.argpartition(-people.sum(axis=1), most, axis=1)
             kept, rest = ranked[:, :most], ranked[:, most:]
             others = np.take_along_axis(people, rest[:, None], axis=2).sum(axis=2, keepdims=True)
-        blocks = np.take_along_axis(people, kept[:, None], axis=2), shares[:, :, -2:], others
-        by_route = np.concatenate([*blocks, 0 * others], axis=2).transpose(0, 2, 1)
+        no_one = shares[:, :, -1:] * np.column_stack([~is_exposure, is_exposure])
+        blocks = np.take_along_axis(people, kept[:, None], axis=2), shares[:, :, -2:-1], no_one
+        by_route = np.concatenate([*blocks, others, 0 * no_one], axis=2).transpose(0, 2, 1)
         totals = by_route.sum(axis=2)
-        totals[:, -1] = at_start
-        totals[~totals.any(axis=1), -2] = 1  # every force on it was too small to represent
-        sources = np.tile([UNRECORDED, OUTSIDE, OTHERS, START], (len(cases), 1))
+        totals[:, -2], totals[:, -1] = at_start, imported
+        totals[~totals.any(axis=1), -3] = 1  # every force on it was too small to represent
+        sources = np.tile([UNRECORDED, OUTSIDE, EXPOSURE, OTHERS, START, IMPORTED], (len(cases), 1))
         sources = np.column_stack([kept, sources])
 
         row, column = np.nonzero(totals)
@@ -82,7 +92,7 @@ class Transmission:
 
     histories: int  # how many were averaged
     is_even_mixing: bool  # if so, only timing tells one infector from another
-    expected_right: float | None  # the share of the tree's links, index cases aside, that are true
+    expected_right: float | None  # the share of the tree's inferred links that are true
     sources: Mapping[str, float]  # the expected number of recorded cases from each kind
     generation_interval: Estimate | None  # its mean
     ids: tuple[str, ...] = field(metadata=BULK)
@@ -95,6 +105,12 @@ class Transmission:
     intervals: Floats = field(metadata=BULK)  # evenly spaced quantiles of generation intervals
     case_reproduction: Band | None = field(metadata=BULK)
     window: float = field(metadata=BULK)  # the span of infection times behind each of its points
+    traced: tuple[int, ...] = field(default=(), metadata=BULK)  # those whose infector was given
+
+    @property
+    def is_traced(self) -> Flags:
+        """For each link."""
+        return np.isin(self.links.case, self.traced) & (self.links.infector >= 0)
 
     def label(self, person: int) -> str:
         return self.ids[person] if person >= 0 else f"({SOURCES[person]})"
@@ -104,10 +120,12 @@ class Transmission:
         links, groups = self.links, self.groups or (None,) * len(self.ids)
         best = links.by_route.argmax(axis=1).tolist(), links.by_route.max(axis=1).tolist()
         columns = links.case.tolist(), links.infector.tolist(), links.probability.tolist(), *best
+        traced = set(self.traced)
         for case, infector, probability, route, part in zip(*columns, strict=True):
+            kind = SOURCES.get(infector, "traced" if case in traced else "case")
             names = groups[case], self.ids[case], self.label(infector)
             by = (self.routes[route], part) if part else (None, None)
-            yield *names, probability, SOURCES.get(infector, "case"), *by
+            yield *names, probability, kind, *by
 
     def link_columns(self) -> dict[str, Any]:
         names = ("group", "case", "infector", "probability", "source", "route")

@@ -6,6 +6,7 @@ import numpy as np
 
 from epifactor.analysis.links import START, Transmission
 from epifactor.analysis.results import ComparisonRecord
+from epifactor.arrays import Integers
 from epifactor.errors import counted
 from epifactor.present.sections import Plot, Section, Sheet
 from epifactor.present.tables import WITHHELD, interval_text
@@ -21,6 +22,8 @@ _SOURCES = {
     "case": "known cases",
     "unrecorded": "unrecorded cases",
     "outside": "the outside",
+    "exposure": "a shared exposure",
+    "imported": "elsewhere (imported)",
     "start": "the start (index cases)",
 }
 
@@ -30,20 +33,25 @@ def section(comparison: ComparisonRecord) -> Section | None:
     found = model.transmission
     if found is None or not (found.links.infector != START).any():
         return None
+    if "exposure" in found.sources and not found.sources["case"] + found.sources["unrecorded"]:
+        return None  # no one infected anyone
     unit, is_running = time_unit(comparison.outbreak), model.outlook is not None
     paragraphs = [
         f'These follow from the model "{model.name}", averaged over '
         f"{counted(found.histories, 'inferred history', 'inferred histories')}. They rest on "
-        "timing and on the model's routes, and are no proof of any one link.",
+        "timing and on the model's routes, and are no proof of any one link."
+        + " The traced links are taken as true."
+        * bool(found.traced),
         _sources(found),
     ]
     plots = []
     if (
-        not is_guesswork(found)
+        (found.traced or not is_guesswork(found))
         and (found.links.infector[found.tree] >= 0).any()
         and len(found.ids) <= _MOST_DRAWN
     ):
         caption = "Each case is joined to its likeliest infector. Dotted links are doubtful."
+        caption += " Orange links were traced." * bool(found.traced)
         arguments = model.name, _column(comparison, found)
         margins = None if found.groups else (0.2, 0.6, 0.2, 0.6)
         plots.append(Plot("tree", caption, arguments, tree_size(found), margins))
@@ -68,25 +76,38 @@ def section(comparison: ComparisonRecord) -> Section | None:
 
 
 def _answer(found: Transmission) -> str:
+    if not found.traced:
+        return _inferred(found, "")
+    traced = f"Tracing gave the infector of {counted(len(found.traced), 'case')}."
+    return traced if found.expected_right is None else f"{traced} {_inferred(found, 'other ')}"
+
+
+def _inferred(found: Transmission, other: str) -> str:
     if found.expected_right is None:
-        return "Each case is likeliest to have been an index case."
+        how = "imported, or an index case" if "imported" in found.sources else "an index case"
+        return f"Each case is likeliest to have been {how}."
     right = f"{found.expected_right:.0%}" if found.expected_right >= 0.01 else "under 1%"
     if is_guesswork(found):
-        return (
-            f"Who infected whom is guesswork under even mixing: {right} of best guesses are right."
-        )
-    likely = int((found.links.probability[found.links.infector >= 0] > LIKELY).sum())
+        what = "The rest" if other else "Who infected whom"
+        return f"{what} is guesswork under even mixing: {right} of best guesses are right."
+    cases = len(set(found.links.case.tolist())) - len(found.traced)
     return (
-        f"{likely:,} of {counted(len(set(found.links.case.tolist())), 'case')} have an infector "
-        f"who is more likely than not; expect {right} of the tree's links to be right."
+        f"{len(_likely(found)):,} of {counted(cases, f'{other}case')} have an infector who is more "
+        f"likely than not; expect {right} of the tree's {other}links to be right."
     )
+
+
+def _likely(found: Transmission) -> Integers:
+    """The inferred links to a named person that are more likely than not."""
+    links = found.links
+    return np.flatnonzero((links.infector >= 0) & (links.probability > LIKELY) & ~found.is_traced)
 
 
 def _sources(found: Transmission) -> str:
     parts = [
         f"{words} {round(found.sources[kind], 1):,g}"
         for kind, words in _SOURCES.items()
-        if found.sources[kind] >= 0.05 or kind == "case"
+        if found.sources.get(kind, 0) >= 0.05 or kind == "case"
     ]
     return f"The expected number of recorded cases from each source: {'; '.join(parts)}."
 
@@ -98,18 +119,24 @@ def _name(found: Transmission, person: int) -> str:
 
 def _spreaders(found: Transmission, is_running: bool) -> Table:
     top = np.argsort(-found.secondary_cases[:, 0], kind="stable")[:_ROWS]
+    traced = np.bincount(found.links.infector[found.is_traced], minlength=len(found.ids))
     rows = [
-        [_name(found, person), f"{mean:.1f}", f"{low:.0f} to {high:.0f}" if low >= 0 else WITHHELD]
+        [
+            _name(found, person),
+            f"{mean:.1f}",
+            f"{low:.0f} to {high:.0f}" if low >= 0 else WITHHELD,
+            f"{traced[person]:,}",
+        ]
         for person, (mean, low, high) in zip(top, found.secondary_cases[top], strict=True)
         if mean >= 0.05
     ]
     note = f"The cases expected to have infected the most people{' so far' * is_running}."
-    return Table(["Case", "Secondary cases", "95% interval"], rows, "lrr", note)
+    table = Table(["Case", "Secondary cases", "95% interval", "Traced"], rows, "lrrr", note)
+    return table if found.traced else table.without("Traced")
 
 
 def _surest(found: Transmission) -> Table:
-    links = found.links
-    likely = np.flatnonzero((links.infector >= 0) & (links.probability > LIKELY))
+    links, likely = found.links, _likely(found)
     rows = [
         [
             _name(found, links.case[link]),
@@ -119,7 +146,8 @@ def _surest(found: Transmission) -> Table:
         ]
         for link in likely[np.argsort(-links.probability[likely], kind="stable")[:_ROWS]]
     ]
-    note = "The surest links. A saved folder has the rest in infectors.csv."
+    which = "links that were not traced" if found.traced else "links"
+    note = f"The surest {which}. A saved folder has the rest in infectors.csv."
     table = Table(["Case", "Infector", "Probability", "Route"], rows, "llrl", note)
     return table if len(found.routes) > 1 else table.without("Route")
 

@@ -9,6 +9,7 @@ LIKELY = 0.5  # a link is more likely than not
 
 
 def is_guesswork(found: Transmission) -> bool:
+    """Of the links that were inferred."""
     return (
         found.is_even_mixing and found.expected_right is not None and found.expected_right < LIKELY
     )

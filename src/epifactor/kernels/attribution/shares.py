@@ -1,7 +1,8 @@
 """Each infective's share of the force of infection, at each infection of many histories.
 
 Given a history, j was infected by i on route r with chance force(r, i, j) / (the sum of all the
-forces on j), each taken at the moment of j's infection.
+forces on j), each taken at the moment of j's infection. If j's infector was traced, only the forces
+from that infector count.
 """
 
 from typing import NamedTuple
@@ -29,6 +30,7 @@ class Forces(NamedTuple):
     block: Integers
     response: Floats  # (route, draw, number infective)
     is_outside: Flags  # by route
+    traced: Integers  # by position: that of its infector, or NO_ONE if it is not known
 
 
 class Shares(NamedTuple):
@@ -54,14 +56,18 @@ def share_out(
     """i can infect j when start[i] < infection[j] <= removal[i]."""
     routes, draws, size = forces.giving.shape
     outside = shares.links.shape[2] - 1
+    searched = 0  # with no route between people, who was infective does not matter
+    for route in range(routes):
+        searched = searched if forces.is_outside[route] else size
     for row in range(len(receivers)):
         receiver = receivers[row]
+        traced = forces.traced[receiver]
         for draw in range(draws):
             time = forces.infection[draw, receiver]
             if time != time:
                 continue
             count = 0
-            for position in range(size):
+            for position in range(searched):
                 infective[count] = position
                 began = forces.start[draw, position] < time
                 count += began & (time <= forces.removal[draw, position])
@@ -70,7 +76,7 @@ def share_out(
             for route in range(routes):
                 scale = forces.taking[route, draw, receiver] * forces.response[route, draw, count]
                 if forces.is_outside[route] or scale == 0:
-                    total += scale
+                    total += scale if traced == NO_ONE else 0.0
                     continue
                 table, block = table_of[route, draw], forces.block[route, draw, receiver]
                 for place in range(count):
@@ -79,6 +85,8 @@ def share_out(
                         weight = 1.0 * (forces.block[route, draw, position] == block)
                     else:
                         weight = tables[table, row, position]
+                    if traced != NO_ONE and position != traced:
+                        weight = 0.0
                     parts[route, place] = scale * weight * forces.giving[route, draw, position]
                     total += parts[route, place]
             shares.force[row, draw] = total
@@ -89,6 +97,7 @@ def share_out(
             for route in range(routes):
                 scale = forces.taking[route, draw, receiver] * forces.response[route, draw, count]
                 is_outside = forces.is_outside[route]
+                scale = 0.0 if is_outside and traced != NO_ONE else scale
                 for place in range(0 if scale == 0 else 1 if is_outside else count):
                     share = (scale if is_outside else parts[route, place]) * inverse
                     if share > 0:

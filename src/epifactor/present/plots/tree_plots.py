@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
-from epifactor.analysis.links import OUTSIDE, START, UNRECORDED, Transmission
+from epifactor.analysis.links import EXPOSURE, IMPORTED, OUTSIDE, START, UNRECORDED, Transmission
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.arrays import Floats, Integers
 from epifactor.present.plots.choosing import chosen_model, required, supported_model
@@ -37,11 +37,13 @@ from epifactor.record.outbreak import Outbreak
 
 _SURE = 0.8
 _LINKS: dict[str, tuple[float, dict[str, Any]]] = {
+    "traced": (1.0, {"color": ORANGE, "linewidth": 1.1}),
     "over 80%": (_SURE, {"color": INK, "linewidth": 1.1}),
     "over 50%": (LIKELY, {"color": GREY, "linewidth": 0.9, "linestyle": (0, (4, 1.5))}),
     "doubtful": (0.0, {"color": "#8d95a1", "linewidth": 0.7, "linestyle": (0, (1, 2))}),
 }
 _ROOTS = {START: ("*", "index case"), OUTSIDE: (">", "outside"), UNRECORDED: ("D", "unrecorded")}
+_ROOTS |= {IMPORTED: ("s", "imported"), EXPOSURE: ("X", "exposure")}
 _GUESSWORK = "Under even mixing the tree is guesswork, so only links over 50% are drawn."
 _MOST_NAMED = 40
 _MOST_LEVELS = 6
@@ -67,11 +69,13 @@ def tree(
     links, people = found.links, len(found.ids)
     parent, chance = np.full(people, START), np.ones(people)
     parent[links.case[found.tree]] = links.infector[found.tree]
-    chance[links.case[found.tree]] = links.probability[found.tree]
+    chance[links.case[found.tree]] = np.minimum(links.probability[found.tree], 1)
+    chance[list(found.traced)] = 2  # above any that is inferred
     if is_guesswork(found):
         parent[chance <= LIKELY] = np.iinfo(parent.dtype).min
         below = {"xycoords": ax.xaxis.label, "ha": "center", "va": "top"}
-        ax.annotate(_GUESSWORK, (0.5, -0.3), color=ORANGE, fontsize="small", **below)  # type: ignore[arg-type]
+        words = _GUESSWORK.replace("the tree", "the rest") if found.traced else _GUESSWORK
+        ax.annotate(words, (0.5, -0.3), color=ORANGE, fontsize="small", **below)  # type: ignore[arg-type]
     points = np.column_stack(
         [on_calendar(found.infection, outbreak.origin), tree_rows(found, parent)]
     )
@@ -96,7 +100,8 @@ def tree(
     faces, edges = np.where(is_hollow, "white", colours), np.where(is_hollow, colours, "white")
     for marker in np.unique(markers).tolist():
         own = markers == marker
-        look = {"marker": marker, "s": max(4 * area, 60) if marker == "*" else area, "zorder": 3}
+        sizes = {"*": max(4 * area, 60), "s": max(1.5 * area, 24), "X": 2 * area}
+        look = {"marker": marker, "s": sizes.get(marker, area), "zorder": 3}
         look |= {"c": list(faces[own]), "edgecolors": list(edges[own]), "linewidths": 0.5}
         ax.scatter(points[own, 0], points[own, 1], **look)
     for person in _named(found, parent):
