@@ -4,7 +4,9 @@ import math
 from dataclasses import replace
 from functools import partial
 
+from epifactor.analysis.bad_links import check_links
 from epifactor.analysis.derived import derived_draws, group_results
+from epifactor.analysis.effectiveness import effectiveness
 from epifactor.analysis.final_sizes.fit import check_sizes
 from epifactor.analysis.final_sizes.risks import risks
 from epifactor.analysis.fit_check import check_fit, not_checked
@@ -47,6 +49,7 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
         replace(run, seeds=s) for s in run.seeds.spawn(4)
     )
     try:
+        check_links(target)
         estimation = Estimation(target.fitted, for_evidence.share(_FIT_ENDS))
         evidence = estimation.evidence(settings.method, settings.ladder)
     except ImpossibleData as reason:
@@ -86,7 +89,7 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
 def _with_evidence(result: ModelResult, target: Target, evidence: Evidence) -> ModelResult:
     derive = derived_draws if target.outbreak.sizes is None else risks
     correlated, derived = not evidence.independent_draws, derive(target, evidence.draws)
-    derived |= shares(target, evidence.draws)
+    derived |= shares(target, evidence.draws) | effectiveness(target, evidence.draws)
     estimates = {name: estimate(rows, correlated) for name, rows in evidence.draws.items()}
     return replace(
         result,

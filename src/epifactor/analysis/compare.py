@@ -10,6 +10,7 @@ import numpy as np
 
 from epifactor import __version__
 from epifactor.analysis.assess import assess
+from epifactor.analysis.bad_links import link_cautions
 from epifactor.analysis.compiling import compile_ahead
 from epifactor.analysis.notices import cautions, notices
 from epifactor.analysis.preparation import (
@@ -70,6 +71,7 @@ def run_comparison(
     weights = _prior_probabilities(named, settings.prior_probabilities)
     read, outbreak = outbreak, suited_record(outbreak, named, settings)
     targets = checked_targets(outbreak, named, settings)
+    doubts = link_cautions(targets)
     results: list[ModelResult] = []
     with Workers(None if workers is None else whole_number("workers", workers, least=1)) as threads:
         compile_ahead(targets.values(), settings, threads.count, progress or (lambda status: None))
@@ -106,7 +108,7 @@ def run_comparison(
     changes = scenarios(weighed)
     notes = standard_notices(outbreak) if models is None else []
     notes += notices(outbreak, targets, settings)
-    doubts = list(cautions(read, outbreak, targets, weighed))
+    doubts += cautions(read, outbreak, targets, weighed)
     claims = {name: traits(model, outbreak.group_noun) for name, model in named.items()}
     found = verdict(weighed, changes, doubts, claims, outbreak.group_noun, outbreak.origin)
     return ComparisonRecord(

@@ -10,8 +10,10 @@ from epifactor.likelihood.interface import Values, row_count
 from epifactor.likelihood.target import Target
 from epifactor.model.reach import RouteForm, product
 from epifactor.model.schedule import Schedule
+from epifactor.record.outbreak import Outbreak
 
 _NODES, _FEWEST_NODES = 64, 6
+_MOST_AMONG_STAYS = 200  # cases, evenly spread through the outbreak
 _MOST_PAIRS = 1.5e8  # times nodes, since each node weighs every case against everyone
 
 
@@ -19,7 +21,8 @@ def contact_rates(target: Target, values: Values) -> Floats:
     """As (route, row of values), before any change over time.
 
     It is the mean over the recorded cases, or over everyone in a group that had none. A case's
-    own multiplier under superspreading has mean 1, and is left out.
+    own multiplier under superspreading has mean 1, and is left out. Where people come and go, a
+    case meets those who were present at its own time.
     """
     vectors = target.form.vector(values).reshape(row_count(values), -1)
     rates = np.zeros((len(target.form.routes), len(vectors)))
@@ -44,7 +47,7 @@ def needs_every_row(target: Target, route: RouteForm) -> bool:
 
 
 def _unknown_shapes(target: Target, route: RouteForm) -> list[int]:
-    slots = route._replace(schedule=Schedule()).shape_slots
+    slots = route._replace(schedule=Schedule(), since=()).shape_slots
     return [slot for slot in slots if target.form.known(slot) is None]
 
 
@@ -70,8 +73,32 @@ def _contacts(target: Target, route: RouteForm, vectors: Floats) -> Floats:
     # Anyone who is not listed is like everyone else, so one of them can stand for all.
     listed = max(len(outbreak.people), 1)
     cases = np.arange(outbreak.cases or listed)
+    if outbreak.presence is not None and outbreak.cases:
+        return _contacts_among_stays(outbreak, route, vectors)
     giving = product(route.infectiousness, listed, vectors)[:, cases]
     return (giving * _reached(route, cases, listed, outbreak.population, vectors)).mean(axis=1)
+
+
+def _contacts_among_stays(outbreak: Outbreak, route: RouteForm, vectors: Floats) -> Floats:
+    assert outbreak.presence is not None
+    (entry, leaving), times, listed = (
+        outbreak.presence,
+        outbreak.moments_present,
+        len(outbreak.people),
+    )
+    count = min(outbreak.cases, _MOST_AMONG_STAYS, max(CHUNK // listed, 10))
+    cases = times.argsort()[((np.arange(count) + 0.5) * outbreak.cases / count).astype(np.int64)]
+    is_met = (entry <= times[cases, None]) & (times[cases, None] < leaving)
+    is_met[np.arange(count), cases] = False
+    weigh = pair_weights(route.reach, cases[:, None], np.arange(listed))
+    contacts = np.empty(len(vectors))
+    for row, vector in enumerate(vectors):
+        reached = (weigh(vector) * is_met) @ product(route.susceptibility, listed, vector)
+        reached += outbreak.population - listed  # some are unlisted only under even mixing
+        if route.response is not None:
+            reached *= route.respond(np.ones(1), vector)
+        contacts[row] = (reached * product(route.infectiousness, listed, vector)[cases]).mean()
+    return contacts
 
 
 def _reached(

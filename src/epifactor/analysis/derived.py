@@ -163,8 +163,9 @@ def _at_typical(group: Target, values: Values) -> Values:
 def _work(group: Target) -> float:
     """Roughly what one draw's R0 costs."""
     people, cases = len(group.outbreak.people), group.outbreak.cases
+    met = 1 if group.outbreak.presence is None else min(cases, 200)
     routes = [route for route in group.form.routes if needs_every_row(group, route)]
-    work = 1 + sum(people * (cases if route.reach.kind == "spatial" else 1) for route in routes)
+    work = 1 + sum(people * (cases if route.reach.kind == "spatial" else met) for route in routes)
     integrals = sum(law.formula.compiled is not None for law in _unknown_laws(group).values())
     if group.form.period is None and "onset" not in group.observation.windows:
         integrals += "latent" in _unknown_laws(group)  # for `_mean_within`

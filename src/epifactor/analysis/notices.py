@@ -12,6 +12,7 @@ from epifactor.likelihood.observation import times_used
 from epifactor.likelihood.target import Target
 from epifactor.model.modifiers import TimeModifier
 from epifactor.model.part import Part, extent
+from epifactor.model.unlisted import borrowing_notices, route_cautions
 from epifactor.record.outbreak import Outbreak
 
 _HEAVY_TIES = 1 / 3  # the share of times that repeat another
@@ -39,6 +40,15 @@ def notices(outbreak: Outbreak, targets: Mapping[str, Target], settings: Setting
     parts = [part for model in models for _, part in model.parts()]
     yield from dict.fromkeys(note for part in parts for note in getattr(part, "notices", ()))
     yield from dict.fromkeys(_numbers_as_levels(outbreak, targets))
+    yield from dict.fromkeys(
+        note for model in models for note in borrowing_notices(model, outbreak)
+    )
+    if outbreak.presence is not None:
+        missing = outbreak.population - len(outbreak.people)
+        yield (
+            "R0 is for a case who stays until its removal, among those present at the time."
+            + f" The {missing:,} who are not listed are taken to be always present." * bool(missing)
+        )
 
 
 def _unused_mean(flag: str, stages: list[str], targets: Mapping[str, Target]) -> Iterator[str]:
@@ -102,6 +112,13 @@ def cautions(
             "like bursts, and can favour the wrong model. If they are rounded, give --resolution."
         )
     yield from _changes_outside(used, targets)
+    models = [target.bound.model for target in targets.values()]
+    yield from dict.fromkeys(text for model in models for text in route_cautions(model, used))
+    if used.imports > 1 and any(model.reporting != 1 for model in models):
+        yield (
+            f"The {used.imports:,} imported cases count as recorded, and none as missed, which "
+            "makes recording look more complete than the local cases alone would."
+        )
     best = max(results, key=lambda result: result.probability)
     yield from unfinished.caution(used, best)
     if not best.is_withheld:

@@ -14,7 +14,7 @@ from epifactor.model.distance import Distance
 from epifactor.model.distributions import Exp, Gamma, Uniform
 from epifactor.model.expression import as_model
 from epifactor.model.models import SEIR, SIR, Model, Observed
-from epifactor.model.modifiers import Decay
+from epifactor.model.modifiers import Decay, Superspreading
 from epifactor.model.pooling import By, Varying
 from epifactor.model.routes import MassAction, Same
 from epifactor.model.transmission import Route, Transmission, labelled_parts
@@ -88,6 +88,10 @@ def _by_stages(outbreak: Outbreak) -> dict[str, Model]:
     if outbreak.removal is None and not all(map(_may_begin_with_an_onset, outbreak.groups)):
         regular = SIR(incubation=Gamma(5), period=Gamma(5))
         return {"plain": SIR(incubation=Exp()), "peaked": regular}
+    if outbreak.removal is None and _has_link_before_onset(outbreak):
+        # SEIR is ruled out, and is kept so that the links at fault are named.
+        regular = SIR(incubation=Gamma(5), period=Gamma(5))
+        return {"plain": SIR(incubation=Exp()), "peaked": regular, "latent": SEIR()}
     if outbreak.removal is None:
         return {"plain": SEIR(), "peaked": SEIR(latent=Gamma(5), period=Gamma(5))}
     # The time from onset to removal is recorded, so it says nothing about transmission; unless
@@ -107,6 +111,14 @@ def _may_begin_with_an_onset(outbreak: Outbreak) -> bool:
     if outbreak.start is None or not outbreak.is_informative:
         return True
     return bool((outbreak.windows("onset").earliest <= outbreak.start).any())
+
+
+def _has_link_before_onset(outbreak: Outbreak) -> bool:
+    """Whether a traced case fell ill no later than its infector."""
+    if outbreak.infectors is None:
+        return False
+    onsets, cases = outbreak.windows("onset"), np.flatnonzero(outbreak.infectors >= 0)
+    return bool((onsets.latest[cases] <= onsets.earliest[outbreak.infectors[cases]]).any())
 
 
 def _by_transmission(outbreak: Outbreak) -> tuple[dict[str, Transmission], list[str]]:
@@ -129,6 +141,8 @@ def _by_transmission(outbreak: Outbreak) -> tuple[dict[str, Transmission], list[
             kept["density dependent"] = MassAction(scaling=0)
         if len(groups) >= _LEAST_GROUPS_TO_VARY:
             kept["varying"] = MassAction(Varying())
+    if outbreak.infectors is not None:  # without links, the times alone seldom show it
+        kept["superspreading"] = MassAction() * Superspreading()
     routes: dict[str, Transmission] = {
         f"by {column}": MassAction() + Same(column)
         for column in filter(is_group, people.columns)

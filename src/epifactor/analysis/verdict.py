@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 
+from epifactor.analysis.effectiveness import quoted_effectiveness
 from epifactor.analysis.findings import Account, findings
 from epifactor.analysis.outcome import is_weighted, named, outcome
 from epifactor.analysis.quoted_r0 import after_changes, quoted_r0
@@ -43,6 +44,7 @@ def verdict(
     of_r0 += after_changes(first, origin)
     if of_r0 and not first.is_withheld and traits and "weekends" in traits[first.name].parts:
         of_r0.append("That is at the rates of weekdays.")
+    of_r0 += quoted_effectiveness(first)
     best, account = None, Account([], [], [], [])
     if doubts := _doubts(first, is_alone):
         is_quoted = bool(of_r0) and not first.is_withheld

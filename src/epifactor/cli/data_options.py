@@ -39,6 +39,7 @@ _FLAGS = {
     "start": ("TIME", "When the index cases became infectious; or a column."),
     "index": ("ID", "An index case, or a yes-or-no column that marks them. Repeatable."),
     "infector": ("COLUMN", "The id of who infected each case, where tracing found it."),
+    "untraced": ("ID", "Take this case's infector as not known. Repeatable, or ID,ID,..."),
     "imported": ("COLUMN", "Yes for a case infected elsewhere; in a table of counts, how many."),
     "entry": ("COLUMN", "When each person arrived, as on a ward."),
     "exit": ("COLUMN", "When each person left."),
@@ -56,7 +57,7 @@ _FLAGS = {
     "sheet": ("NAME", "The sheet of a workbook, by name or by number from 1."),
     "encoding": ("NAME", "The text encoding, if not UTF-8, UTF-16 or cp1252."),
 }
-_REPEATABLE = {"count", "series", "index", "ignore", "where", "exclude", "missing"}
+_REPEATABLE = {"count", "series", "index", "untraced", "ignore", "where", "exclude", "missing"}
 _UNSET: tuple[object, ...] = (None, False, [], ())
 
 

@@ -17,6 +17,7 @@ from epifactor.model.opening import is_rivalled, log_chance_of_opening
 from epifactor.model.since import Since
 from epifactor.model.strata import Stratum, strata_of
 from epifactor.model.system import System, system_of
+from epifactor.model.unlisted import completed
 from epifactor.record.outbreak import Outbreak
 
 # What only some likelihoods can do, each with the words for a refusal.
@@ -40,6 +41,9 @@ class Target:
     outbreak: Outbreak
     bound: BoundModel
     start_rate: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "outbreak", completed(self.bound.model, self.outbreak))
 
     @cached_property
     def observation(self) -> Observation:

@@ -29,6 +29,7 @@ from epifactor.model.pooling import By, Varying
 from epifactor.model.prior_limits import check_period, check_prior
 from epifactor.model.setting import Scales, Setting
 from epifactor.model.transmission import Route
+from epifactor.model.unlisted import completed
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
 
@@ -49,6 +50,7 @@ def bind(
     `means` has 95% ranges for the mean of a period that is left unset, by the period's label.
     `prior` fills each other unset rate, and defaults fill what remains.
     """
+    outbreak = completed(model, outbreak)
     members = outbreak.grouping.members if outbreak.grouping else None
     setting = Setting(
         outbreak.people,
@@ -221,7 +223,7 @@ class _Binder:
                 )
             if isinstance(part, Route) and slot == "beta":
                 contacts = at_prior_median(part).typical_contacts(self.scales.typical)
-                return self.defaults.route_rate(contacts or 1.0), True
+                return self.defaults.route_rate((contacts or 1.0) * self.scales.present), True
             if not is_scale:
                 return part.default_prior(slot, self.scales), True
             if not (by_mean or (shape and slot == "rate")):

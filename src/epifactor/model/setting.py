@@ -82,10 +82,23 @@ class Scales:
         known = lengths[np.isfinite(lengths)]
         return float(known.mean()) if known.size else 0.0
 
+    @cached_property
+    def present(self) -> float:
+        """The share of the population who were there at the time of a typical case."""
+        outbreak = self.typical
+        if outbreak.presence is None or not outbreak.cases:
+            return 1.0
+        entry, leaving = map(np.sort, outbreak.presence)
+        times = outbreak.moments_present
+        absent = (
+            len(entry) - entry.searchsorted(times, "right") + leaving.searchsorted(times, "right")
+        )
+        return 1 - float(absent.mean()) / outbreak.population
+
     @property
     def outside_rate(self) -> float:
         """A plausible force from outside: it causes one case, and a tenth of those seen."""
-        return (1 + self.typical.cases / 10) / (self.typical.population * self.span)
+        return (1 + self.typical.cases / 10) / (self.typical.population * self.present * self.span)
 
     @property
     def extent(self) -> tuple[float, float]:

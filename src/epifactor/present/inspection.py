@@ -9,8 +9,10 @@ import numpy as np
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import counted, list_some
 from epifactor.present.final_sizes import observed_sizes, size_facts
+from epifactor.present.record import tracing_facts
 from epifactor.present.series import record as series
 from epifactor.present.text import Table, moment, paragraph, printable, table_text
+from epifactor.reading.columns.suggestions import suggestions
 from epifactor.reading.steps import Reading
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
@@ -35,6 +37,8 @@ def describe_reading(reading: Reading, models: Sequence[str] = (), blocks: bool 
     if outbreak.sizes is not None:
         sections.append(table_text(observed_sizes(outbreak.sizes)))
     if outbreak.recorded:
+        hints = suggestions(reading.table, reading.roles, list(outbreak.people.columns))
+        sections += ["\n".join(paragraph(hint, "", "  ") for hint in hints)] * bool(hints)
         sections.append(_curve(outbreak, blocks))
     if outbreak.series is not None and not outbreak.grouping:
         sections += [_series_curve(outbreak, name, blocks) for name in outbreak.series.columns]
@@ -66,7 +70,7 @@ def _facts(reading: Reading) -> dict[str, str]:
         facts["Groups"] = f"{len(outbreak.grouping):,}, by {outbreak.grouping.column}"
     if outbreak.index:
         facts["Index cases"] = list_some([outbreak.people.ids[row] for row in outbreak.index])
-    return facts | _time_facts(outbreak, reading.date_order)
+    return facts | tracing_facts(outbreak) | _time_facts(outbreak, reading.date_order)
 
 
 def _series_facts(reading: Reading) -> dict[str, str]:
@@ -195,6 +199,8 @@ def _columns(reading: Reading) -> Table:
     }
     parts |= dict.fromkeys(roles.counts, "count")
     parts.update((column, name) for name, column in roles.bounds.items())
+    parts.update((column, name) for name, column in roles.stay.items())
+    parts |= {roles.infector: "infector", roles.imported: "imported"}
     parts.update(roles.others.items())
     rows = []
     for column in reading.table.columns:

@@ -51,6 +51,11 @@ def assumptions(comparison: ComparisonRecord) -> list[tuple[str, str]]:
 
 def _population(outbreak: Outbreak) -> str:
     words = f"{outbreak.population:,} at risk, with no one joining, leaving or infected twice."
+    if outbreak.presence is not None:
+        words = (
+            f"{outbreak.population:,} in all. Each could infect and be infected only while "
+            "present, and no one was infected twice."
+        )
     if outbreak.sizes and outbreak.sizes.at_least_one_case:
         words += f" A {outbreak.sizes.noun} could be in the data only if it had a case."
     if outbreak.grouping:
@@ -93,7 +98,11 @@ def _beginning(outbreak: Outbreak) -> str:
         if named
         else "one case"
     )
-    if outbreak.start is not None:
+    if outbreak.imports:
+        imports = counted(outbreak.imports, "imported case")
+        who = f"{imports} and {who}" if named else imports
+        who += " in all, or with one case if it had none," * bool(outbreak.grouping)
+    elif outbreak.start is not None:
         who += f" at {_instant(outbreak.start, outbreak)}"
     elif any(group.start is not None for group in outbreak.groups):
         who += " at the times given"
@@ -150,8 +159,29 @@ def facts(outbreak: Outbreak) -> list[tuple[str, str]]:
         found.append(("Day 0", moment(0, outbreak.origin)))
     if outbreak.recorded and (others := len(outbreak.people) - outbreak.cases):
         found.append(("Listed, but not as cases", f"{others:,}"))
+    found += tracing_facts(outbreak).items()
     if outbreak.people.columns:
         found.append(("Other columns", ", ".join(outbreak.people.columns)))
+    return found
+
+
+def tracing_facts(outbreak: Outbreak) -> dict[str, str]:
+    found, ids = {}, outbreak.people.ids
+    if outbreak.infectors is not None:
+        counts = np.bincount(outbreak.infectors[outbreak.infectors >= 0])
+        infectors = counted(int((counts > 0).sum()), "infector")
+        found["Traced"] = (
+            f"{counted(int(counts.sum()), 'case')}, to {infectors}"
+            f"; most to {ids[counts.argmax()]} ({counts.max():,})"
+        )
+    if outbreak.imports:
+        found["Imported"] = counted(outbreak.imports, "case")
+    if outbreak.presence is not None:
+        entries, exits = np.isfinite(outbreak.presence).sum(axis=1).tolist()
+        found["Stays"] = f"{counted(entries, 'entry', 'entries')} and {counted(exits, 'exit')}"
+        if (lengths := outbreak.presence.widths)[np.isfinite(lengths)].size:
+            typical = float(f"{np.median(lengths[np.isfinite(lengths)]):.3g}")
+            found["Stays"] += f"; the median stay is {length_words(typical, outbreak, 'one ')}"
     return found
 
 

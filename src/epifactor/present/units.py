@@ -9,7 +9,9 @@ _PERIOD = r"(period|latent|incubation)"
 _LEVEL = r"(\[.*\])?"  # a level has the unit of its parameter
 _RATE = re.compile(rf"(.*\.)?(beta|rate|inverse_mean){_LEVEL}")
 _LENGTH = re.compile(rf"{_PERIOD}\.(mean|scale|low|high){_LEVEL}")
-_SHARE = re.compile(rf"(reporting|secondary_attack_rate|outside_risk|.*\.share_behind_80){_LEVEL}")
+_SHARE = re.compile(
+    rf"(reporting|secondary_attack_rate|outside_risk|effectiveness|.*\.share_behind_80){_LEVEL}"
+)
 _MOMENT = re.compile(rf".*\.(at|start|end|after){_LEVEL}")
 # Rates that R0 and the mean periods already sum up have no entry.
 _MEANINGS = {
@@ -31,6 +33,8 @@ _MEANINGS = {
     r"\w+\.end(\[.*)?": r"When transmission changed back\1",
     r"weekends(?:_\d+)?\.factor(.*)": r"Factor on transmission at weekends\1",
     r"(?:step|during)(?:_\d+)?\.factor(.*)": r"Factor on transmission\1",
+    r"effectiveness(.*)": r"Effectiveness\1",
+    r"since(?:_\d+)?\.factor(.*)": r"Factor on a person's risk from their own date\1",
     r"((?:susceptibility|infectiousness).*)": r"Relative \1",
     r"superspreading\.dispersion(.*)": r"Dispersion k (lower is more superspreading)\1",
     r"superspreading\.share_behind_80(.*)": r"Share of cases behind 80% of transmission\1",

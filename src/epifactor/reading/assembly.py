@@ -1,5 +1,6 @@
 """An outbreak put together from the cases that were found in a table."""
 
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -8,6 +9,7 @@ from epifactor.arrays import Floats
 from epifactor.errors import DataError
 from epifactor.reading.cases import Cases
 from epifactor.reading.columns.covariates import covariate_columns, gather_people
+from epifactor.reading.columns.dates import iso_dates
 from epifactor.reading.columns.roles import Roles
 from epifactor.reading.columns.stand_ins import suspect_covariates, suspect_labels
 from epifactor.reading.options import Options
@@ -38,10 +40,14 @@ def assemble(
     columns = covariate_columns(
         table, options, {roles.id, *roles.counts, *roles.time_columns} - {roles.group}
     )
-    people = gather_people(table, columns, names, order, options, notices)
+    # The order of day and month may have been settled by rows that are left out.
+    settled = replace(options, date_order=options.date_order or cases.clock.axis.calendar.order)
+    spare = [column for column in columns if cases.clock.axis.dated and not roles.counts]
+    dates = iso_dates(table, spare, roles.time_columns, settled)
+    people = gather_people(table, columns, names, order, options, notices, dates)
     notices += suspect_covariates(people) + suspect_labels(table, columns, roles.group)
     index = _index(table, roles, cases, names, order, options, notices)
-    infectors = read_infectors(table, roles, cases, ids, order, notices)
+    infectors = read_infectors(table, roles, cases, ids, order, options.untraced, notices)
     imported = read_imports(table, roles, cases, notices)
     stays = read_presence(table, roles, cases, order)
 

@@ -32,7 +32,7 @@ RESOLUTIONS = (
 )
 TRACING_OPTIONS = ("infector", "imported", "entry", "exit")
 _ADVERBS = {"daily": "day", "weekly": "week", "monthly": "month", "uneven": "until-next"}
-_LISTS = ("count", "series", "index", "ignore", "where", "missing")
+_LISTS = ("count", "series", "index", "untraced", "ignore", "where", "missing")
 _GROUPED_DIGITS = re.compile(r"[0-9]{1,3}([,_ ][0-9]{3})+")
 
 
@@ -60,6 +60,7 @@ class Options:
     start: str | None = None
     index: tuple[str, ...] = ()
     infector: str | None = None
+    untraced: tuple[str, ...] = ()
     imported: str | None = None
     entry: str | None = None
     exit: str | None = None

@@ -37,6 +37,7 @@ def read(
     start: str | float | date | None = None,
     index: Values = (),
     infector: str | None = None,
+    untraced: Values = (),
     imported: str | None = None,
     entry: str | None = None,
     exit: str | None = None,
@@ -91,6 +92,7 @@ def read(
         start: When the index cases became infectious; or a column of these.
         index: The ids of the index cases, or a yes-or-no column that marks them.
         infector: The column with the id of who infected each case. A blank is not known.
+        untraced: The ids of cases whose infector is to be taken as not known after all.
         imported: A yes-or-no column that marks the cases who were infected elsewhere. In a table
             of counts, the column of their number, beside that of the local cases.
         entry: The column of times from which each person was present. A blank is no bound.

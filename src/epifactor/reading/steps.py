@@ -9,6 +9,7 @@ from epifactor.reading.assembly import assemble
 from epifactor.reading.cases import find_cases
 from epifactor.reading.columns.codes import blank_codes
 from epifactor.reading.columns.covariates import covariate_columns, gather_people, ignored_columns
+from epifactor.reading.columns.dates import iso_dates
 from epifactor.reading.columns.identity import find_id
 from epifactor.reading.columns.roles import Roles, assign_roles
 from epifactor.reading.columns.stand_ins import (
@@ -67,6 +68,8 @@ def understand(source: Any, options: Options, earlier: Sequence[str] = ()) -> Re
     whole = load_table(source, options.hints, notices)
     if not len(whole):
         raise DataError("There are no cases: the table has no rows below its header.")
+    if options.untraced and options.infector is None:
+        raise DataError("--untraced sets aside links of --infector, so give that too.")
     if options.series:
         return _understand_series(whole, options, notices)
     if options.time is not None:
@@ -153,7 +156,8 @@ def understand_people(source: Any, options: Options) -> tuple[People, list[str]]
     table = one_row_each(table, ids, identity, (), problems, notices)
     problems.raise_any()
     columns, names = covariate_columns(table, options, {identity}), [ids[row] for row in table.rows]
-    people = gather_people(table, columns, names, range(len(table)), options, notices)
+    dates = iso_dates(table, columns, [], options)
+    people = gather_people(table, columns, names, range(len(table)), options, notices, dates)
     return people, notices + suspect_covariates(people)
 
 

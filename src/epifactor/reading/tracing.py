@@ -5,17 +5,20 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from epifactor.arrays import Flags, Integers
-from epifactor.errors import counted
+from epifactor.errors import counted, list_some
 from epifactor.reading.cases import Cases
 from epifactor.reading.columns.roles import Roles
-from epifactor.reading.rows.people import marks
+from epifactor.reading.rows.people import find_index_rows, marks
 from epifactor.record.outbreak import Windows
 from epifactor.record.people import label_key
 from epifactor.tables.cells import MISSING, quote
 from epifactor.tables.problems import Problems, name_rows
 from epifactor.tables.table import Table, places
 
-_NO_SUCH_ID = "Give the id of one case in the file, or leave the cell blank if it is not known."
+_NO_SUCH_ID = (
+    "Give the id of one case in the file. If it is not known, leave the cell blank or name the "
+    "code for that with --missing; if the infector was elsewhere, mark the case with --imported."
+)
 _NOT_A_CASE = (
     "An infector must be a case. Give it a time, or write 'unknown' as its time and give "
     "--undated unknown; or blank the link."
@@ -28,6 +31,7 @@ def read_infectors(
     cases: Cases,
     ids: Mapping[int, str],
     order: Sequence[int],
+    untraced: Sequence[str],
     notices: list[str],
 ) -> Integers | None:
     """Each case's infector, as a place among the people.
@@ -41,7 +45,8 @@ def read_infectors(
     row_of = {label_key(who): row for row, who in ids.items()}
     person_of = {label_key(cases.ids[at]): person for person, at in enumerate(order)}
     infectors, problems = np.full(count, -1), Problems()
-    lost, unused = [], []
+    lost, unused, doubted = [], [], []
+    untraced_at = set(find_index_rows(table, cases.ids, untraced, roles, notices, "--untraced"))
     for person, at in enumerate(order):
         row, cell = table.rows[at], table.columns[column][at]
         # Where each group numbers its own people, an id is the group's name and that number.
@@ -49,7 +54,9 @@ def read_infectors(
         key = next((key for key in map(label_key, spellings) if key in row_of), None)
         if key is None and cell.lower() in MISSING | {"none"}:
             continue
-        if person >= count:
+        if at in untraced_at:
+            doubted.append(f"{cell} to {cases.ids[at]}")
+        elif person >= count:
             unused += [] if cases.later[at] else [row]
         elif key is None:
             problems.add(row, column, cell, "is nobody's id", _NO_SUCH_ID)
@@ -60,6 +67,8 @@ def read_infectors(
         else:
             infectors[person] = person_of[key]
     problems.raise_any()
+    if doubted:
+        notices.append(f"Set aside {counted(len(doubted), 'traced link')}: {list_some(doubted)}.")
     if lost:
         notices.append(
             f"Took the infector as not known in {name_rows(lost)}, since the one named is left "
@@ -89,7 +98,7 @@ def read_imports(table: Table, roles: Roles, cases: Cases, notices: list[str]) -
             "includes the imports already, give --count a column of the local cases alone."
         )
         return imported
-    is_marked = marks(table, column, "Mark each imported case yes, or 1.")
+    is_marked = marks(table, column, "Mark each imported case yes, or 1.", "imported", "local")
     if rows := table.rows_where(is_marked & cases.others & ~cases.later):
         notices.append(
             f"Column {quote(column)} marks someone with no time as imported ({name_rows(rows)}). "

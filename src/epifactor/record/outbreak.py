@@ -202,6 +202,15 @@ class Outbreak:
         windows = [self.windows(kind) for kind in self.recorded]
         return np.concatenate([[], *(each.earliest[each.latest < np.inf] for each in windows)])
 
+    @property
+    def moments_present(self) -> Floats:
+        """For each case, the moment of its stay that is nearest to its first recorded time."""
+        assert self.presence is not None
+        times = np.fmin.reduce(list(self.recorded.values()))
+        times = np.where(np.isnan(times), np.median(self.dated) if self.dated.size else 0, times)
+        entry, leaving = (ends[: self.cases] for ends in self.presence)
+        return np.clip(times, entry, np.nextafter(leaving, -np.inf))
+
     def as_exact(self) -> "Outbreak":
         """The same record with each bounded window taken as the point at its start."""
         ends = {

@@ -49,6 +49,7 @@ class People:
     ids: tuple[str, ...]
     columns: Mapping[str, tuple[str | None, ...]] = field(default_factory=dict)
     rows: tuple[int, ...] = field(default=(), compare=False, repr=False)  # in the file, if any
+    dates: Mapping[str, str] = field(default_factory=dict, repr=False)  # cells, rewritten as ISO
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -57,7 +58,7 @@ class People:
         chosen = rows.tolist()
         columns = {name: tuple(row[n] for n in chosen) for name, row in self.columns.items()}
         in_file = tuple(self.rows[n] for n in chosen) if self.rows else ()
-        return People(tuple(self.ids[n] for n in chosen), columns, in_file)
+        return People(tuple(self.ids[n] for n in chosen), columns, in_file, self.dates)
 
     def name(self, chosen: ArrayLike) -> str:
         """The people who are flagged, by their ids and the rows that they came from."""
@@ -101,10 +102,14 @@ class People:
     def times(self, name: str, axis: Axis) -> Floats:
         """A column of times on a record's axis, infinite for a blank."""
         cells = self.column(name)
-        known = {text: _time(text, axis) for text in set(cells)}
+        known = {text: _time(self.dates.get(text or "", text), axis) for text in set(cells)}
         values = np.array([known[text] for text in cells], dtype=np.float64)
         if (faulty := np.isnan(values)).any():
-            form = "dates, like 2024-03-01" if axis.origin else "plain numbers"
+            form = (
+                "dates (such as 2024-03-01, or give --date-order)"
+                if axis.origin
+                else "plain numbers"
+            )
             raise DataError(
                 f"Column {name!r} must hold times, but does not for {self.name(faulty)}: the first "
                 f"is {str(cells[int(faulty.argmax())])[:60]!r}. Write them like the other times, "

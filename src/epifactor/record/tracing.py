@@ -33,7 +33,7 @@ def check_links(
     cases = len(is_seed)
     if infectors.shape != (cases,) or not ((infectors >= -1) & (infectors < cases)).all():
         raise DataError("infectors must give, for each case, the row of a case or -1 if not known.")
-    is_traced, mend = infectors >= 0, "Correct or blank an infector."
+    is_traced, mend = infectors >= 0, "Correct one of these, or name it with --untraced."
     _refuse(people, in_circles(infectors), "The infectors form a circle through", mend)
     fault = "An imported or index case has no infector here, but one is given for"
     _refuse(people, is_traced & is_seed, fault, "Blank the infector, or unmark the case.")

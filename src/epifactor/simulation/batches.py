@@ -154,7 +154,7 @@ def batches_of(
 def _index_cases(bound: BoundModel, named: int, imports: int, population: int, where: str) -> int:
     count = bound.model.index_cases
     count = (named or int(not imports)) if count is None else count
-    if (named or imports) and bound.model.starts_with_exposure:
+    if (named or imports) and bound.opens:
         raise ModelError(
             "The exposure starts the outbreak, so it can have no index or imported cases. Leave "
             "them out, or give the exposure a time with at= and add a route between people."

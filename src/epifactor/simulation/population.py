@@ -164,13 +164,13 @@ def _repeated(people: People, column: str, count: int) -> People:
     names = tuple(str(number + 1) for number, rows in enumerate(chosen) for _ in rows)
     columns = people.among(np.concatenate(chosen)).columns
     columns = {k: names if label_key(k) == label_key(column) else v for k, v in columns.items()}
-    return People(tuple(str(row + 1) for row in range(len(names))), columns)
+    return People(tuple(str(row + 1) for row in range(len(names))), columns, (), people.dates)
 
 
 def _filled(groups: People, column: str, sizes: Integers) -> AtRisk:
     """Turn a row for each group into a row for each of its people."""
     columns = groups.among(np.repeat(np.arange(len(groups)), sizes)).columns
-    people = People(tuple(str(row + 1) for row in range(sizes.sum())), columns)
+    people = People(tuple(str(row + 1) for row in range(sizes.sum())), columns, (), groups.dates)
     return AtRisk(people, len(people), _grouping(people, column))
 
 

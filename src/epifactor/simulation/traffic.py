@@ -8,6 +8,7 @@ import numpy as np
 from epifactor.arrays import Floats, Integers
 from epifactor.errors import DataError, SettingsError
 from epifactor.record.moments import Axis, as_date, as_number, is_whole_day, on_axis
+from epifactor.record.people import People
 from epifactor.record.windows import Windows
 from epifactor.simulation.population import AtRisk
 
@@ -38,7 +39,7 @@ def traffic_of(
         first = np.nan_to_num(_column(who, "entry", entry, axis), posinf=-np.inf)
     if leaving is not None:
         last = _column(who, "exit", leaving, axis)
-        last += list(map(is_whole_day, who.listed.column(leaving)))
+        last += list(map(is_whole_day, _cells(who.listed, leaving)))
     if (last < first).any():
         raise DataError(
             f"The exit comes before the entry for {who.listed.name(last < first)}. Correct these."
@@ -76,9 +77,13 @@ def _imports(who: AtRisk, axis: Axis, imported: Any) -> tuple[Integers, Floats]:
     return np.arange(len(times)), times
 
 
+def _cells(people: People, column: str) -> list[str | None]:
+    return [people.dates.get(cell or "", cell) for cell in people.column(column)]
+
+
 def _column(who: AtRisk, option: str, column: str, axis: Axis) -> Floats:
     if who.everyone is None:
         raise SettingsError(f"{option} names a column, so it needs a list of all the people.")
-    if axis.origin is None and any(map(as_date, set(who.everyone.column(column)))):
+    if axis.origin is None and any(map(as_date, set(_cells(who.everyone, column)))):
         raise SettingsError(f"Column {column!r} holds dates, so give start as a date too.")
     return who.everyone.times(column, axis)

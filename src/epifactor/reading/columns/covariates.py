@@ -35,13 +35,14 @@ def gather_people(
     order: Sequence[int],
     options: Options,
     notices: list[str],
+    dates: dict[str, str] | None = None,
 ) -> People:
     """The people in the rows at `order`, with these ids."""
     covariates: dict[str, tuple[str | None, ...]] = {}
     for column in columns:
         meanings, cells = _meanings(table, column, options, notices), table.columns[column]
         covariates[column] = tuple([meanings.get(cells[at], cells[at]) for at in order])
-    return People(tuple(ids), covariates, tuple([table.rows[at] for at in order]))
+    return People(tuple(ids), covariates, tuple([table.rows[at] for at in order]), dates or {})
 
 
 def _meanings(

@@ -87,6 +87,10 @@ def assign_roles(table: Table, options: Options, notices: list[str]) -> Roles:
     free = [column for column in free if column not in (identity, table.match(index or ""))]
     tallies = [] if denies_counts(table, options) else free
     tallies = [column for column in tallies if not numbers_the_rows(table, column)]
+    if not counts and "imported" in asked and identity is None:
+        local = (column for column in tallies if headers.squash(column) in ("local", "localcases"))
+        counts = tuple(column for column in local if holds_counts(table, column))[:1]
+        free = [column for column in free if column not in counts]
     if not counts and (count := find_count(table, tallies, bool(times), identity, notices)):
         free.remove(count)
         counts = (count,)

@@ -123,9 +123,14 @@ def note_repeats(table: Table, roles: Roles, cases: Sequence[int], notices: list
 
 
 def find_index_rows(
-    table: Table, names: Sequence[str], wanted: Sequence[str], roles: Roles, notices: list[str]
+    table: Table,
+    names: Sequence[str],
+    wanted: Sequence[str],
+    roles: Roles,
+    notices: list[str],
+    flag: str = "--index",
 ) -> list[int]:
-    """The places among `names` of the index cases. With a column, `names` follows the rows."""
+    """The places among `names` of those whom a flag names. For a column, they follow the rows."""
     if not wanted:
         return []
     found: list[int] = []
@@ -141,23 +146,24 @@ def find_index_rows(
         for who in [listed] if label_key(listed) in known else listed.split(","):
             if not (rows := known.get(label_key(who.strip()))):
                 advice = suggest(who, names[:1000])
-                raise DataError(f"There is nobody with the id {quote(who)} for --index. {advice}")
+                raise DataError(f"There is nobody with the id {quote(who)} for {flag}. {advice}")
             if len(rows) > 1:
                 notices.append(
-                    f"--index {as_argument(who)} names {list_some([names[at] for at in rows])}."
+                    f"{flag} {as_argument(who)} names {list_some([names[at] for at in rows])}."
                 )
             found += rows
     return sorted(set(found))
 
 
-def marks(table: Table, column: str, advice: str) -> Flags:
-    """Which rows a yes-or-no column marks. A blank is no."""
+def marks(table: Table, column: str, advice: str, yes: str = "yes", no: str = "no") -> Flags:
+    """Which rows a yes-or-no column marks. A blank is no. It may use two words of its own."""
+    ticked = _TICKED | {yes}
     problems, cells = Problems(), table.columns[column]
     for row, cell in zip(table.rows, cells, strict=True):
-        if as_word(cell) not in _TICKED | NO and not is_blank(cell):
+        if as_word(cell) not in ticked | NO | {no} and not is_blank(cell):
             problems.add(row, column, cell, "is not yes or no", advice)
     problems.raise_any()
-    return np.array([as_word(cell) in _TICKED for cell in cells], dtype=bool)
+    return np.array([as_word(cell) in ticked for cell in cells], dtype=bool)
 
 
 def _marked(table: Table, column: str) -> list[int]:
