@@ -21,6 +21,7 @@ from epifactor.likelihood.markov import scope
 from epifactor.likelihood.markov.filtering import ForwardFilter
 from epifactor.likelihood.markov.record import counted_record
 from epifactor.likelihood.particles.likelihood import Particles
+from epifactor.likelihood.series.likelihood import SeriesFilter
 from epifactor.likelihood.sources.likelihood import Sources
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
@@ -103,6 +104,7 @@ def obstacles(target: Target, method: str) -> list[str]:
 
 def _registered(target: Target, kinds: Kinds) -> list[type[Likelihood]]:
     every = LIKELIHOODS if target.outbreak.sizes is None else (FinalSize,)
+    every = every if target.outbreak.series is None else (SeriesFilter,)
     return [each for each in every if issubclass(each, kinds)]
 
 

@@ -11,6 +11,7 @@ from epifactor.arrays import Flags, Floats
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.space import Space
 from epifactor.likelihood.target import FEATURES, Target
+from epifactor.model.paths import Paths
 from epifactor.runtime import Run
 
 # Equal-length arrays by parameter name, perhaps with names to spare. Empty, it is one row.
@@ -77,6 +78,13 @@ class Likelihood(ABC):
     def histories_by_group(self, values: Values, count: int, run: Run) -> tuple[Histories, ...]:
         """As `histories`, for each of `target.groups`."""
         return (self.histories(values, count, run),)
+
+    def paths(self, values: Values, count: int, run: Run) -> Paths:
+        """What stands for `histories` when the record is of series."""
+        raise NotImplementedError
+
+    def paths_by_group(self, values: Values, count: int, run: Run) -> tuple[Paths, ...]:
+        return (self.paths(values, count, run),)
 
     def cautions(self, values: Values) -> tuple[str, ...]:
         """Any reasons that these posterior draws give to distrust the evidence."""

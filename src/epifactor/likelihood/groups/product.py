@@ -23,6 +23,7 @@ from epifactor.likelihood.interface import (
 )
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
+from epifactor.model.paths import Paths
 from epifactor.runtime import Run
 
 _LEAST_SHARE = 0.2
@@ -79,6 +80,12 @@ class Product(Likelihood):
         raise TypeError("Each group has histories of its own; see histories_by_group.")
 
     def histories_by_group(self, values: Values, count: int, run: Run) -> tuple[Histories, ...]:
+        return self._by_group("histories", values, count, run)
+
+    def paths_by_group(self, values: Values, count: int, run: Run) -> tuple[Paths, ...]:
+        return self._by_group("paths", values, count, run)
+
+    def _by_group(self, method: str, values: Values, count: int, run: Run) -> tuple[Any, ...]:
         shared, drawn = rows_in_turn(values, count), {}
         for factor in self.factors:
             for group in factor.members:
@@ -86,7 +93,9 @@ class Product(Likelihood):
                 if isinstance(part, Estimated):
                     part.share_of_time = 1 / len(self.target.groups)
                 own = factor.effects.draw(as_rows(shared, count), run) if factor.effects else {}
-                drawn[id(group)] = part.histories(shared | own if own else values, count, run)
+                drawn[id(group)] = getattr(part, method)(
+                    shared | own if own else values, count, run
+                )
         return tuple(drawn[id(group)] for group in self.target.groups)
 
     def cautions(self, values: Values) -> tuple[str, ...]:
@@ -190,8 +199,10 @@ def alike_groups(target: Target) -> list[list[Target]]:
 
 
 def _signature(group: Target) -> Hashable:
+    if group.needs:
+        return id(group)
     routes = group.form.routes
-    if group.needs or not all(r.is_homogeneous and not r.susceptibility for r in routes):
+    if not all(route.is_homogeneous and not route.susceptibility for route in routes):
         return id(group)
     try:
         seen, outbreak = group.observation, group.outbreak

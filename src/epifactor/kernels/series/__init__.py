@@ -1,0 +1,1 @@
+"""Declared compartments: their paths drawn forward, and the filter that scores series."""

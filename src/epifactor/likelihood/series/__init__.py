@@ -1,0 +1,1 @@
+"""The likelihood of series under declared compartments."""
