@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import personal_outbreaks as personal
 import pytest
 
 import epifactor as ef
@@ -83,7 +84,15 @@ TRIED_ON = {
     "CARRY": "two seeds",
     "TRANSLATE": "routes",
     "RESCALE": "staged",
+    "SHIFT_START": "meal",
 }
+# With labels, departures and traced links, for the moves that could be upset by them.
+ALSO_TRIED_ON = [
+    *((kind, "well") for kind in ("REDRAW", "REDRAW_ONE", "CARRY")),
+    *((kind, "meal") for kind in ("TRADE", "BLOCK")),
+    *((kind, "classes") for kind in ("CLUSTER", "EXCHANGE", "WALK")),
+    *((kind, "imports") for kind in ("BOUNDARY", "RESCALE")),
+]
 
 
 @pytest.fixture(scope="module")
@@ -98,15 +107,19 @@ def blocks_however_small(monkeypatch):
 
 
 def prepare(setting, workers, seed=0, **sizes):
-    model, options = SETTINGS[setting]
-    options = {"observe": "removals", **options, **sizes}
-    outbreak = ef.simulate(model, people=PEOPLE, seed=seed, **options)
+    if setting in SETTINGS:
+        model, options = SETTINGS[setting]
+        options = {"observe": "removals", **options, **sizes}
+        outbreak = ef.simulate(model, people=PEOPLE, seed=seed, **options)
+    else:
+        model = personal.with_priors(personal.SETTINGS[setting][0])
+        outbreak = personal.outbreak_of(setting, seed, **sizes)
     run = Run(np.random.SeedSequence(seed), workers, is_rough=True)
     return Sampler(Target(outbreak, bind(parse_model(model), outbreak)), run)
 
 
 @pytest.mark.parametrize("penalty", [layout.FORBIDDEN, -1.0], ids=["feasible", "violations"])
-@pytest.mark.parametrize("setting", SETTINGS)
+@pytest.mark.parametrize("setting", [*SETTINGS, *personal.SETTINGS])
 def test_incremental_updates_equal_a_recomputation(setting, penalty, workers):
     for seed in range(3):
         sampler = prepare(setting, workers, seed, least_size=6)
@@ -114,7 +127,7 @@ def test_incremental_updates_equal_a_recomputation(setting, penalty, workers):
         fit = provisional_fit(sampler.coordinates, centre)
         moves = schedule.of_kinds(sampler.moves(fit), range(layout.BLOCK))
         moves = moves._replace(visits=np.linspace(0.9, 1.1, len(moves.visits)))  # some in blocks
-        chains = new_chains(centre[None], sampler.feasible, len(moves.table))
+        chains = new_chains(sampler.retimed(centre[None]), sampler.feasible, len(moves.table))
         sweep = new_sweep([*sampler.posterior[:VIOLATIONS], penalty], moves)
         replicate = Replicate(chains, np.random.default_rng(seed))
         trace = sampler.advance_one(replicate, fit.reference, sweep, 80, (80, 80, True))
@@ -137,9 +150,9 @@ def weighted_draws(setting, workers):
     return sampler, fit, weights, trace.positions[sound], trace.latent[sound], shares
 
 
-def invariance_scores(kind, workers, spoil=lambda moves: moves):
+def invariance_scores(kind, setting, workers, spoil=lambda moves: moves):
     """Exact draws from a density must still be such after any number of correct moves."""
-    sampler, fit, weights, positions, latent, shares = weighted_draws(TRIED_ON[kind], workers)
+    sampler, fit, weights, positions, latent, shares = weighted_draws(setting, workers)
     moves = schedule.of_kinds(sampler.moves(fit), getattr(layout, kind))
     moves = spoil(moves._replace(visits=moves.visits * (0.5 if kind in ("SCREEN", "BLOCK") else 1)))
     chains = new_chains(positions, latent, len(moves.table))
@@ -161,12 +174,12 @@ def invariance_scores(kind, workers, spoil=lambda moves: moves):
 
 
 def test_every_kind_of_move_is_tried():
-    assert sorted(getattr(layout, kind) for kind in TRIED_ON) == list(range(layout.RESCALE + 1))
+    assert sorted(getattr(layout, kind) for kind in TRIED_ON) == [*range(layout.SHIFT_START + 1)]
 
 
-@pytest.mark.parametrize("kind", TRIED_ON)
-def test_each_move_leaves_its_target_unchanged(kind, workers):
-    assert np.abs(invariance_scores(kind, workers)).max() < 4
+@pytest.mark.parametrize(("kind", "setting"), [*TRIED_ON.items(), *ALSO_TRIED_ON])
+def test_each_move_leaves_its_target_unchanged(kind, setting, workers):
+    assert np.abs(invariance_scores(kind, setting, workers)).max() < 4
 
 
 def test_the_invariance_test_catches_a_broken_move(workers):
@@ -174,4 +187,4 @@ def test_the_invariance_test_catches_a_broken_move(workers):
         """A slip of sign: proposals go the opposite way to what their Hastings ratio assumes."""
         return moves._replace(directions=-moves.directions)
 
-    assert np.abs(invariance_scores("WALK", workers, reverse)).max() > 4
+    assert np.abs(invariance_scores("WALK", "even", workers, reverse)).max() > 4

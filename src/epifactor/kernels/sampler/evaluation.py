@@ -8,6 +8,7 @@ from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.sampler.forces import transmission
 from epifactor.kernels.sampler.history import place_case
 from epifactor.kernels.sampler.index_cases import seat_index_cases
+from epifactor.kernels.sampler.labels import score_unused, time_exposures
 from epifactor.kernels.sampler.layout import (
     LEAD,
     LIKELIHOOD,
@@ -55,9 +56,12 @@ def add_stages(context: Context, cases: range, sign: float, terms: Floats) -> No
 @inlined
 def _place_changed(context: Context, latent: Floats) -> bool:
     cases, seen, status = context.record.cases, context.work.history.latent, context.work.status[0]
-    is_moved = not status.is_current
+    is_retimed = context.model.has_exposures and time_exposures(context, latent)
+    is_moved = is_retimed or not status.is_current
     for case in range(len(cases) if len(latent) or not status.is_placed else 0):
-        differs = not status.is_placed
+        differs = not status.is_placed or (
+            is_retimed and context.work.history.cases[case].label > 0
+        )
         for coordinate in range(cases[case].first, cases[case].end):
             differs |= latent[coordinate] != seen[coordinate]
         if differs:
@@ -96,6 +100,8 @@ def evaluate(context: Context, state: State) -> None:
     likelihood, orphans = transmission(context, is_moved)
     status.faults += math.isnan(prior)
     terms[PRIOR], terms[LIKELIHOOD] = prior + status.log_jacobian + status.spare, likelihood
+    if context.record.lead >= 0:
+        terms[PRIOR] += state.latent[context.record.lead]  # its Jacobian
     terms[LEAD] = context.record.latest_start - status.start
     terms[VIOLATIONS] = status.violations + orphans
     add_stages(context, range(len(context.record.cases)), 1.0, terms)
@@ -103,3 +109,5 @@ def evaluate(context: Context, state: State) -> None:
         if not _LOWEST < terms[term] < math.inf:  # overflow
             terms[term] = _LOWEST
     terms[REFERENCE] = log_reference(context, state)
+    if context.record.has_labels:
+        terms[PRIOR] += score_unused(context, state.frames, range(len(context.record.cases)))

@@ -27,19 +27,22 @@ def sort_events(context: Context) -> None:
     and removals last. With two events to a case, the infection is also the start."""
     forces, cases = context.work.forces, len(context.record.cases)
     times, timeline, counts = forces.times, forces.timeline[0], forces.touched
-    total = len(timeline) - 2
-    rows, buckets = total // cases, 2 * total
+    total, width = len(timeline) - 2, context.model.width
+    rows, buckets, end = 3 - context.model.is_merged, 2 * total, times.shape[1]
     earliest, latest = times[INFECTION, 0], context.work.status[0].end
     for case in range(cases):
         earliest = times[INFECTION, case] if times[INFECTION, case] < earliest else earliest
+    for column in range(width, end):
+        earliest = min(earliest, times[INFECTION, column])
+        latest = max(latest, times[INFECTION, column])
     scale = (buckets - 1) / (latest - earliest) if latest > earliest else 0.0
     for each in range(buckets + 1):
         counts[each] = 0
     for placing in range(2):  # count the members of each bucket, then place them
-        for row in range(rows):
-            event = REMOVAL if row == rows - 1 else row
+        for row in range(-1, rows):  # the departures, and then each event
+            event = REMOVAL if row == rows - 1 else max(row, INFECTION)
             source = times[event]
-            for case in range(cases):
+            for case in range(width, end) if row < 0 else range(cases):
                 offset = (source[case] - earliest) * scale
                 bucket = uint64(offset if 0 < offset < buckets else 0.0)
                 if placing:
@@ -73,8 +76,8 @@ def compute_even_route(context: Context, number: int) -> float:
     )
     clocks, gain, unit = forces.clocks[number], forces.gain[number], forces.unit[number]
     susceptibility, weighted = rates.susceptibility[number], route.weighted * 1.0
-    starts = INFECTION if len(timeline) == 2 * cases + 2 else START
-    count, load, susceptible = 0, 1 - weighted, rates.routes[number].susceptible
+    starts, rate = INFECTION if context.model.is_merged else START, rates.routes[number]
+    count, load, susceptible = 0, 1 - weighted, rate.susceptible + rate.departing
     exposure = last_clock = 0.0
     infectiousness = rates.infectiousness[number]
     for place in range(1, len(timeline) - 1):
@@ -178,15 +181,22 @@ def follow_even_route(context: Context, number: int, case: int) -> float:
     """Catch up with one case's new `forces.times`. Returns the change in the exposure."""
     route, forces = context.model.routes[number], context.work.forces
     timeline, places = forces.timeline[route.row], forces.places[route.row]
-    starts = INFECTION if len(timeline) == 2 * len(context.record.cases) + 2 else START
-    # A case's start must never pass its own removal.
+    starts, risk = INFECTION if context.model.is_merged else START, context.model.risks[case]
+    # A case's start must never pass its own removal. An event stops short of any that it ties
+    # with, so an infection that moves later goes last, and stays ahead of its own start.
     removal_first = forces.times[REMOVAL, case] > timeline[places[4 * case + REMOVAL]].time
+    order = (INFECTION, REMOVAL, START) if removal_first else (INFECTION, START, REMOVAL)
+    if forces.times[INFECTION, case] > timeline[places[4 * case]].time:
+        order = (REMOVAL, START, INFECTION) if removal_first else (START, REMOVAL, INFECTION)
     exposure = 0.0
-    for turn in range(3):
-        event = REMOVAL - turn if removal_first else turn
+    for event in order:
         code, time = 4 * case + event, forces.times[event, case]
         if (event != START or starts == START) and time != timeline[places[code]].time:
             exposure += _slide(context, number, code, time)
+    if context.model.has_stays:
+        for column in range(context.model.width + risk.first, context.model.width + risk.end):
+            if forces.times[INFECTION, column] != timeline[places[4 * column]].time:
+                exposure += _slide(context, number, 4 * column, forces.times[INFECTION, column])
     first, weight = 4 * case + starts, forces.clocks[number, MULTIPLIER, case]
     if route.is_superspread and weight != math.fabs(timeline[places[first]].added):
         exposure += _reweigh(context, number, first, 4 * case + REMOVAL, weight)

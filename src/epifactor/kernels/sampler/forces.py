@@ -6,9 +6,12 @@ from numba import uint64
 
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.routes import EVERYONE, OUTSIDE
+from epifactor.kernels.sampler.causes import infection_factor, log_opened
+from epifactor.kernels.sampler.departures import keep_to_stays, set_risks
 from epifactor.kernels.sampler.even_mixing import compute_even_route, follow_even_route, sort_events
 from epifactor.kernels.sampler.frozen import enter_frozen, frozen_exposure
 from epifactor.kernels.sampler.layout import INFECTION, MULTIPLIER, START
+from epifactor.kernels.sampler.outside import compute_outside_route, set_outside_force, spared
 from epifactor.kernels.sampler.pairs import compute_pair_route, follow_pair_route, moments_of
 from epifactor.kernels.sampler.rates import clock, prepare_route
 from epifactor.kernels.sampler.workspace import Context
@@ -22,6 +25,8 @@ def _take_times(context: Context, cases: range) -> None:
         event = context.record.start_event if row == START else row
         for case in cases:
             times[row, case] = source[event, case]
+    if context.model.has_stays:
+        keep_to_stays(context, cases)
 
 
 @inlined
@@ -38,20 +43,8 @@ def _set_clocks(context: Context, number: int, cases: range) -> None:
             gain[case] *= factor_at(rates.schedules[number], times[INFECTION, case])
         own = times[MULTIPLIER, case] if route.is_superspread else 1.0
         clocks[MULTIPLIER, case] = infectiousness[case] * own
-
-
-@routine
-def _from_outside(context: Context, number: int, case: int, infected: float) -> float:
-    """Set the force on a case from outside, which acts from the start to the last removal.
-
-    Returns the exposure that the case is spared by being infected at this clock reading.
-    """
-    rates, forces, status = context.work.rates, context.work.forces, context.work.status[0]
-    time, is_first = forces.times[INFECTION, case], context.record.index_cases == 0
-    is_open = time > status.start or (is_first and time == status.start)
-    forces.unit[number, case] = forces.gain[number, case] * is_open
-    begin, end = clock(rates, number, status.start), clock(rates, number, status.end)
-    return rates.susceptibility[number, case] * (end - max(infected, begin))
+    if context.model.has_stays:
+        set_risks(context, number, cases)
 
 
 @routine
@@ -85,11 +78,7 @@ def transmission(context: Context, is_moved: bool) -> tuple[float, int]:
             elif route.reach == EVERYONE:
                 rate.exposure = compute_even_route(context, number)
             elif route.reach == OUTSIDE:
-                open_for = clock(rates, number, status.end) - clock(rates, number, status.start)
-                rate.exposure = rate.susceptible * open_for
-                for case in range(cases):
-                    infected = forces.clocks[number, INFECTION, case]
-                    rate.exposure -= _from_outside(context, number, case, infected)
+                rate.exposure = compute_outside_route(context, number)
             else:
                 rate.exposure = compute_pair_route(context, number)
         rate.beta = beta = values[route.strength] / route.size ** values[route.scaling]
@@ -99,7 +88,11 @@ def transmission(context: Context, is_moved: bool) -> tuple[float, int]:
             total[case] = beta * unit[case] + (total[case] if number else 0.0)
     for case in context.work.history.index:
         total[case] = 1.0
-    product, orphans = 1.0, 0
+    for case in range(cases if model.has_causes else 0):
+        total[case] = infection_factor(context, case)[0]
+    if model.has_opening:
+        status.opened, status.unopened = log_opened(context)
+    likelihood, product, orphans = likelihood + status.opened, 1.0, status.unopened
     for case in range(cases):
         product *= total[case] if total[case] > 0 else 1.0
         orphans += not total[case] > 0
@@ -115,6 +108,7 @@ def follow_case(context: Context, case: int) -> tuple[float, int]:
     status, placed = context.work.status[0], context.work.history.cases
     touched, unit, total = forces.touched, forces.unit, forces.total
     old_times, change, ratio, orphans = moments_of(forces.times, case), 0.0, 1.0, 0
+    has_causes = context.model.has_causes
     _take_times(context, range(case, case + 1))
     for number in range(len(routes)):
         old, reach = moments_of(forces.clocks[number], case), routes[number].reach
@@ -126,8 +120,9 @@ def follow_case(context: Context, case: int) -> tuple[float, int]:
         elif reach == EVERYONE:
             exposure = follow_even_route(context, number, case)
         elif reach == OUTSIDE:
-            exposure = _from_outside(context, number, case, old[INFECTION])
-            exposure -= _from_outside(context, number, case, forces.clocks[number, INFECTION, case])
+            set_outside_force(context, number, case)
+            exposure = spared(context, number, case, old_times[INFECTION])
+            exposure -= spared(context, number, case, forces.times[INFECTION, case])
         else:
             exposure = follow_pair_route(context, number, case, old_times, old)
         change -= rates[number].beta * exposure
@@ -137,6 +132,8 @@ def follow_case(context: Context, case: int) -> tuple[float, int]:
             for each in range(1, len(routes)):
                 after += rates[each].beta * unit[each, target]
             before, after = total[target], 1.0 if placed[target].is_index else after
+            if has_causes:
+                after = infection_factor(context, touched[entry])[0]
             total[target] = after
             if not (after > 0 and before > 0):
                 orphans += int(before > 0) - int(after > 0)
@@ -144,4 +141,8 @@ def follow_case(context: Context, case: int) -> tuple[float, int]:
             ratio *= after / before
             if not 1e-30 < ratio < 1e30:
                 change, ratio = change + math.log(ratio), 1.0
+    if context.model.is_rivalled:
+        change, orphans = change - status.opened, orphans - status.unopened
+        status.opened, status.unopened = log_opened(context)
+        change, orphans = change + status.opened, orphans + status.unopened
     return change + math.log(ratio), orphans

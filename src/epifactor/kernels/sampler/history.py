@@ -5,9 +5,11 @@ import math
 from epifactor.arrays import Floats
 from epifactor.kernels.densities import Records
 from epifactor.kernels.jit import inlined, routine
+from epifactor.kernels.sampler.labels import labelled_time
 from epifactor.kernels.sampler.layout import (
     AFTER,
     BEFORE,
+    INFECTION,
     LARGEST_LOG_LENGTH,
     LEAST_WEIGHT,
     MULTIPLIER,
@@ -20,6 +22,7 @@ from epifactor.kernels.sampler.layout import (
 from epifactor.kernels.sampler.workspace import IGNORED, SCORED, Context
 
 SHORTEST = 1e-13  # of the span: lengths count as at least this, so that a case's events never tie
+TOLERANCE = 1e-10  # of the span: times this close differ only by rounding
 _PRECISE = 1e-9  # of the span: a length beyond this or its inverse is lost in its two ends
 
 
@@ -48,8 +51,13 @@ def _next_event(
 
 
 @inlined
-def decode(record: Record, case: int, latent: Floats, nominal: Floats) -> float:
-    """Fill in one case's three nominal times. Returns the log Jacobian."""
+def decode(
+    record: Record, case: int, latent: Floats, nominal: Floats, unused: int, given: float
+) -> float:
+    """Fill in one case's three nominal times. Returns the log Jacobian.
+
+    The event whose coordinate is `unused`, if any is, comes as near to the time `given` as it can.
+    """
     events, anchor = record.events[case], record.cases[case].anchor
     shortest, log_jacobian, stretch = SHORTEST * record.span, 0.0, 1.0
     for turn in range(3):
@@ -61,7 +69,10 @@ def decode(record: Record, case: int, latent: Floats, nominal: Floats) -> float:
             )
             continue
         coordinate = latent[events[event].coordinate]
-        if kind == WITHIN:
+        if events[event].coordinate == unused:
+            nearest = min(max(given, low), high)
+            nominal[event] = given if abs(given - nearest) <= TOLERANCE * record.span else nearest
+        elif kind == WITHIN:
             nominal[event] = low + coordinate * (high - low)
             stretch *= high - low
         elif kind <= AFTER:
@@ -115,6 +126,8 @@ def propose_times(context: Context, case: int, nominal: Floats) -> float:
     work = context.work
     work.changed[0] += 1
     work.changed[work.changed[0]] = case
+    if work.history.cases[case].label:  # its exposure says when it was infected
+        return math.nan
     old = _encode(context.record, case, work.history.nominal[case], work.proposal.latent)
     return old - _encode(context.record, case, nominal, work.proposal.latent)
 
@@ -127,16 +140,32 @@ def place_case(context: Context, case: int, latent: Floats) -> None:
     nominal, times, stages = history.nominal[case], history.times, history.stages
     for coordinate in range(known.first, known.end):
         history.latent[coordinate] = latent[coordinate]
-    placed.log_jacobian = decode(record, case, latent, nominal)
+    unused, infected, label = -1, 0.0, 0
+    if record.has_labels and record.labels[case].label >= 0:
+        label = int(latent[record.labels[case].label])
+    if label:
+        unused, infected = (
+            record.labels[case].infection,
+            labelled_time(context, case, label, latent),
+        )
+    given, placed.label = infected - events[INFECTION].offset, label
+    placed.log_jacobian = decode(record, case, latent, nominal, unused, given)
     placed.is_index, placed.entry = 0, nominal[known.entry]
     placed.violations = not known.ordinary_low <= placed.entry <= known.ordinary_high
     for event in range(3):
         times[event, case] = time_of(events[event], nominal[event])
+    if context.model.has_causes:
+        if label and nominal[INFECTION] == given:  # exactly, whatever the rounding of a lag
+            times[INFECTION, case] = infected
+        placed.violations += label > 0 and nominal[INFECTION] != given
+        if (label or context.model.risks[case].is_imported) and not math.isnan(record.start):
+            placed.entry = math.inf  # it may be as early as the index cases, and is not one
     for stage in range(2):
         end, entry = events[stage + 1], stages[stage, case]
         outer = end if stage >= known.anchor else events[stage]
         entry.use = SCORED if end.is_scored else IGNORED
-        if outer.is_length:  # the coordinate is exact where the difference of two times is not
+        # The coordinate is exact where the difference of two times is not.
+        if outer.is_length and outer.coordinate != unused:
             entry.log_length = latent[outer.coordinate]
             entry.length = nominal[stage + 1] - nominal[stage]
             if entry.length < _PRECISE * record.span:

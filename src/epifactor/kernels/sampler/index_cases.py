@@ -10,19 +10,17 @@ This is the pseudo-prior of Carlin and Chib's product space.
 import math
 
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.sampler.history import place_case, set_length, time_of
+from epifactor.kernels.sampler.history import TOLERANCE, place_case, set_length, time_of
 from epifactor.kernels.sampler.layout import FIRST_STAGE, INFECTION, ONSET, REMOVAL, TIED
 from epifactor.kernels.sampler.workspace import IGNORED, SPARE, Context
-
-_TOLERANCE = 1e-10  # of the span: times this close differ only by rounding
 
 
 @routine
 def earliest_case(context: Context) -> int:
     """Of those that are not yet index cases."""
-    cases, chosen, earliest = context.work.history.cases, 0, math.inf
+    cases, chosen, earliest = context.work.history.cases, -1, math.inf
     for case in range(len(cases)):
-        if cases[case].entry < earliest and not cases[case].is_index:
+        if (cases[case].entry < earliest or chosen < 0) and not cases[case].is_index:
             chosen, earliest = case, cases[case].entry
     return chosen
 
@@ -44,7 +42,7 @@ def seat_index_cases(context: Context) -> None:
             leader, bound = case, cases[case].entry
     if is_given and not is_named:
         bound = cases[earliest_case(context)].entry
-    status.start = record.start if is_given else bound
+    status.start = record.start if is_given else bound if count else status.opening
     status.frontier = -math.inf if is_named else bound
     # If none of their entries is known, any of them could have been the last.
     status.spare = -math.log(count) if movable == count > 1 and not is_given else 0.0
@@ -58,7 +56,7 @@ def _make_index(context: Context, case: int, leads: bool, bound: float) -> float
     record, history = context.record, context.work.history
     known, events, nominal = record.cases[case], record.events[case], history.nominal[case]
     start, times, first = context.work.status[0].start, history.times, record.start_event
-    tolerance, skips = _TOLERANCE * record.span, record.index_skips_latent
+    tolerance, skips = TOLERANCE * record.span, record.index_skips_latent
     history.cases[case].violations = not (
         known.index_low - tolerance <= start <= known.index_high + tolerance
     )

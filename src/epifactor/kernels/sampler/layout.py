@@ -24,6 +24,7 @@ FORBIDDEN = -1e280  # a weight that rules a change out, yet gives 0 when multipl
 INFECTION, ONSET, REMOVAL = range(3)  # events
 START, MULTIPLIER = 1, 3  # transmission sees the start for the onset, and a case's infectiousness
 FIRST_STAGE, PERIOD, SUPERSPREADING, STAGES = range(4)  # what has a density of its own in each case
+LABEL = STAGES + 1  # in place of a coordinate's stage; STAGES itself stands for a share
 
 # How an event is placed, and so what its coordinate is.
 PINNED, TIED = range(2)  # none: it is known, or a fixed length from its neighbour
@@ -36,7 +37,7 @@ SPARSE, DENSE = PAIRS, PAIRS + 1  # a route that joins pairs lists them, or has 
 # Moves. The first five are tried on each case in turn; from BLOCK on they may change every case.
 REDRAW, REDRAW_ONE, BOUNDARY, TRADE, CLUSTER, SWAP, EXCHANGE = range(7)
 SCREEN = 7  # a block of cases, each given the move that is its `subject`
-BLOCK, WALK, CARRY, TRANSLATE, RESCALE = range(8, 13)
+BLOCK, WALK, CARRY, TRANSLATE, RESCALE, SHIFT_START = range(8, 14)
 
 LARGEST_LOG_LENGTH = 100.0
 LEAST_WEIGHT = 1e-100  # of an infective, so that a product or ratio of forces stays in range
@@ -51,12 +52,23 @@ CASE = record_type(
     "first end anchor entry entry_moves multiplier",
     "index_low index_high ordinary_low ordinary_high",
 )
+# The coordinates of a case that `labels.py` reads, each -1 if there is none.
+LABELS = record_type("label place infection")
+# A case's traced infector or -1; its own departures, from `first` to `end`; and when it is present.
+RISK = record_type("infector is_imported first end", "entry exit")
+# At this time, so many people pass from one category to another. See `departures.py`.
+DEPARTURE = record_type("before after", "time people")
+# On one route: where in `Rates.pairs` the rate from a case's traced infector is, or -1; and the
+# `Model.escapes` that join it to the departures of the never infected.
+TIES = record_type("traced first end")
+# An exposure's `at` and `lasting` are slots, or -1.
 ROUTE = record_type(
     "strength scaling timed weighted row table_start table_end "
+    "is_exposure is_opening has_own_times at lasting "
     f"escapes_start escapes_end rates_start rates_end nodes_start {ROUTE_FIELDS}",
     "size",
 )
-ESCAPE = record_type("case node category", "weight")
+ESCAPE = record_type("case node category", "weight")  # for a departure, its column is the category
 # For a share, Beta(shape, other). For a log length, a log-gamma with a flat part of this `height`.
 # For a multiplier, Gamma(k + shape, gain x k + other), where k is `location` x exp(level),
 # but for a share `height` of Gamma(k, k).
@@ -77,7 +89,10 @@ class Record(NamedTuple):
     named: Integers  # the index cases, if they are known
     index_skips_latent: bool
     is_plainly_seeded: bool  # by one case at a free time, whose role moves no known time
-    start: float  # NaN unless it is given
+    labels: Records  # of each case
+    has_labels: bool
+    lead: int  # the coordinate of the log lead of an exposure at a flat start, or -1
+    start: float  # NaN unless it is known
     latest_start: float
     span: float
     centre: float  # with `spread`, the Cauchy density of ANYWHERE
@@ -100,12 +115,23 @@ class Model(NamedTuple):
     depends: Flags  # (route, parameter), leaving out its strength
     pieces: Records  # (route, piece) of the schedules
     factors: Factors  # by category of person
-    category: Integers  # of each case
-    population: Floats  # in each category
+    category: Integers  # of each case, after its last departure
+    population: Floats  # in each category, after the last departure
+    own_times: Floats  # (route, category) of an exposure at each person's own time, and else 0
+    risks: Records  # of each case
+    departures: Records  # the cases' own, and then those of the never infected
+    ties: Records  # (route, case)
+    width: int  # of a dense row; the departures' columns follow
     nodes: Floats  # where the tables of all routes are evaluated
     escapes: Records  # sums over the never infected
     links: Links
-    has_outside: bool
+    is_merged: bool  # whether one event of a timeline serves as a case's infection and its start
+    has_outside: bool  # by `Background`
+    has_exposures: bool
+    has_opening: bool
+    is_rivalled: bool  # whether the first infection may have been by another route than that
+    has_stays: bool  # whether there are departures, or cases who are not always present
+    has_causes: bool  # whether any case but an index needs `causes.py`
 
 
 class Reference(NamedTuple):
@@ -123,6 +149,7 @@ class Reference(NamedTuple):
     level_slopes: Floats  # (stage, parameter)
     spread_slopes: Floats
     fits: Records  # of each coordinate
+    chances: Floats  # (coordinate, label), for those that are labels
     flat_low: float  # the log lengths that the flat part covers, so that any case may span a gap
     flat_high: float
 

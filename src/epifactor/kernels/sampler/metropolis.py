@@ -13,6 +13,7 @@ from epifactor.kernels.sampler.moves.block import redraw_block
 from epifactor.kernels.sampler.moves.boundary import move_boundary
 from epifactor.kernels.sampler.moves.cluster import shift_cluster
 from epifactor.kernels.sampler.moves.exchange import exchange
+from epifactor.kernels.sampler.moves.lead import shift_start
 from epifactor.kernels.sampler.moves.parameters import (
     carry_lengths,
     step_parameters,
@@ -74,8 +75,8 @@ def _reference_change(context: Context, cases: Integers) -> float:
     change, work = 0.0, context.work
     for case in cases:
         coordinates = range(context.record.cases[case].first, context.record.cases[case].end)
-        change -= score_coordinates(context, work.current, coordinates)
-        change += score_coordinates(context, work.proposal, coordinates)
+        change -= score_coordinates(context, work.current.latent, work.current.frames, coordinates)
+        change += score_coordinates(context, work.proposal.latent, work.current.frames, coordinates)
     return change
 
 
@@ -106,6 +107,8 @@ def _propose(
         else:
             log_ratio = exchange(context, move.subject, random)
         return log_ratio, False, not math.isnan(log_ratio)
+    if kind == layout.SHIFT_START:
+        return shift_start(context, step, random), False, True
     direction = moves.directions[number]
     log_ratio, distance, walks = step_parameters(context, direction, move.axis, step, random)
     if kind == layout.TRANSLATE:

@@ -31,9 +31,9 @@ def _clip(value: float, low: float, high: float) -> float:
 
 
 def _sum_received(
-    rates: Floats, others: Any, times: Floats, clocks: Floats, case: int, since: float
+    rates: Floats, others: Any, times: Floats, clocks: Floats, column: int, since: float
 ) -> tuple[float, float]:
-    time, until, force, exposure = times[INFECTION, case], clocks[INFECTION, case], 0.0, 0.0
+    time, until, force, exposure = times[INFECTION, column], clocks[INFECTION, column], 0.0, 0.0
     for entry in range(len(rates)):
         source = entry if others is None else others[entry]
         rate = rates[entry] * clocks[MULTIPLIER, source]
@@ -48,17 +48,20 @@ _dense_received, _sparse_received = vectorised(_sum_received), inlined(_sum_rece
 
 
 @routine
-def _receive(context: Context, number: int, case: int, since: float) -> float:
-    """Set the force on a case, and return its exposure from a clock reading to its infection."""
+def _receive(context: Context, number: int, case: int, column: int, since: float) -> float:
+    """Set the force on a case, and return its exposure from a clock reading to its infection.
+
+    The column is the case's own, or that of one of its departures.
+    """
     forces = context.work.forces
     rates, others, is_dense = _row(context, number, IN, case)
     times, clocks = forces.times, forces.clocks[number]
     if is_dense:
-        force, exposure = _dense_received(rates, None, times, clocks, case, since)
+        force, exposure = _dense_received(rates, None, times, clocks, column, since)
     else:
-        force, exposure = _sparse_received(rates, others, times, clocks, case, since)
-    forces.unit[number, case] = forces.gain[number, case] * force
-    return context.work.rates.susceptibility[number, case] * exposure
+        force, exposure = _sparse_received(rates, others, times, clocks, column, since)
+    forces.unit[number, column] = forces.gain[number, column] * force
+    return context.work.rates.susceptibility[number, column] * exposure
 
 
 def _sum_given(
@@ -88,15 +91,40 @@ def moments_of(rows: Floats, case: int) -> Moments:
 
 
 @routine
+def _given_to_departures(context: Context, number: int, case: int, clocks: Moments) -> float:
+    """The exposure of all the departures to one case, if it had these clocks."""
+    model, table = context.model, context.work.rates.table
+    drops = context.work.rates.susceptibility[number]
+    until, start, end = (
+        context.work.forces.clocks[number, INFECTION],
+        clocks[START],
+        clocks[REMOVAL],
+    )
+    total = 0.0
+    for entry in range(model.ties[number, case].first, model.ties[number, case].end):
+        escape = model.escapes[entry]
+        rate = escape.weight * table[escape.node] * drops[escape.category]
+        total += rate * (_clip(until[escape.category], start, end) - start)
+    rates, others, is_dense = _row(context, number, OUT, case)
+    for entry in range(min(len(rates), len(model.risks))):
+        risk = model.risks[entry if is_dense else others[entry] + 0]
+        for column in range(model.width + risk.first, model.width + risk.end):
+            total += rates[entry] * drops[column] * (_clip(until[column], start, end) - start)
+    return clocks[MULTIPLIER] * total
+
+
+@routine
 def compute_pair_route(context: Context, number: int) -> float:
     """Set the route's forces for a rate of 1, and return its exposure."""
     clocks, escaped = context.work.forces.clocks[number], context.work.rates.escaped[number]
     starts, exposure = context.model.links.starts[number, IN], 0.0
     for case in range(len(escaped)):
         if starts[case + 1] > starts[case]:
-            exposure += _receive(context, number, case, -math.inf)
+            exposure += _receive(context, number, case, case, -math.inf)
         duration = clocks[REMOVAL, case] - clocks[START, case]
         exposure += clocks[MULTIPLIER, case] * escaped[case] * duration
+        if context.model.has_stays:
+            exposure += _given_to_departures(context, number, case, moments_of(clocks, case))
     return exposure
 
 
@@ -109,9 +137,16 @@ def follow_pair_route(
     times, new = moments_of(forces.times, case), moments_of(forces.clocks[number], case)
     exposure = 0.0
     if times[INFECTION] != old_times[INFECTION]:
-        exposure += _receive(context, number, case, old[INFECTION])
+        exposure += _receive(context, number, case, case, old[INFECTION])
+        for own in range(context.model.risks[case].first, context.model.risks[case].end):
+            since = min(context.work.rates.readings[number, own], old[INFECTION])
+            if since != forces.clocks[number, INFECTION, context.model.width + own]:
+                exposure += _receive(context, number, case, context.model.width + own, since)
     if times[1:] == old_times[1:]:
         return exposure
+    if context.model.has_stays:
+        exposure += _given_to_departures(context, number, case, new)
+        exposure -= _given_to_departures(context, number, case, old)
     rates, others, is_dense = _row(context, number, OUT, case)
     factors, until = context.work.rates.susceptibility[number], forces.clocks[number, INFECTION]
     if is_dense:
@@ -137,6 +172,6 @@ def follow_pair_route(
         change = _weight_at(time, times, new) - _weight_at(time, old_times, old)
         unit[target] += change * rates[entry] * gain[target]
         if unit[target] < 1e-7 * before:  # too little is left to trust the subtraction
-            _receive(context, number, target, 0.0)
+            _receive(context, number, target, target, 0.0)
     status.touched = listed
     return exposure

@@ -6,7 +6,7 @@ from epifactor.arrays import Floats
 from epifactor.kernels.densities import LARGEST_EXPONENT, Records
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.routes import COMPILED, LINEAR, set_factors, shape
-from epifactor.kernels.sampler.layout import DENSE
+from epifactor.kernels.sampler.layout import DENSE, INFECTION
 from epifactor.kernels.sampler.workspace import Context, Rates
 from epifactor.kernels.schedule import faded_length, integral, set_schedule, stretch_after
 
@@ -45,11 +45,20 @@ def prepare_route(context: Context, number: int) -> None:
     set_schedule(model.pieces[number], values, context.record.clock_zero, rates.schedules[number])
     first = stretch_after(rates.schedules[number], 0.0)
     rate.factor, rate.decay, rate.change = first.factor, first.decay, first.end
-    susceptibility, infectiousness = rates.factors[0], rates.factors[1]
+    susceptibility, infectiousness = rates.factors[number, 0], rates.factors[number, 1]
     set_factors(model.factors, values, number, susceptibility, infectiousness)
     rate.susceptible = 0.0
     for category in range(len(susceptibility)):
         rate.susceptible += model.population[category] * susceptibility[category]
+    rate.departing = 0.0
+    for each in range(len(model.departures)):
+        departure, column = model.departures[each], model.width + each
+        drop = susceptibility[departure.before] - susceptibility[departure.after]
+        rates.susceptibility[number, column] = departure.people * drop
+        rate.departing += departure.people * drop
+        reading = clock(rates, number, departure.time) if route.timed else departure.time
+        rates.readings[number, each] = reading
+        context.work.forces.clocks[number, INFECTION, column] = reading
     escaped = rates.escaped[number]
     for case in range(len(model.category)):
         rates.susceptibility[number, case] = susceptibility[model.category[case]]

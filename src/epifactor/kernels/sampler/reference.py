@@ -7,7 +7,7 @@ from numpy.random import Generator
 from epifactor.arrays import Floats
 from epifactor.kernels.densities import Records, bounded_exp
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.sampler.layout import STAGES, SUPERSPREADING, Reference
+from epifactor.kernels.sampler.layout import LABEL, STAGES, SUPERSPREADING, Reference
 from epifactor.kernels.sampler.workspace import Context, State
 
 LEVEL, SPREAD, LOG_SPREAD = range(3)  # columns of `State.frames`
@@ -58,10 +58,12 @@ def multiplier_law(fit: Records, frames: Floats) -> tuple[float, float]:
 
 
 @routine
-def score_coordinates(context: Context, state: State, coordinates: range) -> float:
+def score_coordinates(
+    context: Context, latent: Floats, frames: Floats, coordinates: range
+) -> float:
     """The summed log density of some coordinates. Only those that have changed are computed."""
-    reference, scored, frames = context.reference, context.work.scored, state.frames
-    fits, latent, densities, seen = reference.fits, state.latent, scored.densities, scored.latent
+    reference, scored = context.reference, context.work.scored
+    fits, densities, seen = reference.fits, scored.densities, scored.latent
     total = 0.0
     for coordinate in coordinates:
         fit, value = fits[coordinate], latent[coordinate]
@@ -69,6 +71,8 @@ def score_coordinates(context: Context, state: State, coordinates: range) -> flo
             if fit.stage == STAGES:
                 density = fit.constant + (fit.shape - 1) * math.log(value)
                 density += (fit.other - 1) * math.log(1 - value)
+            elif fit.stage == LABEL:
+                density = math.log(reference.chances[coordinate, int(value)])
             elif fit.stage == SUPERSPREADING:
                 shape, log_rate = multiplier_law(fit, frames)
                 density = _log_gamma_density(value, shape, log_rate)
@@ -102,6 +106,11 @@ def draw_coordinates(
             part = standard_gamma(random, fit.shape)
             value = part / (part + standard_gamma(random, fit.other))
             value = min(max(value, _NEAREST_END), 1 - _NEAREST_END)
+        elif fit.stage == LABEL:
+            value, mark = 0.0, random.random()
+            for label in range(reference.chances.shape[1]):
+                if mark >= 0 and reference.chances[coordinate, label] > 0:
+                    value, mark = 1.0 * label, mark - reference.chances[coordinate, label]
         elif fit.stage == SUPERSPREADING:  # by way of a shape above 1, which cannot underflow
             shape, log_rate = multiplier_law(fit, state.frames)
             if random.random() < fit.height:
@@ -169,7 +178,7 @@ def log_reference(context: Context, state: State) -> float:
         squared += score * score
     degrees = reference.degrees
     total = reference.constant - (degrees + len(straight)) / 2 * math.log(1 + squared / degrees)
-    return total + score_coordinates(context, state, range(len(state.latent)))
+    return total + score_coordinates(context, state.latent, state.frames, range(len(state.latent)))
 
 
 @routine

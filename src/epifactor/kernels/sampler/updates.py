@@ -6,6 +6,7 @@ from epifactor.kernels.sampler.evaluation import add_stages
 from epifactor.kernels.sampler.forces import follow_case
 from epifactor.kernels.sampler.history import place_case
 from epifactor.kernels.sampler.index_cases import earliest_case, seat_index_cases
+from epifactor.kernels.sampler.labels import score_unused
 from epifactor.kernels.sampler.layout import (
     LEAD,
     LIKELIHOOD,
@@ -27,6 +28,9 @@ def _add_case(context: Context, case: int, sign: float, terms: Floats) -> None:
     terms[PRIOR] += sign * placed.log_jacobian
     terms[VIOLATIONS] += sign * placed.violations
     add_stages(context, range(case, case + 1), sign, terms)
+    if context.record.has_labels:
+        frames = context.work.current.frames
+        terms[PRIOR] += sign * score_unused(context, frames, range(case, case + 1))
 
 
 @inlined
@@ -69,7 +73,7 @@ def update_cases(context: Context, latent: Floats, terms: Floats) -> bool:
         if was_far_reaching or _is_far_reaching(context, case):
             return False
     if bears_on_index:
-        if not context.record.is_plainly_seeded or context.model.has_outside:
+        if not context.record.is_plainly_seeded:
             return False
         _include(context, history.index[0], terms)
         _include(context, earliest_case(context), terms)

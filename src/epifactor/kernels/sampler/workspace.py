@@ -14,14 +14,21 @@ IN, OUT = range(2)
 # `frontier` is the nominal time before which a case's move bears on the index cases, and `spare`
 # is the log density of their spare coordinates. `is_loaded` says that the workspace holds the
 # current state, as a move of a few cases needs. While it `omits_reference`, that term is stale.
+# `opening` is the start if nothing else gives one; `opened` and `unopened` are from `log_opened`.
 STATUS = record_type(
-    "is_placed is_current is_loaded is_frozen omits_reference faults touched violations",
-    "fault_at start end frontier log_jacobian spare",
+    "is_placed is_current is_loaded is_frozen omits_reference faults touched violations unopened",
+    "fault_at start end frontier log_jacobian spare opening opened",
 )
-PLACED = record_type("is_index violations", "entry log_jacobian")
+PLACED = record_type("is_index violations label", "entry log_jacobian")
 STAGE = record_type("use", "length log_length")
 # From time 0 until its first `change`, the schedule is `factor` x exp(-`decay` t).
-RATE = record_type("", "beta factor decay change susceptible exposure frozen_from frozen_step")
+# `susceptible` is everyone's susceptibility after the last departure, and `departing` the sum of
+# the drops. An exposure runs from `begin`, and its `whole` dose is that if nobody were infected.
+RATE = record_type(
+    "",
+    "beta factor decay change susceptible departing exposure frozen_from frozen_step "
+    "begin lasting whole",
+)
 # What an event takes from the susceptibles and adds to the infectives' number and summed weight,
 # and those three totals just after it. `infected` is its case, or one past the last.
 ENTRY = record_type("place infected step count", "time clock lost added susceptible load", np.int32)
@@ -47,15 +54,17 @@ class Rates(NamedTuple):
     routes: Records
     schedules: Records  # (route, piece)
     table: Floats  # at `Model.nodes`: the response to each count, or the kernel at each distance
-    factors: Floats  # (susceptibility | infectiousness, category)
-    susceptibility: Floats  # (route, case)
+    factors: Floats  # (route, susceptibility | infectiousness, category)
+    readings: Floats  # (route, departure): the clock at its time
+    susceptibility: Floats  # (route, case or departure)
     infectiousness: Floats
     escaped: Floats  # (route, case): the summed rate to the never infected
     pairs: Floats  # the rows of `Links`
 
 
 class Forces(NamedTuple):
-    """The force of infection on each case. Rows are padded for vector instructions."""
+    """The force of infection on each case. Rows are padded for vector instructions, and then
+    have a column for each departure."""
 
     times: Floats  # (INFECTION | START | REMOVAL | MULTIPLIER, case), as the forces stand
     clocks: Floats  # the same for each route: its integrated time profile, and the case's weight

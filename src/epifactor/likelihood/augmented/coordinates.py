@@ -9,6 +9,15 @@ from epifactor.arrays import Flags, Floats, Integers
 from epifactor.errors import ModelError, list_some
 from epifactor.kernels.sampler import layout
 from epifactor.kernels.sampler.layout import INFECTION, ONSET, PINNED, REMOVAL, TIED, Record
+from epifactor.likelihood.augmented.labels import (
+    allowed_labels,
+    exposures_of,
+    has_lead,
+    known_ends,
+    known_start,
+    pinned_events,
+)
+from epifactor.likelihood.augmented.risks import alike, traits
 from epifactor.likelihood.laws import stage_lengths
 from epifactor.likelihood.observation import ImpossibleData, check_lengths, restore_ties, snap
 from epifactor.likelihood.target import Target
@@ -16,15 +25,13 @@ from epifactor.model.form import Law
 from epifactor.model.schedule import known_changes
 from epifactor.record.outbreak import KINDS
 
+# What a case's coordinate may be besides one of its events; and the one that is no case's.
+_MULTIPLIER, _LABEL, _PLACE, _LEAD = range(3, 7)
+
 
 def has_coordinates(target: Target) -> bool:
     """Whether anything about the history is left open."""
-    seen, form = target.observation, target.form
-    blocks = np.cumsum([0, *(not isinstance(law, float) for law in stage_lengths(form))])
-    is_pinned = np.zeros((3, seen.cases), bool)
-    for kind, windows in seen.windows.items():
-        is_pinned[blocks[KINDS.index(kind)]] |= windows.widths == 0
-    return form.dispersion is not None or not is_pinned[: blocks[-1] + 1].all()
+    return target.form.dispersion is not None or has_lead(target) or not pinned_events(target).all()
 
 
 class Coordinates:
@@ -52,19 +59,10 @@ class Coordinates:
         self._place(*self._nominal_windows(low, high, is_point))
         self._pin_lengths()
 
-        is_free = self.events["kind"] > TIED
-        has_multiplier = np.full((seen.cases, 1), form.dispersion is not None)
-        wanted = np.hstack([is_free, has_multiplier])
-        numbers = np.where(wanted, np.cumsum(wanted).reshape(wanted.shape) - 1, -1)
-        self.events["coordinate"], self.cases["multiplier"] = numbers[:, :3], numbers[:, 3]
-        self.cases["end"] = np.cumsum(wanted.sum(axis=1))
-        self.cases["first"] = self.cases["end"] - wanted.sum(axis=1)
-        self.case, self.event = np.nonzero(wanted)  # of each coordinate; a multiplier is event 3
-        kinds = np.column_stack([self.events["kind"], np.full(seen.cases, layout.AFTER)])[wanted]
-        stages = np.clip(self.event - (kinds == layout.AFTER), 0, 1) + (self.event == 3)
-        self.stage = np.where(np.isin(kinds, (layout.BEFORE, layout.AFTER)), stages, layout.STAGES)
-        records = np.column_stack([low, high, np.isin(np.arange(seen.cases), self.named)])
-        self.cohort = np.unique(records, axis=0, return_inverse=True)[1].ravel()
+        self.allowed = allowed_labels(target, self.events, self.named)
+        self._number()
+        records = [*low.T, *high.T, np.isin(np.arange(seen.cases), self.named), *traits(target)]
+        self.cohort = alike(records, seen.cases)[1]
 
         dated = low[np.isfinite(low)]
         self.record = Record(
@@ -78,8 +76,12 @@ class Coordinates:
             is_plainly_seeded=bool(
                 (target.index_cases, len(self.named), seen.start) == (1, 0, None)
                 and not (form.is_seir and "infection" in seen.windows)
+                and all(route.is_from_cases for route in form.routes)
             ),
-            start=math.nan if seen.start is None else float(seen.start),
+            labels=self.labels,
+            has_labels=bool((self.labels["label"] >= 0).any()),
+            lead=self.lead,
+            start=known_start(target),
             latest_start=seen.latest_start if seen.latest_start < math.inf else 0.0,
             span=seen.span,
             centre=float(dated.mean()) if dated.size else 0.0,
@@ -95,8 +97,43 @@ class Coordinates:
         """Each case's best known event."""
         return self.events[np.arange(len(self.cases)), self.cases["anchor"]]
 
+    def _number(self) -> None:
+        """Give each coordinate its `case`, its `event` and the `stage` whose length it is."""
+        target, kinds, count = self.target, self.events["kind"], len(self.cases)
+        lasting = [
+            1 + n for n, source in exposures_of(target).items() if source.lasting is not None
+        ]
+        wanted = np.zeros((count, _LEAD), bool)
+        wanted[:, :3], wanted[:, _MULTIPLIER] = kinds > TIED, target.form.dispersion is not None
+        wanted[:, _LABEL] = self.allowed[:, 1:].any(axis=1)
+        wanted[:, _PLACE] = self.allowed[:, lasting].any(axis=1)
+        numbers = np.where(wanted, np.cumsum(wanted).reshape(wanted.shape) - 1, -1)
+        self.events["coordinate"], self.cases["multiplier"] = numbers[:, :3], numbers[:, 3]
+        self.cases["end"] = np.cumsum(wanted.sum(axis=1))
+        self.cases["first"] = self.cases["end"] - wanted.sum(axis=1)
+        self.labels = np.zeros(count, layout.LABELS)
+        self.labels["label"], self.labels["place"] = numbers[:, _LABEL], numbers[:, _PLACE]
+        with_infection = np.cumsum([0, *np.isnan(self.lags)]) == 0
+        self.labels["infection"] = numbers[:, :3][:, with_infection].max(axis=1)
+
+        stages = np.tile([0, 0, 0, layout.SUPERSPREADING, layout.LABEL, layout.STAGES], (count, 1))
+        is_length = np.isin(kinds, (layout.BEFORE, layout.AFTER))
+        lengths = np.clip(np.arange(3) - (kinds == layout.AFTER), 0, 1)
+        stages[:, :3] = np.where(is_length, lengths, layout.STAGES)
+        (self.case, self.event), self.stage, self.lead = np.nonzero(wanted), stages[wanted], -1
+        if has_lead(target):  # it is like the length that follows an infection, and comes last
+            own = self.stage[self.labels["infection"][self.labels["infection"] >= 0]]
+            stage = layout.PERIOD if layout.PERIOD in own else layout.FIRST_STAGE
+            self.lead, self.stage = len(self.case), np.append(self.stage, stage)
+            self.case, self.event = np.append(self.case, 0), np.append(self.event, _LEAD)
+
     def _who(self, faulty: Flags | np.bool_) -> str:
         return list_some([self.target.observation.names[case] for case in np.flatnonzero(faulty)])
+
+    @property
+    def _is_local(self) -> Flags:
+        imported, rows = self.target.outbreak.imported, self.target.observation.rows
+        return np.ones(len(rows), bool) if imported is None else ~imported[rows]
 
     def _named(self) -> Integers:
         outbreak, count = self.target.outbreak, self.target.index_cases
@@ -105,16 +142,20 @@ class Coordinates:
                 f"index case {list_some(others)} is not among the cases, yet the model records "
                 "every case. Give it reporting=, or leave that person out of --index."
             )
-        if count > outbreak.cases:
-            raise ImpossibleData(f"it has {count} index cases, but only {outbreak.cases} fell ill.")
-        if count == outbreak.cases:
-            return np.arange(count)
+        local = np.flatnonzero(self._is_local)
+        if count > len(local):
+            here = " here" * bool(outbreak.imports)
+            raise ImpossibleData(
+                f"it has {count} index cases, but only {len(local)} fell ill{here}."
+            )
+        if count == len(local):
+            return local
         return np.flatnonzero(np.isin(self.target.observation.rows, outbreak.index))
 
     def _may_be_first(self, low: Floats, high: Floats) -> Flags:
         if len(self.named) == self.target.index_cases:
             return np.isin(np.arange(len(low)), self.named)
-        return low[:, INFECTION] <= high.min() + self.tolerance
+        return self._is_local & (low[:, INFECTION] <= high.min() + self.tolerance)
 
     def _skips_latent(self, low: Floats, high: Floats) -> bool:
         """An index case starts infectious, unless the record shows a delay before its onset."""
@@ -203,7 +244,7 @@ class Coordinates:
         is_pinned = events["kind"] == PINNED
         known = restore_ties([(events["low"] + events["offset"])[is_pinned]], self.tolerance)[0]
         pieces = (piece for route in form.routes for piece in route.schedule)
-        marks = known_changes(pieces, form.known, seen.clock_zero, known)
+        marks = known_changes(pieces, form.known, seen.clock_zero, known) + known_ends(self.target)
         snap(known, marks if seen.start is None else [*marks, seen.start], self.tolerance)
         events["time"] = events["length"] = np.nan
         events["time"][is_pinned] = known
@@ -225,7 +266,7 @@ class Coordinates:
             whose = tuple(seen.names[row] for row in rows)
             check_lengths(name, law.distribution, lengths[rows], whose, self.tolerance)
 
-    def encode(self, nominal: Floats) -> Floats:
+    def encode(self, nominal: Floats, labels: Integers, places: Floats, start: float) -> Floats:
         """The coordinates that come nearest to these nominal times, with multipliers of 1."""
         events, record, order = self.events, self.record, np.arange(3)
         anchor = self.cases["anchor"][:, None]
@@ -239,9 +280,10 @@ class Coordinates:
                 0.5 + np.arctan((nominal - record.centre) / record.spread) / np.pi,
             )
         length = np.where(events["kind"] == layout.BEFORE, high - nominal, nominal - low)
-        columns: Any = (
-            np.clip(np.nan_to_num(share, nan=0.5), 1e-12, 1 - 1e-12),
-            np.log(np.maximum(length, 1e-12 * record.span)),
-        )
-        share, length = (np.pad(rows, ((0, 0), (0, 1)))[self.case, self.event] for rows in columns)
-        return np.where(self.stage == layout.STAGES, share, length)
+        shares, others = np.zeros((2, len(nominal), _LEAD + 1))
+        shares[:, :3], shares[:, _PLACE] = np.nan_to_num(share, nan=0.5), places
+        others[:, :3], others[:, _LABEL] = np.log(np.maximum(length, 1e-12 * record.span)), labels
+        if self.lead >= 0:
+            others[:, _LEAD] = math.log(max(record.latest_start - start, 1e-12 * record.span))
+        share, other = shares[self.case, self.event], others[self.case, self.event]
+        return np.where(self.stage == layout.STAGES, np.clip(share, 1e-12, 1 - 1e-12), other)

@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from epifactor.arrays import Flags, Floats
+from epifactor.arrays import Flags, Floats, Integers
 from epifactor.errors import list_some
+from epifactor.kernels.sampler.layout import INFECTION
+from epifactor.likelihood.augmented.channels import Timing, channels
 from epifactor.likelihood.augmented.coordinates import Coordinates
 from epifactor.likelihood.augmented.packing import Packed
-from epifactor.likelihood.augmented.search import Channel, Search, infective_before
+from epifactor.likelihood.augmented.risks import own_times
+from epifactor.likelihood.augmented.search import Search, infective_before
+from epifactor.likelihood.augmented.timings import Timings
 from epifactor.likelihood.observation import ImpossibleData, Observation
-from epifactor.likelihood.target import Target
-from epifactor.model.reach import RouteForm, product
-from epifactor.model.schedule import Schedule
 
 __all__ = ["feasible_coordinates", "infective_before", "refuse_orphans"]
 
@@ -21,62 +22,58 @@ _UNDERFLOW = (
 )
 
 
-def _channels(packed: Packed) -> list[Channel]:
-    target, form, seen = packed.target, packed.target.form, packed.target.observation
-    vector, channels = form.vector({parameter.name: 1.0 for parameter in form.parameters}), []
-    for number, route in enumerate(form.routes):
-        sources, targets = (
-            product(factors, len(target.outbreak.people), vector)[seen.rows] > 0
-            for factors in (route.infectiousness, route.susceptibility)
-        )
-        # A step of unknown time always comes before the end of its prior, never at it.
-        stops = [
-            vector[at]
-            if form.known(at) is not None
-            else form.parameters[at].prior.support[1] - 1e-9 * seen.span
-            for at, end, level, *_ in route.schedule
-            if at is not None and end is None and level is not None and form.known(level) == 0
-        ]
-        targets &= ~_is_shut_out(target, route, vector)
-        pairs = packed.tables[number].rates if number in packed.tables else None
-        deadline = min(stops, default=math.inf) - seen.clock_zero
-        is_outside = route.reach.kind == "outside"
-        channels.append(Channel(None if is_outside else sources, targets, pairs, deadline))
-    return channels
+def feasible_coordinates(
+    coordinates: Coordinates, packed: Packed
+) -> tuple[Floats, dict[str, float]]:
+    """Coordinates that leave no case without a source, or as few as a simple search can; and the
+    values that they assume for any unknown times and lengths of exposures."""
+    seen, timings = packed.target.observation, Timings(coordinates)
+
+    def search_with(timing: Timing) -> Search:
+        own = list(channels(packed, timing))
+        return Search(coordinates, packed.risks.cases, own, timings.start(timing))
+
+    search = search_with(timing := timings.widest)
+    if _first_success([search]) is None and (search.is_proof or search.fewest_unreached is None):
+        raise ImpossibleData(_reason(seen, search) + _UNDERFLOW * _kernel_underflows(packed))
+    if timings.unknown:
+        windows = search.windows(seen.span / 8, as_index=False)
+        tried = list(timings.to_try(*(ends[:, INFECTION] for ends in windows)))
+        searches = [search_with(each) for each in tried]
+        if (best := _first_success(searches)) is None:
+            failures = [each.fewest_unreached for each in searches]
+            best = int(np.argmin([math.inf if row is None else row.sum() for row in failures]))
+        search, timing = searches[best], tried[best]
+    labels, places = _labels(coordinates, search, timing)
+    latent = coordinates.encode(search.nominal_times(), labels, places, search.opening)
+    return latent, timings.values(timing)
 
 
-def _is_shut_out(target: Target, route: RouteForm, vector: Floats) -> Flags:
-    """Whether the route is known to be off for all the time in which each case was infected."""
-    form, seen = target.form, target.observation
-    is_off = np.zeros(seen.cases, bool)
-    if seen.is_exact and seen.infection is not None:
-        earliest = latest = seen.infection
-    elif "infection" in seen.windows:
-        earliest, latest = seen.windows["infection"]
-    else:
-        return is_off
-    for piece in route.schedule:
-        start, end, level = (None if slot is None else form.known(slot) for slot in piece[:3])
-        if start is None or end is None or level != 0:
-            continue
-        inside = latest, (earliest + latest) / 2, np.minimum(earliest + seen.tolerance, latest)
-        factors = Schedule([piece]).at(np.array(inside) + seen.clock_zero, seen.clock_zero, vector)
-        is_off |= ~factors.any(axis=0) & (latest - earliest <= end - start)
-    return is_off
-
-
-def feasible_coordinates(coordinates: Coordinates, packed: Packed) -> Floats:
-    """Coordinates that leave no case without a source, or as few as a simple search can."""
-    seen, search = packed.target.observation, Search(coordinates, _channels(packed))
-    # Short lengths make a better start, so allow longer ones only as needed.
-    cap = seen.span / 8 if search.is_open else search.enough
-    while not search.succeeds(min(cap, search.enough), thorough=cap >= search.enough):
-        if cap >= search.enough:
-            if not search.is_proof and search.fewest_unreached is not None:
-                break
-            raise ImpossibleData(_reason(seen, search) + _UNDERFLOW * _kernel_underflows(packed))
+def _first_success(searches: list[Search]) -> int | None:
+    """Short lengths make a better start, so longer ones are allowed only as needed."""
+    enough = max(search.enough for search in searches)
+    cap = searches[0].record.span / 8 if searches[0].is_open else enough
+    while True:
+        for turn, search in enumerate(searches):
+            if search.succeeds(min(cap, enough), thorough=cap >= enough and turn == 0):
+                return turn
+        if cap >= enough:
+            return None
         cap *= 2
-    return coordinates.encode(search.nominal_times())
+
+
+def _labels(coordinates: Coordinates, search: Search, timing: Timing) -> tuple[Integers, Floats]:
+    """Each case is put down to an exposure if one was on when it was infected."""
+    target, allowed, time = coordinates.target, coordinates.allowed, search.infection
+    labels, places = allowed.argmax(axis=1), np.full(len(time), 0.5)
+    for channel in reversed([each for each in search.channels if each.number in timing]):
+        slack = 2 * search.margin * channel.is_instant + search.tolerance
+        is_on = (channel.opens - slack <= time) & (time <= channel.closes + slack)
+        is_on &= channel.targets & allowed[:, 1 + channel.number] & ~search.is_index
+        labels[is_on], (begin, lasting) = 1 + channel.number, timing[channel.number]
+        own = own_times(target, target.form.routes[channel.number])[target.observation.rows]
+        places[is_on] = (time - begin - own)[is_on] / lasting if lasting else 0.5
+    return labels, places
 
 
 def _reason(seen: Observation, search: Search) -> str:
@@ -88,9 +85,19 @@ def _reason(seen: Observation, search: Search) -> str:
             f"its periods and the recorded times do not let {who} become infectious {when}. "
             "Check --start, --index and index_cases, or give the periods a wider distribution."
         )
+    unreached, infectors = search.fewest_unreached, search.infectors
+    if (is_broken := unreached & (infectors >= 0) & ~unreached[infectors]).any():
+        links = [
+            f"{seen.names[infectors[c]]} to {seen.names[c]}" for c in np.flatnonzero(is_broken)
+        ]
+        return (
+            f"it cannot produce the traced {'link' if len(links) == 1 else 'links'} from "
+            f"{list_some(links)}, since the infector cannot have reached the case while "
+            "infectious. Leave that infector blank, or give the periods a wider distribution."
+        )
     starts = record.events["time"][:, record.start_event]
     is_first = (starts == np.nanmin(starts, initial=np.inf)) & (count == 1)
-    return _blame(seen, search.fewest_unreached, is_first)
+    return _blame(seen, unreached & (infectors < 0), is_first)
 
 
 def _kernel_underflows(packed: Packed) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from epifactor.arrays import Floats
 from epifactor.kernels.sampler import layout
-from epifactor.kernels.sampler.layout import STAGES, SUPERSPREADING, Reference
+from epifactor.kernels.sampler.layout import LABEL, STAGES, SUPERSPREADING, Reference
 from epifactor.likelihood.augmented import families
 from epifactor.likelihood.augmented.coordinates import Coordinates
 from epifactor.likelihood.augmented.curves import Curves, fit_curves
@@ -16,6 +16,7 @@ from epifactor.model.form import Law
 
 _DEGREES = 8.0
 _PRIOR_SHARE, _PRIOR_CASES = 0.1, 2.0  # of the multipliers; and at most how many in each draw
+_LEAST_CHANCE, _RARE_LABELS = 0.02, 0.2  # of a label; and at most how many such in each draw
 _FLAT_LENGTHS, _FLAT_CASES = (NEAR, 1.5), 0.15  # of the time span; and how many in each draw
 
 
@@ -84,7 +85,22 @@ def provisional_fit(coordinates: Coordinates, centre: Floats) -> Fit:
         fits[name][stages == SUPERSPREADING] = value
     covariance = 0.1 * np.eye(size)
     reference = _assemble(coordinates, centre, Curves.none(size), covariance, slopes, fits)
-    return Fit(reference, covariance)
+    return Fit(reference._replace(chances=_label_chances(coordinates, None)), covariance)
+
+
+def _label_chances(coordinates: Coordinates, latent: Floats | None) -> Floats:
+    """Each label's share of the draws or, with none, an equal one. None that is allowed has 0."""
+    members, labels = np.flatnonzero(coordinates.stage == LABEL), coordinates.allowed.shape[1]
+    chances = np.zeros((len(coordinates) * bool(members.size), labels))
+    if members.size:
+        allowed, pool = coordinates.allowed[coordinates.case[members]], Pool(coordinates, members)
+        shares: Floats = np.ones(allowed.shape)
+        if latent is not None:
+            for label in np.flatnonzero(allowed.any(axis=0)):
+                shares[:, label] = pool.mean(1.0 * (latent[:, members] == label))
+        shares = np.maximum(shares, min(_LEAST_CHANCE, _RARE_LABELS / members.size)) * allowed
+        chances[members] = shares / shares.sum(axis=1, keepdims=True)
+    return chances
 
 
 def fit_to_draws(coordinates: Coordinates, previous: Fit, positions: Floats, latent: Floats) -> Fit:
@@ -112,6 +128,7 @@ def fit_to_draws(coordinates: Coordinates, previous: Fit, positions: Floats, lat
 
     # Shares are pooled by event, and the rest by stage.
     kinds = np.where(stages == STAGES, STAGES + coordinates.event, stages)
+    kinds[stages == LABEL] = -1
     if form.has_outside:  # an undated case may come long after the rest, so it keeps its wide tails
         undated = coordinates.events["coordinate"][coordinates.events["kind"] == layout.ANYWHERE]
         kinds[undated] = -1
@@ -150,7 +167,8 @@ def fit_to_draws(coordinates: Coordinates, previous: Fit, positions: Floats, lat
     # A little of the old spread keeps a stuck chain from collapsing the reference.
     floor = 1e-4 * np.diag((previous.reference.root**2).sum(axis=1)) + 1e-14 * np.eye(size)
     covariance, narrow = (rows.T @ rows / count + floor for rows in (offsets, given_lengths))
-    return Fit(_assemble(coordinates, centre, curves, covariance, slopes, fits), narrow)
+    reference = _assemble(coordinates, centre, curves, covariance, slopes, fits)
+    return Fit(reference._replace(chances=_label_chances(coordinates, latent)), narrow)
 
 
 def _about_level(pool: Pool, logs: Floats, level: Floats) -> tuple[Floats, Floats, Floats]:
@@ -214,6 +232,7 @@ def _assemble(
         level_slopes=np.array(slopes[0]),
         spread_slopes=np.array(slopes[1]),
         fits=fits,
+        chances=np.zeros((0, 0)),
         flat_low=low,
         flat_high=high,
     )

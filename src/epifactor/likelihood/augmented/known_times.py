@@ -6,7 +6,7 @@ from epifactor.arrays import Floats
 from epifactor.kernels.sampler.layout import LEAD, LIKELIHOOD, VIOLATIONS
 from epifactor.kernels.sampler.sweeps import evaluate_states
 from epifactor.likelihood.augmented.coordinates import has_coordinates
-from epifactor.likelihood.augmented.likelihood import record_obstacle
+from epifactor.likelihood.augmented.likelihood import SUPPORTED, record_obstacle
 from epifactor.likelihood.augmented.sampler import Sampler
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Evaluated, Values, rows_in_turn
@@ -17,7 +17,7 @@ from epifactor.runtime import Run
 
 
 class KnownTimes(Evaluated):
-    kernels = (evaluate_states,)
+    kernels, supports = (evaluate_states,), SUPPORTED
 
     @classmethod
     def obstacle(cls, target: Target) -> str | None:

@@ -7,16 +7,19 @@ import numpy as np
 from epifactor.kernels.sampler.sweeps import run_sweeps
 from epifactor.likelihood.augmented.coordinates import has_coordinates
 from epifactor.likelihood.augmented.fitting import stage_parameters
+from epifactor.likelihood.augmented.labels import exposure_obstacle
 from epifactor.likelihood.augmented.pair_tables import size_obstacle
 from epifactor.likelihood.augmented.sampler import Replicate, Sampler, new_sweep
 from epifactor.likelihood.augmented.warm_up import REPLICATES, warm_up
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Augmented, Values
 from epifactor.likelihood.target import Target
+from epifactor.record.history import START_TIME
 from epifactor.record.outbreak import Outbreak
 from epifactor.runtime import Run
 
 MOST_LATENT_CASES = 20_000
+SUPPORTED = frozenset({"traced", "imported", "presence", "since", "exposure", "rivalled"})
 _SECONDS = 1.5  # of work, roughly, that a set of histories is worth
 _SPACING, _FEWEST_DRAWS = (2, 10), 48  # the sweeps between two histories; and at whatever cost
 
@@ -32,13 +35,15 @@ def record_obstacle(target: Target) -> str | None:
         return "the sampler needs a finished outbreak with every case recorded"
     if 0 < len(outbreak.index) != target.index_cases:
         return "the sampler needs all of the index cases named, or none"
-    return size_obstacle(target)
+    if outbreak.imports and target.index_cases > len(outbreak.index) and outbreak.start is None:
+        return "index cases beside imported ones need --index or --start"
+    return exposure_obstacle(target) or size_obstacle(target)
 
 
 class LatentTimes(Augmented):
     """Data augmentation, as in section 3.1 of the paper, for any record of windows."""
 
-    kernels = (run_sweeps,)
+    kernels, supports = (run_sweeps,), SUPPORTED
 
     @classmethod
     def obstacle(cls, target: Target) -> str | None:
@@ -82,5 +87,8 @@ class LatentTimes(Augmented):
             (each, each, True),
         )
         positions, latent = (np.concatenate(rows.swapaxes(0, 1))[-count:] for rows in trace[1:])
-        draws = tuple(map(sampler.history, positions, latent))
-        return Histories(self.target, self.space.values(positions), draws)
+        draws, values = tuple(map(sampler.history, positions, latent)), self.space.values(positions)
+        if (lead := sampler.coordinates.lead) >= 0:
+            latest = sampler.coordinates.record.latest_start + self.target.observation.clock_zero
+            values = {**values, START_TIME: latest - np.exp(latent[:, lead])}
+        return Histories(self.target, values, draws)

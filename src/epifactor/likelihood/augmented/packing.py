@@ -1,20 +1,23 @@
 """Turn a model's form into the arrays that the sampler reads."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels import densities
-from epifactor.kernels.packing import person_factors, piece_slots, route_records
-from epifactor.kernels.routes import EVERYONE, EXPONENTIAL, INVERSE_POWER, LINEAR, POWER
+from epifactor.kernels.packing import piece_slots, route_records
+from epifactor.kernels.routes import EVERYONE, EXPONENTIAL, INVERSE_POWER, LINEAR, OUTSIDE, POWER
 from epifactor.kernels.sampler import layout
-from epifactor.kernels.sampler.layout import Links, Model
+from epifactor.kernels.sampler.layout import INFECTION, Links, Model
+from epifactor.kernels.sampler.workspace import IN
+from epifactor.likelihood.augmented.labels import exposures_of, pinned_events
 from epifactor.likelihood.augmented.pair_tables import PairTable, joins_pairs, pair_table
+from epifactor.likelihood.augmented.risks import Risks
 from epifactor.likelihood.laws import law_fields, stage_lengths
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
-from epifactor.model.reach import PersonFactor
 
 _VECTOR_WIDTH = 16
 _DENSE_SHARE, _DENSE_CASES = 0.25, 48  # a route that joins more pairs is faster as a full matrix
@@ -22,32 +25,30 @@ _DENSE_SHARE, _DENSE_CASES = 0.25, 48  # a route that joins more pairs is faster
 _AS_EXPONENTIAL: dict[int, Any] = {POWER: lambda count: -np.log(count), INVERSE_POWER: np.log1p}
 
 
-def _categories(factors: list[PersonFactor], people: int) -> tuple[Integers, Integers]:
-    """People whom these factors treat alike: an example of each kind, and each person's kind."""
-    keys = np.column_stack([np.zeros(people), *(row for factor in factors for row in factor)])
-    _, examples, kinds = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    return examples, kinds.ravel()
-
-
 class Packed:
     """A target's `Model`, with the starting values of the two tables that parameters change."""
 
     def __init__(self, target: Target) -> None:
-        self.target, form, people = target, target.form, len(target.outbreak.people)
-        self.width = _VECTOR_WIDTH * (1 + target.outbreak.cases // _VECTOR_WIDTH)
-        factors = [f for route in form.routes for f in route.susceptibility + route.infectiousness]
-        examples, categories = _categories(factors, people)
-        population = np.bincount(categories).astype(np.float64)
-        population[0] += target.outbreak.population - people  # those not listed
+        self.target, form, cases = target, target.form, target.outbreak.cases
+        self.width = _VECTOR_WIDTH * (1 + cases // _VECTOR_WIDTH)
+        self.risks = risks = Risks(target, self.width)
         self.tables: dict[int, PairTable] = {}
+        examples: dict[int, Integers] = {}
         for number, route in enumerate(form.routes):
             if joins_pairs(route):  # among the never infected, only susceptibility matters
-                alike, kinds = _categories(list(route.susceptibility), people)
-                self.tables[number] = pair_table(target, route, categories[alike][kinds])
+                examples[number], kinds = risks.kinds(route)
+                self.tables[number] = pair_table(target, route, kinds)
 
         self.routes = route_records(form.routes, layout.ROUTE)
+        self.ties = np.zeros((len(form.routes), cases), layout.TIES)
+        self._mark_exposures()
         nodes, self.table = self._tables()
         links, self.pairs = self._links()
+        self._trace(links)
+        factors, own_times = risks.by_category()
+        # Infection and start can be one event, unless infections may tie, and so miss each other.
+        is_merged = not (form.is_seir and form.latent != 0) and not risks.has_stays
+        is_rival = (self.routes["reach"] == OUTSIDE) & (self.routes["is_opening"] == 0)
         stages = stage_lengths(form)
         k = form.dispersion or 0
         multipliers = (densities.GAMMA, 0, k, k, 0, 0, densities.BY_SCALE, 0.0, np.inf)
@@ -59,13 +60,24 @@ class Packed:
             routes=self.routes,
             depends=np.array([form.shaping(route) for route in form.routes], dtype=bool),
             pieces=piece_slots(form.routes),
-            factors=person_factors(form.routes, examples),
-            category=categories[target.observation.rows],
-            population=population,
+            factors=factors,
+            category=risks.category[target.observation.rows],
+            population=risks.population,
+            own_times=own_times,
+            risks=risks.cases,
+            departures=risks.departures,
+            ties=self.ties,
+            width=self.width,
             nodes=nodes,
-            escapes=self._escapes(),
+            escapes=self._escapes(examples),
             links=links,
+            is_merged=is_merged and not pinned_events(target)[INFECTION].any(),
             has_outside=form.has_outside,
+            has_exposures="exposure" in target.needs,
+            has_opening=bool(form.opening),
+            is_rivalled=bool(form.opening and is_rival.any()),
+            has_stays=risks.has_stays,
+            has_causes=bool(target.needs & {"exposure", "traced", "imported"}),
         )
 
     def _tables(self) -> tuple[Floats, Floats]:
@@ -124,11 +136,36 @@ class Packed:
         indices = (np.concatenate(rows).astype(np.uint32) for rows in (others, nodes))
         return Links(starts, *indices), np.concatenate(pairs)
 
-    def _escapes(self) -> Any:
-        blocks = [np.zeros((0, 4))]
+    def _escapes(self, examples: dict[int, Integers]) -> Any:
+        """Each route's rows for categories, and then those for departures."""
+        blocks, cases = [np.zeros((0, 4))], np.arange(self.target.outbreak.cases + 1)
         for number, table in self.tables.items():
             row = self.routes[number]
+            moved = table.escapes + np.array([0, row["table_start"] + 1, 0, 0])
+            lasting, leaving = self.risks.split(moved, examples[number])
             row["escapes_start"] = sum(map(len, blocks))
-            row["escapes_end"] = row["escapes_start"] + len(table.escapes)
-            blocks.append(table.escapes + np.array([0, row["table_start"] + 1, 0, 0]))
+            row["escapes_end"] = row["escapes_start"] + len(lasting)
+            edges = row["escapes_end"] + np.searchsorted(leaving[:, 0], cases)
+            self.ties["first"][number], self.ties["end"][number] = edges[:-1], edges[1:]
+            blocks += [lasting, leaving]
         return np.rec.fromarrays(np.concatenate(blocks).T, dtype=layout.ESCAPE).view(np.ndarray)
+
+    def _trace(self, links: Links) -> None:
+        """Find each traced infector in its case's rows."""
+        self.ties["traced"], infectors = -1, self.risks.cases["infector"]
+        for number, case in product(self.tables, np.flatnonzero(infectors >= 0)):
+            begin, end = links.starts[number, IN, case : case + 2]
+            is_dense = self.routes["reach"][number] == layout.DENSE
+            sources = np.arange(end - begin) if is_dense else links.others[begin:end]
+            for entry in np.flatnonzero(sources == infectors[case]):
+                self.ties["traced"][number, case] = begin + entry
+
+    def _mark_exposures(self) -> None:
+        self.routes["at"] = self.routes["lasting"] = -1
+        for number, source in exposures_of(self.target).items():
+            row = self.routes[number]
+            row["is_exposure"], row["is_opening"] = True, number in self.target.form.opening
+            row["has_own_times"] = source.own is not None
+            row["at"], row["lasting"] = (
+                -1 if s is None else s for s in (source.at, source.lasting)
+            )

@@ -34,7 +34,7 @@ class PairTable(NamedTuple):
 
 
 def joins_pairs(route: RouteForm) -> bool:
-    return route.reach.kind not in ("outside", "everyone")
+    return route.is_from_cases and route.reach.kind != "everyone"
 
 
 def _is_unknown(form: Form, reach: Any) -> bool:

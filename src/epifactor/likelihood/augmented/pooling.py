@@ -10,6 +10,7 @@ import numpy as np
 from epifactor.arrays import Flags, Floats, Integers
 from epifactor.kernels.sampler.layout import WITHIN
 from epifactor.likelihood.augmented.coordinates import Coordinates
+from epifactor.likelihood.augmented.pair_tables import joins_pairs
 
 GROUPS = 16  # the spread between this many parts of a sample says how noisy its moments are
 NEAR = 1 / 30  # of the time span
@@ -29,16 +30,15 @@ class Pool:
 
     def __init__(self, coordinates: Coordinates, members: Integers) -> None:
         cases, routes = coordinates.case[members], coordinates.target.form.routes
-        self.cohorts = coordinates.cohort[cases]
+        self.cohorts = np.where(members == coordinates.lead, 0, 1 + coordinates.cohort[cases])
         self.sizes = np.bincount(self.cohorts)[self.cohorts]
         self.is_even = all(
-            route.reach.kind in ("outside", "everyone")
-            and not route.susceptibility + route.infectiousness
+            not joins_pairs(route) and not route.susceptibility + route.infectiousness
             for route in routes
         )
         # Under even mixing, a lone time is all that tells one case from the next.
         is_plain = not (coordinates.events["kind"] == WITHIN).any()
-        is_plain &= coordinates.target.has_one_time
+        is_plain &= coordinates.target.has_one_time and not coordinates.target.needs
         is_alike = (self.sizes >= _LARGE_COHORT) | (is_plain & in_the_thick(coordinates)[cases])
         self.is_typical = is_alike & self.is_even
 

@@ -94,7 +94,7 @@ class Sampler:
     def __init__(self, target: Target, run: Run | None = None) -> None:
         self.target, self.settled, self._local = target, Settled(), threading.local()
         self.coordinates, self.packed = Coordinates(target), Packed(target)
-        self.feasible = feasible_coordinates(self.coordinates, self.packed)
+        self.feasible, self._timing = feasible_coordinates(self.coordinates, self.packed)
         self.posterior = rung_weights(prior=1, likelihood=1, lead=-target.lead_rate)
         self.work_done = 0.0  # in the units of `sweep_seconds`
         self._seconds_reserved = 0.0  # of the run's time, for what comes after this calculation
@@ -126,7 +126,8 @@ class Sampler:
     def evaluation_seconds(self) -> float:
         """A rough cost for sizing rounds of work. It is not timed, so that results repeat."""
         model, cases = self.packed.model, len(self.coordinates.cases)
-        passes = 3e-8 * (cases * len(model.routes) + len(self.coordinates))
+        columns = cases + len(model.departures) / 2
+        passes = 3e-8 * (columns * len(model.routes) + len(self.coordinates))
         tables = 1e-9 * (len(self.packed.pairs) + len(model.escapes)) + 5e-9 * len(model.nodes)
         return 5e-7 + passes + tables
 
@@ -267,6 +268,18 @@ class Sampler:
         else:
             self._call(evaluate_states, reference, chains)
         return chains.terms
+
+    def retimed(self, positions: Floats) -> Floats:
+        """Where these do not suit the `feasible` history, give its exposures their times."""
+        if not self._timing:
+            return positions
+        space = self.target.space
+        timing = {name: np.full(len(positions), value) for name, value in self._timing.items()}
+        suited = space.positions({**space.values(positions), **timing})
+        old, new = (
+            self.terms(rows, self.feasible)[:, layout.VIOLATIONS] for rows in (positions, suited)
+        )
+        return np.where((new < old)[:, None], suited, positions)
 
     def history(self, position: Floats, latent: Floats) -> History:
         """The history of one state, in the order of the outbreak's rows."""

@@ -42,6 +42,7 @@ def schedule(coordinates: Coordinates, packed: Packed, fit: Fit, stretches: bool
     ]
     moves += [(_row(layout.WALK), direction) for direction in alone]
     moves += [(row, still) for row in _history_moves(coordinates, packed, fit)]
+    moves += [(_row(layout.SHIFT_START), still)] * (coordinates.lead >= 0)
     # In a middling outbreak the move along the ridge is cheap beside a pass over the cases.
     repeats = 1 + (not packed.tables) * (cases >= 100)
     moves += [(_row(layout.CARRY, axis), axes[axis]) for axis in range(len(periods))] * repeats
@@ -129,6 +130,10 @@ def _exchange_repeats(cases: int) -> int:
 
 
 def _has_blocks(packed: Packed) -> bool:
+    """Not where each case has bounds of its own, which one or other in a block would break."""
+    needs = packed.target.needs
+    if needs & {"traced", "presence"} or (needs and packed.tables):
+        return False
     is_even = not packed.tables or (packed.routes["reach"] == EVERYONE).any()
     return bool(is_even) and packed.target.outbreak.cases >= _LEAST_BLOCK_CASES
 

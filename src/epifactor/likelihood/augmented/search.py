@@ -2,23 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from epifactor.arrays import Flags, Floats, Integers
 from epifactor.kernels.sampler.layout import INFECTION, ONSET, PINNED, REMOVAL
+from epifactor.likelihood.augmented.channels import Channel
 from epifactor.likelihood.augmented.coordinates import Coordinates
 from epifactor.model.form import Law
-
-
-class Channel(NamedTuple):
-    """Who can infect whom by one route, and until when."""
-
-    sources: Flags | None  # None from outside
-    targets: Flags
-    pairs: Any  # a sparse array, or None if the route joins everyone
-    deadline: float
 
 
 def infective_before(times: Floats, starts: Floats, ends: Floats) -> Floats:
@@ -34,8 +26,16 @@ class Search:
     have a few violations, which the sampler's warm-up removes.
     """
 
-    def __init__(self, coordinates: Coordinates, channels: list[Channel]) -> None:
+    def __init__(
+        self, coordinates: Coordinates, risks: Any, channels: list[Channel], opening: float
+    ) -> None:
+        """`risks` are the cases' `RISK` records. With no index cases, `opening` is the start."""
         self.record = record = coordinates.record
+        self.entry, self.exit, self.opening = risks["entry"], risks["exit"], opening
+        self.is_imported, self.infectors = risks["is_imported"] > 0, risks["infector"]
+        # Whether some can be infected only between two times of their own.
+        self.has_spells = any(np.isfinite(each.opens).any() for each in channels)
+        self.has_spells |= bool(np.isfinite(self.exit).any())
         self.channels, self.tolerance, events = channels, coordinates.tolerance, record.events
         self.jitter = np.random.default_rng(0).uniform(0.5, 1, len(events))  # so no times tie
         self.margin, self.is_pinned = 1e-8 * record.span * self.jitter, events["kind"] == PINNED
@@ -51,14 +51,16 @@ class Search:
         # Among pairs, a better choice of several index cases might reach everyone.
         has_choice = record.index_cases > 1 and len(record.named) == 0
         has_choice &= not self.is_pinned[:, record.start_event].all()
-        self.is_proof = not has_choice or all(each.pairs is None for each in channels)
-        earliest = min(0.0, np.nan_to_num(record.start), *(each.deadline for each in channels))
+        is_even = all(each.pairs is None for each in channels) and not self.has_spells
+        self.is_proof = not has_choice or is_even
+        bounds = np.concatenate([[record.start], self.exit, *(each.closes for each in channels)])
+        earliest = bounds[np.isfinite(bounds)].min(initial=0.0)
         longest = np.where(self.most < np.inf, self.most, 0).max()
         lags = len(events) * self.least[:, 0].max() + self.least[:, 1].max()
         self.enough = 4 * (record.span - earliest + lags + longest)
         self.fewest_unreached: Flags | None = None
 
-    def _windows(self, cap: float, as_index: bool) -> tuple[Floats, Floats]:
+    def windows(self, cap: float, as_index: bool) -> tuple[Floats, Floats]:
         """When each event can be, with no unbounded length more than `cap` beyond its least."""
         record, cases, events = self.record, self.record.cases, self.record.events
         least, most, first = self.least.copy(), self.most.copy(), record.start_event
@@ -109,10 +111,11 @@ class Search:
         return low, high
 
     def succeeds(self, cap: float, thorough: bool) -> bool:
-        self.low, self.high = self._windows(cap, as_index=False)
-        self.index_windows = low, high = self._windows(cap, as_index=True)
+        self.low, self.high = self.windows(cap, as_index=False)
+        self.index_windows = low, high = self.windows(cap, as_index=True)
         first = self.record.start_event
         floor = np.where((low <= high + self.tolerance).all(axis=1), low[:, first], np.inf)
+        floor[self.is_imported | (self.infectors >= 0)] = np.inf
         for start, eligible in self._beginnings(floor, high[:, first] + self.tolerance, thorough):
             unreached = self._guess(start, eligible)
             if unreached.any() and not self.is_pinned[:, : first + 1].all():
@@ -122,7 +125,8 @@ class Search:
             if self.fewest_unreached is None or unreached.sum() < self.fewest_unreached.sum():
                 self.fewest_unreached = unreached
             # Given unlimited time, a case reached from a failed index would fail too.
-            if self.most[:, first:].min(axis=0).max() == np.inf and floor.min() < -self.record.span:
+            is_unlimited = self.most[:, first:].min(axis=0).max() == np.inf and not self.has_spells
+            if is_unlimited and floor.min() < -self.record.span:
                 floor[~unreached] = np.inf
         return False
 
@@ -132,14 +136,20 @@ class Search:
         """When the outbreak could have started, and the cases that could have started it then."""
         count, named = self.record.index_cases, self.record.named
         if count == 0:
-            yield self.record.start, named
+            yield self.opening, named
         elif len(named):
             if floor[named].max() <= ceiling[named].min():
                 yield floor[named].max(), named
         else:
-            latest = np.maximum(ceiling, self.high[:, self.record.start_event]).min()
-            for case in np.argsort(floor, kind="stable"):
-                if floor[case] > latest:
+            latest = np.maximum(ceiling, self.high[:, self.record.start_event])
+            latest = latest[~self.is_imported].min()
+            # If one index case is the only way in, it must arrive before anyone else is infected.
+            is_alone = count == 1 and not self.is_imported.any()
+            is_alone &= all(each.sources is not None for each in self.channels)
+            needed = np.sort(self.high[:, INFECTION])[:2].max() if is_alone else math.inf
+            for case in np.lexsort([floor, np.maximum(floor, self.entry)]):
+                is_late = self.entry[case] > needed and self.fewest_unreached is not None
+                if floor[case] > latest or is_late:
                     continue
                 eligible = np.flatnonzero((floor <= floor[case]) & (floor[case] <= ceiling))
                 if len(eligible) >= count:
@@ -154,34 +164,34 @@ class Search:
 
     def _guess(self, start: float, eligible: Integers) -> Flags:
         """Try everyone at their earliest, all at once. Returns the cases left with no source."""
-        first, after = self.record.start_event, start + self.margin
+        first, has_index = self.record.start_event, self.record.index_cases > 0
+        after = (-math.inf if self.is_imported.any() else start) + self.margin
         lag = self.least[:, 0] * first
         self.is_index, self.ends = np.zeros(len(lag), bool), self.high[:, REMOVAL].copy()
         self.start = np.maximum(self.low[:, first], after + np.maximum(lag, 0))
         self.infection = np.minimum(self.start - lag, self.high[:, INFECTION])
         is_late = self.start > self.high[:, first] + self.tolerance
-        is_late |= (self.low > self.high + self.tolerance).any(axis=1) | (self.infection <= start)
-        if self.record.index_cases == 0:  # infection from outside acts at the very start
-            is_late &= self.low[:, INFECTION] != start
-        self.infection = np.where(
+        is_late |= (self.low > self.high + self.tolerance).any(axis=1)
+        is_late &= (
+            self.low[:, INFECTION] != start
+        ) | has_index  # the outside acts at the very start
+        self.infection = time = np.where(
             self.is_pinned[:, INFECTION], self.low[:, INFECTION], self.infection
         )
         self._seat(start, eligible[: self.record.index_cases])
-        covered = np.zeros(len(lag), bool)
-        for sources, targets, pairs, deadline in self.channels:
+        begins, ends = np.maximum(self.start, self.entry), np.minimum(self.ends, self.exit)
+        covered = self.is_imported.copy()
+        for sources, targets, pairs, opens, closes, *_ in self.channels:
             if sources is None:
-                exposed = targets
+                exposed = (time > start) | ((time == start) & (not has_index))
             elif pairs is None:
-                sources = sources & (self.start <= self.ends)
-                exposed = (
-                    infective_before(self.infection, self.start[sources], self.ends[sources]) > 0
-                )
+                sources = sources & (begins <= ends)
+                exposed = infective_before(time, begins[sources], ends[sources]) > 0
             else:
                 source, target = pairs.nonzero()
-                during = (self.start[source] < self.infection[target]) & sources[source]
-                during &= self.infection[target] <= self.ends[source]
-                exposed = np.bincount(target[during], minlength=len(lag)) > 0
-            covered |= exposed & targets & (self.infection <= deadline)
+                during = (begins[source] < time[target]) & (time[target] <= ends[source])
+                exposed = np.bincount(target[during & sources[source]], minlength=len(lag)) > 0
+            covered |= exposed & targets & (opens < time) & (time <= closes)
         return ~(covered & ~is_late | self.is_index)
 
     def _spread(self, start: float, eligible: Integers) -> Flags:
@@ -190,6 +200,8 @@ class Search:
         self.start, self.infection = np.full((2, len(self.ends)), np.inf)
         self.is_index[:], self.ends = False, self.high[:, REMOVAL].copy()
         waiting, seats = np.ones(len(self.ends), bool), self.record.index_cases
+        for row, earliest in zip((self.start, self.infection), guessed, strict=True):
+            row[self.is_imported] = earliest[self.is_imported]
         self._seat(start, eligible[: seats if len(eligible) == seats else 1])
         self._offer(None, start, waiting)
         while waiting.any():
@@ -209,17 +221,24 @@ class Search:
         """Bring forward everyone whom this case, or the outside, could infect any sooner."""
         first, low, high = self.record.start_event, self.low, self.high
         least, most = (self.least[:, 0], self.most[:, 0]) if first else (0.0, 0.0)
-        after = np.maximum(since + self.margin / 4, low[:, INFECTION])
-        start = np.maximum(after + least, low[:, first])
-        earliest = np.maximum(after, start - most)
-        is_sooner = waiting & (start < self.start) & (start <= high[:, first] + self.tolerance)
-        for sources, targets, pairs, deadline in self.channels:
+        until, slack = math.inf, self.margin * ~self.is_pinned[:, INFECTION]
+        if source is not None:
+            since, until = max(since, self.entry[source]), min(self.ends[source], self.exit[source])
+        for sources, targets, pairs, opens, closes, _, is_instant in self.channels:
             if (sources is None) != (source is None) or (
                 sources is not None and not sources[source]
             ):
                 continue
-            end = np.minimum(high[:, INFECTION], deadline)
-            end = end if source is None else np.minimum(end, self.ends[source])
+            after = np.maximum(since + self.margin / 4, low[:, INFECTION])
+            after = np.maximum(after, opens + slack / 4)
+            if is_instant:  # it is given the margin that the windows have
+                targets = targets & (opens >= since)
+                closes = opens + slack
+                after = np.maximum(closes, low[:, INFECTION])
+            start = np.maximum(after + least, low[:, first])
+            earliest, end = np.maximum(after, start - most), np.minimum(high[:, INFECTION], closes)
+            end = np.minimum(end, until)
+            is_sooner = waiting & (start < self.start) & (start <= high[:, first] + self.tolerance)
             better = np.flatnonzero(is_sooner & targets & (earliest <= end + self.tolerance))
             if pairs is not None:
                 reached = pairs.indices[pairs.indptr[source] : pairs.indptr[source + 1]]  # type: ignore[operator]

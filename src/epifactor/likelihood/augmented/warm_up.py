@@ -64,7 +64,8 @@ def warm_up(sampler: Sampler, weights: Floats, count: int) -> tuple[list[Replica
         for start in starts
     ]
     # Turn the crude feasible history into a typical one for each chain's parameters.
-    untangling = of_kinds(moves, (layout.REDRAW, layout.REDRAW_ONE, layout.BLOCK, layout.SCREEN))
+    kinds = layout.REDRAW, layout.REDRAW_ONE, layout.BLOCK, layout.SCREEN, layout.SHIFT_START
+    untangling = of_kinds(moves, kinds)
     sampler.advance(replicates, fit.reference, new_sweep(rung_weights(reference=1), untangling), 8)
     settle = new_sweep(weights, of_kinds(moves, layout.WALK), adapts=True)
     sampler.advance(replicates, fit.reference, settle, 4)
@@ -125,7 +126,7 @@ def _scattered_starts(sampler: Sampler, count: int) -> Floats:
             wanted = np.log(np.geomspace(*_FIRST_LENGTHS, count) * target.observation.span)
             missing = random.permutation(wanted) - level - (starts - centre) @ slope
             starts[:, column] += missing / slope[column]
-    return np.clip(starts, *limits)
+    return sampler.retimed(np.clip(starts, *limits))
 
 
 def stragglers(trace: Trace, excess: Floats, feasible: Flags, stages: Integers) -> Flags:
@@ -136,7 +137,7 @@ def stragglers(trace: Trace, excess: Floats, feasible: Flags, stages: Integers) 
     """
     margin = 15 + 6 * np.median(np.clip(excess[feasible], -1e100, 1e100).std(axis=1))
     room = np.zeros(len(excess))
-    for stage in np.unique(stages):
+    for stage in np.unique(stages[stages != layout.LABEL]):
         own = trace.latent[:, :, stages == stage]
         about_level = own - own.mean(axis=2, keepdims=True) * (stage < layout.STAGES)
         room += np.log(about_level.std(axis=1) + 1e-3).sum(axis=1)

@@ -13,22 +13,25 @@ from epifactor.likelihood.augmented.coordinates import Coordinates
 from epifactor.likelihood.augmented.packing import Packed
 from epifactor.model.schedule import ROW
 
+_LONG_AGO = -1e30  # stands for the start of an outbreak that has none, being all from imports
+
 
 def new_workspace(coordinates: Coordinates, packed: Packed) -> Workspace:
-    form, model, record, width = packed.target.form, packed.model, coordinates.record, packed.width
+    form, model, record = packed.target.form, packed.model, coordinates.record
     cases, routes, size = len(record.cases), len(model.routes), len(coordinates)
     parameters = len(form.parameters)
-    # Infection and start can be one event, unless infections may tie, and so miss each other.
-    is_merged = (not form.is_seir or form.latent == 0) and not np.any(
-        record.events["kind"][:, layout.INFECTION] == layout.PINNED
-    )
+    departures = len(model.departures)
+    width, events = packed.width + departures, (3 - model.is_merged) * cases + departures
+    most_own = int((model.risks["end"] - model.risks["first"]).max())
     timelines = int((model.routes["reach"] == EVERYONE).sum())
-    timeline = np.zeros((timelines, (3 - is_merged) * cases + 2), workspace.ENTRY)
+    timeline = np.zeros((timelines, events + 2), workspace.ENTRY)
     timeline["time"][:, 0], timeline["time"][:, -1] = -np.inf, np.inf
     times = np.zeros((4, cases))
     times[layout.MULTIPLIER] = 1.0
     status = np.zeros(1, workspace.STATUS)
-    status["fault_at"] = math.nan
+    status["fault_at"], status["opening"] = math.nan, _LONG_AGO
+    moments = np.zeros((4, width))
+    moments[layout.INFECTION, packed.width :] = model.departures["time"]
 
     def state() -> State:
         return State(np.zeros(parameters), np.zeros(size), np.zeros((STAGES, 3)), np.zeros(TERMS))
@@ -50,21 +53,22 @@ def new_workspace(coordinates: Coordinates, packed: Packed) -> Workspace:
             routes=np.zeros(routes, workspace.RATE),
             schedules=np.zeros(model.pieces.shape, ROW),
             table=packed.table.copy(),
-            factors=np.ones((2, len(model.population))),
+            factors=np.ones((routes, 2, len(model.population))),
+            readings=np.zeros((routes, departures)),
             susceptibility=np.zeros((routes, width)),
             infectiousness=np.zeros((routes, width)),
             escaped=np.zeros((routes, cases)),
             pairs=packed.pairs.copy() if len(model.links.nodes) else packed.pairs,
         ),
         Forces(
-            times=np.zeros((4, width)),
+            times=moments,
             clocks=np.zeros((routes, 4, width)),
             gain=np.zeros((routes, width)),
             unit=np.zeros((routes, width)),
             total=np.zeros(width),
-            touched=np.zeros(6 * cases + 2 * width, dtype=np.int64),
+            touched=np.zeros((6 + most_own) * cases + 2 * width, dtype=np.int64),
             timeline=timeline,
-            places=np.zeros((timelines, 4 * cases), dtype=np.int64),
+            places=np.zeros((timelines, 4 * width), dtype=np.int64),
             frozen=np.zeros((timelines, 2 + cases // 4, frozen.CURVES)),
         ),
         Scored(np.zeros(size), np.zeros(size), np.zeros((STAGES, 3))),

@@ -8,12 +8,20 @@ import math
 from numpy.random import Generator
 
 from epifactor.kernels.jit import routine
-from epifactor.kernels.sampler.layout import STAGES, SUPERSPREADING
+from epifactor.kernels.sampler.layout import LABEL, STAGES, SUPERSPREADING
 from epifactor.kernels.sampler.reference import SPREAD, draw_coordinates, standard_normal
 from epifactor.kernels.sampler.workspace import Context
 
 _WALK_SHARE = 0.125  # the reference may miss a far tail, so some proposals are a random walk
 _WALK_SIZE, _WALK_SIZE_IN_WINDOW = 2.5, 0.3
+
+
+@routine
+def length_spread(context: Context, coordinate: int) -> float:
+    """About how far a log length ranges under the reference."""
+    fit = context.reference.fits[coordinate]
+    spread = context.work.current.frames[fit.stage, SPREAD]
+    return spread * fit.scale * math.sqrt(fit.shape + 0.5) / fit.shape
 
 
 @routine
@@ -34,13 +42,12 @@ def redraw(
     if first == held:
         return math.nan, False
     work.changed[0], work.changed[1] = 1, case
-    if walks:
+    if walks and context.reference.fits[first].stage != LABEL:
         fit, size = context.reference.fits[first], _WALK_SIZE_IN_WINDOW
         if fit.stage == SUPERSPREADING:
             size = _WALK_SIZE
         elif fit.stage < STAGES:
-            spread = work.current.frames[fit.stage, SPREAD]
-            size = _WALK_SIZE * spread * fit.scale * math.sqrt(fit.shape + 0.5) / fit.shape
+            size = _WALK_SIZE * length_spread(context, first)
         work.proposal.latent[first] += size * standard_normal(random)
         is_inside = fit.stage < STAGES or 0 < work.proposal.latent[first] < 1
         return 0.0 if is_inside else math.nan, False

@@ -32,7 +32,7 @@ def rescale_infections(context: Context, random: Generator) -> float:
     nominal, removals = work.scratch[0], work.scratch[1, :cases]
     before, after = work.scratch[2, :cases], work.scratch[3, :cases]
     for case in range(cases):
-        decode(record, case, old, nominal)
+        decode(record, case, old, nominal, -1, 0.0)
         before[case], removals[case] = nominal[ONSET], nominal[REMOVAL]
         after[case] = removals[case] - length_of(new[record.events[case, ONSET].coordinate])
     total = 0.0
