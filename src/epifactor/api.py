@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epifactor.analysis.compare import check_outbreak, run_comparison
-from epifactor.analysis.forecast import forecast
+from epifactor.analysis.courses import SeriesForecastRecord
+from epifactor.analysis.forecast import forecast, with_usual_forecast
 from epifactor.analysis.predictions import ForecastRecord
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.analysis.settings import Settings
@@ -20,6 +21,7 @@ from epifactor.model.models import Model
 from epifactor.present import forecast as forecast_text
 from epifactor.present import frames, report, terminal
 from epifactor.present.progress import showing_progress
+from epifactor.present.series import forecast as series_text
 from epifactor.present.text import show_notices
 from epifactor.record.outbreak import Outbreak
 from epifactor.store import forecasts, saving, unfinished
@@ -44,6 +46,22 @@ class Forecast(ForecastRecord):
         return forecast_text.as_text(self)
 
 
+class SeriesForecast(SeriesForecastRecord):
+    """Each of the `series` in the rows to come, and the same by name in `models` and `groups`."""
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        import pandas
+
+        return pandas.DataFrame(series_text.rows(self), columns=list(series_text.COLUMNS))
+
+    def save(self, folder: str | Path) -> None:
+        """Write forecast.csv, forecast.json and forecast.png."""
+        forecasts.save(self, folder)
+
+    def __repr__(self) -> str:
+        return series_text.as_text(self)
+
+
 class Comparison(ComparisonRecord):
     """The results by model name, in the order given. `settings.seed` is the seed that was used."""
 
@@ -62,8 +80,8 @@ class Comparison(ComparisonRecord):
         factor: float | None = None,
         from_time: float | str | date | None = None,
         models: Mapping[str, Model | str] | None = None,
-    ) -> Forecast:
-        """The recorded cases to come, if the data were read with `until`.
+    ) -> Forecast | SeriesForecast:
+        """The recorded cases to come, if the data were read with `until`; or each series.
 
         Args:
             horizon: How far ahead, or the last date. By default 28 intervals, or 8 if each is a
@@ -73,7 +91,8 @@ class Comparison(ComparisonRecord):
             from_time: The time or date when that begins. By default, when recording stopped.
             models: After `ef.load`, any models with parts defined in Python, by name.
         """
-        return Forecast(**vars(forecast(self, horizon, by, factor, from_time, models)))
+        found = forecast(self, horizon, by, factor, from_time, models)
+        return (Forecast if isinstance(found, ForecastRecord) else SeriesForecast)(**vars(found))
 
     def summary(self, full: bool = False) -> str:
         """The text that the command prints: one screen, or with `full` every table."""
@@ -206,7 +225,7 @@ def run_and_keep(
             )
             if any(model.restart for model in record.models):
                 show("forecasting")
-                record = replace(record, projection=forecast(record))
+            record = with_usual_forecast(record)
         finished = datetime.now().astimezone().replace(microsecond=0)
         comparison = Comparison(**vars(replace(record, finished=finished)))
         if command:

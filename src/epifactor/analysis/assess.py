@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from epifactor.analysis.bad_links import check_links
+from epifactor.analysis.courses import declared_by
 from epifactor.analysis.derived import derived_draws, group_results
 from epifactor.analysis.effectiveness import effectiveness
 from epifactor.analysis.final_sizes.fit import check_sizes
@@ -16,6 +17,8 @@ from epifactor.analysis.outlook import look_ahead
 from epifactor.analysis.posterior import estimate, infective_band, prior_curves
 from epifactor.analysis.results import ModelResult
 from epifactor.analysis.sensitivity import prior_changes, prior_conflicts
+from epifactor.analysis.series.assess import with_paths
+from epifactor.analysis.series.derived import declared_draws
 from epifactor.analysis.settings import Settings
 from epifactor.analysis.stretches import stretches
 from epifactor.analysis.superspreading import shares
@@ -27,6 +30,7 @@ from epifactor.evidence.records import Evidence
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
+from epifactor.model.compartments import Compartments
 from epifactor.model.models import Model
 from epifactor.runtime import OutOfTime, Run, Workers
 
@@ -44,6 +48,8 @@ _NO_TIME = (
 
 def assess(name: str, model: Model, target: Target, settings: Settings, run: Run) -> ModelResult:
     result = ModelResult(name, repr(model), model.describe(), "none", -math.inf, 0.0)
+    if isinstance(model, Compartments):
+        result = replace(result, declared=declared_by(model))
     # Streams of their own, so that the evidence is the same whichever extras are asked for.
     for_evidence, for_histories, for_dic, for_priors = (
         replace(run, seeds=s) for s in run.seeds.spawn(4)
@@ -59,8 +65,11 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
         dic, details = dic6(estimation.sampler.within(for_dic.afresh()))
         result = replace(result, dic=dic, details={**result.details, **details})
     histories: tuple[Histories, ...] = ()
-    is_checked = settings.checks or ends_late(target.outbreak)
-    if target.outbreak.sizes is not None:
+    is_checked = settings.checks or (not result.declared and ends_late(target.outbreak))
+    if result.declared:
+        for_paths = for_histories.share(_HISTORIES_END)
+        result = with_paths(result, model, target, estimation, evidence, settings, for_paths)
+    elif target.outbreak.sizes is not None:
         if settings.checks:
             fit, counts = check_sizes(target, evidence.draws, for_histories.generator())
             result = replace(result, fit=fit, final_sizes=counts)
@@ -77,7 +86,8 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
     else:
         find = partial(_transmission, estimation, evidence, for_histories)
         result = replace(result, _later=Later(find))
-    if target.outbreak.grouping and (histories or not target.groups[0].bound.effects):
+    is_grouped = target.outbreak.grouping and not result.declared
+    if is_grouped and (histories or not target.groups[0].bound.effects):
         result = replace(result, groups=group_results(target, evidence.draws, histories))
     if settings.checks:
         changes = prior_changes(estimation, evidence, for_priors.share(_PRIORS_END))
@@ -88,6 +98,7 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
 
 def _with_evidence(result: ModelResult, target: Target, evidence: Evidence) -> ModelResult:
     derive = derived_draws if target.outbreak.sizes is None else risks
+    derive = declared_draws if result.declared else derive
     correlated, derived = not evidence.independent_draws, derive(target, evidence.draws)
     derived |= shares(target, evidence.draws) | effectiveness(target, evidence.draws)
     estimates = {name: estimate(rows, correlated) for name, rows in evidence.draws.items()}

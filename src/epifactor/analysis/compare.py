@@ -22,6 +22,8 @@ from epifactor.analysis.preparation import (
 from epifactor.analysis.reliability import with_forecast_checked, with_support_checked
 from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.analysis.sensitivity import scenarios
+from epifactor.analysis.series.checks import check_kinds, series_cautions, set_up_notices
+from epifactor.analysis.series.standard import series_traits
 from epifactor.analysis.settings import Settings
 from epifactor.analysis.standard_models import (
     Models,
@@ -63,7 +65,7 @@ def run_comparison(
     finished: Callable[[ModelResult, int], None] | None = None,  # and how many are still to run
 ) -> ComparisonRecord:
     check_outbreak(outbreak)
-    named = named_models(models, outbreak)
+    named = named_models(models, outbreak, settings.means)
     named = drop_one(named) if settings.drop_one else named
     settings = (
         replace(settings, seed=secrets.randbelow(10**9)) if settings.seed is None else settings
@@ -107,9 +109,14 @@ def run_comparison(
     weighed = with_forecast_checked(_weigh(results))
     changes = scenarios(weighed)
     notes = standard_notices(outbreak) if models is None else []
-    notes += notices(outbreak, targets, settings)
-    doubts += cautions(read, outbreak, targets, weighed)
-    claims = {name: traits(model, outbreak.group_noun) for name, model in named.items()}
+    if outbreak.series is None:
+        notes += notices(outbreak, targets, settings)
+        doubts += cautions(read, outbreak, targets, weighed)
+        claims = {name: traits(model, outbreak.group_noun) for name, model in named.items()}
+    else:
+        notes += set_up_notices(outbreak, named, settings)
+        doubts += series_cautions(outbreak, named, weighed, settings)
+        claims = {n: series_traits(model, outbreak, settings.means) for n, model in named.items()}
     found = verdict(weighed, changes, doubts, claims, outbreak.group_noun, outbreak.origin)
     return ComparisonRecord(
         outbreak, settings, weighed, found, changes, tuple(notes), __version__, definitions=named
@@ -123,9 +130,12 @@ def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Mod
     known shape, and the same number of unknown rates in each model.
     """
     check_outbreak(outbreak)
-    if outbreak.sizes is not None:
-        raise ModelError("The diffuse limit needs times. For final sizes, use ef.compare.")
+    if not outbreak.recorded:
+        raise ModelError(
+            "The diffuse limit needs times. For final sizes or series, use ef.compare."
+        )
     named = {"first": as_model(first), "second": as_model(second)}
+    check_kinds(outbreak, named)
     outbreak = outbreak.as_exact() if outbreak.is_automatic else outbreak
     check_comparable(outbreak, named)
     targets = [Target(outbreak, bind(model, outbreak, Exp(1))) for model in named.values()]

@@ -72,7 +72,7 @@ def _likely_engines(targets: Iterable[Target], settings: Settings) -> list[type[
     """The first choice for each model or, with groups, for its largest."""
     found = []
     for target in targets:
-        if target.outbreak.sizes is None:
+        if target.outbreak.recorded:
             with suppress(ImpossibleData):
                 largest = max(target.fitted.groups, key=lambda group: group.outbreak.cases)
                 best = engines(largest, settings.method, settings.precision)[:1]

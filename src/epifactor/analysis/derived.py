@@ -49,7 +49,7 @@ def derived_draws(target: Target, draws: Mapping[str, Floats]) -> dict[str, Floa
             levels = {typical.get(name, name).partition("[")[2] for name in names} - {""}
             name = f"{stage}.mean" + "".join(f"[{level}" for level in sorted(levels))
             if name not in draws:
-                derived[name] = law.mean(_at_typical(group, values))
+                derived[name] = law.mean(at_typical(group, values))
     derived |= _pooled_r0(target, values)
     rows, whole = row_count(values), next(iter(draws.values()), np.zeros(1))
     shape = whole.shape if rows == whole.size else (1, rows)
@@ -78,7 +78,7 @@ def group_results(
 
 
 def _pooled_r0(target: Target, values: Values) -> dict[str, Floats]:
-    each = np.array([_r0(group, _at_typical(group, values)) for group in target.groups])
+    each = np.array([_r0(group, at_typical(group, values)) for group in target.groups])
     if len(each) == 1 or not target.bound.by_columns:
         return {"R0": each.mean(axis=0)}
     found: dict[str, Floats] = {}
@@ -103,7 +103,7 @@ def level_r0(column: str, means: Mapping[str, Floats]) -> dict[str, Floats]:
 def typical_draws(target: Target, draws: Mapping[str, Floats]) -> list[Values]:
     """For each group, those from which its R0 is found for the whole."""
     values = _thinned(draws, sum(map(_work, target.groups)))
-    return [_at_typical(group, values) for group in target.groups]
+    return [at_typical(group, values) for group in target.groups]
 
 
 def _r0(group: Target, values: Values) -> Floats:
@@ -152,7 +152,7 @@ def _unknown_laws(group: Target) -> dict[str, Law]:
     }
 
 
-def _at_typical(group: Target, values: Values) -> Values:
+def at_typical(group: Target, values: Values) -> Values:
     rows = row_count(values)
     return dict(values) | {
         own.name: values[typical.name] if isinstance(typical, Parameter) else np.full(rows, typical)

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from epifactor.analysis.courses import SeriesForecastRecord
 from epifactor.analysis.horizon import MONTH, change_of, edges_of, recorded_counts, step_of
 from epifactor.analysis.outlook import affordable_runs, continuation, shortcuts
 from epifactor.analysis.predictions import Counts, ForecastRecord, Projection, Restart, WhatIf
 from epifactor.analysis.preparation import stream_of, target_of
 from epifactor.analysis.reliability import is_reliable
 from epifactor.analysis.results import ComparisonRecord
+from epifactor.analysis.series.forecast import Fitted, forecast_series, series_obstacle
 from epifactor.analysis.standard_models import about
 from epifactor.arrays import Floats
 from epifactor.errors import ModelError, SettingsError, suggest
@@ -43,11 +46,14 @@ def forecast(
     factor: float | None = None,
     from_time: Any = None,
     models: Mapping[str, Model | str] | None = None,
-) -> ForecastRecord:
+) -> ForecastRecord | SeriesForecastRecord:
     """See `Comparison.forecast`."""
     restarts = _restarts(comparison)
     for name in (models or {}).keys() - comparison.keys():
         raise SettingsError(f"No model is named {name!r}. {suggest(str(name), comparison)}")
+    if comparison.outbreak.series is not None:
+        fitted, notes = _fitted_series(comparison, restarts, models), list(_doubts(comparison))
+        return forecast_series(comparison.outbreak, fitted, horizon, by, factor, from_time, notes)
     outbreak, snapshots = comparison.outbreak, next(iter(restarts.values())).snapshots
     untils = sorted({each.until for each in snapshots})
     step = step_of(outbreak, untils[-1], by)
@@ -93,6 +99,36 @@ def forecast(
     )
 
 
+def with_usual_forecast(comparison: ComparisonRecord) -> ComparisonRecord:
+    """With the forecast that its report shows. A series can always go on, so it has one only if
+    --until says that it may, and its results are never lost for want of one."""
+    outbreak = comparison.outbreak
+    if outbreak.series is None:
+        is_wanted = any(model.restart for model in comparison.models)
+        return replace(comparison, projection=forecast(comparison)) if is_wanted else comparison
+    if all(group.until is None for group in outbreak.groups):
+        return comparison
+    try:
+        return replace(comparison, projection=forecast(comparison))
+    except ModelError as reason:
+        return replace(comparison, notices=(*comparison.notices, str(reason)))
+
+
+def _fitted_series(
+    comparison: ComparisonRecord,
+    restarts: Mapping[str, Restart],
+    models: Mapping[str, Model | str] | None,
+) -> dict[str, Fitted]:
+    total, fitted = sum(comparison[name].probability for name in restarts), {}
+    for name, restart in restarts.items():
+        with about(name):
+            model = _model(restart, {**comparison.definitions, **(models or {})}.get(name))
+            target = target_of(comparison.outbreak, model, comparison.settings)
+        seed = [comparison.settings.seed or 0, stream_of(restart.fingerprint)]
+        fitted[name] = Fitted(target, restart.states, comparison[name].probability / total, seed)
+    return fitted
+
+
 def _doubts(comparison: ComparisonRecord) -> Iterator[str]:
     """A forecast is often read apart from its verdict."""
     first = comparison.ranked[0]
@@ -107,6 +143,8 @@ def _doubts(comparison: ComparisonRecord) -> Iterator[str]:
 
 def _restarts(comparison: ComparisonRecord) -> dict[str, Restart]:
     restarts = {model.name: model.restart for model in comparison.models if model.restart}
+    if comparison.outbreak.series is not None and (obstacle := series_obstacle(comparison)):
+        raise ModelError(obstacle)
     if restarts:
         return restarts
     if comparison.outbreak.sizes is not None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from epifactor.analysis.courses import State
 from epifactor.analysis.summaries import Estimate
 from epifactor.model.contacts import Network
 from epifactor.record.snapshots import Snapshots
@@ -30,6 +31,7 @@ class Restart:
     networks: tuple[Network, ...]
     fingerprint: str
     snapshots: tuple[Snapshots, ...]  # of each group that is unfinished
+    states: tuple[State, ...] = ()  # in their place, for series
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 
+from epifactor.analysis.series import checks as series
 from epifactor.analysis.settings import Settings
 from epifactor.analysis.sources.checks import check_exposures
 from epifactor.analysis.standard_models import about
@@ -11,6 +12,7 @@ from epifactor.errors import ModelError
 from epifactor.evidence.estimate import check_method
 from epifactor.likelihood.final_size.likelihood import FinalSize
 from epifactor.likelihood.observation import ImpossibleData, times_explained, times_used
+from epifactor.likelihood.series.checks import check_model
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
 from epifactor.model.distributions import Exp
@@ -35,6 +37,9 @@ def suited_record(outbreak: Outbreak, models: Mapping[str, Model], settings: Set
 def checked_targets(
     outbreak: Outbreak, models: Mapping[str, Model], settings: Settings
 ) -> dict[str, Target]:
+    series.check_kinds(outbreak, models)
+    if outbreak.series is not None:
+        return _series_targets(outbreak, models, settings)
     if outbreak.sizes is not None:
         return _size_targets(outbreak, models, settings)
     check_comparable(outbreak, models)
@@ -47,6 +52,20 @@ def checked_targets(
                 _check_index_cases(group)
             check_method(targets[name].fitted, settings.method)
     _check_starts_alike(targets)
+    return targets
+
+
+def _series_targets(
+    outbreak: Outbreak, models: Mapping[str, Model], settings: Settings
+) -> dict[str, Target]:
+    series.check_settings(settings)
+    series.check_explained(outbreak, models)
+    targets = {}
+    for name, model in models.items():
+        with about(name), suppress(ImpossibleData):
+            targets[name] = target_of(outbreak, model, settings)
+            check_model(targets[name])
+            check_method(targets[name].fitted, settings.method)
     return targets
 
 

@@ -1,6 +1,7 @@
 """What the verdict says of R0, and of the reproduction number after each change."""
 
 import math
+import re
 from collections.abc import Sequence
 from datetime import datetime
 
@@ -11,6 +12,7 @@ from epifactor.analysis.summaries import Estimate
 from epifactor.errors import joined
 from epifactor.record.moments import moment
 
+_R0 = re.compile(r"R0( ratio)?(\[.*\])?", re.DOTALL)  # a user's own may be R0_late
 _MOST_QUOTED = 5
 _NOTABLE = 0.1  # the share by which other models must move an end of the interval
 
@@ -18,13 +20,14 @@ _NOTABLE = 0.1  # the share by which other models must move an end of the interv
 def quoted_r0(ranked: Sequence[ModelResult], group: str) -> tuple[Estimate | None, list[str]]:
     """The estimate that is quoted, if there is just one, and the sentence."""
     first = ranked[0]
-    quoted = {name: found for name, found in first.parameters.items() if name.startswith("R0")}
+    quoted = {name: found for name, found in first.parameters.items() if _R0.fullmatch(name)}
     if not 0 < len(quoted) <= _MOST_QUOTED:
         return None, []
     if first.is_withheld:
         return None, ["R0 is withheld, as too few effective draws support it."]
     subject = "R0" + f" within each {group}" * bool(group)
-    was = f"was {'at first ' * bool(_later(first))}about"
+    changes = _later(first) or (first.declared and first.declared.changes_in_time)
+    was = f"was {'at first ' * bool(changes)}about"
     own, average = quoted.get("R0"), _averaged(ranked)
     if own and average and _differ(own, average):
         return average, [

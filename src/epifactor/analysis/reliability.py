@@ -22,6 +22,7 @@ _HARMLESS = (
     "stepping-stone estimate",
     "number of iterations short",
     "what its histories show",
+    "what its paths show",
 )
 _MEND = "Raise the time limit, or use tighter priors."
 _UNKNOWN = Estimate(*[math.nan] * 5)
@@ -70,6 +71,7 @@ def with_support_checked(model: ModelResult) -> ModelResult:
         infective=None,
         outlook=outlook and _unknown(outlook),
         restart=None,
+        declared=model.declared and replace(model.declared, courses=()),
         transmission=_bare(model.transmission),
         _later=Later(lambda: _bare(later.find())) if later else None,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING
 
+from epifactor.analysis.courses import Declared, SeriesForecastRecord
 from epifactor.analysis.links import WHEN_FOUND, Later, Transmission
 from epifactor.analysis.predictions import ForecastRecord, Outlook, Restart
 from epifactor.analysis.settings import Settings
@@ -156,6 +157,7 @@ class ModelResult:
     _later: Later | None = field(default=None, repr=False)  # in its place, without the checks
     is_withheld: bool = False  # too few effective draws: its intervals and outlook are NaN
     stretches: tuple[Stretch, ...] = field(default=(), repr=False)
+    declared: Declared | None = field(default=None, repr=False)  # of `Compartments`
 
     @property
     def infectors(self) -> "pandas.DataFrame":
@@ -173,6 +175,8 @@ class ModelResult:
 
     def find_transmission(self) -> Transmission:
         """`transmission`, which is worked out now if a run without the checks did not need it."""
+        if self.declared:
+            raise SettingsError("Series list no cases, so they do not say who infected whom.")
         found = self._later.find() if self._later else self.transmission
         if found is None:
             raise SettingsError(f"{self.name!r} has no infectors. {WHEN_FOUND}")
@@ -220,7 +224,7 @@ class ComparisonRecord(Mapping[str, ModelResult]):
     version: str = ""
     command: str | None = field(default=None, metadata=BULK)  # the line that made it, if one did
     finished: datetime | None = field(default=None, metadata=BULK)
-    projection: ForecastRecord | None = None  # the forecast that the report shows
+    projection: ForecastRecord | SeriesForecastRecord | None = None  # what the report shows
     # The models as they were given, since a user's own code cannot be saved.
     definitions: Mapping[str, Model] = field(default_factory=dict)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from epifactor.analysis.final_sizes.standard import size_models
+from epifactor.analysis.series.standard import Means, series_models, series_notices
 from epifactor.errors import DataError, ModelError, SettingsError, list_some
 from epifactor.model.distance import Distance
 from epifactor.model.distributions import Exp, Gamma, Uniform
@@ -31,8 +32,12 @@ _MOST_LEVELS = 4
 _LEAST_GROUPS_TO_VARY = 3
 
 
-def named_models(models: Models, outbreak: Outbreak) -> dict[str, Model]:
+def named_models(
+    models: Models, outbreak: Outbreak, means: Means | None = None
+) -> dict[str, Model]:
     """Models given in any of the accepted ways, by name."""
+    if models is None and outbreak.series is not None:
+        return series_models(outbreak, means or {})
     if models is None:
         return standard_models(outbreak)
     if isinstance(models, Model | str):
@@ -74,6 +79,8 @@ def standard_models(outbreak: Outbreak) -> dict[str, Model]:
 
 
 def standard_notices(outbreak: Outbreak) -> list[str]:
+    if outbreak.series is not None:
+        return series_notices(outbreak)
     _, omissions = (_by_transmission if outbreak.sizes is None else size_models)(outbreak)
     return [
         "No models were given, so a standard set that suits these columns was run.",

@@ -19,7 +19,7 @@ from epifactor.model.schedule import Change
 
 def stretches(target: Target, draws: Mapping[str, Floats]) -> tuple[Stretch, ...]:
     """In order of time, for each level of any `By`; or none if transmission never changes."""
-    if target.outbreak.sizes is not None or not any(
+    if not target.outbreak.recorded or not any(
         route.schedule.without_repeats for route in target.groups[0].form.routes
     ):
         return ()

@@ -26,7 +26,7 @@ def shares(target: Target, draws: Mapping[str, Floats]) -> dict[str, Floats]:
         for name, rows in draws.items()
         if name.partition("[")[0] == _DISPERSION and not name.endswith(".spread")
     }
-    forms = [group.form for group in target.groups] if not target.outbreak.sizes else []
+    forms = [group.form for group in target.groups] if target.outbreak.recorded else []
     known = {form.known(form.dispersion) for form in forms if form.dispersion is not None}
     if not found and len(known) == 1 and (dispersion := known.pop()):
         like = next(iter(draws.values()), np.zeros((1, 1)))

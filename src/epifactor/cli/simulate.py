@@ -133,8 +133,11 @@ def simulate(
     else:
         write_atomically({out: text})
 
+    count = counted(
+        getattr(outbreak, "infections", outbreak.cases), "infection" if outbreak.series else "case"
+    )
     notices = [
-        f"{counted(outbreak.cases, 'case')} in a population of {outbreak.population:,}, from seed "
+        f"{count} in a population of {outbreak.population:,}, from seed "
         f"{outbreak.seed} in {counted(outbreak.attempts, 'attempt')}. "
         f"Read it with {reading_options(outbreak)}"
     ]

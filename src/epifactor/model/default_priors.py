@@ -23,6 +23,7 @@ from epifactor.model.setting import Scales
 _R0_MEDIAN, _R0_SPREAD = 2.0, 1.0
 _GENERATION_SPREAD = 1.1
 _RATIO_SPREAD = 1.2  # of a latent or incubation period to the infectious one; its median is 1
+R0_PRIOR, RATIO_PRIOR = LogNormal(math.log(_R0_MEDIAN), _R0_SPREAD), LogNormal(0, _RATIO_SPREAD)
 _NORMAL_97_5 = 1.959964
 _LEVELS = (np.arange(200) + 0.5) / 200
 
@@ -42,6 +43,22 @@ def ranged_prior(low: float, high: float, stages: float) -> Prior:
     return LogNormal(math.log(stages / math.sqrt(low * high)), spread)
 
 
+def infectious_log_mean(model: Model, typical: float) -> tuple[float, float]:
+    """The centre and spread that give the generation time its shared prior, about `typical`."""
+    periods, ratios = model.periods, RATIO_PRIOR.quantile(_LEVELS)
+    # Infections fall on average E[D²] / 2 E[D] into a time infectious D. All is in units of
+    # the infectious period's mean.
+    variance: Any = _squared_variation(periods["period"])
+    if "incubation" in periods:
+        variance = variance + ratios**2 * _squared_variation(periods["incubation"])
+        generation: Any = (1 + ratios + variance / (1 + ratios)) / 2
+    else:
+        generation = (1 + variance) / 2 + ratios * ("latent" in periods)
+    logs = np.log(generation)
+    spread = math.sqrt(_GENERATION_SPREAD**2 - logs.var())
+    return math.log(typical) - float(logs.mean()), spread
+
+
 class DefaultPriors:
     """`periods` gains each period as it is bound. The infectious one comes first, routes last."""
 
@@ -53,7 +70,7 @@ class DefaultPriors:
         if self.model.is_source_alone and label == next(iter(self.model.periods)):
             # With no generations, the first period alone spreads the cases out.
             return LogNormal(math.log(stages / (self.scales.span / 2)), _GENERATION_SPREAD)
-        centre, spread = self._infectious_log_mean()
+        centre, spread = infectious_log_mean(self.model, self.scales.generation)
         if label == "period":
             return LogNormal(math.log(stages) - centre, spread)
         period = self._mean(self.periods["period"])
@@ -76,21 +93,6 @@ class DefaultPriors:
     def _is_informed(anchor: Parameter) -> bool:
         """A vaguer prior of the user's says nothing of how long the other period is."""
         return anchor.is_default or log_moments(anchor.prior)[1] < _GENERATION_SPREAD
-
-    def _infectious_log_mean(self) -> tuple[float, float]:
-        """The centre and spread that give the generation time its shared prior."""
-        periods, ratios = self.model.periods, LogNormal(0, _RATIO_SPREAD).quantile(_LEVELS)
-        # Infections fall on average E[D²] / 2 E[D] into a time infectious D. All is in units of
-        # the infectious period's mean.
-        variance: Any = _squared_variation(periods["period"])
-        if "incubation" in periods:
-            variance = variance + ratios**2 * _squared_variation(periods["incubation"])
-            generation: Any = (1 + ratios + variance / (1 + ratios)) / 2
-        else:
-            generation = (1 + variance) / 2 + ratios * ("latent" in periods)
-        logs = np.log(generation)
-        spread = math.sqrt(_GENERATION_SPREAD**2 - logs.var())
-        return math.log(self.scales.generation) - float(logs.mean()), spread
 
     def _time_infectious(self) -> _Mean:
         period = self._mean(self.periods["period"])

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from epifactor.analysis.gaps import is_contradicted
 from epifactor.analysis.results import POOR_FIT, ComparisonRecord, ModelResult, Scenario
 from epifactor.errors import counted
+from epifactor.present.series.fitted import fit_table
 from epifactor.present.tables import fit_word, is_possible, reference_model, rivals
 from epifactor.present.text import BLANK, Table, number, with_error
 
@@ -78,6 +79,8 @@ def _gap_words(scenarios: Sequence[Scenario], others: Sequence[ModelResult]) -> 
 
 
 def fit(comparison: ComparisonRecord) -> Table:
+    if comparison.outbreak.series is not None:
+        return fit_table(comparison)
     checks = [(model.name, model.fit) for model in comparison.ranked if model.fit]
     names = list(dict.fromkeys(name for _, check in checks for name in check.statistics))
     rows, marked = [], set()

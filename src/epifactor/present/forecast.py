@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from epifactor.analysis.courses import SeriesForecastRecord
 from epifactor.analysis.horizon import MONTH
 from epifactor.analysis.predictions import Counts, ForecastRecord, Outlook, Projection
 from epifactor.analysis.reliability import NEGLIGIBLE
@@ -29,7 +30,7 @@ def section(comparison: ComparisonRecord) -> Section | None:
     if sum(known.values()) < 1 - NEGLIGIBLE:
         return Section("What comes next", " ".join(outlook.notes))
     over = sum(share * outlooks[name].over for name, share in known.items()) / sum(known.values())
-    answer = f"The chance that it was over when recording stopped is {_percent(over)}."
+    answer = f"The chance that it was over when recording stopped is {percent_words(over)}."
     paragraphs = [
         f'Under "{best}", the number then infective was {_spread(outlook.infective)}, and the '
         f"final size is {_spread(outlook.final_size)}. These are medians and 95% intervals, and "
@@ -39,7 +40,7 @@ def section(comparison: ComparisonRecord) -> Section | None:
     tables, plots = [_outlooks("Model", outlooks)], []
     if 0 < len(outlook.groups) <= _MOST_GROUPS_LISTED:
         tables.append(_outlooks("Group", dict(outlook.groups)))
-    if forecast := comparison.projection:
+    if isinstance(forecast := comparison.projection, ForecastRecord):
         answer += f" {headline(forecast)}"
         paragraphs.append(ending(forecast))
         notes += forecast.notes
@@ -79,12 +80,12 @@ def ending(forecast: ForecastRecord) -> str:
     if average.over_by <= forecast.edges[0]:
         return "It was already over, with at least 95% probability, when recording stopped."
     return (
-        f"The chance that no more cases appear is {_percent(average.no_more_cases)}. If none does, "
-        f"it is over with 95% probability by {_over_by(forecast, average)}."
+        f"The chance that no more cases appear is {percent_words(average.no_more_cases)}. If none "
+        f"does, it is over with 95% probability by {_over_by(forecast, average)}."
     )
 
 
-def length(forecast: ForecastRecord, span: float) -> str:
+def length(forecast: ForecastRecord | SeriesForecastRecord, span: float) -> str:
     """A length of time in words, such as "day" or "4 weeks"."""
     count, unit = round(span, 9), forecast.unit or UNKNOWN_UNIT
     if forecast.is_monthly:
@@ -145,7 +146,8 @@ def _outlooks(heading: str, outlooks: dict[str, Outlook]) -> Table:
 
 
 def _saved_rows(comparison: ComparisonRecord) -> Iterator[list[object]]:
-    return rows(comparison.projection) if comparison.projection else iter(())
+    forecast = comparison.projection
+    return rows(forecast) if isinstance(forecast, ForecastRecord) else iter(())
 
 
 SHEET = Sheet("forecast.csv", COLUMNS, _saved_rows)
@@ -186,7 +188,7 @@ def _share(chance: float) -> str:
     return probability(min(max(chance, 1e-9), 1 - 1e-9))
 
 
-def _percent(chance: float) -> str:
+def percent_words(chance: float) -> str:
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
 
 

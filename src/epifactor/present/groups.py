@@ -21,18 +21,19 @@ def section(comparison: ComparisonRecord) -> Section | None:
     paragraphs = [f'These figures are from "{model.name}". {model.description}']
     if model is not comparison.ranked[0]:
         paragraphs.append(
-            f'It is the best of the models in which R0 differs between groups, but "'
+            f'It is the best of the models in which the groups differ, but "'
             f'{comparison.ranked[0].name}" is more probable.'
         )
-    if empty := sum(not group.cases for group in model.groups):
+    if empty := sum(not (group.cases or model.declared) for group in model.groups):
         paragraphs.append(
             f"No case was recorded in {empty:,} of the {len(model.groups):,} groups, so their "
             "figures rest mostly on the others."
         )
     rows = min(len(model.groups), MOST_PLOTTED) + len(level_names(model))
-    caption = f"R0 in each {grouping.column} under “{model.name}”: medians and 95% intervals."
-    plot = Plot("forest", caption, (model.name,), (4.4, 1.0 + 0.19 * rows))
-    has_plot = not model.is_withheld and all("R0" in group.parameters for group in model.groups)
+    shown = _shown_parameter(model)
+    caption = f"{shown} in each {grouping.column} under “{model.name}”: medians and 95% intervals."
+    plot = Plot("forest", caption, (model.name, shown), (4.4, 1.0 + 0.19 * rows))
+    has_plot = not model.is_withheld and all(shown in group.parameters for group in model.groups)
     return Section(
         "The groups",
         paragraphs=paragraphs,
@@ -42,44 +43,61 @@ def section(comparison: ComparisonRecord) -> Section | None:
     )
 
 
+def _shown_parameter(model: ModelResult) -> str:
+    """Declared compartments need have no R0."""
+    own = model.groups[0].parameters
+    return "R0" if "R0" in own or not model.declared else next(iter(own), "R0")
+
+
 def level_names(model: ModelResult) -> list[str]:
     return [name for name in model.parameters if name.startswith("R0[")]
 
 
 def _differs(model: ModelResult) -> bool:
-    return bool(level_names(model)) or any(name.endswith(".spread") for name in model.parameters)
+    has_levels = model.declared and any(group.levels for group in model.groups)
+    return bool(level_names(model) or has_levels) or any(
+        name.endswith(".spread") for name in model.parameters
+    )
 
 
 def _levels(model: ModelResult) -> Table:
     rows = [
         [name, *estimate_cells(estimate, number)[1:]]
         for name, estimate in model.parameters.items()
-        if name.startswith("R0") and name != "R0"
+        if name.startswith(("R0[", "R0 ratio"))
     ]
     return Table(("By level", "Median", "95% interval"), rows, "lrr")
 
 
 def _groups(model: ModelResult, column: str) -> Table:
+    shown = _shown_parameter(model)
     rows = [
         [
             group.name,
             ", ".join(level for key, level in group.levels.items() if key != column),
-            f"{group.cases:,} of {group.population:,}",
-            *(estimate_cells(r0, number)[1:] if (r0 := group.parameters.get("R0")) else ("", "")),
+            f"{group.cases:,} of " * (not model.declared) + f"{group.population:,}",
+            *(estimate_cells(r0, number)[1:] if (r0 := group.parameters.get(shown)) else ("", "")),
         ]
         for group in model.groups[:_MOST_LISTED]
     ]
     left = len(model.groups) - len(rows)
     note = f"groups.csv has these and {left:,} more." if left else ""
-    headings = (f"Each {column}", "Level", "Cases", "R0", "95% interval")
+    headings = (
+        f"Each {column}",
+        "Level",
+        "People" if model.declared else "Cases",
+        shown,
+        "95% interval",
+    )
     return Table(headings, rows, "llrrr", note).without_empty_columns()
 
 
 def _rows(comparison: ComparisonRecord) -> list[list[object]]:
     return [
-        [model.name, group.name, group.population, group.cases, name, e.median, e.low, e.high]
+        [model.name, group.name, group.population, cases, name, e.median, e.low, e.high]
         for model in comparison.models
         for group in model.groups
+        for cases in ["" if model.declared else group.cases]
         for name, e in group.parameters.items()
     ]
 

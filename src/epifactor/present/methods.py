@@ -8,6 +8,7 @@ from epifactor.analysis.results import ComparisonRecord
 from epifactor.analysis.settings import Settings
 from epifactor.model.expression import VOCABULARY
 from epifactor.present.record import headline
+from epifactor.present.series.record import beginning
 from epifactor.present.tables import is_possible
 from epifactor.record.outbreak import Outbreak
 
@@ -43,12 +44,18 @@ def description(comparison: ComparisonRecord) -> str:
         "central 95% posterior intervals."
     )
     if any(prior.is_default for model in comparison.models for prior in model.priors.values()):
-        scale = ", scaled to this outbreak's time span" * bool(outbreak.recorded)
+        scale = ", scaled to this outbreak's time span" * (outbreak.sizes is None)
         sentences.append(f"Priors marked as default were the program's own{scale}.")
     return " ".join(sentences)
 
 
 def _about_the_record(outbreak: Outbreak, settings: Settings) -> Iterator[str]:
+    if outbreak.series is not None:
+        yield "The likelihood was the chance of the series, with the hidden paths integrated out."
+        yield (
+            "The groups' likelihoods were multiplied." if outbreak.grouping else beginning(outbreak)
+        )
+        return
     if not outbreak.recorded:
         yield (
             "The likelihood was the chance that exactly these people fell ill in each group. Such "

@@ -9,6 +9,7 @@ from epifactor.errors import counted
 from epifactor.present import checks, methods, record, tables, topics
 from epifactor.present.html import Picture, picture, render
 from epifactor.present.sections import Plot
+from epifactor.present.series import fitted
 
 KIND = "comparison"
 _MOST_PANELS = 12  # of one kind for one model; the rest can be drawn with ef.plots
@@ -46,7 +47,7 @@ class _Plots:
     def drawn(self, plot: Plot) -> Picture:
         from epifactor.present import plots
 
-        draw = partial(getattr(plots, plot.name), self.result, *plot.arguments)
+        draw = partial(getattr(plots, plot.name), self.result, *plot.arguments, **plot.keywords)
         return picture(lambda ax: draw(ax=ax), plot.caption, plot.size, plot.margins)
 
     def overview(self) -> list[Plot]:
@@ -68,6 +69,8 @@ class _Plots:
         return [plot] if together and tables.rivals(self.result) else []
 
     def predictive(self, model: ModelResult) -> list[Plot]:
+        if model.declared:
+            return fitted.series_plots(self.result, model) if tables.is_possible(model) else []
         if not (model.fit and model.fit.removal_curve):
             return []
         least = model.fit.least_size
@@ -80,12 +83,18 @@ class _Plots:
     def fit_statistics(self) -> list[Plot]:
         best = self.result.ranked[0]
         return [
-            _small("fit_statistic", f"The {name} under “{best.name}”.", (name, best.name))
+            _small(
+                "fit_statistic",
+                f"The {' of '.join(name.rsplit(': ', 1)[::-1])} under “{best.name}”.",
+                (name, best.name),
+            )
             for name, statistic in (best.fit.statistics if best.fit else {}).items()
             if statistic.simulated
-        ]
+        ][: 2 * _MOST_PANELS]
 
     def routes(self, model: ModelResult) -> list[Plot]:
+        if model.declared:
+            return [fitted.diagram(model)]
         caption = "The share of infections by each route, with 95% intervals."
         size = (4.4, 0.7 + 0.3 * len(model.route_shares))
         is_shown = model.route_shares and not model.is_withheld
@@ -99,7 +108,7 @@ class _Plots:
         ]
         if model.infective:
             found.append(_small("infective", "The number infective, as inferred.", (model.name,)))
-        return found
+        return found + fitted.compartment_plots(model) * (model is not self.result.ranked[0])
 
     def sampling(self, model: ModelResult) -> list[Plot]:
         found = []

@@ -1,7 +1,7 @@
 """What a topic adds to the terminal, notebooks, the report and a saved folder."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from epifactor.analysis.results import ComparisonRecord
@@ -20,6 +20,7 @@ class Plot:
     arguments: tuple[Any, ...] = ()
     size: tuple[float, float] = (4.4, 2.9)
     margins: tuple[float, float, float, float] | None = None
+    keywords: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """The tables of a comparison, worded once for the terminal, notebooks and the report."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from epifactor.analysis.quoted_r0 import start_words, stretch_words
 from epifactor.analysis.reliability import is_reliable
@@ -105,13 +106,15 @@ def key_estimates(model: ModelResult, outbreak: Outbreak, most: int = 6) -> Tabl
         (name for name in model.parameters if meaning(name)),
         key=lambda name: (not name.startswith("R0"), not name.endswith(".mean")),
     )
+    if model.declared:  # its user chose the names, and said what to report
+        named = sorted(model.parameters, key=partial(_rank, model.declared.derived))
     rows = []
     for name in (named or list(model.parameters))[:most]:
         show = _as_date(outbreak) if is_date(name, outbreak) else number
         show = percent if is_share(name) else show
         _, median, interval = estimate_cells(model.parameters[name], show)
         unit = parameter_unit(name, outbreak)
-        label = (meaning(name) or name) + _dates_of(name, model, outbreak)
+        label = ((not model.declared and meaning(name)) or name) + _dates_of(name, model, outbreak)
         rows.append([label + (f" ({unit})" if unit else ""), median, interval])
     for route, share in list(model.route_shares.items())[:most]:
         label = route.replace("mass_action", "even mixing")
@@ -122,6 +125,11 @@ def key_estimates(model: ModelResult, outbreak: Outbreak, most: int = 6) -> Tabl
     is_poor = model.fit and model.fit.is_poor
     note = "This model fails its fit check, so these may mislead." if is_poor else ""
     return Table((f"Under {under}", "Median", "95% interval"), rows, "lrr", note)
+
+
+def _rank(derived: Sequence[str], name: str) -> tuple[bool, ...]:
+    stem = name.partition("[")[0]
+    return stem not in ("R0", "R0 ratio"), not (stem in derived or stem.endswith("_period"))
 
 
 def _dates_of(name: str, model: ModelResult, outbreak: Outbreak) -> str:

@@ -5,11 +5,15 @@ from collections.abc import Callable
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.present import final_sizes, forecast, frames, groups, infectors, stretches
 from epifactor.present.sections import Section, Sheet
+from epifactor.present.series import fitted
+from epifactor.present.series import forecast as series_forecast
 
 # In the order shown. Each gives None when it has nothing to say of a comparison.
 TOPICS: tuple[Callable[[ComparisonRecord], Section | None], ...] = (
     final_sizes.section,
     forecast.section,
+    series_forecast.section,
+    fitted.section,
     groups.section,
     infectors.section,
 )
@@ -20,6 +24,8 @@ SHEETS = (
     stretches.SHEET,
     final_sizes.SHEET,
     forecast.SHEET,
+    series_forecast.SHEET,
+    fitted.SHEET,
     *infectors.SHEETS,
 )
 

@@ -65,6 +65,8 @@ def length_words(length: float, outbreak: Outbreak, one: str = "") -> str:
 
 def parameter_unit(name: str, outbreak: Outbreak) -> str:
     """Empty for a pure number or a date."""
+    if outbreak.series is not None:  # only its user knows what a declared parameter stands for
+        return f"{time_unit(outbreak)}s" if name.partition("[")[0].endswith("_period") else ""
     if not outbreak.recorded:  # final sizes hold no time scale
         return ""
     if _RATE.fullmatch(name):

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from epifactor.errors import SettingsError, whole_number
+from epifactor.model.compartments import Compartments
 from epifactor.model.distributions import Distribution
+from epifactor.model.expression import as_model
 from epifactor.model.models import Model
 from epifactor.simulation.recording import FINAL_SIZE, SimulatedOutbreak
+from epifactor.simulation.series_simulator import SeriesSimulator
 from epifactor.simulation.simulator import Simulator
 from epifactor.simulation.size_simulator import SizeSimulator
 from epifactor.simulation.timed_simulator import TimedSimulator
@@ -42,6 +45,9 @@ def simulate(
     traced: float = 0.0,
 ) -> SimulatedOutbreak:
     """Draw one outbreak exactly, or one in each of several groups, as it would be recorded.
+
+    `Compartments` give their series, with a row for each `resolution` up to `until`. Their size is
+    the number of infections.
 
     Args:
         model: A model or its text. Slots that hold a prior are drawn from it.
@@ -99,6 +105,10 @@ def simulate_many(
 def simulator_for(
     model: Model | str, population: Any = None, *, at_least_one_case: bool = False, **options: Any
 ) -> Simulator:
+    if isinstance(model := as_model(model), Compartments):
+        # The scheme has a default, which stands for none here.
+        options["observe"] = options.get("observe") not in (None, "complete")
+        return SeriesSimulator(model, population, at_least_one_case=at_least_one_case, **options)
     if options.get("observe") == FINAL_SIZE:
         for name in ("imported", "entry", "exit", "traced"):
             if options.pop(name, None):

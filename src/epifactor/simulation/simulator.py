@@ -27,6 +27,7 @@ class Simulator:
     """
 
     _bound: BoundModel
+    size_noun = "cases"
 
     def __init__(
         self, population: int, least_size: int | None, size: int | None, attempts: int | None
@@ -49,7 +50,7 @@ class Simulator:
                 f"A population of {self.population:,} is more than the {_MOST_PEOPLE:,} that can "
                 "be simulated. Check the number."
             )
-        if least > self.population:
+        if least > self.population and self.size_noun == "cases":
             raise SettingsError(
                 f"An outbreak cannot have {least:,} cases among {self.population:,} people. "
                 "Lower the size or raise the population."
@@ -87,7 +88,8 @@ class Simulator:
         return attempts < _FEWEST_ATTEMPTS or self._work < _WORK_PER_OUTBREAK
 
     def _too_rare(self, attempts: int, largest: int) -> SettingsError:
-        wanted = f"{'exactly' if self._least == self._most else 'at least'} {self._least:,} cases"
+        bound = "exactly" if self._least == self._most else "at least"
+        wanted = f"{bound} {self._least:,} {self.size_noun}"
         if largest < self._least:
             advice = f"The largest had {largest:,}. Ask for fewer cases, or raise transmission"
         else:

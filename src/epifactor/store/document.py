@@ -23,6 +23,8 @@ def as_json(comparison: ComparisonRecord) -> str:
     """Leaves out the line list, what only plots need, and whatever differs between equal runs."""
     record = encode(comparison, brief=True)
     record["outbreak"] = {key: record["outbreak"].get(key) for key in _ABOUT_THE_DATA}
+    if series := comparison.outbreak.series:
+        record["outbreak"]["series"] = list(series.columns)
     return to_json(_headed(comparison, record))
 
 
@@ -31,7 +33,7 @@ def _headed(comparison: ComparisonRecord, record: dict[str, Any]) -> dict[str, A
         "format": FORMAT,
         "program": PROGRAM,
         "version": record.pop("version"),
-        "cases": comparison.outbreak.cases,
+        "cases": None if comparison.outbreak.series else comparison.outbreak.cases,
         "population": comparison.outbreak.population,
         "seed": comparison.settings.seed,
         "verdict": record.pop("verdict"),

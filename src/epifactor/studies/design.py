@@ -13,7 +13,9 @@ from typing import Any
 from epifactor import __version__
 from epifactor.analysis.settings import Settings
 from epifactor.errors import EpifactorError, ModelError, SettingsError, suggest
+from epifactor.model import tabled
 from epifactor.model.binding import fingerprint
+from epifactor.model.compartments import Compartments
 from epifactor.model.expression import as_model, parse_model
 from epifactor.model.models import Model
 from epifactor.record.moments import as_date
@@ -76,6 +78,7 @@ def make_cells(
     _check_named(models, "models", 2, "two candidate models")
     _check_named(truths, "truths", 1, "one true model")
     check_keys(settings, SETTING_KEYS, "A study")
+    models = {name: _as_text(name, model) for name, model in models.items()}
     entries = {name: _truth_entry(name, truth, models) for name, truth in truths.items()}
     points = _points({} if grid is None else grid)
     templates = [*models.values(), *(entry["model"] for entry in entries.values())]
@@ -103,8 +106,22 @@ def check_keys(given: Mapping[str, Any], known: Any, owner: str, also: str = "")
             )
 
 
+def _as_text(name: str, model: Any) -> Any:
+    """A table of compartments becomes its expression."""
+    try:
+        return tabled.expression_of(model) if isinstance(model, Mapping) else model
+    except ModelError as error:
+        raise ModelError(f"In model {name!r}: {error}") from None
+
+
 def _truth_entry(name: str, truth: Any, models: Mapping[str, Any]) -> dict[str, Any]:
     entry = dict(truth) if isinstance(truth, Mapping) else {"model": truth}
+    if "model" not in entry and "flows" in entry:
+        entry["model"] = {key: entry.pop(key) for key in tabled.KEYS if key in entry}
+        if not isinstance(entry["model"].get("observe"), Mapping | None):
+            raise SettingsError(f"The true model {name!r} needs a table of series as its observe.")
+    if "model" in entry:
+        entry["model"] = _as_text(name, entry["model"])
     check_keys(entry, ["model", "candidate", *SETTING_KEYS], f"The true model {name!r}")
     if "model" not in entry:
         raise SettingsError(f"The true model {name!r} needs its expression, as model = '...'.")
@@ -199,7 +216,8 @@ class _CellMaker:
             simulation = {key: chosen[key] for key in SIMULATION_KEYS if key in chosen}
             people, population, listing = self._people(simulation)
             simulation |= {"people": people, "population": population}
-            observe = checked_scheme(chosen.get("observe", "removals"))
+            usual = "complete" if isinstance(model, Compartments) else "removals"
+            observe = checked_scheme(chosen.get("observe", usual))
             settings = Settings(
                 checks=False, **{k: chosen[k] for k in ANALYSIS_KEYS if k in chosen}
             )

@@ -57,7 +57,7 @@ def run_replicate(cell: Cell, replicate: int, seed: int) -> Outcome:
     outcome = Outcome()
     try:
         outbreak, own_seed = outbreak_and_seed(Task(cell, replicate, seed))
-        outcome = Outcome(outbreak.cases, outbreak.parameters)
+        outcome = Outcome(getattr(outbreak, "infections", outbreak.cases), outbreak.parameters)
         settings = replace(cell.settings, seed=own_seed)
         comparison = run_comparison(outbreak, cell.candidates, settings, workers=1)
     except Exception as error:  # one replicate must not cost the others; it is shown as failed

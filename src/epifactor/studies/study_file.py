@@ -1,5 +1,6 @@
 """The study file: a TOML record of the arguments of `ef.study`."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -40,5 +41,5 @@ def read_study_file(path: Path) -> dict[str, Any]:
 def _refuse_strays(section: str, table: Any) -> None:
     """A setting written at the foot of the file lands in the last table."""
     for key in table if isinstance(table, dict) else ():
-        if key in _KEYS and "SIR" not in (text := str(table[key])) and "SEIR" not in text:
+        if key in _KEYS and not re.search("SIR|SEIR|->", str(table[key])):
             raise SettingsError(f"{key} is under [{section}]. Move it above the first [table].")

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from epifactor.analysis.courses import SeriesForecastRecord
 from epifactor.analysis.predictions import ForecastRecord
 from epifactor.analysis.results import ComparisonRecord
 from epifactor.errors import SettingsError
 from epifactor.present.forecast import length
 from epifactor.present.plots.choosing import check_result, chosen
+from epifactor.present.plots.series_plots import series_forecast
 from epifactor.present.style import (
     BLUE,
     GREY,
@@ -26,21 +28,27 @@ from epifactor.present.units import UNKNOWN_UNIT
 
 
 def forecast(
-    result: ComparisonRecord | ForecastRecord,
+    result: ComparisonRecord | ForecastRecord | SeriesForecastRecord,
     model: str | None = None,
     *,
     group: str | None = None,
+    series: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The cases recorded so far and those to come, by default averaged over the models.
 
     `result` is a comparison of an unfinished outbreak, or what its `forecast` method returned.
+    Of `Compartments` it shows one `series`, by default the first.
     """
     found = _forecast_of(result)
     if model is not None and group is not None:
         raise SettingsError(
             "A group's forecast is averaged over the models. Give one or the other."
         )
+    if isinstance(found, SeriesForecastRecord):
+        return series_forecast(found, series, model, group, ax)
+    if series is not None:
+        raise SettingsError("This is a forecast of cases, so it has no series to choose from.")
     projection = found.average if model is None else chosen(found.models, model, "model")
     projection = projection if group is None else chosen(found.groups, group, "group")
     ax = styled(ax, ylabel=f"{found.event.capitalize()}s per {length(found, found.step)}")
@@ -79,8 +87,8 @@ def _marker(points: Any) -> str:
     return "." if len(points) < 10 else ""
 
 
-def _forecast_of(result: ComparisonRecord | ForecastRecord) -> ForecastRecord:
-    if isinstance(result, ForecastRecord):
+def _forecast_of(result: Any) -> ForecastRecord | SeriesForecastRecord:
+    if isinstance(result, ForecastRecord | SeriesForecastRecord):
         return result
     check_result(result)
     if result.projection is None:
@@ -90,4 +98,5 @@ def _forecast_of(result: ComparisonRecord | ForecastRecord) -> ForecastRecord:
             "This comparison has no forecast. Read the data with until= if the outbreak may "
             "still be going."
         )
-    return result.projection
+    found: ForecastRecord | SeriesForecastRecord = result.projection
+    return found

@@ -29,9 +29,10 @@ def forest(
     if len(shown) > groups.MOST_PLOTTED:
         shown = [shown[at] for at in np.linspace(0, len(shown) - 1, groups.MOST_PLOTTED, dtype=int)]
     shown.sort(key=lambda group: tuple(group.levels.values()))
+    sizes = [f"{g.cases:,}/" * (not found.declared) + f"{g.population:,}" for g in shown]
     rows = [
-        (f"{g.name} ({g.cases:,}/{g.population:,})", g.parameters[parameter], _level(g.levels), "o")
-        for g in shown
+        (f"{g.name} ({size})", g.parameters[parameter], _level(g.levels), "o")
+        for g, size in zip(shown, sizes, strict=True)
     ]
     for name in groups.level_names(found) if parameter == "R0" else ():
         rows.append((f"all {name[3:-1]}", found.parameters[name], name[3:-1], "D"))

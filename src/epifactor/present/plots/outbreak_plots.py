@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from epifactor.analysis.quoted_r0 import start_words
-from epifactor.analysis.results import Band, ComparisonRecord, FitCheck, ModelResult
+from epifactor.analysis.results import ComparisonRecord, FitCheck, ModelResult
 from epifactor.errors import SettingsError
+from epifactor.present.plots.bands import draw_band
 from epifactor.present.plots.binning import bins, bounded, counts_in, round_bins
 from epifactor.present.plots.choosing import (
     NEEDS_CHECKS,
@@ -17,12 +18,12 @@ from epifactor.present.plots.choosing import (
     required,
     supported_model,
 )
+from epifactor.present.plots.series_plots import as_read
+from epifactor.present.plots.series_plots import series as one_series
 from epifactor.present.style import (
-    BLUE,
     INK,
     LIGHT_BLUE,
     ORANGE,
-    PALE_BLUE,
     count_axis,
     legend,
     on_calendar,
@@ -50,6 +51,8 @@ def epidemic_curve(result: ComparisonRecord | Outbreak, *, ax: Axes | None = Non
     if not isinstance(result, Outbreak):
         check_result(result)
     outbreak = result if isinstance(result, Outbreak) else result.outbreak
+    if outbreak.series is not None:
+        return as_read(outbreak, ax)
     windows = {kind: bounded(outbreak.windows(kind)) for kind in outbreak.recorded}
     if not any(each.earliest.size for each in windows.values()):
         raise SettingsError("These data have no times, so there is no epidemic curve to plot.")
@@ -82,6 +85,8 @@ def predictive(
 ) -> Axes:
     """The recorded cases so far, against outbreaks simulated from the posterior."""
     found, outbreak = chosen_model(result, model), result.outbreak
+    if found.declared:
+        return one_series(result, model=found.name, ax=ax)
     fit = _fit(found)
     advice = "They all died out at once." if outbreak.recorded else "Plot final_sizes instead."
     band = required(fit.removal_curve, found, "simulations", advice)
@@ -110,7 +115,8 @@ def infective(
 ) -> Axes:
     """How many people were infective at each time, as the model infers it."""
     found = supported_model(result, model)
-    band = required(found.infective, found, "number infective", NEEDS_CHECKS)
+    advice = "Plot one compartment instead." if found.declared else NEEDS_CHECKS
+    band = required(found.infective, found, "number infective", advice)
     ax = styled(ax, ylabel="People infective")
     legend(ax, draw_band(ax, band, result.outbreak))
     count_axis(ax)
@@ -135,20 +141,6 @@ def mark_changes(ax: Axes, model: ModelResult, outbreak: Outbreak) -> None:
             label, labelled = start_words(change, origin), at
             ax.annotate(label, (at, 0.98), xycoords=ax.get_xaxis_transform(), **_UPRIGHT)
     ax.set_xlim(limits)
-
-
-def draw_band(
-    ax: Axes, band: Band, outbreak: Outbreak, is_dated: bool = True
-) -> list[tuple[Any, str]]:
-    origin = outbreak.origin if is_dated else None
-    times = on_calendar(band.times, origin)
-    outer = ax.fill_between(times, band.low, band.high, color=PALE_BLUE, linewidth=0)
-    inner = ax.fill_between(
-        times, band.lower_quartile, band.upper_quartile, color=LIGHT_BLUE, linewidth=0
-    )
-    (median,) = ax.plot(times, band.median, color=BLUE, linewidth=1.3)
-    time_axis(ax, origin, time_unit(outbreak))
-    return [(median, "median"), (inner, "50%"), (outer, "95%")]
 
 
 def fit_statistic(

@@ -1,0 +1,1 @@
+"""The questions about declared compartments that were fitted to series."""
