@@ -22,6 +22,7 @@ from validation import (
     second_opinions,
     series_forecasts,
     slow_corner,
+    tracing,
     unfinished,
     verdicts,
 )
@@ -50,6 +51,7 @@ checks = {
     "calibration": lambda only: calibration.check(outbreaks(12), only),
     "filter": lambda only: filter_against_samplers.check(outbreaks(4, divided_by=30), only),
     "infectors": lambda only: infectors.check(outbreaks(90), only),
+    "stays": lambda only: tracing.check(outbreaks(8, divided_by=2), only),
     "forecasts": lambda only: forecasts.check(outbreaks(30), only),
     "series": lambda only: series_forecasts.check(outbreaks(20), only),
     "auto": lambda only: auto_resolution.check(outbreaks(2, divided_by=15), only),

@@ -90,6 +90,11 @@ def contests() -> list[Contest]:
             "Onsets and routes, 24 people", routes, {"people": village(24), "observe": "onsets"}
         ),
         Contest("Daily onsets alone, 16 people", from_onsets, {"people": village(16), **by_day}),
+        Contest(
+            "A third of the links traced, 24 people",
+            {name: from_onsets[name] for name in ("even", "superspreading", "households")},
+            {"people": village(24), "traced": 1 / 3, **by_day},
+        ),
         *(Contest(*each) for each in final_sizes.contests()),
     ]
 

@@ -143,9 +143,35 @@ def _final_sizes() -> Iterator[Value]:
         yield Value(f"Households of three, period {period}", threes, model, expected)
 
 
+def five_traced() -> Iterator[Value]:
+    columns = {
+        "id": list("abcde"),
+        "removal": [1, 2, 3, None, None],
+        "vaccinated": [None, None, 2, 1, None],
+        "came": [None, None, 2, None, None],
+        "went": [1.5, None, None, None, 1],
+        "by": [None, "a", "b", None, None],
+        "one": [1, 0, 0, 0, 0],
+        "two": [1, 0, 1, 0, 0],
+    }
+    named = {"start": 0, "index": "a"}
+    settings: list[tuple[Any, ...]] = [
+        ("Since", {"start": 0}, " * Since('vaccinated', 0.2)", -7.822, 0.006),
+        ("stays", named | {"entry": "came", "exit": "went"}, "", -8.348, 0.006),
+        ("traced links", named | {"infector": "by"}, "", -8.762, 0.008),
+        ("one import", {"imported": "one"}, "", -7.165, 0.004),
+        ("an index case for the import", {"index": "a"}, "", -7.165, 0.004),
+        ("two imports", {"imported": "two"}, "", -4.718, 0.001),
+    ]
+    for name, options, modifier, *expected in settings:
+        outbreak = ef.read(columns, resolution=1, **options)
+        model = f"SIR(MassAction(1){modifier}, Gamma(2, 1))"
+        yield Value(f"Five people, {name}", outbreak, model, *expected)
+
+
 def check(only: str) -> bool | None:
     heading("Reference values", "Case", "Method", "Found", "Expected", "Agrees")
-    parts = four_cases, _rounded, abakaliki, _groups, _final_sizes
+    parts = four_cases, _rounded, abakaliki, _groups, _final_sizes, five_traced
     return all_passed(_check(value) for part in parts for value in part() if only in value.name)
 
 

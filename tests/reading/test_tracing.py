@@ -119,7 +119,7 @@ def test_inspect_suggests_options_and_gives_no_role_unasked():
     assert (reading.draft.infectors, reading.draft.imported, reading.draft.presence) == (None,) * 3
     text = " ".join(describe_reading(reading).split())
     assert all(f"--{option} {column}" in text for option, column in ASKED.items())
-    assert "Since('vaccinated')" in text
+    assert 'Since("vaccinated")' in text
     text = describe_reading(understand(WARD, Options.of(ASKED)))
     assert "give --" not in text
     assert "3 cases, to 3 infectors" in text

@@ -68,8 +68,11 @@ class Scales:
     @property
     def generation(self) -> float:
         """A plausible time from one generation to the next. Cases take about log(cases)
-        generations to rise, and as long to fall."""
-        return self.span / (1 + 2 * math.log(max(self.typical.cases, 1)))
+        generations to rise, and as long to fall. But a case can infect only during its stay."""
+        length = self.span / (1 + 2 * math.log(max(self.typical.cases, 1)))
+        if (presence := self.typical.presence) is not None and self.typical.cases:
+            return min(length, float(np.median(presence.widths[: self.typical.cases])))
+        return length
 
     @property
     def recorded_period(self) -> float:

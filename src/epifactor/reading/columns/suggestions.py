@@ -1,5 +1,6 @@
 """Columns that seem to be for an option that was not given. None gets that role unasked."""
 
+import json
 import re
 
 from epifactor.reading.columns.contents import holds_counts, holds_times
@@ -42,7 +43,8 @@ def suggestions(table: Table, roles: Roles, spare: list[str]) -> list[str]:
             if is_named and _suits(option, table, column, roles):
                 use = f"give --{option} {as_argument(column)}"
                 if option == "since":
-                    use = f"multiply the model's routes by Since({quote(column)})"
+                    name = json.dumps(column, ensure_ascii=False)
+                    use = f"multiply the model's routes by Since({name})"
                 found.append(f"Column {quote(column)} may {_MEANINGS[option]}. To use it, {use}.")
     return found
 
