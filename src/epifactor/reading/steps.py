@@ -26,6 +26,7 @@ from epifactor.reading.series.columns import check_options, series_roles
 from epifactor.reading.series.read import read_series
 from epifactor.reading.times.axis import TimeAxis
 from epifactor.reading.times.weeks import join_dates, join_years, span_pandas_weeks
+from epifactor.reading.tracing import refuse_absent_cases
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
 from epifactor.tables import headers
@@ -112,6 +113,7 @@ def understand(source: Any, options: Options, earlier: Sequence[str] = ()) -> Re
         table = one_row_each(table, ids, roles.id, agreed, problems, notices)
     cases = find_cases(table, filtered, roles, axis, ids, options, problems, notices)
     draft = assemble(table, roles, cases, ids, options, notices)
+    refuse_absent_cases(draft)
     return Reading(table, roles, draft, cases.populations is not None, axis.calendar.order)
 
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from epifactor.arrays import Flags, Integers
-from epifactor.errors import counted, list_some
+from epifactor.errors import DataError, counted, list_some
 from epifactor.reading.cases import Cases
 from epifactor.reading.columns.roles import Roles
 from epifactor.reading.rows.people import find_index_rows, marks
-from epifactor.record.outbreak import Windows
+from epifactor.record.outbreak import Outbreak, Windows
 from epifactor.record.people import label_key
 from epifactor.tables.cells import MISSING, quote
 from epifactor.tables.problems import Problems, name_rows
@@ -128,3 +128,26 @@ def read_presence(table: Table, roles: Roles, cases: Cases, order: Sequence[int]
             problems.add(table.rows[at], column, table.columns[column][at], fault, advice)
         problems.raise_any()
     return Windows(entry[order], leaving[order])
+
+
+def refuse_absent_cases(outbreak: Outbreak) -> None:
+    """A model would take such a case for its index, but a slip in a date is far likelier."""
+    for group in outbreak.groups if outbreak.presence is not None else ():
+        if group.presence is None:
+            continue
+        entry, leaving = (ends[: group.cases] for ends in group.presence)
+        first = np.maximum(entry, -np.inf if group.start is None else group.start)
+        last = np.minimum(leaving, np.inf if group.until is None else group.until)
+        is_missed = first >= last
+        for kind in group.recorded:
+            own = group.windows(kind)
+            if kind == "infection":
+                is_missed |= own.over_by(entry) | (own.earliest >= leaving)
+            else:
+                is_missed |= own.latest <= entry
+        if (faulty := (is_missed & ~group.is_seed) | (entry == leaving)).any():
+            raise DataError(
+                "A case was never present when it could have been infected: "
+                f"{group.people.name(faulty)}. Correct the times, or mark those who were infected "
+                "elsewhere with --imported."
+            )

@@ -319,15 +319,14 @@ class Outbreak:
                 f"{len(self.people)} ids."
             )
 
-    @property
-    def _windows(self) -> dict[str, Windows]:
-        return {kind: self.windows(kind) for kind in self.recorded}
-
     def _check_tracing(self) -> None:
         if self.imported is not None:
-            check_imports(self.people, self.imported, self.index, self._windows)
+            windows = [self.windows(kind) for kind in self.recorded]
+            check_imports(self.people, self.imported, self.index, windows)
         if self.infectors is not None:
             check_links(self.people, self.infectors, self.is_seed, self.grouping)
+        if self.presence is not None:
+            check_presence(self.people, self.presence)
 
     def _check_times(self) -> None:
         for kind, times in self.recorded.items():
@@ -359,9 +358,6 @@ class Outbreak:
                 )
         if self.start is not None and self.until is not None and self.start >= self.until:
             raise DataError("--start must come before --until.")
-        if self.presence is not None:
-            bounds = self.start, self.until
-            check_presence(self.people, self.presence, self._windows, self.is_seed, *bounds)
 
     def _refuse(self, faulty: ArrayLike, fault: str, mend: str = "") -> None:
         if names := [self.people.ids[row] for row in np.flatnonzero(faulty)]:

@@ -1,6 +1,6 @@
 """Checks on what a record says beyond times: who infected whom, who came ill, who was present."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,9 +48,9 @@ def check_links(
 
 
 def check_imports(
-    people: People, imported: Flags, index: Sequence[int], windows: Mapping[str, Windows]
+    people: People, imported: Flags, index: Sequence[int], windows: Sequence[Windows]
 ) -> None:
-    is_dated = np.any([each.latest < np.inf for each in windows.values()], axis=0)
+    is_dated = np.any([each.latest < np.inf for each in windows], axis=0)
     if imported.shape != is_dated.shape:
         raise DataError("imported must say yes or no for each case.")
     is_index = np.isin(np.arange(len(imported)), index)
@@ -60,34 +60,11 @@ def check_imports(
     _refuse(people, imported & ~is_dated, fault, "Give a time, or a range with between().")
 
 
-def check_presence(
-    people: People,
-    presence: Windows,
-    windows: Mapping[str, Windows],
-    is_seed: Flags,
-    start: float | None,
-    until: float | None,
-) -> None:
+def check_presence(people: People, presence: Windows) -> None:
     entry, leaving = presence
     if not entry.shape == leaving.shape == (len(people),):
         raise DataError("presence must give an entry and an exit for each listed person.")
     _refuse(people, ~(entry <= leaving), "The exit comes before the entry for", "Correct these.")
-
-    entry, leaving = entry[: len(is_seed)], leaving[: len(is_seed)]
-    first = np.maximum(entry, -np.inf if start is None else start)
-    last = np.minimum(leaving, np.inf if until is None else until)
-    fault = "A case was never present while the outbreak was recorded:"
-    _refuse(people, first >= last, fault, "Correct the entry and exit, or use --exclude.")
-
-    is_missed = np.zeros(len(is_seed), dtype=bool)
-    for kind, own in windows.items():
-        if kind == "infection":
-            is_missed |= own.over_by(entry) | (own.earliest >= leaving)
-        else:
-            is_missed |= own.latest <= entry
-    fault = "A case was never present when it could have been infected:"
-    mend = "Correct the times, or mark those who were infected elsewhere with --imported."
-    _refuse(people, is_missed & ~is_seed, fault, mend)
 
 
 def _refuse(people: People, faulty: ArrayLike, fault: str, mend: str) -> None:
