@@ -10,9 +10,10 @@ import math
 
 from epifactor.arrays import Flags, Floats
 from epifactor.kernels.densities import Records
-from epifactor.kernels.jit import inlined, routine, vectorised
+from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.agenda import push
 from epifactor.kernels.particles.courses import unrecorded_course
+from epifactor.kernels.particles.forces import total_if_uninfected
 from epifactor.kernels.particles.grid import LEAST_CASES_FOR_STAGES
 from epifactor.kernels.particles.layout import (
     ANONYMOUS,
@@ -24,52 +25,64 @@ from epifactor.kernels.particles.layout import (
     Swarm,
 )
 from epifactor.kernels.particles.lengths import draw_between
-from epifactor.kernels.particles.pools import first_after, picked
+from epifactor.kernels.particles.links import draw_multiplier, offer_offspring
+from epifactor.kernels.particles.pools import picked
 from epifactor.kernels.particles.randomness import lattice, uniform
+from epifactor.kernels.particles.risk import infective_stretch
 from epifactor.kernels.particles.start import (
     CHOICE,
     FIRST_CASE,
     START,
     credit_at,
     draw_start,
+    first_member,
     index_lateness,
     weigh_start,
 )
 
 _MOST_EAGERNESS, _MOST_FOR_BURSTS = 40.0, 12.0
+_FIRST_ROULETTE, _ROULETTE_ODDS = 256, 16.0
 
 
 @inlined
 def admit(
-    plan: Plan, swarm: Swarm, particle: Records, person: int, is_index: bool, infection: float,
-    onset: float, removal: float,
-) -> float:  # fmt: skip
-    """Draw a new case's own multiplier, and write the case down if this is a replay."""
-    level = 1.0
-    if plan.tables[MULTIPLIER].form == RANDOM:
+    problem: Problem, plan: Plan, swarm: Swarm, particle: Records, agenda: Records, person: int,
+    is_index: bool, infection: float, onset: float, removal: float,
+) -> tuple[float, float, float]:  # fmt: skip
+    """A new case's own multiplier, and from when to when it can infect. This also sets off its
+    traced offspring, and writes the case down if this is a replay."""
+    begins, ends = infective_stretch(problem, person, infection, onset, removal)
+    level, is_infector = 1.0, 0 <= person < len(plan.pools) and problem.cases[person].children > 0
+    if is_infector and plan.pools[person].bursts:
+        level = draw_multiplier(problem, plan, swarm, particle, person, begins, ends)
+    elif plan.tables[MULTIPLIER].form == RANDOM:
         level, weight = draw_between(plan.tables[MULTIPLIER], 0.0, math.inf, uniform(swarm.random))
         particle.log_weight += weight
+    if is_infector:
+        offer_offspring(problem, plan, swarm, particle, agenda, person, level, begins, ends)
     if swarm.traced[0] >= 0:
         case = swarm.trace[swarm.traced[0]]
         case.person, case.is_index, case.level = person, is_index, level
         case.infection, case.onset, case.removal = infection, onset, removal
         swarm.traced[0] += 1
-    return level
+    return level, begins, ends
 
 
 @routine
 def begin(
-    problem: Problem, plan: Plan, swarm: Swarm, particle: Records, is_infected: Flags,
-    agenda: Records, point: int,
+    problem: Problem, plan: Plan, swarm: Swarm, values: Floats, particle: Records,
+    is_infected: Flags, agenda: Records, point: int,
 ) -> None:  # fmt: skip
     """Draw a particle's start and its index cases."""
     settings, grid, random = problem.settings[0], plan.grid[0], swarm.random
     u = lattice(swarm.shifts[START], swarm.strides[START], point)
     start, log_weight = draw_start(settings, grid, plan.start_chances, u)
-    weight, free = weigh_start(problem, plan, swarm, start, point)
+    weight, free = weigh_start(problem, plan, swarm, values, start, point)
     particle.log_weight, particle.start = log_weight + weight, start
     particle.last_removal, particle.exposure = start, 0.0
-    particle.others, particle.awaited = settings.others, settings.cases
+    particle.others, particle.awaited = settings.others, settings.cases - settings.imports
+    particle.abroad, particle.is_opened = settings.imports, 1 - settings.has_opening
+    particle.idle_dose = grid.dose_to_come
     particle.pending = particle.infective = 0
     for person in range(len(is_infected)):
         is_infected[person] = False
@@ -103,14 +116,16 @@ def begin(
             hidden, particle.others = hidden + 1, particle.others - 1
         else:
             break
-        level = admit(plan, swarm, particle, person, True, start, onset, removal)
+        level, begins, ends = admit(
+            problem, plan, swarm, particle, agenda, person, True, start, onset, removal
+        )
         if settings.is_anonymous and number >= settings.cases:
             person = ANONYMOUS
         else:
             is_infected[person] = True
-        begins = onset if settings.is_seir else start
-        push(agenda, particle.pending, begins, removal, level, person, LATENT)
-        particle.pending += 1
+        if begins <= ends:
+            push(agenda, particle.pending, begins, ends, level, person, LATENT)
+            particle.pending += 1
 
 
 @inlined
@@ -129,10 +144,7 @@ def offer(
     settings: Records, plan: Plan, particle: Records, agenda: Records, case: int, first: int,
     eagerness: float, u: float,
 ) -> None:  # fmt: skip
-    """Put a case's next chance, from this member on, on the agenda if it falls in the stage.
-
-    It then no longer counts as outlasting the stage.
-    """
+    """Put a case's next chance, from this member on, on the agenda if it falls in the stage."""
     pool, members = plan.pools[case], plan.members[case]
     tail, later = members[first].tail, members[pool.last].tail
     if first < pool.last and (1 - u) * tail < eagerness * (tail - later):
@@ -143,31 +155,22 @@ def offer(
             time = members[place].infection - settings.tolerance
             push(agenda, particle.pending, time, 0.0, 0.0, case, place)
             particle.pending += 1
-            particle.twist -= plan.escape_credit[case]
-
-
-@vectorised
-def _total_if_uninfected(amounts: Floats, is_infected: Flags) -> float:
-    total = 0.0
-    for case in range(len(amounts)):
-        total += amounts[case] * (1 - is_infected[case])
-    return total
 
 
 @inlined
 def offer_all(
-    settings: Records, plan: Plan, swarm: Swarm, particle: Records, is_infected: Flags,
+    problem: Problem, plan: Plan, swarm: Swarm, particle: Records, is_infected: Flags,
     agenda: Records, is_first: bool, eagerness: float, point: int,
 ) -> None:  # fmt: skip
-    particle.twist = _total_if_uninfected(plan.escape_credit, is_infected)
+    particle.twist = total_if_uninfected(plan.escape_credit, is_infected)
     for entry in range(plan.grid[0].in_play):
         case = plan.in_play[entry]
         if not is_infected[case]:
             first, place = plan.pools[case].first, FIRST_CASE + 3 * case
             if is_first:
-                first = first_after(plan.members[case], particle.start + settings.tolerance)
+                first = first_member(problem, plan, case, particle.start)
             u = lattice(swarm.shifts[place], swarm.strides[place], point)
-            offer(settings, plan, particle, agenda, case, first, eagerness, u)
+            offer(problem.settings[0], plan, particle, agenda, case, first, eagerness, u)
 
 
 @inlined
@@ -183,3 +186,16 @@ def decide(
     if uniform(random) * (taken + passed) <= taken:
         return True, (taken + passed) / chance
     return False, (taken + passed) * escaped / chance
+
+
+@inlined
+def roulette(settings: Records, particle: Records, room: int, random: Floats) -> float:
+    """A factor with mean 1 that mostly ends a hopeless particle before it doubles again: one that
+    would have had far more cases recorded than were. NaN if any other outgrows the limits."""
+    count = settings.others - particle.others
+    is_hopeless = particle.exposure > 3 * settings.cases + 40
+    if count > settings.limit or particle.pending + settings.cases + 2 > room:
+        return 0.0 if is_hopeless else math.nan
+    if is_hopeless and count >= _FIRST_ROULETTE and count & (count - 1) == 0:
+        return _ROULETTE_ODDS if uniform(random) * _ROULETTE_ODDS < 1 else 0.0
+    return 1.0

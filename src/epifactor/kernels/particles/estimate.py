@@ -21,13 +21,15 @@ from epifactor.kernels.particles.courses import tabulate_lateness
 from epifactor.kernels.particles.grid import lay_grid
 from epifactor.kernels.particles.layout import RANDOM, Pilot, Plan, Problem, Swarm
 from epifactor.kernels.particles.lengths import tabulate
-from epifactor.kernels.particles.pilot import fit_pilot
+from epifactor.kernels.particles.links import weigh_links
+from epifactor.kernels.particles.pilot import ESCAPE, fit_pilot
 from epifactor.kernels.particles.pools import fill_pools, first_after
 from epifactor.kernels.particles.randomness import restart, uniform
+from epifactor.kernels.particles.risk import dose_after_recording, lay_timeline
 from epifactor.kernels.particles.routes import prepare_routes
 from epifactor.kernels.particles.scales import set_scales
 from epifactor.kernels.particles.spread import advance
-from epifactor.kernels.particles.start import FIRST_CASE, credit_at, plan_starts
+from epifactor.kernels.particles.start import FIRST_CASE, credit_at, plan_starts, weigh_start
 from epifactor.kernels.pointers import by_address
 
 _LEAST_EFFECTIVE_SHARE = 0.7
@@ -52,7 +54,11 @@ def estimate(
         if stop[0] or used + wanted[row] * longest > len(swarm.trace):
             return row
         swarm.traced[0], estimates[row], side = -1, -math.inf, 0
-        if _prepare(problem, plan, pilot, swarm, rows[row], seeds[row]):
+        if not _prepare(problem, plan, pilot, swarm, rows[row], seeds[row]):
+            continue
+        if settings.is_rough:
+            estimates[row] = _guess(problem, plan, pilot, swarm, rows[row])
+        else:
             estimates[row], side = _filter(problem, plan, swarm, rows[row], seeds[row], stop)
         for number in range(wanted[row] if estimates[row] > -math.inf else 0):
             swarm.traced[0] = used
@@ -73,16 +79,43 @@ def _prepare(
             prepare_density(problem.laws[number], values, table)
             if not tabulate(table):
                 return False
-    plan.grid[0].reporting = values[problem.settings[0].reporting]
-    tabulate_lateness(plan, problem.settings[0])
+    settings, grid = problem.settings[0], plan.grid[0]
+    grid.reporting, grid.dispersion = values[settings.reporting], values[settings.dispersion]
+    grid.lift = values[settings.lift] if settings.has_opening else 1.0
+    if settings.start >= 0:
+        start = values[settings.start] - settings.clock_zero - 2 * settings.tolerance
+        settings.earliest_start = settings.latest_start = start
+        settings.window = 0.0
+    tabulate_lateness(plan, settings)
     prepare_routes(problem, plan, values)
+    lay_timeline(problem, plan, pilot, values)
+    is_cut_short = settings.has_opening and values[settings.closes] >= settings.until
+    grid.dose_to_come = dose_after_recording(problem, plan, values) if is_cut_short else 0.0
+    if settings.links:
+        weigh_links(problem, plan, values)
     set_scales(problem, plan, pilot, values)
     restart(swarm.random, seed, 0, 0)
-    fill_pools(problem, plan, pilot, swarm.strides, swarm.random)
+    fill_pools(problem, plan, pilot, swarm, values)
     lay_grid(problem, plan, pilot, values)
     fit_pilot(problem, plan, pilot, values)
-    plan_starts(problem, plan, swarm)
+    plan_starts(problem, plan, swarm, values)
     return True
+
+
+@routine
+def _guess(problem: Problem, plan: Plan, pilot: Pilot, swarm: Swarm, values: Floats) -> float:
+    """The pilot's own log-likelihood, up to a constant, for an outbreak that an exposure opens."""
+    grid, start = plan.grid[0], problem.settings[0].latest_start
+    total = grid.log_scale + weigh_start(problem, plan, swarm, values, start, 0)[0]
+    for cell in range(grid.cells):
+        total -= pilot.curves[ESCAPE, cell]
+    log_none = -grid.hidden_by_dose  # the chance that no exposure infects anyone
+    for number in range(len(plan.pools)):
+        members, exposed = plan.members[number], 0.0
+        for place in range(len(members) - 1):
+            exposed += members[place].weight * members[place].tilt * (members[place].cause >= 0)
+        log_none += math.log1p(-min(exposed / members[0].tail, 1.0))
+    return total + math.log(-math.expm1(log_none)) - math.log(grid.lift)
 
 
 @routine
@@ -112,7 +145,7 @@ def _open_stage(
             len(members) - 1 if is_last else first_after(members, stop + settings.tolerance / 2)
         )
         plan.in_play[grid.in_play] = number
-        grid.in_play += pool.first < pool.last
+        grid.in_play += pool.first < pool.last and problem.cases[number].infector < 0
         plan.escape_credit[number] = 0.0 if is_last else -math.log(plan.survival[number, edge])
         shared -= plan.escape_credit[number]
     return time, stop, shared
@@ -134,7 +167,7 @@ def _filter(
                 return math.nan, side
             restart(swarm.random, seed, stage + 1, point + 1)
             if stage == 0:
-                begin(problem, plan, swarm, particle, is_infected, agenda, point)
+                begin(problem, plan, swarm, values, particle, is_infected, agenda, point)
             else:
                 parent = swarm.ancestors[stage, point]
                 swarm.particles[side, point] = swarm.particles[1 - side, parent]
@@ -154,7 +187,8 @@ def _filter(
                 particle.twist += shared + (particle.others - settings.others) * plan.worth[edge]
             if stage == grid.stages - 1:
                 particle.twist = 0.0
-                particle.log_weight += -math.inf if particle.awaited else 0.0
+                is_whole = particle.is_opened and not (particle.awaited or particle.abroad)
+                particle.log_weight += 0.0 if is_whole else -math.inf
             particle.offset, used = used, used + particle.pending * (stage < grid.stages - 1)
         restart(swarm.random, seed, stage + 1, count + 1)
         share = 0.0 if stage == grid.stages - 1 else _LEAST_EFFECTIVE_SHARE
@@ -212,6 +246,6 @@ def _replay(
         point, agenda = swarm.lineage[stage], swarm.events[1 - side]
         restart(swarm.random, seed, stage + 1, point + 1)
         if stage == 0:
-            begin(problem, plan, swarm, particle, is_infected, agenda, point)
+            begin(problem, plan, swarm, values, particle, is_infected, agenda, point)
         if particle.start < stop:
             advance(problem, plan, swarm, values, particle, is_infected, agenda, time, stop, point)

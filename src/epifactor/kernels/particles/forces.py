@@ -1,15 +1,15 @@
 """The force of infection in the particle that is being moved.
 
-A route's force on a person is its `rate` times how `receptive` they are: their susceptibility,
-or for pairs the sum over the infectives who reach them. `recorded` and `other` total the latter
-over those who are still susceptible.
+A route's force on a person is its `rate` times their susceptibility times the `pressure` on them,
+which is 1, or for pairs the sum over the infectives who reach them. `recorded` and `other` total
+the product of the last two over those who are still susceptible.
 """
 
 import math
 
 from epifactor.arrays import Flags, Floats
 from epifactor.kernels.densities import Records
-from epifactor.kernels.jit import inlined, routine
+from epifactor.kernels.jit import inlined, routine, vectorised
 from epifactor.kernels.particles.layout import (
     ANONYMOUS,
     INFECTIVE,
@@ -32,17 +32,19 @@ def restore(
     """Work the forces out afresh, which saves storing them with each particle."""
     settings = problem.settings[0]
     for number in range(len(problem.routes)):
-        force, receptive = swarm.forces[number], swarm.receptive[number]
+        force, pressure = swarm.forces[number], swarm.pressure[number]
+        force.on_cases = 1 - problem.routes[number].is_source
         force.load, force.recorded, force.other = 0.0, particle.awaited, particle.others
         if settings.is_anonymous:
             continue
         force.recorded = force.other = 0.0
-        is_pair = problem.routes[number].reach == PAIRS
-        for person in range(len(receptive)):
-            receptive[person] = 0.0 if is_pair else plan.susceptibility[number, person]
-            swarm.sources[number, person] = 0
-            if not is_infected[person]:
-                _add(force, person < settings.cases, receptive[person])
+        if problem.routes[number].reach == PAIRS:
+            for person in range(len(pressure)):
+                pressure[person], swarm.sources[number, person] = 0.0, 0
+        else:
+            risks, cases = plan.susceptibility[number], settings.cases
+            force.recorded = total_if_uninfected(risks[:cases], is_infected[:cases])
+            force.other = total_if_uninfected(risks[cases:], is_infected[cases:])
     if settings.is_counted:
         for number in range(len(problem.routes)):
             swarm.forces[number].load = particle.infective
@@ -62,8 +64,16 @@ def restore(
             )
 
 
+@vectorised
+def total_if_uninfected(amounts: Floats, is_infected: Flags) -> float:
+    total = 0.0
+    for person in range(len(amounts)):
+        total += amounts[person] * (1 - is_infected[person])
+    return total
+
+
 @inlined
-def _add(force: Records, is_recorded: bool, amount: float) -> None:
+def add_susceptibility(force: Records, is_recorded: bool, amount: float) -> None:
     if is_recorded:
         force.recorded += amount
     else:
@@ -91,15 +101,16 @@ def _reach(
     person: int, amount: float, sign: int,
 ) -> None:  # fmt: skip
     weights, cases = pair_weights(problem, plan, values, number, person), problem.settings[0].cases
-    receptive, sources = swarm.receptive[number], swarm.sources[number]
+    pressure, sources = swarm.pressure[number], swarm.sources[number]
     first, recorded, other = problem.neighbours[number, person].first, 0.0, 0.0
     for place in range(len(weights)):
         target = problem.targets[first + place]
         if not is_infected[target] and weights[place] > 0:
             sources[target] += sign
-            change = amount * weights[place] * plan.susceptibility[number, target]
-            change = change if sources[target] else -receptive[target]  # leave no rounding behind
-            receptive[target] += change
+            # The last infective to go leaves no rounding behind.
+            change = amount * weights[place] if sources[target] else -pressure[target]
+            pressure[target] += change
+            change *= plan.susceptibility[number, target]
             recorded += change if target < cases else 0.0
             other += 0.0 if target < cases else change
     swarm.forces[number].recorded += recorded
@@ -107,20 +118,27 @@ def _reach(
 
 
 @inlined
-def force_on(swarm: Swarm, is_anonymous: bool, person: int) -> float:
+def _receptive(plan: Plan, swarm: Swarm, is_anonymous: bool, number: int, person: int) -> float:
+    if is_anonymous:
+        return 1.0
+    return swarm.pressure[number, person] * plan.susceptibility[number, person]
+
+
+@inlined
+def force_on(plan: Plan, swarm: Swarm, is_anonymous: bool, case: int) -> float:
     total = 0.0
     for number in range(len(swarm.forces)):
-        receptive = 1.0 if is_anonymous else max(swarm.receptive[number, person], 0.0)
-        total += swarm.forces[number].rate * receptive
+        receptive = max(_receptive(plan, swarm, is_anonymous, number, case), 0.0)
+        total += swarm.forces[number].rate * swarm.forces[number].on_cases * receptive
     return total
 
 
 @inlined
-def withdraw(swarm: Swarm, is_anonymous: bool, is_recorded: bool, person: int) -> None:
+def withdraw(plan: Plan, swarm: Swarm, is_anonymous: bool, is_recorded: bool, person: int) -> None:
     """Take a person out of the susceptibles."""
     for number in range(len(swarm.forces)):
-        receptive = 1.0 if is_anonymous else swarm.receptive[number, person]
-        _add(swarm.forces[number], is_recorded, -receptive)
+        receptive = _receptive(plan, swarm, is_anonymous, number, person)
+        add_susceptibility(swarm.forces[number], is_recorded, -receptive)
 
 
 @inlined
@@ -129,13 +147,15 @@ def set_rates(
 ) -> tuple[float, float]:
     """Bring each route's rate up to date. Returns a bound on the total force on the others, and
     the time until which that holds if no one's state changes."""
-    is_open = problem.settings[0].until < math.inf or particle.awaited > 0
+    is_open = problem.settings[0].until < math.inf or particle.awaited + particle.abroad > 0
     bound, holds_until = 0.0, math.inf
     for number in range(len(forces)):
         force, route = forces[number], problem.routes[number]
         force.load = force.load if particle.infective else 0.0  # leave no rounding behind
-        rate = values[route.rate] * drive(route, values, particle.infective, force.load)
-        if route.reach == OUTSIDE and not (is_open or time < particle.last_removal):
+        rate = plan.rates[number] * drive(route, values, particle.infective, force.load)
+        if route.reach == OUTSIDE and not (
+            is_open or route.is_source or time < particle.last_removal
+        ):
             rate = 0.0
         force.rate = ceiling = rate
         if plan.schedules.shape[1]:
@@ -161,25 +181,29 @@ def wait(plan: Plan, forces: Records, time: float, end: float, share: float) -> 
         else:
             dose = force.unscheduled * integral(plan.schedules[number], time, end)
             force.rate = force.unscheduled * factor_at(plan.schedules[number], end)
-        exposure += dose * (max(force.recorded, 0.0) + max(force.other, 0.0) * (1 - share))
+        recorded = max(force.recorded, 0.0) * force.on_cases
+        exposure += dose * (recorded + max(force.other, 0.0) * (1 - share))
     return exposure
 
 
 @inlined
-def chosen_other(settings: Records, swarm: Swarm, is_infected: Flags, mark: float) -> int:
-    """The other on whom the cumulative force passes the mark, or nobody if it falls short."""
+def chosen_other(
+    settings: Records, plan: Plan, swarm: Swarm, is_infected: Flags, mark: float
+) -> tuple[int, int]:
+    """The other on whom the cumulative force passes the mark, or nobody; and on which route."""
     for number in range(len(swarm.forces)):
         force = swarm.forces[number]
         part = force.rate * max(force.other, 0.0)
         if mark < part:
             if settings.is_anonymous:
-                return ANONYMOUS
+                return ANONYMOUS, number
             mark /= force.rate
             for person in range(settings.cases, len(is_infected)):
-                mark -= 0.0 if is_infected[person] else swarm.receptive[number, person]
+                receptive = swarm.pressure[number, person] * plan.susceptibility[number, person]
+                mark -= 0.0 if is_infected[person] else receptive
                 if mark < 0:
-                    return person
+                    return person, number
             force.other -= mark  # only rounding is left
-            return NOBODY
+            return NOBODY, number
         mark -= part
-    return NOBODY
+    return NOBODY, 0

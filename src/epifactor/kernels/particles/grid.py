@@ -5,7 +5,8 @@ import math
 from epifactor.arrays import Floats
 from epifactor.kernels.densities import Records, bounded_exp
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.particles.layout import INFECTED, Pilot, Plan, Problem
+from epifactor.kernels.particles.layout import INFECTED, SPREAD, Pilot, Plan, Problem
+from epifactor.kernels.particles.risk import infective_stretch
 from epifactor.kernels.schedule import integral
 
 _CELLS_PER_GENERATION, _STAGES_PER_GENERATION = 6, 2
@@ -32,29 +33,32 @@ def lay_grid(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> None
 def _extent(problem: Problem, plan: Plan) -> tuple[float, float]:
     """The stretch of time in which the recorded cases are at all likely to have been infected."""
     settings, grid = problem.settings[0], plan.grid[0]
-    left = right = settings.latest_start
+    left = right = settings.latest_start if settings.has_start else 0.0
     for number in range(settings.cases):
         members, is_dated = plan.members[number], problem.cases[number].anchor[INFECTED] >= 0
-        first = _quantile(members, 0.02 if is_dated else 0.45)
+        first = _quantile(members, grid.generation, 0.02 if is_dated else 0.45)
         if first < math.inf:
-            last = _quantile(members, 1.0 if is_dated else 0.8)
+            last = _quantile(members, grid.generation, 1.0 if is_dated else 0.8)
             left, right = min(left, first), max(right, min(last, 2 * settings.span))
     if settings.earliest_start < settings.latest_start:
-        left = max(left, grid.wave_from)
+        # Index cases must start before an exposure if it is to act at all.
+        left = left - grid.generation if settings.sources else max(left, grid.wave_from)
     left = max(left, settings.earliest_start, -settings.span - 100 * grid.generation)
     return left, max(min(right, settings.until), left + 1e-3 * grid.generation)
 
 
 @routine
-def _quantile(members: Records, share: float) -> float:
-    """Of the times of infection in a pool; infinite if it has no weight."""
+def _quantile(members: Records, generation: float, share: float) -> float:
+    """Of the times of infection in a pool; infinite if it has no weight. The weights of spread
+    have yet to be multiplied by a rate, for which one per generation stands."""
     total, time = 0.0, math.inf
     for place in range(len(members) - 1):
-        total += members[place].weight
+        total += members[place].weight * (1.0 if members[place].cause == SPREAD else generation)
     left = share * total
     for place in range(len(members) - 1):
-        if members[place].weight > 0 and (left > 0 or time == math.inf):
-            time, left = members[place].infection, left - members[place].weight
+        weight = members[place].weight * (1.0 if members[place].cause == SPREAD else generation)
+        if weight > 0 and (left > 0 or time == math.inf):
+            time, left = members[place].infection, left - weight
     return time
 
 
@@ -66,8 +70,10 @@ def _place(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> None:
         for place in range(plan.members.shape[1] - 1):
             member = plan.members[number, place]
             member.cell = min(int(position(grid, member.infection)), grid.cells - 1)
-            member.begins = position(grid, member.onset if settings.is_seir else member.infection)
-            member.ends = position(grid, member.removal)
+            begins, ends = infective_stretch(
+                problem, number, member.infection, member.onset, member.removal
+            )
+            member.begins, member.ends = position(grid, begins), position(grid, max(begins, ends))
     for cell in range(grid.cells):
         begin = grid.left + cell * grid.width
         for number in range(len(problem.routes)):
@@ -77,7 +83,8 @@ def _place(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> None:
                 piece, middle = schedule[place], begin + grid.width / 2
                 faded += piece.decay * (middle - piece.origin) if middle > piece.start else 0.0
             floor = 1e-3 * bounded_exp(-faded)  # a route that is off here may be on off the grid
-            pilot.timing[number, cell] = values[problem.routes[number].rate] * (mean + floor)
+            rate = 0.0 if problem.routes[number].is_source else values[problem.routes[number].rate]
+            pilot.timing[number, cell] = rate * (mean + floor)
 
 
 @inlined
@@ -85,3 +92,11 @@ def position(grid: Records, time: float) -> float:
     """In cells from the left, and within the grid."""
     cells = (time - grid.left) / grid.width
     return min(cells, grid.cells) if cells > 0 else 0.0
+
+
+@inlined
+def ramp(changes: Floats, position: float, size: float) -> None:
+    """Add a step to a curve that is held as its changes, averaged over the step's own cell."""
+    cell = int(position)
+    changes[cell] += size * (cell + 1 - position)
+    changes[cell + 1] += size * (position - cell)

@@ -22,6 +22,7 @@ RANDOM, FIXED, GIVEN = range(3)  # a length has a distribution, is a number, or 
 INFECTED, INDEX = range(2)  # the roles that a case can have
 LATENT, INFECTIVE = -1, -2  # phases on the agenda; any other is a pool's member, not yet infected
 ANONYMOUS, NOBODY = -1, -2  # in place of a person
+SPREAD, ABROAD = -1, -2  # causes of infection; any other is the number of an exposure's route
 
 KNOTS = 32  # on each side of a tabulated density's mode
 MOST_CELLS = 256  # of the pilot's grid
@@ -44,12 +45,14 @@ TABLE = _record(
 )
 SETTINGS = _record(
     "cases others index_cases named_others first_kind is_seir is_anonymous has_outside "
-    "is_counted has_window reporting limit",
+    "is_counted has_window reporting limit sources imports links has_start has_opening "
+    "has_rivals is_rough "  # the last asks for the pilot's guess in place of an estimate
+    "dispersion start lift closes",  # slots, or -1
     "earliest_start latest_start window lead_rate lead_zero until late_from span "
-    "clock_zero tolerance",
+    "clock_zero tolerance start_slack share_present",
 )
 CASE = _record(
-    "is_named",
+    "is_named is_imported infector first_child children",  # the children are a run of `lineage`
     "",
     ("anchor", np.int64, (2,)),  # by role: the time with the narrowest window, or -1
     ("is_possible", np.int64, (2,)),
@@ -57,17 +60,30 @@ CASE = _record(
     ("earliest", np.float64, (2, 3)),
     ("latest", np.float64, (2, 3)),
 )
-ROUTE = _record(f"rate {ROUTE_FIELDS}", "")
+# An exposure is an OUTSIDE route whose rate is its whole dose. `at` and `lasting` are slots, or -1.
+ROUTE = _record(f"rate is_source is_opening at lasting {ROUTE_FIELDS}", "")
+DOSE = _record("", "begins ends amount")  # to one person: all at an instant, or per unit of time
+# From `time` on, a person's susceptibility, or the route's rate, is `value`. Or they take a `dose`.
+CHANGE = _record("", "time value dose", ("person", np.int32), ("route", np.int32))
 NEIGHBOURS = _record("first count offset", "")  # into `targets`, and into the pairs' values
 
 # `tail` sums weight x tilt from a member on; `begins` and `ends` are its infectiousness, in cells.
-MEMBER = _record("cell", "infection onset removal weight tilt tail begins ends")
-# A case's members in the current stage; and its odds and course as an index case.
-POOL = _record("first last", "scale escaped odds onset removal")
+MEMBER = _record(
+    "",
+    "infection onset removal weight tilt tail begins ends",
+    ("cell", np.int32),
+    ("cause", np.int32),
+)
+# A case's members in the current stage; and its odds and course as an index case. A *burst* is a
+# traced link that only superspread routes can carry: whether it came by one, and how many it gave.
+POOL = _record("first last is_burst bursts", "scale escaped odds onset removal")
 GRID = _record(
     "cells stride stages in_play "  # a stage is `stride` cells
-    "epochs late_cells late_bins start_cells",
+    "epochs late_cells late_bins start_cells reached",
     "left width reporting log_scale "  # the last is what the pools' weights were divided by
+    "dispersion lift "  # the second is 1 / the chance that the opening exposures infect anyone
+    "dose_to_come "  # from the opening exposures to everyone, after `until`
+    "hidden_by_dose "  # how many unrecorded cases the pilot expects of exposures
     "contacts infectious generation growth "  # rough rates and lengths
     "wave_from wave_to "  # when infections can be, if they run through everyone
     "patience "  # below 1 if the whole outbreak can slide in time
@@ -76,17 +92,19 @@ GRID = _record(
 )
 EPOCH = _record("late_cell", "end unrecorded")
 # `rate` is `unscheduled` times the schedule's factor, which falls by `decay` until its `change`.
-FORCE = _record("", "load recorded other unscheduled rate decay change")
+# `on_cases` is 0 for an exposure, whose force on the recorded cases is in their pools.
+FORCE = _record("", "load recorded other unscheduled rate decay change on_cases")
 EVENT = _record("", "time removal level", ("person", np.int32), ("phase", np.int32))
 PARTICLE = _record(
-    "others awaited pending offset infective",
-    "log_weight twist start last_removal exposure",
+    "others awaited abroad pending offset infective is_opened",  # imports to come are `abroad`
+    "log_weight twist start last_removal exposure "
+    "idle_dose",  # of the opening exposures: what comes too late to infect anyone by `until`
 )
 CASE_HISTORY = _record("person is_index", "infection onset removal level")
 
 
 class Problem(NamedTuple):
-    """A model and a record. Shared between threads and never written to."""
+    """A model and a record. Threads share all but the settings, whose start a row may set."""
 
     settings: Records  # one row
     cases: Records
@@ -99,6 +117,12 @@ class Problem(NamedTuple):
     neighbours: Records  # (route, person)
     targets: Integers
     pair_values: Floats  # weights, or distances for a kernel to turn into weights
+    lineage: Integers  # the cases, each after its traced infector
+    stays: Floats  # (person, 2): entry and exit; empty if everyone is always present
+    own_pieces: Records  # (route, person, piece) of each person's own schedule
+    own_levels: Integers  # (route, piece): a slot, or -1 for a level of 0
+    own_times: Floats  # (route, person): added to an exposure's `at`
+    exposed: Floats  # (route, person): the chance that they were
 
 
 class Plan(NamedTuple):
@@ -106,7 +130,9 @@ class Plan(NamedTuple):
 
     grid: Records  # one row
     tables: Records
-    susceptibility: Floats  # (route, person)
+    rates: Floats  # (route), as the timeline has left it
+    susceptibility: Floats  # (route, person), likewise
+    usual: Floats  # (route, person): susceptibility before any change
     infectiousness: Floats
     pair_weights: Floats
     is_weighed: Flags  # (route, person): whose pair weights have been worked out
@@ -123,6 +149,12 @@ class Plan(NamedTuple):
     worth: Floats  # (edge): the log chance that a susceptible other is never recorded
     infective: Floats  # (cell): how many the pilot expects
     start_chances: Floats  # cumulative
+    timeline: Records  # changes, by time, and then one at infinity
+    own_schedules: Records  # (route, piece), of the person who was last looked at
+    doses: Records  # (route), likewise
+    link_weights: Floats  # (route, case): from its traced infector
+    harm: Floats  # (route, edge): the force so far from a typical infective, on all who escape
+    outgoing: Floats  # (route, case): its own such force, over the typical
 
 
 class Pilot(NamedTuple):
@@ -133,8 +165,11 @@ class Pilot(NamedTuple):
     tilt: Floats  # (case, cell)
     incoming: Floats  # (route, case, or last the others): the pull of a typical infective
     timing: Floats  # (route, cell)
+    risk: Floats  # (route, row of `incoming`, cell); one row of ones if no risk changes
     curves: Floats  # (curve, cell)
+    narrowed: Records  # one case
     unsorted: Records
+    unsorted_changes: Records
     counts: Integers
 
 
@@ -151,7 +186,7 @@ class Swarm(NamedTuple):
     strides: Floats
     ways: Floats  # (case, number of index cases), with two rows to spare
     forces: Records
-    receptive: Floats  # (route, person)
+    pressure: Floats  # (route, person)
     sources: Integers  # (route, person): how many infectives reach them
     random: Any  # one unsigned integer
     trace: Records  # where a replayed particle writes its history

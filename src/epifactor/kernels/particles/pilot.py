@@ -8,25 +8,30 @@ Only the variance of the estimate depends on anything here, so long as no tilt i
 import math
 
 from epifactor.arrays import Floats
-from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.particles.grid import LEAST_CASES_FOR_STAGES
+from epifactor.kernels.densities import Records
+from epifactor.kernels.jit import inlined, pasted, routine
+from epifactor.kernels.particles.averages import LEAST_RISK, average_risks, share_exposed
+from epifactor.kernels.particles.grid import LEAST_CASES_FOR_STAGES, position, ramp
 from epifactor.kernels.particles.layout import (
     DELAY,
     MOST_CREDIT,
     ONSET,
     PERIOD,
+    SPREAD,
     Pilot,
     Plan,
     Problem,
 )
 from epifactor.kernels.particles.lengths import quantile, survival
+from epifactor.kernels.particles.links import log_offspring
+from epifactor.kernels.particles.risk import infective_stretch
 from epifactor.kernels.particles.routes import epoch_after, pair_weights
 from epifactor.kernels.routes import EVERYONE, LINEAR, OUTSIDE, PAIRS, shape
 
 _FLOOR = 0.003  # of an infective, so that no time is ruled out
 _PROFILE_POINTS = 8
 TOTAL, NONE_YET, UNRECORDED, CHANGE, PROFILE, STAND_IN, ESCAPE, AWAITED = range(8)  # the curves
-DEPLETED, GAIN = 8, 9  # each route has a row from the last on
+DEPLETED, EXPOSED, GAIN = 8, 9, 10  # each route has a row from the last on
 
 
 @inlined
@@ -35,35 +40,71 @@ def fit_pilot(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> Non
     start the rounds begin late, and all but the last discount a stand-in for coming early."""
     settings, grid, curves = problem.settings[0], plan.grid[0], pilot.curves
     is_flat = settings.earliest_start < settings.latest_start
+    if problem.own_pieces.shape[2]:
+        average_risks(problem, plan, pilot)
+    scale = 1.0  # of the first tilts, which matters only beside the members of other causes
+    if settings.sources:
+        share_exposed(problem, plan, values, curves[EXPOSED])
+        scale = max(grid.contacts / (settings.cases + settings.others), 1e-100)
     for cell in range(grid.cells):
         lead = max(settings.latest_start - grid.left - (cell + 1) * grid.width, 0.0)
-        tilt = max(math.exp(-grid.growth * lead * is_flat), 1e-100)
+        tilt = max(math.exp(-grid.growth * lead * is_flat), 1e-100) * scale
         for number in range(settings.cases):
-            pilot.tilt[number, cell] = tilt
+            pilot.tilt[number, cell], plan.survival[number, cell] = tilt, 1.0
     rounds = 1 if settings.cases < 2 else 2 if settings.cases < LEAST_CASES_FOR_STAGES else 4
     for left in range(rounds - 1, -1, -1):
-        _expect(plan, pilot, settings.cases)
+        _expect(problem, plan, pilot)
         _add_unrecorded(problem, plan, pilot, values)
         lead = 0.0
         for cell in range(grid.cells - 1 if is_flat and left else -1, -1, -1):
             curves[STAND_IN, cell] *= math.exp(-grid.contacts * lead)
             lead += curves[NONE_YET, cell] * grid.width
         _add_forces(problem, plan, pilot, values)
-        _tilt(problem, plan, pilot, 1e-9 if left else _FLOOR)
-    _settle(plan, pilot, settings.cases)
+        _tilt(problem, plan, pilot, left == 0)
+    _settle(problem, plan, pilot)
+
+
+@inlined
+def _tilt_of(problem: Problem, plan: Plan, pilot: Pilot, case: int, member: Records) -> float:
+    if member.cause == SPREAD:
+        return pilot.tilt[case, member.cell]
+    is_opening = member.cause >= 0 and problem.routes[member.cause].is_opening > 0
+    return plan.survival[case, member.cell] * (plan.grid[0].lift if is_opening else 1.0)
 
 
 @routine
-def _settle(plan: Plan, pilot: Pilot, cases: int) -> None:
-    grid = plan.grid[0]
-    for number in range(cases):
+def _weigh_offspring(problem: Problem, plan: Plan, case: int) -> None:
+    members, top = plan.members[case], -math.inf
+    for place in range(len(members) - 1):
+        member = members[place]
+        begins, ends = infective_stretch(
+            problem, case, member.infection, member.onset, member.removal
+        )
+        member.weight = math.log(member.weight) + log_offspring(problem, plan, case, begins, ends)
+        top = max(top, member.weight)
+    top = top if top > -math.inf else 0.0
+    for place in range(len(members) - 1):
+        members[place].weight = math.exp(members[place].weight - top)
+    plan.pools[case].scale += top
+    plan.grid[0].log_scale += top
+
+
+@routine
+def _settle(problem: Problem, plan: Plan, pilot: Pilot) -> None:
+    grid, cases = plan.grid[0], len(plan.pools)
+    for turn in range(cases - 1, -1, -1):
+        number = problem.lineage[turn]
+        if problem.cases[number].children:
+            _weigh_offspring(problem, plan, number)
         members, tail = plan.members[number], 0.0
         for place in range(len(members) - 2, -1, -1):
             member = members[place]
             past = (
                 max(member.infection - grid.left - grid.cells * grid.width, 0.0) / grid.generation
             )
-            member.tilt = max(pilot.tilt[number, member.cell] / (1 + past) ** 3, 1e-200)
+            member.tilt = max(
+                _tilt_of(problem, plan, pilot, number, member) / (1 + past) ** 3, 1e-200
+            )
             member.tail = tail = tail + member.weight * member.tilt
     plan.credit[0] = exposure = 0.0
     for cell in range(grid.cells):
@@ -76,42 +117,34 @@ def _settle(plan: Plan, pilot: Pilot, cases: int) -> None:
 
 
 @routine
-def _expect(plan: Plan, pilot: Pilot, cases: int) -> None:
+def _expect(problem: Problem, plan: Plan, pilot: Pilot) -> None:
     """Each case's chances of being infective, and of being still uninfected, in each cell."""
     cells, curves, earliest = plan.grid[0].cells, pilot.curves, plan.grid[0].left
     for cell in range(cells):
         curves[TOTAL, cell], curves[NONE_YET, cell], curves[AWAITED, cell] = 0.0, 1.0, 0.0
-    for number in range(cases):
+    for number in range(len(plan.pools)):
         infective, waiting, total = pilot.infective[number], pilot.waiting[number], 1e-300
         for cell in range(cells + 2):
             infective[cell] = waiting[cell] = 0.0
         for place in range(plan.members.shape[1] - 1):
             member = plan.members[number, place]
             # The slightest chance of an infective before the grid would grow into a whole wave.
-            weight = (
-                member.weight * pilot.tilt[number, member.cell] * (member.infection >= earliest)
-            )
+            is_counted = (member.infection >= earliest) | (member.cause != SPREAD)
+            weight = member.weight * _tilt_of(problem, plan, pilot, number, member) * is_counted
             waiting[member.cell] += weight
             total += weight
-            _ramp(infective, member.begins, weight)
-            _ramp(infective, member.ends, -weight)
+            ramp(infective, member.begins, weight)
+            ramp(infective, member.ends, -weight)
         level, left, scale = 0.0, 1.0, 1 / total
         for cell in range(cells):
             level, share = level + infective[cell] * scale, waiting[cell] * scale
             infective[cell], waiting[cell] = max(level, 0.0), max(left - share / 2, 1e-9)
             left -= share
+        is_local = 1.0 - problem.cases[number].is_imported
         for cell in range(cells):  # apart from the running sums, so that it is vectorised
             curves[TOTAL, cell] += infective[cell]
-            curves[AWAITED, cell] += waiting[cell]
+            curves[AWAITED, cell] += waiting[cell] * is_local
             curves[NONE_YET, cell] = max(curves[NONE_YET, cell] * waiting[cell], 1e-100)
-
-
-@inlined
-def _ramp(changes: Floats, position: float, size: float) -> None:
-    """Add a step to a curve that is held as its changes, averaged over the step's own cell."""
-    cell = int(position)
-    changes[cell] += size * (cell + 1 - position)
-    changes[cell + 1] += size * (position - cell)
 
 
 @inlined
@@ -135,7 +168,7 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
         stand_ins -= problem.cases[number].is_named
     for cell in range(cells + 2):
         curves[CHANGE, cell] = 0.0
-    profile = curves[PROFILE]
+    profile, grid.hidden_by_dose = curves[PROFILE], 0.0
     for point in range(_PROFILE_POINTS):
         delay = quantile(plan.tables[DELAY], (point + 0.5) / _PROFILE_POINTS) / grid.width
         period = quantile(plan.tables[PERIOD], (3 * point + 1.5) / _PROFILE_POINTS % 1) / grid.width
@@ -146,6 +179,8 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
         curves[UNRECORDED, cell] = level + (stand_ins - stand_in) * _lingering(problem, plan, cell)
         infective, force, lead = curves[TOTAL, cell] + curves[UNRECORDED, cell], 0.0, 0.0
         plan.infective[cell] = infective + stand_in + _FLOOR
+        epoch = epoch_after(plan.epochs, grid.epochs, grid.left + (cell + 0.5) * grid.width)
+        share, awaited = plan.epochs[epoch].unrecorded, curves[AWAITED, cell]
         for number in range(len(problem.routes)):
             route, gain = problem.routes[number], pilot.timing[number, cell]
             if route.reach == EVERYONE and route.kind != LINEAR:
@@ -155,19 +190,27 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
                 )
             curves[GAIN + number, cell] = gain
             pull = gain * pilot.incoming[number, settings.cases] * grid.width
+            pull *= pilot.risk[number, pilot.risk.shape[1] - 1, cell]
+            harm = pull * (susceptible * (1 - share) + awaited) * route.is_superspread
+            plan.harm[number, cell + 1] = plan.harm[number, cell] + harm
             force += pull * (1.0 if route.reach == OUTSIDE else infective)
             lead += 0.0 if route.reach == OUTSIDE else pull * stand_in
-        epoch = epoch_after(plan.epochs, grid.epochs, grid.left + (cell + 0.5) * grid.width)
-        share = plan.epochs[epoch].unrecorded
         if grid.patience < 1:  # however strong the early force was, it could only infect everyone
             most = grid.contacts * grid.width * stand_in / (settings.cases + settings.others)
             lead = min(lead, most) * grid.patience
         escape = (force + lead) * susceptible * (1 - share) + lead * settings.cases
+        hit, exposed = curves[EXPOSED, cell], 0.0
+        if hit > 0:
+            awaited = curves[AWAITED, min(cell + 1, cells - 1)]
+            escape -= susceptible * math.log1p(-hit * (1 - share))
+            hidden = hit * share * (1 + awaited / max(susceptible * (1 - hit), 1.0)) * grid.lift
+            exposed = susceptible * hidden / (1 - hit + hidden)
+            susceptible, grid.hidden_by_dose = susceptible - exposed, grid.hidden_by_dose + exposed
         curves[ESCAPE, cell] = escape
-        boost = 1 + curves[AWAITED, cell] / max(susceptible, 1.0)
+        boost = 1 + awaited / max(susceptible, 1.0)
         hazard = force * share * boost
         births = susceptible * hazard / (1 + hazard / 2 + hazard * hazard / (6 + 2 * hazard))
-        susceptible = max(susceptible - births, 0.0)
+        susceptible, births = max(susceptible - births, 0.0), births + exposed
         # One who is still susceptible is at least as likely to stay unrecorded as a new case.
         plan.worth[cell + 1] = math.log(max(1 / boost, share))
         curves[DEPLETED, cell] = (settings.others - susceptible) * plan.worth[cell + 1]
@@ -176,8 +219,13 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
             is_hidden = settings.is_seir and settings.first_kind == ONSET
             late = 0.0 if is_hidden else births / _PROFILE_POINTS - unreported
             begins, ends = cell + 0.5 + profile[2 * point], cell + 0.5 + profile[2 * point + 1]
-            _ramp(curves[CHANGE], min(max(begins, cell + 1.0), cells), unreported + late)
-            _ramp(curves[CHANGE], min(max(ends, cell + 1.0), cells), -unreported)
+            ramp(curves[CHANGE], min(max(begins, cell + 1.0), cells), unreported + late)
+            ramp(curves[CHANGE], min(max(ends, cell + 1.0), cells), -unreported)
+
+
+@pasted
+def _risk_of(pilot: Pilot, number: int, case: int) -> Floats:
+    return pilot.risk[number, min(case, pilot.risk.shape[1] - 1)]
 
 
 @routine
@@ -192,10 +240,11 @@ def _add_forces(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> N
         reach, gain = problem.routes[number].reach, curves[GAIN + number]
         for case in range(cases):
             pull, own = pilot.incoming[number, case], pilot.infective[case]
+            risk = _risk_of(pilot, number, case)
             for cell in range(cells):
                 count = 1.0 if reach == OUTSIDE else curves[UNRECORDED, cell]
                 count += max(curves[TOTAL, cell] - own[cell], 0.0) if reach == EVERYONE else 0.0
-                force[case, cell] += gain[cell] * pull * count
+                force[case, cell] += gain[cell] * risk[cell] * pull * count
             if reach != PAIRS:
                 continue
             weights = pair_weights(problem, plan, values, number, case)
@@ -205,17 +254,19 @@ def _add_forces(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> N
                 if target < cases and target != case:
                     pull = weights[place] * plan.infectiousness[number, case]
                     pull *= plan.susceptibility[number, target]
+                    risk = _risk_of(pilot, number, target)
                     for cell in range(cells):
-                        force[target, cell] += gain[cell] * pull * own[cell]
+                        force[target, cell] += gain[cell] * risk[cell] * pull * own[cell]
 
 
 @routine
-def _tilt(problem: Problem, plan: Plan, pilot: Pilot, floor: float) -> None:
+def _tilt(problem: Problem, plan: Plan, pilot: Pilot, is_last: bool) -> None:
     """The force on each case, with the stand-in's, times its chance of having escaped so far.
 
     Each step has a loop of its own, so that the divisions are vectorised.
     """
     cells, width, stand_in = plan.grid[0].cells, plan.grid[0].width, pilot.curves[STAND_IN]
+    floor = _FLOOR if is_last else 1e-9
     for case in range(len(pilot.tilt)):
         force, waiting, escaped = pilot.tilt[case], pilot.waiting[case], plan.survival[case]
         escaped[0] = exposure = 0.0  # the exposure, until it is turned into a chance
@@ -223,8 +274,12 @@ def _tilt(problem: Problem, plan: Plan, pilot: Pilot, floor: float) -> None:
             escaped[cell + 1] = exposure = exposure + force[cell] * width
         for number in range(len(problem.routes)):
             gain, pull = pilot.curves[GAIN + number], pilot.incoming[number, case]
+            risk = _risk_of(pilot, number, case)
             for cell in range(cells if problem.routes[number].reach != OUTSIDE else 0):
-                force[cell] += gain[cell] * pull * (floor + stand_in[cell] / waiting[cell])
+                count = floor + stand_in[cell] / waiting[cell]
+                force[cell] += gain[cell] * risk[cell] * pull * count
+        if problem.cases[case].infector >= 0 or len(problem.stays):
+            _correct_force(problem, plan, pilot, case, is_last)
         for cell in range(cells):
             force[cell] /= 1 + (escaped[cell] + escaped[cell + 1]) / 12  # to match the next loop
         for edge in range(cells + 1):
@@ -236,3 +291,23 @@ def _tilt(problem: Problem, plan: Plan, pilot: Pilot, floor: float) -> None:
         for cell in range(cells):
             tilt = max(force[cell] * (escaped[cell] + escaped[cell + 1]) / 2, 1e-200)
             force[cell] = 1.0 if is_named else tilt
+
+
+@routine
+def _correct_force(problem: Problem, plan: Plan, pilot: Pilot, case: int, is_last: bool) -> None:
+    """A traced case feels its infector alone, who in the end is known to be infective. And a pool
+    holds only times at which its case was present, however small a part of a cell that was."""
+    grid, force, infector = plan.grid[0], pilot.tilt[case], problem.cases[case].infector
+    for cell in range(grid.cells if infector >= 0 else 0):
+        force[cell] = 0.0
+        for number in range(len(problem.routes)):
+            pull = plan.link_weights[number, case] * plan.susceptibility[number, case]
+            pull *= _risk_of(pilot, number, case)[cell]
+            force[cell] += pilot.curves[GAIN + number, cell] * pull
+        force[cell] *= 1.0 if is_last else pilot.infective[infector, cell] + _FLOOR
+    for cell in range(grid.cells if len(problem.stays) else 0):
+        entry, leaving = (
+            position(grid, problem.stays[case, 0]),
+            position(grid, problem.stays[case, 1]),
+        )
+        force[cell] /= max(min(leaving, cell + 1.0) - max(entry, 1.0 * cell), LEAST_RISK)

@@ -31,6 +31,11 @@ def prepare_routes(problem: Problem, plan: Plan, values: Floats) -> None:
             plan.is_weighed[number, person] = False
         susceptibility, infectiousness = plan.susceptibility[number], plan.infectiousness[number]
         set_factors(problem.factors, values, number, susceptibility, infectiousness)
+        plan.rates[number] = values[problem.routes[number].rate]
+        for case in range(settings.cases if settings.imports else 0):
+            susceptibility[case] *= 1 - problem.cases[case].is_imported
+        for person in range(len(susceptibility)):
+            plan.usual[number, person] = susceptibility[person]
         set_schedule(problem.pieces[number], values, settings.clock_zero, plan.schedules[number])
     begin, cell, count = -math.inf, grid.late_cells - 1, 0
     while begin < settings.until:

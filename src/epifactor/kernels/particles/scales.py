@@ -32,7 +32,7 @@ def set_scales(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> No
     wave could have come up to about `slack` earlier, and `patience` falls below 1 to allow for it.
     """
     settings, grid = problem.settings[0], plan.grid[0]
-    grid.contacts = _typical_pulls(problem, plan, pilot, values)
+    grid.contacts = _typical_pulls(problem, plan, pilot, values) * settings.share_present
     _set_time_scales(settings, grid, plan.tables[DELAY].median, plan.tables[PERIOD].median)
     centre, slack, grid.patience = settings.latest_start, 0.0, 1.0
     if settings.earliest_start < settings.latest_start:
@@ -46,6 +46,8 @@ def set_scales(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> No
     length = (math.log(settings.cases + settings.others) + 3) / grid.growth + 3 * slack
     grid.wave_from = max(centre - length - 2 * grid.generation, settings.earliest_start)
     grid.wave_to = centre + 2 * length + grid.generation
+    if settings.sources or settings.imports or len(problem.stays):  # there need be no single wave
+        grid.wave_to = math.inf
 
 
 @routine
@@ -108,6 +110,7 @@ def _typical_pulls(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -
                 mean += pull[case] / cases
         for case in range(cases):
             own = pull[case] + 0.01 * mean if route.reach == PAIRS else 1.0
+            plan.outgoing[number, case] = own / mean * plan.infectiousness[number, case]
             pull[case] = own * plan.susceptibility[number, case]
         people, total = plan.susceptibility.shape[1], 0.0
         for person in range(cases, people):

@@ -9,9 +9,17 @@ import math
 
 from epifactor.arrays import Flags, Floats
 from epifactor.kernels.densities import Records
-from epifactor.kernels.jit import inlined, routine
+from epifactor.kernels.jit import routine
 from epifactor.kernels.particles.agenda import drop_first, push
-from epifactor.kernels.particles.arrivals import admit, decide, eagerness_of, offer, offer_all
+from epifactor.kernels.particles.arrivals import (
+    admit,
+    decide,
+    eagerness_of,
+    offer,
+    offer_all,
+    roulette,
+)
+from epifactor.kernels.particles.changes import make_changes
 from epifactor.kernels.particles.courses import unrecorded_course
 from epifactor.kernels.particles.forces import (
     chosen_other,
@@ -23,18 +31,21 @@ from epifactor.kernels.particles.forces import (
     withdraw,
 )
 from epifactor.kernels.particles.layout import (
+    ABROAD,
     INFECTIVE,
     LATENT,
     NOBODY,
+    SPREAD,
     Plan,
     Problem,
     Swarm,
     as_integer,
 )
+from epifactor.kernels.particles.links import harm_to_come, link_force
 from epifactor.kernels.particles.randomness import uniform
+from epifactor.kernels.particles.risk import opening_dose, seek
 from epifactor.kernels.particles.routes import epoch_after
 
-_FIRST_ROULETTE, _ROULETTE_ODDS = 256, 16.0
 _EDGE, _AGENDA, _BIRTH = range(3)
 
 
@@ -45,22 +56,29 @@ def advance(
 ) -> bool:  # fmt: skip
     """From `time` to `stop`. False if the particle outgrows the limit or its agenda."""
     settings, grid, random = problem.settings[0], plan.grid[0], swarm.random
+    if len(plan.timeline) > 1:
+        seek(plan, max(time, particle.start - settings.tolerance))
     restore(problem, plan, swarm, values, particle, is_infected, agenda)
     eagerness, is_first = eagerness_of(settings, grid, particle.infective), particle.start >= time
-    offer_all(settings, plan, swarm, particle, is_infected, agenda, is_first, eagerness, point)
+    offer_all(problem, plan, swarm, particle, is_infected, agenda, is_first, eagerness, point)
     time = max(time, particle.start)
     epoch = epoch_after(plan.epochs, grid.epochs, time)
     gain, before, clock = 1.0, particle.exposure, -math.log(uniform(random))
     while gain > 0:
         if not 1e-60 < gain < 1e60:
             particle.log_weight, gain = particle.log_weight + math.log(gain), 1.0
-        end, event = min(stop, plan.epochs[epoch].end), _EDGE
+        end = min(stop, plan.epochs[epoch].end, max(plan.timeline[grid.reached].time, time))
+        event = _EDGE
         if particle.pending and agenda[0].time < end:
             end, event = max(agenda[0].time, time), _AGENDA
+        if time < particle.last_removal < end:  # of one who has left; `Background` ends then
+            end, event = particle.last_removal, _EDGE
         if end == math.inf:
             break
         # Unrecorded cases come as fast as if nobody were set aside to be recorded later.
         boost = 1 + particle.awaited / max(particle.others, 1)
+        if not (particle.is_opened or settings.has_rivals):
+            boost *= grid.lift
         share = plan.epochs[epoch].unrecorded * boost
         bound, change = set_rates(problem, plan, swarm.forces, values, particle, time)
         if change < end:
@@ -75,6 +93,12 @@ def advance(
             break
         if event == _EDGE:
             epoch += time >= plan.epochs[epoch].end
+            if plan.timeline[grid.reached].time <= time:
+                gain *= make_changes(
+                    problem, plan, swarm, values, particle, is_infected, agenda, time
+                )
+                if gain != gain:
+                    return False
             continue
 
         entry = agenda[0]
@@ -84,9 +108,11 @@ def advance(
             entry.level,
             entry.removal,
         )
-        infection = onset = time
+        infection, onset, cause = time, time, SPREAD
         if event == _BIRTH:
-            person = chosen_other(settings, swarm, is_infected, uniform(random) * bound)
+            person, cause = chosen_other(
+                settings, plan, swarm, is_infected, uniform(random) * bound
+            )
             if person == NOBODY:
                 continue
             chances = plan.late_chances[plan.epochs[epoch].late_cell, : grid.late_bins + 1]
@@ -95,7 +121,7 @@ def advance(
             )
             particle.log_weight += weight
             particle.others, swarm.births[0] = particle.others - 1, swarm.births[0] + 1
-            gain *= _roulette(settings, particle, len(agenda), random) / boost
+            gain *= roulette(settings, particle, len(agenda), random) / boost
             if gain != gain:
                 return False
         else:
@@ -103,28 +129,43 @@ def advance(
             drop_first(agenda, particle.pending)
             if phase >= 0:
                 member = plan.members[person, phase]
-                force = force_on(swarm, settings.is_anonymous, person)
+                force, keenness, cause = 1.0, eagerness, as_integer(member.cause)
+                if problem.cases[person].infector >= 0:
+                    force, keenness = link_force(problem, plan, swarm, person, level), 1.0
+                elif cause == SPREAD:
+                    force = force_on(plan, swarm, settings.is_anonymous, person)
                 escaped = (
                     plan.survival[person, member.cell] + plan.survival[person, member.cell + 1]
                 )
-                is_taken, weight = decide(member, escaped / 2, force, eagerness, random)
+                is_taken, weight = decide(member, escaped / 2, force, keenness, random)
                 gain *= weight
                 if not is_taken:
-                    particle.twist += plan.escape_credit[person]
                     u = uniform(random)
                     offer(settings, plan, particle, agenda, person, phase + 1, eagerness, u)
                     continue
                 infection, onset, removal = member.infection, member.onset, member.removal
-                particle.awaited -= 1
+                particle.twist -= plan.escape_credit[person]
+                particle.awaited -= cause != ABROAD
+                particle.abroad -= cause == ABROAD
                 particle.last_removal = max(particle.last_removal, removal)
 
         due = time
         if event == _BIRTH or phase >= 0:
-            withdraw(swarm, settings.is_anonymous, event == _AGENDA, person)
+            if cause != ABROAD:
+                withdraw(plan, swarm, settings.is_anonymous, event == _AGENDA, person)
+            if cause >= 0:
+                particle.is_opened |= problem.routes[cause].is_opening
+            if not particle.is_opened:
+                idle = opening_dose(problem, plan, values, person, time, settings.until)
+                particle.idle_dose += idle
             if person >= 0:
                 is_infected[person] = True
-            level = admit(plan, swarm, particle, person, False, infection, onset, removal)
-            phase, due = LATENT, onset if settings.is_seir else time
+            level, begins, removal = admit(
+                problem, plan, swarm, particle, agenda, person, False, infection, onset, removal
+            )
+            if begins > removal:
+                continue
+            phase, due = LATENT, begins if settings.is_seir or begins > infection else time
         if due <= time:
             sign = 1 if phase == LATENT else -1
             switch(problem, plan, swarm, values, is_infected, person, level, sign)
@@ -135,22 +176,17 @@ def advance(
         if due < settings.until or (phase == INFECTIVE and not settings.is_counted):
             push(agenda, particle.pending, due, removal, level, person, as_integer(phase))
             particle.pending += 1
-    is_alive = (
-        particle.pending or particle.infective or settings.has_outside or not particle.awaited
-    )
+    can_go_on = particle.pending or particle.infective or particle.abroad or settings.has_outside
+    is_alive = can_go_on or not particle.awaited
+    # The opening exposures are known to have struck someone, if only one who was already infected.
+    if not particle.is_opened and stop >= min(
+        values[settings.closes] + 3 * settings.tolerance, settings.until
+    ):
+        gain, particle.is_opened = -gain * math.expm1(-particle.idle_dose), 1
+    elif not particle.is_opened:
+        particle.twist -= math.log(grid.lift)
+    if settings.links and settings.dispersion >= 0:
+        particle.twist -= harm_to_come(problem, plan, particle, agenda, stop)
     weight = math.log(gain) + before - particle.exposure if is_alive and gain > 0 else -math.inf
     particle.log_weight += weight if weight < math.inf else -math.inf
     return True
-
-
-@inlined
-def _roulette(settings: Records, particle: Records, room: int, random: Floats) -> float:
-    """A factor with mean 1 that mostly ends a hopeless particle before it doubles again: one that
-    would have had far more cases recorded than were. NaN if any other outgrows the limits."""
-    count = settings.others - particle.others
-    is_hopeless = particle.exposure > 3 * settings.cases + 40
-    if count > settings.limit or particle.pending + 2 > room:
-        return 0.0 if is_hopeless else math.nan
-    if is_hopeless and count >= _FIRST_ROULETTE and count & (count - 1) == 0:
-        return _ROULETTE_ODDS if uniform(random) * _ROULETTE_ODDS < 1 else 0.0
-    return 1.0

@@ -19,14 +19,18 @@ from epifactor.kernels.particles.layout import (
     ONSET,
     PERIOD,
     REMOVAL,
+    SPREAD,
     START_CELLS,
     Plan,
     Problem,
     Swarm,
 )
 from epifactor.kernels.particles.lengths import survival
+from epifactor.kernels.particles.links import log_offspring
 from epifactor.kernels.particles.pools import first_after
 from epifactor.kernels.particles.randomness import lattice
+from epifactor.kernels.particles.risk import infective_stretch
+from epifactor.kernels.particles.sources import dose_before, set_out_doses
 
 START, CHOICE, FIRST_CASE = range(3)  # dimensions of the lattice; each case then has three
 
@@ -50,9 +54,17 @@ def credit_at(plan: Plan, time: float) -> float:
     return min(max(credit, -MOST_CREDIT), 2 * MOST_CREDIT)
 
 
+@inlined
+def first_member(problem: Problem, plan: Plan, case: int, start: float) -> int:
+    """The first that a case can take after this start, which does not bind an import."""
+    if problem.cases[case].is_imported:
+        return 0
+    return first_after(plan.members[case], start + problem.settings[0].start_slack)
+
+
 @routine
 def weigh_start(
-    problem: Problem, plan: Plan, swarm: Swarm, start: float, point: int
+    problem: Problem, plan: Plan, swarm: Swarm, values: Floats, start: float, point: int
 ) -> tuple[float, int]:
     """The log weight of a start, and how many index cases are left to choose.
 
@@ -71,7 +83,12 @@ def weigh_start(
     product, total = 1.0, others * hidden
     for number in range(cases):
         case, pool, members = problem.cases[number], plan.pools[number], plan.members[number]
-        later = 0.0 if case.is_named else members[first_after(members, start + tolerance)].tail
+        later = 0.0 if case.is_named else members[first_member(problem, plan, number, start)].tail
+        if case.infector >= 0:  # its pool is part of its infector's
+            later = 1.0
+        if settings.sources and start > settings.earliest_start and not case.is_imported:
+            set_out_doses(problem, plan, values, number)  # what came before the start is lost
+            later *= math.exp(dose_before(settings, plan, start, SPREAD))
         earliest, latest = case.earliest[INDEX, INFECTION], case.latest[INDEX, INFECTION]
         end, own = latest + tolerance if earliest == latest else latest - tolerance, 0.0
         may_be_index = case.is_possible[INDEX] and (unnamed > 0 or case.is_named > 0)
@@ -87,6 +104,9 @@ def weigh_start(
                 )
                 weight += part
             pool.removal = origin
+            if case.children:
+                begins, ends = infective_stretch(problem, number, start, pool.onset, origin)
+                weight += log_offspring(problem, plan, number, begins, ends)
             own = bounded_exp(weight) if -math.inf < weight < math.inf else 0.0
         if later > 0:
             pool.escaped = plan.survival[number, edge]
@@ -122,7 +142,7 @@ def _measure(settings: Records) -> float:
 
 
 @routine
-def plan_starts(problem: Problem, plan: Plan, swarm: Swarm) -> None:
+def plan_starts(problem: Problem, plan: Plan, swarm: Swarm, values: Floats) -> None:
     """A proposal for the start. Some case's record may tie it to a last window, or to a point,
     which gets a share of its own. Before that, the lead is scale x v / (1 - v), and v has a
     piecewise constant density."""
@@ -143,7 +163,7 @@ def plan_starts(problem: Problem, plan: Plan, swarm: Swarm) -> None:
         v = limit * (cell + 0.5) / cells if cell >= 0 else 0.0
         lead = settings.window + scale * v / (1 - v) if cell >= 0 else settings.window / 2
         start = settings.latest_start - lead
-        height = weigh_start(problem, plan, swarm, start, 0)[0] + credit_at(plan, start)
+        height = weigh_start(problem, plan, swarm, values, start, 0)[0] + credit_at(plan, start)
         # The Jacobian is left out: the pilot is too kind to very early starts.
         height += math.log(scale * limit / cells if cell >= 0 else _measure(settings))
         chances[cell + 1] = height = height if height < math.inf else -math.inf

@@ -11,27 +11,59 @@ from epifactor.kernels.densities import Records
 from epifactor.kernels.packing import person_factors, piece_slots, route_records
 from epifactor.kernels.particles import layout
 from epifactor.kernels.particles.layout import Problem
+from epifactor.kernels.routes import OUTSIDE
 from epifactor.likelihood.laws import law_fields, stage_lengths
+from epifactor.likelihood.particles.opening import closing_times
+from epifactor.likelihood.particles.people import (
+    lay_out_tree,
+    own_exposures,
+    own_schedules,
+    share_present,
+)
 from epifactor.likelihood.particles.windows import case_records, start_range
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
+from epifactor.model.reach import RouteForm, Source
 from epifactor.record.outbreak import KINDS
 
 MOST_UNRECORDED = 100_000  # cases in one history
-_UNSTRUCTURED = "outside", "everyone"  # the reaches that have no neighbours
+_UNSTRUCTURED = "outside", "source", "everyone"  # the reaches that have no neighbours
 
 
-def value_rows(target: Target, values: Any) -> Floats:
-    """The form's slots, followed by each route's rate."""
-    vector = np.atleast_2d(target.form.vector(values))
-    return np.column_stack([vector, *(route.rate(vector) for route in target.form.routes)])
+def value_rows(target: Target, vectors: Floats, starts: Floats) -> tuple[Floats, Floats]:
+    """The form's slots, each route's rate, and then the settings' `start`, `lift` and `closes`.
+
+    With them comes what to add to each row's log estimate.
+    """
+    rates = (route.rate(vectors) for route in target.form.routes)
+    log_lift = -target.log_opening(vectors, starts)
+    log_lift = np.where(log_lift < np.inf, log_lift, -np.inf)  # it can infect nobody
+    lift = np.exp(np.clip(log_lift, 0, 200))
+    closes = closing_times(target, vectors, starts) - target.observation.clock_zero
+    return np.column_stack([vectors, *rates, starts, lift, closes]), log_lift + target.log_constant
 
 
 def _is_anonymous(target: Target) -> bool:
-    routes = target.form.routes
-    return all(
-        r.reach.kind in _UNSTRUCTURED and not r.susceptibility + r.infectiousness for r in routes
+    return target.outbreak.presence is None and not any(map(_tells_apart, target.form.routes))
+
+
+def _tells_apart(route: RouteForm) -> bool:
+    reach = route.reach
+    if isinstance(reach, Source) and (reach.own is not None or reach.exposed is not None):
+        return True
+    return reach.kind not in _UNSTRUCTURED or any(
+        (route.susceptibility, route.infectiousness, route.since)
     )
+
+
+def may_hide_first(target: Target) -> bool:
+    """Whether the first to be infected may have gone unrecorded."""
+    form, seen = target.form, target.observation
+    has_rivals = form.opening and sum(not route.is_from_cases for route in form.routes) > 1
+    # Unless something else can infect, the first case must have become infective.
+    is_hidden_at_onset = not form.is_seir or bool(has_rivals)
+    is_delayed = seen.known_at == "removal" or (seen.known_at == "onset" and is_hidden_at_onset)
+    return form.reporting is not None or (seen.until is not None and is_delayed)
 
 
 def person_rows(target: Target) -> Integers:
@@ -47,7 +79,12 @@ def pack(target: Target) -> Problem:
     slots = len(form.parameters) + len(form.slots.constants)
     routes = route_records(form.routes, layout.ROUTE)
     routes["rate"] = slots + np.arange(len(routes))
-    settings, cases = _settings(target)
+    settings, cases = _settings(target, slots + len(routes))
+    for number, route in enumerate(form.routes):
+        if isinstance(source := route.reach, Source):
+            at = source.at if source.is_dated else slots + len(routes)
+            fields = OUTSIDE, 1, number in form.opening, _slot(at), _slot(source.lasting)
+            routes[["reach", "is_source", "is_opening", "at", "lasting"]][number] = fields
     named = [row for row in target.outbreak.index if row >= len(cases)]
     laws, lengths = _laws(target)
     return Problem(
@@ -60,17 +97,23 @@ def pack(target: Target) -> Problem:
         piece_slots(form.routes),
         person_factors(form.routes, rows),
         *_neighbours(target, rows),
+        lay_out_tree(cases),
+        *own_schedules(target, rows),
+        *own_exposures(target, rows),
     )
 
 
-def _settings(target: Target) -> tuple[Records, Records]:
+def _slot(slot: int | None) -> int:
+    return -1 if slot is None else slot
+
+
+def _settings(target: Target, start_slot: int) -> tuple[Records, Records]:
     form, seen, outbreak = target.form, target.observation, target.outbreak
     tolerance = seen.tolerance
     cases, first = case_records(target, tolerance), seen.known_at
     until = math.inf if seen.until is None else seen.until
-    is_delayed = first == "removal" or (first == "onset" and not form.is_seir)
-    may_hide = form.reporting is not None or (until < math.inf and is_delayed)
-    earliest, latest, window = start_range(target, cases, may_hide, tolerance)
+    earliest, latest, window = start_range(target, cases, may_hide_first(target), tolerance)
+    sources = sum(isinstance(route.reach, Source) for route in form.routes)
     fields = {
         "cases": seen.cases,
         "others": outbreak.population - seen.cases,
@@ -79,12 +122,23 @@ def _settings(target: Target) -> tuple[Records, Records]:
         "first_kind": KINDS.index(first),
         "is_seir": form.is_seir,
         "is_anonymous": _is_anonymous(target),
-        "has_outside": form.has_outside,
-        "is_counted": all(route.is_homogeneous for route in form.routes),
+        "has_outside": form.has_outside or sources > 0,
+        "is_counted": all(route.is_homogeneous for route in form.routes if route.is_from_cases),
         "has_window": window is not None,
         "window": window or 0.0,
         "reporting": form.slots.place(1.0) if form.reporting is None else form.reporting,
         "limit": MOST_UNRECORDED,
+        "sources": sources,
+        "imports": outbreak.imports,
+        "links": (cases["infector"] >= 0).sum(),
+        "has_start": bool(target.index_cases or form.opening) or seen.start is not None,
+        "has_opening": bool(form.opening),
+        "has_rivals": sum(not route.is_from_cases for route in form.routes) > len(form.opening),
+        "is_rough": False,
+        "dispersion": _slot(form.dispersion),
+        "start": -1 if target.index_cases else start_slot,
+        "lift": start_slot + 1,
+        "closes": start_slot + 2,
         "earliest_start": earliest,
         "latest_start": latest,
         "lead_rate": target.lead_rate,
@@ -95,6 +149,9 @@ def _settings(target: Target) -> tuple[Records, Records]:
         "span": seen.span,
         "clock_zero": seen.clock_zero,
         "tolerance": tolerance,
+        # A dose at the very start still acts, though the index cases infect only after it.
+        "start_slack": -tolerance if sources and target.index_cases else tolerance,
+        "share_present": share_present(target),
     }
     return np.array([tuple(map(fields.get, layout.SETTINGS.names or ()))], layout.SETTINGS), cases
 

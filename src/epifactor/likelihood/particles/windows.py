@@ -11,6 +11,7 @@ from epifactor.kernels.particles import layout
 from epifactor.kernels.particles.layout import INDEX, INFECTED, INFECTION, ONSET, REMOVAL
 from epifactor.likelihood.laws import stage_lengths
 from epifactor.likelihood.observation import ImpossibleData
+from epifactor.likelihood.particles.people import imported_cases, stays_of, traced_infectors
 from epifactor.likelihood.target import Target
 from epifactor.model.form import Law
 from epifactor.record.outbreak import KINDS
@@ -33,14 +34,19 @@ def case_records(target: Target, tolerance: float) -> Records:
     cases["is_named"] = np.isin(seen.rows, target.outbreak.index)
     cases["has_delay"] = 1
     cases["has_delay"][:, INDEX] = _index_delays(target, cases, earliest, latest, tolerance)
+    cases["is_imported"], cases["infector"] = imported_cases(target), traced_infectors(target)
+    _narrow_by_links(target, earliest, latest, tolerance)
     for role in (INFECTED, INDEX):
         low, high, possible = earliest.copy(), latest.copy(), np.ones(seen.cases, dtype=bool)
         if seen.start is not None and role == INDEX:
             possible = _holds(low[:, INFECTION], high[:, INFECTION], seen.start, tolerance)
             low[:, INFECTION] = high[:, INFECTION] = seen.start
-        elif seen.start is not None:
-            possible = high[:, INFECTION] >= seen.start
-            low[:, INFECTION] = np.maximum(low[:, INFECTION], seen.start)
+        elif role == INFECTED:
+            entry, leaving = stays_of(target, seen.rows).T
+            entry = entry if seen.start is None else np.maximum(entry, seen.start)
+            is_local = cases["is_imported"] == 0
+            entry, leaving = np.where(is_local, [entry, leaving], [[-np.inf], [np.inf]])
+            possible = _confine(low[:, INFECTION], high[:, INFECTION], entry, leaving, tolerance)
         lengths = np.tile([_limits(delay), _limits(period)], (seen.cases, 1, 1))
         lengths[cases["has_delay"][:, role] == 0, 0] = 0.0
         possible &= _narrow(low, high, lengths, tolerance)
@@ -50,21 +56,61 @@ def case_records(target: Target, tolerance: float) -> Records:
         cases["earliest"][:, role], cases["latest"][:, role] = low, high
         cases["is_possible"][:, role] = possible
     cases["is_possible"][:, INFECTED] &= 1 - cases["is_named"]
+    cases["is_possible"][:, INDEX] &= (cases["infector"] < 0) & (cases["is_imported"] == 0)
     if target.index_cases == len(target.outbreak.index):
         cases["is_possible"][:, INDEX] &= cases["is_named"]
     if (faulty := cases["is_possible"].sum(axis=1) == 0).any():
+        more = "its stay, " * ("presence" in target.needs)
+        more += "its traced links, " * ("traced" in target.needs)
         raise ImpossibleData(
-            f"the recorded times of case {_names(target, faulty)} do not fit its periods, the "
-            "start and the index cases."
+            f"the recorded times of case {_names(target, faulty)} do not fit its periods, {more}"
+            "the start and the index cases."
         )
     _refuse_gaps(target, earliest, latest, tolerance)
     return cases
 
 
+def _confine(low: Floats, high: Floats, first: Floats, last: Floats, tolerance: float) -> Flags:
+    """Narrow intervals in place to these limits, and say which windows have a time within them."""
+    is_point, lowest, highest = low == high, np.maximum(low, first), np.minimum(high, last)
+    holds = (low >= first - tolerance) & (low < last - tolerance)
+    fits = np.where(is_point, holds, lowest < highest)
+    np.copyto(low, lowest, where=fits & ~is_point)
+    np.copyto(high, highest, where=fits & ~is_point)
+    return fits
+
+
+def _narrow_by_links(target: Target, low: Floats, high: Floats, tolerance: float) -> None:
+    """A traced case was infected while its infector was infective. This spares the pools some
+    courses that could not be used, and leaves room for ties."""
+    infectors, slack = traced_infectors(target), 4 * tolerance
+    begin = ONSET if target.form.is_seir else INFECTION
+    for case in np.flatnonzero(infectors >= 0):
+        infector = infectors[case]
+        first = max(low[case, INFECTION], low[infector, : begin + 1].max())
+        last = min(high[case].min(), high[infector, REMOVAL])
+        limits = [
+            (case, INFECTION, first - slack, high[infector, REMOVAL] + slack),
+            (infector, begin, -np.inf, last + slack),
+            (infector, REMOVAL, first - slack, np.inf),
+        ]
+        if first > last + tolerance:
+            names = target.observation.names
+            raise ImpossibleData(
+                f"case {names[infector]} cannot have been infective when case {names[case]}, who "
+                "is traced to it, was infected."
+            )
+        for who, kind, earliest, latest in limits:
+            if low[who, kind] < high[who, kind]:
+                low[who, kind] = max(low[who, kind], earliest)
+                high[who, kind] = min(high[who, kind], latest)
+
+
 def _refuse_gaps(target: Target, earliest: Floats, latest: Floats, tolerance: float) -> None:
     """Lengths with an upper limit may leave a stretch of time that no case can have spanned."""
     form, until = target.form, target.observation.until
-    if form.has_outside or form.reporting is not None:
+    has_seeds = target.outbreak.imports or not all(route.is_from_cases for route in form.routes)
+    if has_seeds or form.reporting is not None:
         return
     delay, period = (_limits(stage)[1] for stage in stage_lengths(form))
     before, after = np.minimum([[0, delay, delay + period], [delay + period, period, 0]], 1e300)
@@ -132,7 +178,7 @@ def start_range(
     """The earliest and latest start, and the width of a last window that needs its own share.
 
     That is 0 if the start is given, or if some case's exact times pin it down. `may_hide` says
-    whether an index case can go unrecorded.
+    whether an index case can go unrecorded. With no index cases these bound the first infection.
     """
     seen, possible = target.observation, cases["is_possible"] > 0
     if target.index_cases > possible[:, INDEX].sum() + may_hide * (
@@ -142,13 +188,15 @@ def start_range(
             f"too few of the cases can have been its {target.index_cases} index cases."
         )
     if seen.start is not None:
-        start = seen.start - 2 * tolerance * (target.index_cases == 0)
-        return start, start, 0.0
+        return seen.start, seen.start, 0.0
+    if target.outbreak.imports or target.form.dates_its_start:
+        return 0.0, 0.0, 0.0  # each row has its own
+    first = INDEX if target.index_cases else INFECTED
     low, high = cases["earliest"][..., INFECTION], cases["latest"][..., INFECTION]
     latest = float(np.where(possible, high, -np.inf).max(axis=1).min())
-    low, high = low[possible[:, INDEX], INDEX], high[possible[:, INDEX], INDEX]
+    low, high = low[possible[:, first], first], high[possible[:, first], first]
     earliest = -math.inf if may_hide else float(low.min())
-    earliest = low[cases["is_named"][possible[:, INDEX]] > 0].max(initial=earliest)
+    earliest = low[cases["is_named"][possible[:, first]] > 0].max(initial=earliest)
     is_pinned = bool(((low == high) & (abs(high - latest) <= tolerance)).any())
     if earliest > latest + (tolerance if is_pinned else -tolerance):
         raise ImpossibleData("some case must have been infected before the index cases were.")

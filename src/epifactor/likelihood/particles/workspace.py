@@ -41,10 +41,16 @@ def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, S
         + int(settings["index_cases"])
         + 4
     )
+    sources, pieces = int(settings["sources"]), problem.own_pieces.shape[2]
+    changes = 0
+    if sources or pieces:  # at most 4 for an exposure, 1 at the outset and 1 for each piece
+        changes = routes * (1 if settings["is_anonymous"] else people) * (4 + pieces)
     plan = Plan(
         grid=np.zeros(1, layout.GRID),
         tables=np.zeros(3, layout.TABLE),
+        rates=np.empty(routes),
         susceptibility=np.empty((routes, people)),
+        usual=np.empty((routes, people)),
         infectiousness=np.empty((routes, people)),
         pair_weights=np.empty(len(problem.pair_values)),
         is_weighed=np.empty((routes, people), bool),
@@ -52,8 +58,8 @@ def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, S
         late_chances=np.empty((layout.MOST_LATE_CELLS, layout.MOST_LATE_BINS + 1)),
         epochs=np.empty(epochs, layout.EPOCH),
         schedules=np.empty(problem.pieces.shape, ROW),
-        members=np.empty((cases, count + 1), layout.MEMBER),
-        pools=np.empty(cases, layout.POOL),
+        members=np.empty((cases, count * (1 + sources) + 1), layout.MEMBER),
+        pools=np.zeros(cases, layout.POOL),
         in_play=np.empty(cases, np.int64),
         escape_credit=np.empty(cases),
         survival=np.empty((cases, width)),
@@ -61,6 +67,12 @@ def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, S
         worth=np.empty(width),
         infective=np.empty(width),
         start_chances=np.empty(layout.START_CELLS + 1),
+        timeline=np.empty(changes + 1, layout.CHANGE),
+        own_schedules=np.empty((routes, pieces), ROW),
+        doses=np.zeros(routes, layout.DOSE),
+        link_weights=np.empty((routes, cases)),
+        harm=np.zeros((routes, width)),
+        outgoing=np.empty((routes, cases)),
     )
     pilot = Pilot(
         infective=np.empty((cases, width)),
@@ -68,8 +80,11 @@ def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, S
         tilt=np.empty((cases, width)),
         incoming=np.empty((routes, cases + 1)),
         timing=np.empty((routes, width)),
-        curves=np.empty((10 + routes, width)),
+        risk=np.ones((routes, cases + 1 if pieces else 1, width)),
+        curves=np.zeros((11 + routes, width)),
+        narrowed=np.empty(1, layout.CASE),
         unsorted=np.empty(count, layout.MEMBER),
+        unsorted_changes=np.empty(changes, layout.EVENT),
         counts=np.empty(2 * count + 1, np.int64),
     )
     swarm = Swarm(
@@ -83,7 +98,7 @@ def workspace(problem: Problem, count: int, traced: int) -> tuple[Plan, Pilot, S
         strides=_strides(count, dimensions),
         ways=np.empty((cases + 2, int(settings["index_cases"]) + 2)),
         forces=np.zeros(routes, layout.FORCE),
-        receptive=np.empty((routes, people)),
+        pressure=np.ones((routes, people)),
         sources=np.empty((routes, people), np.int64),
         random=np.zeros(1, np.uint64),
         trace=np.empty(traced, layout.CASE_HISTORY),
