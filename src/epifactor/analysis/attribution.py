@@ -44,7 +44,7 @@ class Attribution(NamedTuple):
 def attribute(histories: Histories, most_links: int, random: np.random.Generator) -> Attribution:
     """Each recorded case keeps its `most_links` likeliest infectors."""
     outbreak, form = histories.target.outbreak, histories.target.form
-    history, cases, draws = _stacked(histories), outbreak.cases, len(histories)
+    history, cases, draws = _stacked(histories), histories.recorded, len(histories)
     vectors = np.broadcast_to(vector := form.vector(histories.values), (draws, vector.shape[-1]))
     named = np.union1d(np.arange(cases), outbreak.index).astype(np.int64)
     source = np.where(
@@ -79,7 +79,7 @@ def attribute(histories: Histories, most_links: int, random: np.random.Generator
             own = chosen[:count]
             seeded = history.is_index[:, own].sum(axis=0), draws * is_imported[own]
             found.append(Links.of(own, shares.links[:count], is_exposure, *seeded, most_links))
-    links = Links.joined(found, len(form.routes)) if linked == cases else None
+    links = Links.joined(found, len(form.routes)) if linked == outbreak.cases else None
     return Attribution(
         history, named, source, receivers, weights, force.T, infector.T, route.T, links, secondary
     )

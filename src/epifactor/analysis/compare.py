@@ -4,6 +4,7 @@ import math
 import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -19,6 +20,7 @@ from epifactor.analysis.preparation import (
     stream_of,
     suited_record,
 )
+from epifactor.analysis.recording import Recorded, under_best_recording
 from epifactor.analysis.reliability import with_forecast_checked, with_support_checked
 from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.analysis.sensitivity import scenarios
@@ -70,45 +72,25 @@ def run_comparison(
     settings = (
         replace(settings, seed=secrets.randbelow(10**9)) if settings.seed is None else settings
     )
-    weights = _prior_probabilities(named, settings.prior_probabilities)
+    _prior_probabilities(named, settings.prior_probabilities)  # a mistake shows before any fit
     read, outbreak = outbreak, suited_record(outbreak, named, settings)
     targets = checked_targets(outbreak, named, settings)
     doubts = link_cautions(targets)
-    results: list[ModelResult] = []
     with Workers(None if workers is None else whole_number("workers", workers, least=1)) as threads:
         compile_ahead(targets.values(), settings, threads.count, progress or (lambda status: None))
-        for name, model in named.items():
-            identity = fingerprint(model)
-            key = _key(outbreak, identity, settings)
-            result = store.get(key) if store else None
-            best = max((each.log_evidence for each in results), default=-math.inf)
-            if result is None or (
-                result.details.get("left rough") and not _is_behind(result, best)
-            ):
-                seeds = np.random.SeedSequence(settings.seed, spawn_key=(stream_of(identity),))
-                run = Run(
-                    seeds,
-                    threads,
-                    settings.precision,
-                    settings.time_limit,
-                    _reporter(name, progress),
-                    best_so_far=best,
-                )
-                with about(name):
-                    result = assess(name, model, targets[name], settings, run)
-                    _check_figures(result)
-                if _is_behind(result, best) and result.error > settings.precision:
-                    reason = {"left rough": f"it is over {FAR_BEHIND:g} log units behind"}
-                    result = replace(result, details={**result.details, **reason})
-                if store:
-                    store.put(key, result)
-            result = with_support_checked(result)
-            results.append(replace(result, name=name, prior_probability=weights[name]))
-            if finished:
-                finished(results[-1], len(named) - len(results))
+        fit, recorded = partial(_fit, outbreak, threads, progress, store), Recorded(named)
+        if models is None:
+            recorded = under_best_recording(outbreak, named, settings, fit)
+        if recorded.models is not named:
+            named, targets = recorded.models, checked_targets(outbreak, recorded.models, settings)
+        results = fit(named, settings, targets, finished)
+    given = settings.prior_probabilities
+    weights = _prior_probabilities(named, given and {name: given[name] for name in named})
+    results = [replace(each, prior_probability=weights[each.name]) for each in results]
     weighed = with_forecast_checked(_weigh(results))
     changes = scenarios(weighed)
     notes = standard_notices(outbreak) if models is None else []
+    notes += recorded.notices
     if outbreak.series is None:
         notes += notices(outbreak, targets, settings)
         doubts += cautions(read, outbreak, targets, weighed)
@@ -118,9 +100,45 @@ def run_comparison(
         doubts += series_cautions(outbreak, named, weighed, settings)
         claims = {n: series_traits(model, outbreak, settings.means) for n, model in named.items()}
     found = verdict(weighed, changes, doubts, claims, outbreak.group_noun, outbreak.origin)
+    found = replace(found, summary=f"{found.summary} {recorded.sentence}".strip())
     return ComparisonRecord(
         outbreak, settings, weighed, found, changes, tuple(notes), __version__, definitions=named
     )
+
+
+def _fit(
+    outbreak: Outbreak,
+    threads: Workers,
+    progress: Callable[[str], None] | None,
+    store: Store | None,
+    named: Mapping[str, Model],
+    settings: Settings,
+    targets: Mapping[str, Target] | None = None,
+    finished: Callable[[ModelResult, int], None] | None = None,
+) -> list[ModelResult]:
+    """Each model in turn, unless the store has it."""
+    targets, results = targets or checked_targets(outbreak, named, settings), list[ModelResult]()
+    for name, model in named.items():
+        identity = fingerprint(model)
+        key = _key(outbreak, identity, settings)
+        result = store.get(key) if store else None
+        best = max((each.log_evidence for each in results), default=-math.inf)
+        if result is None or (result.details.get("left rough") and not _is_behind(result, best)):
+            seeds = np.random.SeedSequence(settings.seed or 0, spawn_key=(stream_of(identity),))
+            limits = settings.precision, settings.time_limit
+            run = Run(seeds, threads, *limits, _reporter(name, progress), best_so_far=best)
+            with about(name):
+                result = assess(name, model, targets[name], settings, run)
+                _check_figures(result)
+            if _is_behind(result, best) and result.error > settings.precision:
+                reason = {"left rough": f"it is over {FAR_BEHIND:g} log units behind"}
+                result = replace(result, details={**result.details, **reason})
+            if store:
+                store.put(key, result)
+        results.append(replace(with_support_checked(result), name=name))
+        if finished:
+            finished(results[-1], len(named) - len(results))
+    return results
 
 
 def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Model | str) -> float:

@@ -23,12 +23,19 @@ from epifactor.model.binding import fingerprint
 from epifactor.model.contacts import attached
 from epifactor.model.expression import as_model
 from epifactor.model.models import Model
+from epifactor.record.intervals import intervals_of, monday_at
+from epifactor.simulation.continuation import Continuation, Futures
 from epifactor.simulation.engine import NO_CHANGE
+from epifactor.simulation.noise import edges_to_count
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _SURE = 0.95
 _FEWEST_QUIET = 20  # futures with no more cases, in effect, from which a date may be read
 _MOST_GROUPS = 60  # with a forecast of their own
+_NOISY = (
+    "The counts are as they would be recorded, with their scatter and any background. The chance "
+    "of no more cases, and the date by which it is over, are about true cases."
+)
 
 
 class _Runs(NamedTuple):
@@ -190,12 +197,18 @@ def _simulate(
 ) -> tuple[_Runs, dict[str, _Runs]]:
     """The futures of the whole, and of each group if there are a few."""
     random = np.random.default_rng([seed, stream_of(restart.fingerprint)])
-    pairs = zip(_groups(target, restart), restart.snapshots, strict=True)
-    continuations = [continuation(group, snapshots, change) for group, snapshots in pairs]
+    targets = _groups(target, restart)
+    continuations = [
+        continuation(*pair, change) for pair in zip(targets, restart.snapshots, strict=True)
+    ]
     count, groups = affordable_runs(continuations), {}
     whole = _Runs(np.zeros((count, len(edges) - 1)), np.full(count, math.inf), np.zeros(count))
-    for each in continuations:
-        futures = each.futures(count, random, edges)
+    for group, each in zip(targets, continuations, strict=True):
+        if group.form.recording:
+            futures = _noisy_futures(group, each, count, edges, random)
+            notes.append(_NOISY)
+        else:
+            futures = each.futures(count, random, edges)
         notes += shortcuts(futures, "forecast")
         quiet = each.futures(count, random, is_brief=True)
         whole = _Runs(
@@ -206,6 +219,25 @@ def _simulate(
         if 1 < len(continuations) <= _MOST_GROUPS:
             groups[each.snapshots.name] = _Runs(futures.counts, quiet.first_case, quiet.end)
     return whole, groups
+
+
+def _noisy_futures(
+    target: Target, going_on: Continuation, count: int, edges: Floats, random: np.random.Generator
+) -> Futures:
+    form, outbreak, snapshots = target.form, target.outbreak, going_on.snapshots
+    assert form.recording is not None
+    fine = edges_to_count(edges, intervals_of(outbreak, going_on.event).width)
+    futures, draws = going_on.futures(count, random, fine), going_on.draws(count)
+    vectors = np.broadcast_to(
+        vector := form.vector(snapshots.values), (len(snapshots.infected), vector.shape[-1])
+    )[draws]
+    means = form.recording.means(
+        vectors, futures.counts, snapshots.until + fine, True, monday_at(outbreak.origin)
+    )
+    counts = form.recording.draw(vectors, means, random)
+    return futures._replace(
+        counts=np.add.reduceat(1.0 * counts, fine.searchsorted(edges[:-1]), axis=1)
+    )
 
 
 def _projection(models: Sequence[_Runs], shares: Sequence[float], zero: float) -> Projection:

@@ -16,8 +16,9 @@ SOURCES = {START: "start", OUTSIDE: "outside", UNRECORDED: "unrecorded", OTHERS:
 SOURCES |= {IMPORTED: "imported", EXPOSURE: "exposure"}
 MOST_CASES = 20_000  # in one outbreak: the work grows with its square
 WHEN_FOUND = (
-    f"They are found for data with times and up to {MOST_CASES:,} cases. To have them saved, "
-    "run the comparison with its checks on."
+    f"They are found for data with times and up to {MOST_CASES:,} cases, unless the counts are "
+    "noisy and so cannot be matched to people. To have them saved, run the comparison with its "
+    "checks on."
 )
 
 

@@ -76,7 +76,7 @@ def look_ahead(
 def _snapshots(groups: Sequence[Histories]) -> list[Snapshots]:
     """Of as many draws as can be kept, if each has thousands of people infected."""
     unrecorded = sum(
-        np.mean([len(each.person) for each in group.draws[:20]]) - group.target.outbreak.cases
+        np.mean([len(each.person) for each in group.draws[:20]]) - group.recorded
         for group in groups
     )
     count = max(int(_MOST_ROWS / (1 + unrecorded)), _FEWEST_SNAPSHOTS)
@@ -88,7 +88,7 @@ def _snapshots(groups: Sequence[Histories]) -> list[Snapshots]:
         if any(route.reach.kind == "source" for route in form.routes):
             values[START_TIME] = group.starts[chosen]
         all_alike = Layout(form, outbreak.population, outbreak.presence).all_alike
-        found.append(snapshots_of(outbreak, group.draws[chosen], values, all_alike))
+        found.append(snapshots_of(outbreak, group.recorded, group.draws[chosen], values, all_alike))
     return found
 
 

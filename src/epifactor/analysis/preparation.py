@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 
+from epifactor.analysis.recording import check_recorded
 from epifactor.analysis.series import checks as series
 from epifactor.analysis.settings import Settings
 from epifactor.analysis.sources.checks import check_exposures
@@ -42,6 +43,8 @@ def checked_targets(
         return _series_targets(outbreak, models, settings)
     if outbreak.sizes is not None:
         return _size_targets(outbreak, models, settings)
+    if not any(getattr(model, "recording", None) for model in models.values()):
+        outbreak.refuse_excess()
     check_comparable(outbreak, models)
     targets = {}
     for name, model in models.items():
@@ -50,6 +53,7 @@ def checked_targets(
             for group in targets[name].groups:
                 check_exposures(group)
                 _check_index_cases(group)
+            check_recorded(targets[name])
             check_method(targets[name].fitted, settings.method)
     _check_starts_alike(targets)
     return targets
@@ -79,6 +83,7 @@ def _size_targets(
     for name, model in models.items():
         with about(name), suppress(ImpossibleData):
             targets[name] = Target(outbreak, bind(model, outbreak, settings.prior, settings.means))
+            check_recorded(targets[name])
             FinalSize(targets[name])  # it checks its own limits
     return targets
 
@@ -129,6 +134,7 @@ def _check_index_cases(target: Target) -> None:
             "first case. Give the time that the risk began as --start."
         )
     is_complete = outbreak.until is None and target.bound.model.reporting == 1
+    is_complete &= target.bound.model.recording is None
     most, what = (outbreak.cases, "cases") if is_complete else (outbreak.population, "people")
     most -= outbreak.imports
     if count > most:

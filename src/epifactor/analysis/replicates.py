@@ -10,9 +10,11 @@ from epifactor.arrays import Flags, Floats, Integers
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.observation import times_explained
 from epifactor.record.history import History
+from epifactor.record.intervals import intervals_of, monday_at
 from epifactor.simulation.engine import Engine, Seeds, batches, event_times
 from epifactor.simulation.layout import Layout
 from epifactor.simulation.lengths import Stage
+from epifactor.simulation.noise import recorded_times
 
 FEWEST = 20
 # The first that fits: so many records, if they take no more `Layout.work` than this in all.
@@ -114,6 +116,9 @@ class _Maker:
         if outbreak.until is None and layout.form.has_outside:
             last = [each.removal[: outbreak.cases].max(initial=-math.inf) for each in chosen]
             self._open_until[:] = last
+        self._intervals = intervals_of(outbreak, events[0]) if layout.form.recording else None
+        if self._intervals and outbreak.until is None and layout.form.has_outside:
+            self._open_until[:] = self._intervals.edges[-1]
         self._stages = self._recorded_stages(chosen[:50])
         self._most = min(outbreak.population, max(20 * len(self._real.person), 2_000))
         self.is_filled = np.arange(len(draws)) == 0
@@ -183,7 +188,13 @@ class _Maker:
             is_seen = (times < self._until) & engine.reported(chosen, times.shape[2], random)
             is_seen = is_seen & is_seen[0]
             times = np.sort(np.where(is_seen, times, math.inf))
-            yield rows[chosen], times[..., : is_seen.sum(axis=2).max()], runs.cases <= runs.most
+            times = times[..., : is_seen.sum(axis=2).max()]
+            if self._intervals and (recording := self._layout.form.recording):
+                when = self._intervals, monday_at(self._outbreak.origin), self._until
+                times = recorded_times(recording, engine.vectors[chosen], times[0], *when, random)[
+                    None
+                ]
+            yield rows[chosen], times, runs.cases <= runs.most
 
     def _real_times(self, event: str) -> tuple[Floats, float, float]:
         """The cases' times in order, and the step and a point of the grid that they lie on, if any.
@@ -198,6 +209,8 @@ class _Maker:
             step = step_of_ties(starts)
         elif np.allclose(widths, widths[0]) and _is_on_grid(starts, widths[0]):
             step = float(widths[0])
+        if self._intervals:
+            return np.sort(starts), step, zero
         inferred = getattr(self._real, event)[: self._outbreak.cases]
         is_given = is_dated & ((windows.widths == 0) | bool(step))
         times = np.where(is_given, windows.earliest, inferred)

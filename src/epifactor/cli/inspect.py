@@ -16,6 +16,8 @@ def inspect(source: Source, reading: dict[str, Any]) -> None:
     recipe = find_recipe(source)
     understood = read_data(recipe, reading)
     models = parse_models(recipe)
+    if not any(model.recording for model in models.values()):
+        understood.draft.refuse_excess()
     show_notices(understood.draft.notices)
     blocks = "utf" in (sys.stdout.encoding or "").lower()
     show_result(describe_reading(understood, list(models), blocks))

@@ -41,6 +41,12 @@ class Histories:
             return np.array([each.start[each.is_index][0] for each in self.draws])
         return np.array([each.infection.min() for each in self.draws])
 
+    @property
+    def recorded(self) -> int:
+        """How many people at the head of each history are the record's cases. Noisy counts cannot
+        be matched to people."""
+        return 0 if self.target.form.recording else self.target.outbreak.cases
+
     def point(self, draw: int) -> dict[str, float]:
         """The parameters that go with one history."""
         return {name: float(row[draw]) for name, row in self.values.items()}

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from epifactor.arrays import Floats
-from epifactor.likelihood.observation import Observation, observe
+from epifactor.likelihood.observation import ImpossibleData, Observation, observe
 from epifactor.likelihood.space import Space
 from epifactor.model.bound import BoundModel
 from epifactor.model.compartments import Compartments
@@ -47,6 +47,8 @@ class Target:
 
     @cached_property
     def observation(self) -> Observation:
+        if self.outbreak.has_excess and self.bound.model.recording is None:
+            raise ImpossibleData("more cases were counted than there are people.")
         return observe(self.bound.model, self.outbreak)
 
     @cached_property
@@ -116,6 +118,8 @@ class Target:
         outbreak, terms = self.outbreak, self.bound.model.transmission.terms()
         if any(isinstance(modifier, Since) for term in terms for modifier in term.modifiers):
             found.add("since")
+        if self.bound.model.recording is not None:
+            found.add("recording")
         if outbreak.presence is not None:
             found.add("presence")
         if outbreak.infectors is not None:

@@ -73,6 +73,7 @@ class Compartments(Model):
     transmission: Transmission = field(default=Sum(()), init=False, repr=False)
     index_cases: int | None = field(default=None, init=False, repr=False)
     reporting: Slot = field(default=1.0, init=False, repr=False)
+    recording: Any = field(default=None, init=False, repr=False)
 
     flows: Any = ()
     initial: Any = field(default=None, hash=False)

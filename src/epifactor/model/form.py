@@ -14,6 +14,7 @@ from epifactor.model.formula import Formula, Slots, Slotter
 from epifactor.model.models import SEIR, Model, Observed
 from epifactor.model.part import Parameter
 from epifactor.model.reach import RouteForm, Source
+from epifactor.model.recording import RecordingForm, recording_form
 from epifactor.model.schedule import Schedule
 from epifactor.model.transmission import labelled_parts, route_labels
 from epifactor.record.people import People
@@ -66,11 +67,12 @@ class Form:
     period: Law | float | None
     is_seir: bool
     priors: tuple[Law, ...]
-    reporting: int | None  # a slot, unless every case is recorded
+    reporting: int | None  # a slot, unless every case is recorded or `recording` holds it
     dispersion: int | None  # a slot: each case's own multiplier is Gamma(k, k)
     # The places of the exposures that are the start, if any are. There are then no index cases,
     # and together they are known to have infected someone.
     opening: tuple[int, ...] = ()
+    recording: RecordingForm | None = None
 
     def vector(self, values: Mapping[str, Any]) -> Floats:
         """Every slot's value along the last axis. The parameters come first, in order."""
@@ -145,9 +147,12 @@ def form_of(bound: BoundModel, people: People, population: int) -> Form:
         tuple(routes),
         is_seir=isinstance(model, SEIR),
         priors=tuple(_law(parameter.prior, slots.place) for parameter in bound.parameters),
-        reporting=None if model.reporting == 1 else slots.place(model.reporting),  # type: ignore[arg-type]
+        reporting=None if model.reporting == 1 or model.recording else slots.place(model.reporting),  # type: ignore[arg-type]
         dispersion=dispersion,
         opening=_opening(model, people) if bound.opens else (),
+        recording=recording_form(model.recording, model.reporting, slots.place)
+        if model.recording
+        else None,
         **stages,
     )
 

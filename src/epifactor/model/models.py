@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self, TypeAlias
 from epifactor.errors import ModelError
 from epifactor.model.distributions import Distribution, Exp, Uniform
 from epifactor.model.exposure import Exposure, exposures
+from epifactor.model.measurements import Count
 from epifactor.model.modifiers import Superspreading
 from epifactor.model.part import (
     CHANCE,
@@ -20,6 +21,7 @@ from epifactor.model.part import (
     checked_slot,
     show,
 )
+from epifactor.model.recording import check_recording
 from epifactor.model.routes import Background, MassAction
 from epifactor.model.setting import Scales
 from epifactor.model.transmission import Modifier, Route, Transmission, labelled_parts
@@ -53,11 +55,13 @@ _PERIOD_WORDS = {"latent": "latent", "incubation": "incubation", "period": "infe
 @dataclass(frozen=True, repr=False)
 class Model(Part):
     """`index_cases` people become infectious together at the start: one, or as many as the data
-    name. Each case is recorded with the chance `reporting`."""
+    name. Each case is recorded with the chance `reporting`. With a `recording`, each interval's
+    count is instead drawn around that share of its true cases."""
 
     transmission: Transmission = _EVEN_MIXING
     index_cases: int | None = field(default=None, kw_only=True)
     reporting: Slot = field(default=1.0, kw_only=True)
+    recording: Count | None = field(default=None, kw_only=True)
 
     ranges: ClassVar = {"reporting": CHANCE}
     period_fields: ClassVar[tuple[str, ...]] = ()
@@ -85,6 +89,8 @@ class Model(Part):
                     f"{self.index_cases}. Leave it out, or give the exposure a time with at= and "
                     "add a route between people."
                 )
+        if self.recording is not None:
+            check_recording(self.recording)
         for name in self.period_fields:
             object.__setattr__(self, name, _checked_period(name, getattr(self, name)))
 
@@ -131,6 +137,8 @@ class Model(Part):
         }
         if self.reporting != 1:
             changes["reporting"] = change("reporting", _Reporting(self.reporting)).chance
+        if self.recording is not None:
+            changes["recording"] = change("recording", self.recording)
         return replace(self, **changes, transmission=transmission)  # type: ignore[arg-type]
 
     def parts(self) -> list[tuple[str, Any]]:
@@ -161,6 +169,8 @@ class Model(Part):
             known = isinstance(self.reporting, float)
             share = f"{100 * self.reporting:.3g}%" if known else "an unknown share"  # type: ignore[operator]
             clauses.append(f"{share} of cases recorded")
+        if self.recording is not None:
+            clauses.append(f"cases recorded as {self.recording.describe()}")
         for label, part in self.parts():
             clauses += [
                 slot.describe(part.parameter_name(label, name))

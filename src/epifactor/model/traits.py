@@ -54,6 +54,15 @@ def traits(model: Model, group: str = "") -> Traits:
         others[f"{model.index_cases or 'no'} index cases"] = "seeding"
     if model.reporting != 1:
         others["cases that went unrecorded"] = "reporting"
+    parts["recording"] = repr(model.recording)
+    if model.recording is not None:
+        others["noise in the counts"] = "recording"
+        extras = {
+            "more scatter than Poisson counts have": model.recording.noise_field,
+            "a weekly pattern in the counts": model.recording.weekdays,
+            "a background of other cases": model.recording.background != 0,
+        }
+        others |= {words: "recording" for words, is_made in extras.items() if is_made}
     for label, part in model.parts():
         for name, slot in part.slots().items():
             spoken = spoken_name(part.parameter_name(label, name))

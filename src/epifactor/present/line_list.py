@@ -15,6 +15,7 @@ from epifactor.arrays import Floats
 from epifactor.errors import SettingsError
 from epifactor.present.series import record as series
 from epifactor.present.size_list import size_columns, size_options
+from epifactor.record.intervals import intervals_of
 from epifactor.record.outbreak import Outbreak
 from epifactor.tables import headers
 from epifactor.tables.cells import guarded
@@ -48,6 +49,8 @@ def line_list(outbreak: Outbreak, without: Collection[str] = ()) -> str:
     """
     if outbreak.series is not None:
         return series.as_csv(outbreak)
+    if outbreak.listed:
+        return _as_csv(_count_columns(outbreak, without))
     people = outbreak.people
     blanks = [None] * (len(people) - outbreak.cases)
     columns: dict[str, list[object]] = {"id": list(map(guarded, people.ids))}
@@ -63,6 +66,32 @@ def line_list(outbreak: Outbreak, without: Collection[str] = ()) -> str:
         columns = (columns if len(people) else {}) | size_columns(outbreak.sizes)
     for name, moments in _group_moments(outbreak).items():
         columns[name] = _cells(moments, outbreak)
+    return _as_csv(columns)
+
+
+def _count_columns(outbreak: Outbreak, without: Collection[str]) -> dict[str, list[object]]:
+    """A row for each interval, since the rows of 0 are part of a record of noisy counts."""
+    (kind,), columns = outbreak.recorded, dict[str, list[object]]()
+    for number, group in enumerate(outbreak.groups):
+        edges, counts, *_ = intervals_of(group, kind)
+        own: dict[str, object] = {}
+        if grouping := outbreak.grouping:
+            texts = {name: each[number] for name, each in grouping.columns.items()}
+            texts = {name: text for name, text in texts.items() if name not in without}
+            texts[grouping.column] = group.name
+            own = {guarded(name): text and guarded(text) for name, text in texts.items()}
+            own["population"] = group.population
+        for name in _group_moments(outbreak):
+            own[name] = _cell(_as_given(name, getattr(group, name), outbreak), outbreak)
+        rows = {name: [cell] * len(counts) for name, cell in own.items()}
+        for name, cells in (
+            rows | {kind: _cells(edges[:-1], outbreak), "cases": counts.tolist()}
+        ).items():
+            columns.setdefault(name, []).extend(cells)
+    return columns
+
+
+def _as_csv(columns: dict[str, list[object]]) -> str:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(columns)
@@ -79,7 +108,8 @@ def reading_options(outbreak: Outbreak) -> str:
     grouping = outbreak.grouping
     options: list[object] = ["--population", outbreak.population]
     if grouping:
-        options = ["--group", grouping.column, "--population", "listed"]
+        options = ["--group", grouping.column, "--population"]
+        options.append("population" if outbreak.listed else "listed")
     elif outbreak.cases < len(outbreak.people) < outbreak.population:
         options += ["--undated", "escaped"]
     if outbreak.removal is None:

@@ -7,7 +7,7 @@ from epifactor.record.outbreak import Outbreak
 UNKNOWN_UNIT = "time unit"
 _PERIOD = r"(period|latent|incubation)"
 _LEVEL = r"(\[.*\])?"  # a level has the unit of its parameter
-_RATE = re.compile(rf"(.*\.)?(beta|rate|inverse_mean){_LEVEL}")
+_RATE = re.compile(rf"(.*\.)?(beta|rate|inverse_mean|background){_LEVEL}")
 _LENGTH = re.compile(rf"{_PERIOD}\.(mean|scale|low|high){_LEVEL}")
 _SHARE = re.compile(
     rf"(reporting|secondary_attack_rate|outside_risk|effectiveness|.*\.share_behind_80){_LEVEL}"
@@ -26,6 +26,9 @@ _MEANINGS = {
     r"secondary_attack_rate(.*)": r"Secondary attack rate\1",
     r"outside_risk(.*)": r"Risk from outside\1",
     r"reporting(.*)": r"Share of cases recorded\1",
+    r"recording\.dispersion(.*)": r"Dispersion of the counts (lower is more scatter)\1",
+    r"recording\.background(.*)": r"Recorded cases that were not infections\1",
+    r"recording\.(\w+day)(.*)": r"Weight of \1 in the counts\2",
     r"decay(?:_\d+)?\.rate(.*)": r"Rate at which transmission faded\1",
     r"decay(?:_\d+)?\.after(.*)": r"When transmission began to fade\1",
     r"distance\.decay(.*)": r"Fall in risk with distance\1",

@@ -93,6 +93,7 @@ def assemble(
         unit=None if origin else cases.clock.unit,
         typed_unit=cases.clock.scale,
         quiet=_quiet(cases) if roles.counts else 0.0,
+        listed=_listed(cases, zero) if roles.counts else None,
         sources={kind: str(formula) for kind, formula in roles.times.items()},
         infectors=infectors,
         imported=imported,
@@ -102,6 +103,19 @@ def assemble(
 
 def _common(times: Floats) -> float | None:
     return float(times[0]) if (times == times[0]).all() else None
+
+
+def _listed(cases: Cases, zero: float) -> dict[str, tuple[float, float]]:
+    """From the first row to the last, for each group or under "" for the one outbreak."""
+    division, (earliest, latest) = cases.division, list(cases.windows.values())[-1]
+    is_dated = np.isfinite(latest - earliest)
+    first, last = np.full((2, len(division)), [[np.inf], [-np.inf]])
+    np.minimum.at(first, division.codes[is_dated], earliest[is_dated] - zero)
+    np.maximum.at(last, division.codes[is_dated], latest[is_dated] - zero)
+    spans = zip(
+        division.names if division.column else [""], first.tolist(), last.tolist(), strict=True
+    )
+    return {group: (begins, ends) for group, begins, ends in spans if begins <= ends}
 
 
 def _quiet(cases: Cases) -> float:

@@ -60,6 +60,7 @@ class Outbreak:
     unit: str | None  # of times that are plain numbers, if it is known
     sources: Mapping[str, str]  # the column or formula behind each kind of time
     quiet: float  # how long every table of counts goes on after its last case
+    listed: Mapping[str, tuple[float, float]]  # the times that a table's rows span, by group
     known_at: str | None
     typed_unit: float  # of the times that a user types: 7 if week numbers were turned into days
     infectors: Integers | None
@@ -89,6 +90,7 @@ class Outbreak:
         unit: str | None = None,
         sources: Mapping[str, str] | None = None,
         quiet: float = 0.0,
+        listed: Mapping[str, tuple[float, float]] | None = None,
         known_at: str | None = None,
         typed_unit: float = 1.0,
         infectors: ArrayLike | None = None,
@@ -121,6 +123,7 @@ class Outbreak:
             "unit": unit,
             "sources": dict(sources or {}),
             "quiet": float(quiet),
+            "listed": dict(listed or {}),
             "known_at": known_at,
             "typed_unit": float(typed_unit),
             "infectors": _unless_all(-1, infectors, np.int64),
@@ -300,17 +303,34 @@ class Outbreak:
                 "earlier --start, or leave those rows out with --where."
             )
 
-    def _check_sizes(self) -> None:
-        if self.cases == 0 and not isinstance(self, Group):
-            raise DataError("There are no cases. Give at least one removal time.")
-        if max(self.cases, len(self.people)) > self.population:
+    @property
+    def has_excess(self) -> bool:
+        """Whether more were counted than there are people, as only noisy counts can be."""
+        return max(self.cases, len(self.people)) > self.population
+
+    def refuse_excess(self) -> None:
+        for group in self.groups if self.grouping and self.listed else ():
+            try:
+                group.refuse_excess()
+            except DataError as error:
+                raise DataError(f"In {self.group_noun} {group.name}: {error}") from None
+        if self.has_excess:
             what = "cases" if self.cases > self.population else "people listed"
             count = self.cases if self.cases > self.population else len(self.people)
             raise DataError(
                 f"There are {count:,} {what} but a population of only {self.population:,}. "
                 "The population counts everyone at risk, cases included, and the models let "
                 "each person be infected once."
+                + " If the counts are rough, give the models recording=NegativeBinomial(). For "
+                "reinfection, or numbers ill on each day, read the column with --series."
+                * bool(self.listed)
             )
+
+    def _check_sizes(self) -> None:
+        if self.cases == 0 and not isinstance(self, Group):
+            raise DataError("There are no cases. Give at least one removal time.")
+        if not self.listed:
+            self.refuse_excess()
         lengths = {kind: len(times) for kind, times in self.recorded.items()}
         every = {*lengths.values(), *map(len, self.ends.values())}
         if len(every) > 1 or len(self.people) < self.cases:

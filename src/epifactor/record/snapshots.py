@@ -44,9 +44,14 @@ class Snapshots(NamedTuple):
 
 
 def snapshots_of(
-    outbreak: Outbreak, histories: Sequence[History], values: Mapping[str, Floats], all_alike: bool
+    outbreak: Outbreak,
+    cases: int,
+    histories: Sequence[History],
+    values: Mapping[str, Floats],
+    all_alike: bool,
 ) -> Snapshots:
-    until, cases = np.inf if outbreak.until is None else outbreak.until, outbreak.cases
+    """The first so many `cases` of each history are recorded ones."""
+    until = np.inf if outbreak.until is None else outbreak.until
     whole = History(*map(np.concatenate, zip(*histories, strict=True)))
     sizes = np.array([len(history.person) for history in histories])
     draw = np.repeat(np.arange(len(sizes)), sizes)

@@ -77,6 +77,10 @@ class Continuation:
         self.layout, self.snapshots, self.event = layout, snapshots, event
         self._decay_zero, self._change = decay_zero, change
 
+    def draws(self, runs: int) -> Integers:
+        """The snapshot from which each of so many runs goes on."""
+        return np.arange(runs) * len(self.snapshots.infected) // runs
+
     def futures(
         self,
         runs: int,
@@ -91,7 +95,7 @@ class Continuation:
         """
         layout, snapshots = self.layout, self.snapshots
         self._random, self._edges = random, edges
-        self._draws = np.arange(runs) * len(snapshots.infected) // runs
+        self._draws = self.draws(runs)
         self._now, self._scale = np.zeros(runs), np.ones(runs)
         self._spent = np.zeros((runs, len(layout.shared)))
         self._size = snapshots.infected[self._draws].astype(np.float64)

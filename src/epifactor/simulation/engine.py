@@ -70,7 +70,7 @@ class Engine:
         form, self.layout, self.origins = layout.form, layout, origins
         self._values = {each.name: values[each.name] for each in form.parameters}
         vectors = form.vector(self._values)
-        self._vectors = vectors = np.broadcast_to(vectors, (len(origins), vectors.shape[-1]))
+        self.vectors = vectors = np.broadcast_to(vectors, (len(origins), vectors.shape[-1]))
         self._stages = {"latent": form.latent, "incubation": form.incubation, "period": form.period}
         self._stages |= stages or {}  # type: ignore[arg-type]
         self._routes = layout.routes_at(vectors, origins, decay_zero, change, self._starts)
@@ -82,7 +82,7 @@ class Engine:
         """Whether each of so many cases in each run would be recorded."""
         if (slot := self.layout.form.reporting) is None:
             return np.ones((len(draws), size), dtype=bool)
-        return random.random((len(draws), size)) < self._vectors[draws, slot, None]
+        return random.random((len(draws), size)) < self.vectors[draws, slot, None]
 
     def outbreaks(
         self,
@@ -156,7 +156,7 @@ class Engine:
         if slot is None:
             infectiousness = np.ones(shape)
         else:
-            dispersion = self._vectors[draws, slot, None]
+            dispersion = self.vectors[draws, slot, None]
             infectiousness = random.standard_gamma(dispersion, shape) / dispersion
         return Runs(
             draw=draws,
@@ -187,9 +187,7 @@ class Engine:
             random.standard_exponential(out=runs.needed)
             self._await_exposures(runs, must_infect)
             return self._spread(runs, None, random, booked)
-        factors = self.layout.factors(
-            self.layout.shared, "susceptibility", self._vectors[runs.draw]
-        )
+        factors = self.layout.factors(self.layout.shared, "susceptibility", self.vectors[runs.draw])
         thresholds, at_risk = np.full(factors.shape, math.inf), factors > 0
         thresholds[at_risk] = random.standard_exponential(at_risk.sum()) / factors[at_risk]
         order = thresholds.argsort()
@@ -203,7 +201,7 @@ class Engine:
     def _book(self, runs: Runs, must_infect: Flags, random: np.random.Generator) -> Floats:
         layout, origins = self.layout, self.origins[runs.draw]
         rows = slice(len(layout.shared), len(layout.shared) + len(layout.booked))
-        vectors, starts = self._vectors[runs.draw], self._starts[runs.draw]
+        vectors, starts = self.vectors[runs.draw], self._starts[runs.draw]
         times, route = exposures.book(
             layout.booked, vectors, starts, origins + runs.now, layout.stays, must_infect[rows],
             random,
@@ -214,7 +212,7 @@ class Engine:
 
     def _await_exposures(self, runs: Runs, must_infect: Flags) -> None:
         """Keep the runs open for each shared exposure. An opening's first threshold is reached."""
-        vectors, origins = self._vectors[runs.draw], self.origins[runs.draw]
+        vectors, origins = self.vectors[runs.draw], self.origins[runs.draw]
         for row, route in enumerate(self.layout.shared):
             if not isinstance(route.reach, Source):
                 continue
@@ -249,6 +247,6 @@ class Engine:
         )
         if route >= 0 and (formula := self.layout.routes[route].formula):
             with np.errstate(over="ignore"):
-                formula(np.array([argument]), self._vectors[draw])  # a user's own names itself
+                formula(np.array([argument]), self.vectors[draw])  # a user's own names itself
             label = self.layout.routes[route].label
             raise ModelError(f"The route {label} has no finite rate at {argument:g}.")

@@ -17,6 +17,7 @@ from epifactor.record.outbreak import KINDS, Outbreak
 from epifactor.record.people import People
 from epifactor.record.windows import Windows
 from epifactor.simulation.engine import IMPORTED
+from epifactor.simulation.noise import Counted
 from epifactor.simulation.population import AtRisk
 from epifactor.simulation.truth import Infections, Truth, traced_infectors, truth_of
 
@@ -103,6 +104,8 @@ class Recorder:
         return times < (math.inf if self.last_times is None else self.untils[truth.group])
 
     def record(self, truth: Infections, made: dict[str, Any]) -> "SimulatedOutbreak":
+        if truth.counted is not None:
+            return self._record_counts(truth, truth.counted, made)
         kinds = SCHEMES[self.scheme]
         if self.scheme == "complete" and len(made["model"].periods) == 1:
             kinds = "infection", "removal"  # the onset would only repeat the infection
@@ -121,13 +124,7 @@ class Recorder:
             times = {kind: np.minimum(row, stops) for kind, row in times.items()}
         named = np.flatnonzero(truth.history.is_index & self.names_index)
         people, rows, grouping, order = self._people(truth, cases, named)
-        moments: dict[str, Any] = {"start": self.starts, "until": self.untils}
-        moments = {
-            name: row for name, row in moments.items() if row is not None and row[0] < np.inf
-        }
-        common = {name: row[0] for name, row in moments.items() if (row == row[0]).all()}
-        if grouping is not None:
-            grouping = replace(grouping, **{f"{name}s": row for name, row in moments.items()})
+        common, grouping = self._bounds(grouping)
         given: dict[str, Any] = {"removal": None, **times, **common}
         outbreak = SimulatedOutbreak(
             **given,
@@ -146,6 +143,47 @@ class Recorder:
             presence=self.presence and (self.presence.earliest[order], self.presence.latest[order]),
         )
         vars(outbreak).update(made, _recorder=self, _infections=truth, _rows=rows)
+        return outbreak
+
+    def _bounds(self, grouping: Any) -> tuple[dict[str, Any], Any]:
+        """The start and end that all groups share, and the grouping with each one's own."""
+        moments: dict[str, Any] = {"start": self.starts, "until": self.untils}
+        moments = {
+            name: row for name, row in moments.items() if row is not None and row[0] < np.inf
+        }
+        common = {name: row[0] for name, row in moments.items() if (row == row[0]).all()}
+        if grouping is not None:
+            grouping = replace(grouping, **{f"{name}s": row for name, row in moments.items()})
+        return common, grouping
+
+    def _record_counts(
+        self, truth: Infections, counted: Counted, made: dict[str, Any]
+    ) -> "SimulatedOutbreak":
+        """Those counted are nobody in particular."""
+        if (self.scheme, self.resolution) != counted[:2]:
+            raise SettingsError(
+                "Noisy counts are drawn for one kind of event and one resolution. Simulate again "
+                "to change either."
+            )
+        kept, everyone = counted.times < self.untils[counted.group], self.at_risk.everyone
+        common, grouping = self._bounds(self.at_risk.grouping)
+        if grouping is not None and everyone is not None:
+            firsts = everyone.among(np.array([rows[0] for rows in grouping.rows()]))
+            grouping = replace(grouping, members=counted.group[kept], columns=firsts.columns)
+        names = grouping.names if grouping else [""]
+        given: dict[str, Any] = {"removal": None, self.entry: counted.times[kept], **common}
+        outbreak = SimulatedOutbreak(
+            **given,
+            population=self.at_risk.population,
+            origin=self.origin,
+            name="simulated",
+            resolution=self.resolution,
+            grouping=grouping,
+            listed=dict(zip(names, map(tuple, counted.listed.tolist()), strict=True)),
+        )
+        vars(outbreak).update(
+            made, _recorder=self, _infections=truth, _rows=np.arange(len(truth.group))
+        )
         return outbreak
 
     def _people(
@@ -215,6 +253,8 @@ class SimulatedOutbreak(Outbreak):
     def truth(self) -> tuple[Truth, ...]:
         """For each of `groups`, what really happened up to `until`, unrecorded cases included."""
         members = self.grouping.rows() if self.grouping else [None]
+        if self._infections.counted is not None:
+            members = [None] * len(members)
         return tuple(
             truth_of(self._infections, group, self._rows, rows, self._recorder.untils[group])
             for group, rows in enumerate(members)

@@ -15,9 +15,11 @@ from epifactor.model.distributions import Distribution
 from epifactor.model.expression import as_model
 from epifactor.model.models import Model
 from epifactor.record.history import History
+from epifactor.record.intervals import monday_at
 from epifactor.record.moments import Axis, as_date
 from epifactor.simulation.batches import Batch, batches_of
 from epifactor.simulation.engine import Engine
+from epifactor.simulation.noise import Counted, counted
 from epifactor.simulation.population import at_risk
 from epifactor.simulation.recording import SCHEMES, Recorder, SimulatedOutbreak, checked_scheme
 from epifactor.simulation.simulator import Finish, Simulator, checked_distribution
@@ -84,8 +86,20 @@ class TimedSimulator(Simulator):
                 "period=Observed() takes removals from the data, so it cannot generate any. "
                 "Give the period a length or a distribution, such as period=Gamma(10, mean=7)."
             )
-        counts_all = form.reporting is None and until is None
+        if form.recording and (len(SCHEMES[scheme]) > 1 or not self._recorder.resolution):
+            raise SettingsError(
+                'recording= gives counts of one kind of event. Simulate with observe="removals" '
+                'or "onsets-alone", and a resolution such as "day".'
+            )
+        if form.recording and (is_named or traced or imported is not None or entry or exit):
+            raise SettingsError(
+                "Noisy counts cannot be matched to people, so recording= cannot go with index, "
+                "traced, imported, entry or exit."
+            )
+        counts_all = form.reporting is None and until is None and not form.recording
         self._halt = self._most if counts_all else self.population
+        if form.recording and size is None:
+            self._most = _MOST_HELD  # more may be counted than there are people
         self._engines: dict[int, Engine] = {}
 
     def _started(self, recorder: Recorder, start: Any, model: Model, has_imports: bool) -> Recorder:
@@ -143,7 +157,8 @@ class TimedSimulator(Simulator):
                 finished.append((batch, (engine, positions, runs, seeds)))
                 infected += int(runs.cases.sum())
                 self._work += _WORK_OF_A_BATCH + float(layout.work(runs.cases).sum())
-        if not self._least <= infected <= self._halt:
+        is_noisy = self._bound.model.recording is not None
+        if not (is_noisy or self._least <= infected <= self._halt):
             return infected, None
         parts = [batch.infections(*details, random) for batch, details in finished]
         arrays = (
@@ -156,7 +171,30 @@ class TimedSimulator(Simulator):
             is_traced = random.random(len(infections.group)) < self._traced
             infections = infections._replace(is_traced=is_traced)
         cases = int(self._recorder.is_recorded(infections).sum())
+        if is_noisy:
+            noisy = self._counted(
+                infections, [(b, each[0]) for b, each in finished], starts, random
+            )
+            infections, cases = infections._replace(counted=noisy), len(noisy.times)
         return cases, partial(self._record, infections, effects)
+
+    def _counted(
+        self,
+        infections: Infections,
+        engines: list[tuple[Batch, Engine]],
+        starts: Floats,
+        random: np.random.Generator,
+    ) -> Counted:
+        recorder, forms = self._recorder, dict[int, Any]()
+        for batch, engine in engines:
+            own = ((batch.layout.form.recording, vector) for vector in engine.vectors)
+            forms |= zip(batch.groups.tolist(), own, strict=True)
+        events, groups = getattr(infections.history, recorder.entry), range(len(starts))
+        width, monday = recorder.resolution or 1.0, monday_at(recorder.origin)
+        times = [events[infections.group == group] for group in groups]
+        spans = np.column_stack([starts, recorder.untils])
+        found = counted([forms[group] for group in groups], times, spans, width, monday, random)
+        return Counted(recorder.scheme, width, *found)
 
     def _record(
         self, infections: Infections, effects: dict[str, float], made: dict[str, Any]

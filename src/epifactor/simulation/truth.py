@@ -11,6 +11,7 @@ from epifactor.model.reach import RouteForm
 from epifactor.record.history import History
 from epifactor.record.tracing import links_among
 from epifactor.record.windows import Windows
+from epifactor.simulation.noise import Counted
 
 START, OUTSIDE, IMPORTED, EXPOSURE = -1, -2, -3, -4  # in place of an infector
 
@@ -27,6 +28,7 @@ class Infections(NamedTuple):
     stops: Floats  # by group: how far it was simulated
     presence: Windows | None = None  # by person
     is_traced: Flags | None = None  # whether its infector would be recorded
+    counted: Counted | None = None  # the record, if its counts are noisy
 
 
 class Truth(NamedTuple):

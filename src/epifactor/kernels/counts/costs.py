@@ -13,6 +13,7 @@ import math
 
 from epifactor.arrays import Floats
 from epifactor.kernels.counts.layout import INFECTION, Guide, Points, Problem, find_sizes
+from epifactor.kernels.counts.noise import carry_tally, count_cost, lay_out_noise
 from epifactor.kernels.jit import routine
 from epifactor.kernels.routes import LINEAR, OUTSIDE, shape
 from epifactor.kernels.schedule import integral
@@ -45,14 +46,23 @@ def lay_out_steps(problem: Problem, points: Points, row: int, guide: Guide) -> N
             blends[compartment] = (
                 0.5 + turns / 12 if turns < 0.7 else -1 / math.expm1(-turns) - 1 / turns
             )
+    if problem.settings[0].is_noisy:
+        lay_out_noise(problem, points, row, guide)
+
+
+@routine
+def moved_in(problem: Problem, path: Floats, step: int, flow: int) -> float:
+    settings = problem.settings[0]
+    is_tally = settings.is_noisy and flow == settings.recorded
+    return 0.0 if is_tally else path[step + 1, flow] - path[step, flow]
 
 
 @routine
 def expect(
     problem: Problem, points: Points, row: int, guide: Guide, path: Floats, step: int
-) -> tuple[float, float]:
+) -> tuple[float, float, float]:
     """Fill in the step's sizes and each flow's m. Returns the slopes of the log of the force: by
-    the number infective, and by the share of the start that has come."""
+    the number infective, by the share of the start that has come, and by the step's own share."""
     sizes, expected, flows = guide.sizes, guide.expected, problem.flows
     find_sizes(problem, path[step], sizes[0])
     find_sizes(problem, path[step + 1], sizes[1])
@@ -61,7 +71,7 @@ def expect(
         change = sizes[1, place] - sizes[0, place]
         sizes[2, place] = max(sizes[0, place] + guide.blends[step, place] * change, NOTHING)
         infective += problem.is_infective[place] * sizes[2, place]
-    force = slope = outside = 0.0
+    force, slope, outside = points.doses[row] * share_of_start(path, step), 0.0, 0.0
     begun = (path[step, len(flows) - 1] + path[step + 1, len(flows) - 1]) / 2
     for number in range(len(problem.routes)):
         route, exposure = problem.routes[number], guide.exposures[step, number]
@@ -81,7 +91,15 @@ def expect(
         expected[flow] = each * sizes[2, flows[flow].source] + _LEAST_EXPECTED
     lead = max(settings.latest_start - guide.times[step + 1], 0.0)
     expected[len(flows) - 1] = length * math.exp(-min(settings.lead_rate * lead, 200.0))
-    return slope / (force + 1e-300), outside / (force + 1e-300)
+    force += _LEAST_EXPECTED / (sizes[2, flows[INFECTION].source] + 1)
+    return slope / force, outside / force, points.doses[row] / force
+
+
+@routine
+def share_of_start(path: Floats, step: int) -> float:
+    """That comes in this step. One that is known comes as the first step opens."""
+    start = path.shape[1] - 1
+    return max(path[step + 1, start] - (path[step, start] if step else 0.0), 0.0)
 
 
 @routine
@@ -92,10 +110,13 @@ def path_cost(
     sum of log(1 + 1 / x) over the flows and sizes, a barrier that keeps a search off zero."""
     total, barrier, start = 0.0, 0.0, len(problem.flows) - 1
     for step in range(len(path) - 1):
+        if problem.settings[0].is_noisy:
+            carry_tally(problem, path, step)
+            total += count_cost(problem, guide, path, step)[0]
         expect(problem, points, row, guide, path, step)
         nearness = 1.0
         for flow in range(start + 1):
-            moved, expected = path[step + 1, flow] - path[step, flow], guide.expected[flow]
+            moved, expected = moved_in(problem, path, step, flow), guide.expected[flow]
             if flow != start:  # the start has a flat prior, and no rate
                 total += expected
             if moved > NOTHING:
@@ -122,7 +143,7 @@ def flow_slopes(
     guide: Guide,
     step: int,
     flow: int,
-    force_slopes: tuple[float, float],
+    force_slopes: tuple[float, float, float],
     slopes: Floats,
 ) -> None:
     """d log m / dF for one flow: by the totals at the step's end, then by those at its start."""
@@ -132,7 +153,8 @@ def flow_slopes(
         return
     source = flows[flow].source
     if flow == INFECTION:
-        slopes[count - 1] = slopes[2 * count - 1] = force_slopes[1] / 2
+        slopes[count - 1] = force_slopes[1] / 2 + force_slopes[2]
+        slopes[2 * count - 1] = force_slopes[1] / 2 - force_slopes[2]
     for place in range(len(problem.initial)):
         slope = 1 / guide.sizes[2, place] if place == source else 0.0
         if flow == INFECTION:

@@ -12,8 +12,9 @@ import numpy as np
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels.counts.force import open_stretches
 from epifactor.kernels.counts.guide import find_guide
-from epifactor.kernels.counts.layout import FILLED, TRACED, Guide, Points, Problem, Swarm
-from epifactor.kernels.counts.moves import expected_events, keep_event, move
+from epifactor.kernels.counts.layout import FILLED, TRACED, UNSTARTED, Guide, Points, Problem, Swarm
+from epifactor.kernels.counts.moves import expected_events, keep_event, move, take_dose
+from epifactor.kernels.counts.noise import log_chance_unseen, true_events
 from epifactor.kernels.counts.steering import promise
 from epifactor.kernels.jit import kernel, routine
 from epifactor.kernels.particles.randomness import restart, uniform
@@ -24,6 +25,7 @@ _STEP_OVERHEAD = 6.0  # in events
 _RESAMPLE_BELOW = 0.75  # the effective share of the particles
 _UNGUIDED = 0.04
 _EVEN_STARTS = 0.15  # the share of new particles that is spread evenly over the possible steps
+_NO_INTERVAL = -1 << 62  # see `noise.log_chance_unseen`
 _RESAMPLING = 1 << 40  # names a step's stream of random numbers, beside those of its particles
 
 
@@ -57,7 +59,7 @@ def estimate(
         if stop[0]:
             return
         found[row, 0] = find_guide(problem, points, row, guide, first_path)
-        found[row, 1] = expected_events(guide, 0, len(guide.path) - 1)
+        found[row, 1] = expected_events(problem, guide, 0, len(guide.path) - 1)
         is_guided = math.isfinite(found[row, 0])
         if not (effort and is_guided and found[row, 1] < problem.settings[0].most_events):
             continue
@@ -71,10 +73,13 @@ def estimate(
 
 
 @routine
-def _step_size(guide: Guide, effort: int, step: int) -> int:
+def _step_size(problem: Problem, guide: Guide, effort: int, step: int) -> int:
     """Every step adds about as much variance, so the cheap ones get more particles."""
     steps = len(guide.path) - 1
-    usual, own = expected_events(guide, 0, steps) / steps, expected_events(guide, step, step + 1)
+    usual, own = (
+        expected_events(problem, guide, 0, steps) / steps,
+        expected_events(problem, guide, step, step + 1),
+    )
     multiple = math.sqrt((usual + _STEP_OVERHEAD) / (own + _STEP_OVERHEAD))
     return max(int(effort * min(multiple, MOST_MULTIPLE)), 2)
 
@@ -84,12 +89,13 @@ def _newcomers(problem: Problem, guide: Guide, effort: int, step: int) -> int:
     """How many particles have their start in this step."""
     settings, start = problem.settings[0], guide.path.shape[1] - 1
     if settings.first_start < 0:
-        return _step_size(guide, effort, 0) if step == 0 else 0
+        return _step_size(problem, guide, effort, 0) if step == 0 else 0
     if not settings.first_start <= step <= settings.last_start:
         return 0
-    share = (1 - _EVEN_STARTS) * (guide.path[step + 1, start] - guide.path[step, start])
-    share += _EVEN_STARTS / (settings.last_start - settings.first_start + 1)
-    return math.ceil(2 * share * _step_size(guide, effort, step))
+    guided = (1 - _EVEN_STARTS) * settings.trust
+    share = guided * (guide.path[step + 1, start] - guide.path[step, start])
+    share += (1 - guided) / (settings.last_start - settings.first_start + 1)
+    return math.ceil(2 * share * _step_size(problem, guide, effort, step))
 
 
 @routine
@@ -105,8 +111,9 @@ def _begin(
 ) -> tuple[float, float]:
     """Start a particle, `share` of the way through the step. Returns its time and log weight."""
     settings, time, log_weight = problem.settings[0], guide.times[step], 0.0
+    start = len(problem.flows) - 1
     totals[:] = 0
-    totals[len(totals) - 1] = 1
+    totals[start], totals[start + 1] = 1, _NO_INTERVAL
     if settings.first_start >= 0:
         end, length = guide.times[step + 1], guide.times[step + 1] - time
         if step == 0 and settings.is_open_before:
@@ -114,8 +121,16 @@ def _begin(
         else:
             time, log_weight = end - length * share, math.log(length)
         log_weight -= settings.lead_rate * (settings.latest_start - time)
+        log_weight = log_weight if time >= settings.earliest_start else -math.inf
     if swarm.tallies[TRACED] >= 0:
-        keep_event(swarm, len(totals) - 1, time)
+        keep_event(swarm, start, time)
+    if points.doses[row] > 0:
+        log_weight += take_dose(problem, points.doses[row], guide, swarm, totals, time)
+    if settings.is_noisy:
+        log_weight += guide.noise[step, UNSTARTED]
+        if problem.nodes[step].count < 0:
+            new = problem.counted[start]
+            log_weight += log_chance_unseen(problem, points, row, step, totals, time, new)
     if settings.starts_recorded and settings.unrecorded >= 0:
         recorded, unrecorded = settings.recorded, settings.unrecorded
         chance = points.rates[row, recorded]
@@ -154,6 +169,8 @@ def _advance(
         share = (place + uniform(swarm.random)) / newcomers
         time, log_weight = _begin(problem, points, row, guide, swarm, step, share, totals)
         log_weight -= math.log(newcomers)
+    elif problem.nodes[step].opens and problem.nodes[step].count >= 0:
+        totals[problem.settings[0].recorded] = int(true_events(problem, totals))
     stray = swarm.strays[parent]
     if parent < 0 and promise(problem, guide, step, totals, stray) == -math.inf:
         return -math.inf
@@ -168,7 +185,7 @@ def _filter(
     size, steps, settings = 0, len(guide.path) - 1, problem.settings[0]
     for step in range(steps):
         newcomers = _newcomers(problem, guide, effort, step)
-        wanted = _step_size(guide, effort, step)
+        wanted = _step_size(problem, guide, effort, step)
         if step <= settings.last_start:  # few early starts come to anything
             wanted = 2 + int(wanted * min(2 * guide.path[step, guide.path.shape[1] - 1], 1.0))
         restart(swarm.random, seed, step, _RESAMPLING)

@@ -14,9 +14,11 @@ from epifactor.kernels.counts.costs import (
     expect,
     flow_slopes,
     lay_out_steps,
+    moved_in,
     path_cost,
 )
 from epifactor.kernels.counts.layout import Guide, Points, Problem, find_sizes
+from epifactor.kernels.counts.noise import add_count, carry_tally
 from epifactor.kernels.jit import routine
 
 _MOST_SWEEPS, _MOST_HALVINGS = 60, 12
@@ -87,6 +89,9 @@ def _sweep_back(
                 matrix[first, second] = matrix[count + first, count + second]
                 matrix[count + first, count + second] = matrix[first, count + second] = 0.0
             matrix[first, width], matrix[count + first, width] = matrix[count + first, width], 0.0
+        guide.gradient[step, :] = 0.0
+        if problem.settings[0].is_noisy:
+            add_count(problem, guide, step, is_steering)
         determinant = _add_flows(problem, points, row, guide, step, barrier)
         if not is_steering:
             _add_barriers(problem, guide, barrier)
@@ -130,10 +135,8 @@ def _add_flows(
     is_steering = not barrier
     force_slopes = expect(problem, points, row, guide, guide.path, step)
     length, variances = guide.times[step + 1] - guide.times[step], 1.0
-    if is_steering:
-        guide.gradient[step, :] = 0.0
     for flow in range(count):
-        moved, expected = guide.path[step + 1, flow] - guide.path[step, flow], guide.expected[flow]
+        moved, expected = moved_in(problem, guide.path, step, flow), guide.expected[flow]
         flow_slopes(problem, guide, step, flow, force_slopes, slopes)
         is_idle = moved <= NOTHING
         variance, shortfall, excess = moved, expected - moved, 0.0
@@ -265,6 +268,8 @@ def _sweep_forward(problem: Problem, guide: Guide, share: float) -> None:
         for flow in range(count):
             mixed = _KEPT * path[node, flow] + (1 - _KEPT) * bold[flow]
             trial[node, flow] = mixed if problem.is_free[node, flow] else path[node, flow]
+        if problem.settings[0].is_noisy:
+            carry_tally(problem, trial, step)
 
 
 @routine

@@ -5,7 +5,8 @@ the compartments' sizes follow. Time is cut into *steps*, whose ends are *nodes*
 
 The first flow is infection, whose rate is its source's size times the force of infection. The last
 is the start, which happens once and moves all the index cases. Each other flow has a fixed rate
-for every person in its source. One of those is the flow that was recorded.
+for every person in its source. One of those is the flow that was recorded, unless the counts are
+noisy; see `noise`.
 """
 
 from typing import Any, NamedTuple
@@ -26,14 +27,21 @@ ROUTE = record_type(ROUTE_FIELDS)
 # A node is at `time` + `reach` x a length that suits the parameters. The rest is about the step
 # that follows it: the node that closes its interval, the recorded total by then, whether its cases
 # have exact times, and whether the guide should count on infection from outside.
-NODE = record_type("closing total is_exact has_outside", "time reach")
+# A noisy interval has its `count`, or -1 outside the record, and its own two ends; and says whether
+# this step `opens` it, and whether it lies within the table's rows.
+NODE = record_type(
+    "closing total is_exact has_outside count opens is_listed", "time reach begins ends"
+)
 SETTINGS = record_type(
     "recorded unrecorded index_cases cases "  # the twin flows; `unrecorded` may be -1
     "starts_recorded "  # whether the index cases are recorded, or not, as they start
     "first_start last_start "  # the start comes in these steps; or at node 0, if they are -1
     "is_open_before is_open_after "  # whether the first and last steps run on without bound
-    "outside_flow outside_total",  # infection from outside stops once this flow has this total
-    "lead_rate latest_start most_events",
+    "outside_flow outside_total "  # infection from outside stops once this flow has this total
+    "is_noisy last_needed",  # with noise, someone must be infected at every node up to this one
+    "lead_rate earliest_start latest_start most_events "
+    "trust "  # in the guide, from 0 to 1
+    "monday width",  # when a week begins, or NaN; and the width of intervals outside the record
 )
 
 
@@ -50,6 +58,7 @@ class Problem(NamedTuple):
     is_free: Flags  # (node, flow): where the record does not fix the total
     ceilings: Floats  # (node, flow): the most that the record allows
     exact_times: Floats  # by the recorded total before each case
+    counted: Floats  # by flow: what one event adds to the true events behind a noisy count
 
 
 class Points(NamedTuple):
@@ -60,6 +69,9 @@ class Points(NamedTuple):
     strengths: Floats  # of each route
     schedules: Records  # (row, route, piece)
     lengths: Floats  # that a node's `reach` counts in: before the record, and after it
+    noise: Floats  # DISPERSION, REPORTING, BACKGROUND
+    weekdays: Floats
+    doses: Floats  # that everyone takes at the start, if a shared exposure is the start
 
 
 class Guide(NamedTuple):
@@ -78,6 +90,7 @@ class Guide(NamedTuple):
     tilt: Floats  # (step, flow)
     feedback: Floats  # (step, flow, flow)
     occupancy: Floats  # (step): the mean size of the recorded flow's source
+    noise: Floats  # (step): DISPERSION, GAIN, BASE, and the log chance so far if UNSTARTED
     # What the search for the path works in.
     trial: Floats  # like `path`
     exposures: Floats  # (step, route): its strength times the integral of its schedule
@@ -91,7 +104,7 @@ class Guide(NamedTuple):
 
 
 class Swarm(NamedTuple):
-    totals: Integers  # (2, particle, flow): this step's and the next one's
+    totals: Integers  # (2, particle, flow + 1): this step's and the next one's
     log_weights: Floats  # (2, particle)
     scores: Floats  # (particle): its log weight, plus its promise
     strays: Floats  # (particle, flow): how far to steer it; the last row is for a newcomer
@@ -114,6 +127,8 @@ class Swarm(NamedTuple):
 
 FILLED, TRACED = range(2)  # in `Swarm.tallies`. TRACED is -1 unless events are being kept
 LEVEL, DECAY, END = range(3)
+DISPERSION, REPORTING, BACKGROUND = range(3)
+GAIN, BASE, UNSTARTED = range(1, 4)
 
 
 @routine

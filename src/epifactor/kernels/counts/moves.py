@@ -15,6 +15,7 @@ import math
 from typing import NamedTuple
 
 from epifactor.arrays import Floats, Integers
+from epifactor.kernels.counts.costs import share_of_start
 from epifactor.kernels.counts.force import decayed_force, opening_force, stretch_at
 from epifactor.kernels.counts.layout import (
     INFECTION,
@@ -25,7 +26,15 @@ from epifactor.kernels.counts.layout import (
     Swarm,
     find_sizes,
 )
-from epifactor.kernels.counts.steering import recorded_boost, retilt, steer, urgency, usual_size
+from epifactor.kernels.counts.noise import log_chance_of_count, log_chance_unseen
+from epifactor.kernels.counts.steering import (
+    is_open_to_outside,
+    recorded_boost,
+    retilt,
+    steer,
+    urgency,
+    usual_size,
+)
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.randomness import uniform
 
@@ -113,15 +122,17 @@ def move(
     source, recorded_rate = flows[recorded].source, points.rates[row, recorded]
     horizon = end if is_closing else end + length / max(swarm.tilts[recorded], 1e-6)
     usual = usual_size(problem, guide, step, totals, recorded_rate * length)
-    upcoming, is_stale = _Next(math.inf, 0.0, time, 0.0), True
+    upcoming, is_stale = _Next(math.inf, 0.0, time, 0.0), not settings.is_noisy
     feeder, is_exact, wanted = recorded - 1, node.is_exact, node.total
     is_urged = recorded_rate * length > _QUICK and wanted > totals[recorded] and not is_exact
     feeder_tilt, first_urgency = swarm.tilts[feeder], 0.0
 
     log_weight, ratios = 0.0, 1.0  # the weight is exp(log_weight) x ratios
     clock = -math.log(uniform(swarm.random))  # a unit exponential, which the hidden rates use up
-    for _ in range(int(_RUNAWAY * expected_events(guide, step, step + 1)) + _LEAST_RUNAWAY):
-        is_reached = totals[settings.outside_flow] < settings.outside_total
+    for _ in range(
+        int(_RUNAWAY * expected_events(problem, guide, step, step + 1)) + _LEAST_RUNAWAY
+    ):
+        is_reached = is_open_to_outside(problem, step, totals)
         force = opening_force(problem, points, row, swarm, stretch, infective, is_reached)
 
         # Look again at the next recorded event, whenever its source has changed.
@@ -190,22 +201,59 @@ def move(
         true_rate += leaving[0, enters] - leaving[0, leaves]
         proposed_rate += leaving[1, enters] - leaving[1, leaves]
         infective += int(is_infective[enters] - is_infective[leaves])
-        is_stale = flow == recorded or (source in (leaves, enters) and sizes[source] < _CROWD)
+        if not settings.is_noisy:
+            is_stale = flow == recorded or (source in (leaves, enters) and sizes[source] < _CROWD)
+        elif node.count < 0 and problem.counted[flow]:
+            log_weight += log_chance_unseen(problem, points, row, step, totals, time, 1.0)
         if swarm.tallies[TRACED] >= 0:
             keep_event(swarm, flow, time)
     else:
         return -math.inf  # so far from the guide that its weight is nothing
-    if is_closing and totals[recorded] != wanted:
+    if is_closing and settings.is_noisy:
+        log_weight += log_chance_of_count(problem, guide, step, totals) if node.count >= 0 else 0.0
+    elif is_closing and totals[recorded] != wanted:
         return -math.inf
     return log_weight + _hazard_used(upcoming, horizon, end) + math.log(ratios)
 
 
 @routine
-def expected_events(guide: Guide, first: int, last: int) -> float:
+def take_dose(
+    problem: Problem, dose: float, guide: Guide, swarm: Swarm, totals: Integers, time: float
+) -> float:
+    """Infect each person with chance 1 - exp(-dose), and one at least. Returns the log weight.
+
+    It is Gillespie's algorithm again, with the dose in the place of time.
+    """
+    tilt, left, log_weight = 0.0, dose, 0.0
+    for step in range(max(problem.settings[0].last_start, 0) + 1):
+        tilt += share_of_start(guide.path, step) * guide.tilt[step, INFECTION]
+    susceptible, log_tilt = problem.initial[problem.flows[INFECTION].source], math.log(tilt)
+    chance = -math.expm1(-tilt * susceptible * dose)  # of the first, which is forced
+    log_weight = math.log(chance)
+    while totals[INFECTION] < problem.flows[INFECTION].most:
+        wait = min(-math.log1p(-chance * uniform(swarm.random)) / (tilt * susceptible), left)
+        log_weight += (tilt - 1) * susceptible * wait
+        if wait == left and totals[INFECTION]:
+            return log_weight
+        totals[INFECTION] += 1
+        left, susceptible, chance, log_weight = (
+            left - wait,
+            susceptible - 1,
+            1.0,
+            log_weight - log_tilt,
+        )
+        if swarm.tallies[TRACED] >= 0:
+            keep_event(swarm, INFECTION, time)
+    return log_weight - susceptible * left
+
+
+@routine
+def expected_events(problem: Problem, guide: Guide, first: int, last: int) -> float:
     """On the guide's path, between these nodes."""
     total = 0.0
     for flow in range(guide.path.shape[1]):
-        total += guide.path[last, flow] - guide.path[first, flow]
+        if problem.flows[flow].source != problem.flows[flow].target:
+            total += guide.path[last, flow] - guide.path[first, flow]
     return total
 
 

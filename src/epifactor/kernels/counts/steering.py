@@ -18,7 +18,7 @@ def promise(problem: Problem, guide: Guide, step: int, totals: Integers, stray: 
     A quadratic falls too fast where there are more people than the guide expects, and far from the
     path. So it is bent to the shape of a gamma density, and given the tails of Student's t.
     """
-    count, gains = len(totals), problem.infected_gains
+    count, gains = len(stray), problem.infected_gains
     infected = extra = linear = square = 0.0
     for flow in range(count):
         stray[flow] = own = totals[flow] - guide.path[step, flow]
@@ -28,7 +28,7 @@ def promise(problem: Problem, guide: Guide, step: int, totals: Integers, stray: 
         for other in range(flow):
             bend += 2 * guide.curvature[step, flow, other] * stray[other]
         square += bend * own
-    if not infected and _is_stranded(problem, totals):
+    if not infected and _is_stranded(problem, step, totals):
         return -math.inf
     ratio = (infected + 0.5) / max(infected - extra + 0.5, 0.5)
     square = max(square, 0.0) * 3 / (1 + 2 * ratio)
@@ -36,15 +36,22 @@ def promise(problem: Problem, guide: Guide, step: int, totals: Integers, stray: 
     damping = degrees / (degrees + square) / ratio
     for flow in range(count):
         stray[flow] *= damping
-    return -linear - degrees / 2 * math.log1p(square / degrees)
+    return -(linear + degrees / 2 * math.log1p(square / degrees)) * problem.settings[0].trust
 
 
 @routine
-def _is_stranded(problem: Problem, totals: Integers) -> bool:
+def _is_stranded(problem: Problem, step: int, totals: Integers) -> bool:
     """With nobody infected: whether there are cases still to come, and no way to have them."""
     settings = problem.settings[0]
-    is_reached = totals[settings.outside_flow] < settings.outside_total
-    return totals[settings.recorded] < settings.cases and not is_reached
+    is_owed = totals[settings.recorded] < settings.cases or step <= settings.last_needed
+    return is_owed and not is_open_to_outside(problem, step, totals)
+
+
+@inlined
+def is_open_to_outside(problem: Problem, step: int, totals: Integers) -> bool:
+    settings = problem.settings[0]
+    is_ended = settings.is_noisy and not problem.nodes[step].has_outside
+    return totals[settings.outside_flow] < settings.outside_total and not is_ended
 
 
 @routine
@@ -53,7 +60,7 @@ def steer(
 ) -> None:
     """Set each flow's tilt for a particle that has strayed, and so the rates of leaving."""
     flows, leaving = problem.flows, swarm.leaving
-    recorded = problem.settings[0].recorded
+    recorded, trust = problem.settings[0].recorded, problem.settings[0].trust
     leaving[:] = 0.0
     for flow in range(len(flows) - 1):
         push = 0.0
@@ -61,6 +68,7 @@ def steer(
             push += guide.feedback[step, flow, other] * stray[other]
         factor = 1 + min(abs(push), _MOST_STEERING)  # like exp(push), but gentler
         tilt = guide.tilt[step, flow] * (factor if push > 0 else 1 / factor)
+        tilt = tilt**trust if trust < 1 else tilt
         rate = points.rates[row, flow]
         swarm.tilts[flow], swarm.paces[flow] = tilt, 0.0 if flow == recorded else rate * tilt
         leaving[0, flows[flow].source] += rate
@@ -72,7 +80,7 @@ def usual_size(problem: Problem, guide: Guide, step: int, totals: Integers, turn
     """The mean size of the recorded flow's source over the step, for a particle with these totals.
     The more `turns` it takes in the step, the less the particle's own size at the start matters."""
     source, strayed = problem.flows[problem.settings[0].recorded].source, 0.0
-    for flow in range(len(totals) - 1):
+    for flow in range(len(problem.flows) - 1):
         strayed += (totals[flow] - guide.path[step, flow]) * problem.changes[source, flow]
     usual = guide.occupancy[step]
     return max(usual + strayed / (1 + turns / 2), 0.3 * usual, 0.01)

@@ -28,6 +28,7 @@ class Graph(NamedTuple):
     recorded: int
     unrecorded: int | None  # its twin, which takes the cases that are missed
     index_cases: int
+    tally: int | None = None  # a flow that moves nobody, if counts are noisy
 
     @property
     def compartments(self) -> int:
@@ -36,14 +37,15 @@ class Graph(NamedTuple):
     @property
     def starts_recorded(self) -> bool:
         """Whether the event that was recorded is, for an index case, the start itself."""
-        return self.flows[self.recorded].target == self.flows[-1].target
+        return self.index_cases > 0 and self.flows[self.recorded].target == self.flows[-1].target
 
     @property
     def changes(self) -> Floats:
         """What one event does to each size, as (compartment, flow)."""
         changes: Floats = np.zeros((self.compartments, len(self.flows)))
         for number, flow in enumerate(self.flows):
-            changes[[flow.source, flow.target], number] = -1, 1
+            changes[flow.source, number] -= 1
+            changes[flow.target, number] += 1
         changes[:, -1] *= self.index_cases
         return changes
 
@@ -54,6 +56,8 @@ class Graph(NamedTuple):
 
     def reporting(self, values: Values) -> Floats:
         vectors = self.form.vector(values).reshape(row_count(values), -1)
+        if self.form.recording:  # about the chance that a lone event shows in the counts
+            return -np.expm1(-vectors[:, self.form.recording.reporting])
         slot = self.form.reporting
         return np.ones(len(vectors)) if slot is None else vectors[:, slot]
 
@@ -101,7 +105,11 @@ def graph_of(form: Form, kind: str, index_cases: int) -> Graph:
             flows.append(flow)
             continue
         recorded, is_partial = len(flows), form.reporting is not None
-        flows += [flow._replace(share=s) for s in ("recorded", "unrecorded")[: 1 + is_partial]]
+        flows += (
+            [flow._replace(share=s) for s in ("recorded", "unrecorded")] if is_partial else [flow]
+        )
+    tally, removed = len(flows) if form.recording else None, len(course.laws) + 1
+    flows += [Flow(removed, removed, range(0))] * (tally is not None)
     flows.append(Flow(0, course.first_infective + 1, times(0, course.first_infective)))
     unrecorded = recorded + 1 if is_partial else None
-    return Graph(form, course, tuple(flows), recorded, unrecorded, index_cases)
+    return Graph(form, course, tuple(flows), recorded, unrecorded, index_cases, tally)

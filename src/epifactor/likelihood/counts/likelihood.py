@@ -13,6 +13,7 @@ from epifactor.kernels.counts.layout import Points, Problem
 from epifactor.kernels.counts.people import name_people
 from epifactor.kernels.filter.layout import PERSON
 from epifactor.likelihood.counts.graph import graph_of
+from epifactor.likelihood.counts.noisy import NoisyRecord
 from epifactor.likelihood.counts.packing import MOST_UNRECORDED, pack, points_of
 from epifactor.likelihood.counts.steps import steps_of, usual_length
 from epifactor.likelihood.counts.workspace import workspace
@@ -24,6 +25,7 @@ from epifactor.likelihood.ridge import straightest_space
 from epifactor.likelihood.space import Space
 from epifactor.likelihood.target import Target
 from epifactor.likelihood.traced import Traced
+from epifactor.model.reach import Source
 from epifactor.record.history import History
 from epifactor.runtime import Run
 
@@ -53,6 +55,7 @@ class Counts(Traced):
         f"its rates are too extreme to guide, or give over {MOST_UNRECORDED:,} unrecorded cases"
     )
     kernels = (estimate, name_people)
+    supports = frozenset({"recording", "exposure"})
     is_guided = True
     most_particles = _MOST_PARTICLES
 
@@ -60,6 +63,9 @@ class Counts(Traced):
     def obstacle(cls, target: Target) -> str | None:
         if target.outbreak.grouping is not None or not target.outbreak.recorded:
             return ""
+        for source in (route.reach for route in target.form.routes):
+            if isinstance(source, Source) and not _is_plain(source):
+                return "the filter for counts needs any exposure to be instant, undated and for all"
         reason = scope.markov_obstacle(target, _MOST_STAGES) or _record_obstacle(target)
         return reason and f"the filter for counts needs {reason}"
 
@@ -67,8 +73,12 @@ class Counts(Traced):
         super().__init__(target)
         self.record = record = counted_record(target)
         self.graph = graph_of(target.form, record.kind, target.index_cases)
-        scope.refuse_impossible(target, record)
-        self.constant = scope.log_constant(target, record)
+        self.noisy = NoisyRecord(target) if target.form.recording else None
+        if self.noisy:
+            self.record, self.constant = self.noisy.people, self.noisy.constant
+        else:
+            scope.refuse_impossible(target, record)
+            self.constant = scope.log_constant(target, record)
         self._length = usual_length(target, self.graph)
         self._grids: dict[int, _Grid] = {}
         centre = target.space.central(np.full((1, len(target.space)), 0.5))
@@ -97,7 +107,7 @@ class Counts(Traced):
         found = self._run(self._grid(self._halvings), points, 0, run)[0][:, _APPROXIMATION]
         # Where steps are too long for the rates it can be far too high, so it is made to fall away.
         most = max(_MOST_TURNS * 2**self._halvings, 2 * self._turns_expected)
-        return found + self.constant - np.minimum(self._turns(values) / most, 1e10) ** 6
+        return found + self._constants(points) - np.minimum(self._turns(values) / most, 1e10) ** 6
 
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
         return self.trace(values, np.zeros(row_count(values), np.int64), effort, run)[0]
@@ -113,13 +123,23 @@ class Counts(Traced):
             rows = np.flatnonzero((halvings == level) & is_guided)
             own = Points(*(table[rows] for table in points))
             results, traced = self._run(self._grid(level), own, effort, run, wanted[rows])
-            found[rows], histories = results[:, _ESTIMATE] + self.constant, histories + traced
+            found[rows], histories = (
+                results[:, _ESTIMATE] + self._constants(own),
+                histories + traced,
+            )
             owners += np.repeat(rows, wanted[rows] * (found[rows] > -np.inf)).tolist()
         return found, [histories[place] for place in np.argsort(owners, kind="stable")]
 
+    def _constants(self, points: Points) -> Floats | float:
+        of_noise = self.noisy.log_constants(points.slots) if self.noisy else 0.0
+        return self.constant + of_noise - self.target.log_opening(points.slots)
+
     def _can_guide(self, values: Values) -> Flags:
         """Not if generations pass within the finest step. Nor, with a flat start, if R0 is so large
-        that the whole wave is over before much is recorded, since it could then slide in time."""
+        that the whole wave is over before much is recorded, since it could then slide in time.
+        Noisy counts need no guide to be matched, so they are never declined."""
+        if self.noisy:
+            return np.ones(row_count(values), dtype=bool)
         is_slow = self._length / 2**_MOST_HALVINGS < _MOST_SPREADS * self.graph.time_to_spread(
             values
         )
@@ -138,8 +158,13 @@ class Counts(Traced):
 
     def _grid(self, halvings: int) -> _Grid:
         if halvings not in self._grids:
-            steps = steps_of(self.record, self.graph, self._length / 2**halvings)
-            problem, path = pack(self.target, self.record, self.graph, steps)
+            length, graph, noisy = self._length / 2**halvings, self.graph, self.noisy
+            steps = (
+                noisy.steps(length, graph.index_cases)
+                if noisy
+                else steps_of(self.record, graph, length)
+            )
+            problem, path = pack(self.target, self.record, graph, steps, noisy)
             guide, swarm = workspace(problem, 0, 0)
             found, unused = np.empty((1, 3)), np.zeros(1, np.int64)
             points, seeds = points_of(self.target, self.graph, self._centre), np.zeros(1, np.uint64)
@@ -204,15 +229,22 @@ class Counts(Traced):
         return named_histories(self.target, self.record, people, ends, random)
 
 
+def _is_plain(source: Source) -> bool:
+    return not source.is_dated and source.lasting is None and source.exposed is None
+
+
 def _record_obstacle(target: Target) -> str | None:
     if target.outbreak.index:
         return "index cases who are not named"
+    if target.form.recording:  # its intervals are checked as the record is prepared
+        return None
     record = counted_record(target)
     if len(record.track_sizes) > 1 or not all(
         math.isfinite(w.latest - w.earliest) for w in record.windows
     ):
         return "a date for every case, in windows that do not overlap"
     starts_at_onset = record.kind == "onset" and target.form.incubation == 0
+    starts_at_onset &= not target.form.opening
     has_points = any(window.earliest == window.latest for window in record.windows)
     if starts_at_onset and target.form.reporting is not None:
         if has_points:

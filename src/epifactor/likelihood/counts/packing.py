@@ -9,10 +9,13 @@ from epifactor.kernels.counts import layout
 from epifactor.kernels.counts.layout import Points, Problem
 from epifactor.kernels.packing import route_records
 from epifactor.likelihood.counts.graph import Graph
+from epifactor.likelihood.counts.noisy import NoisyRecord
 from epifactor.likelihood.counts.steps import Steps
 from epifactor.likelihood.interface import Values, row_count
 from epifactor.likelihood.markov.record import CountedRecord
 from epifactor.likelihood.target import Target
+from epifactor.model.form import Form
+from epifactor.model.reach import Outside, RouteForm
 from epifactor.model.schedule import tabulate
 
 MOST_UNRECORDED = 200_000  # infections in one history, beyond ten for each case
@@ -20,30 +23,33 @@ _NEVER = 1 << 60
 
 
 def pack(
-    target: Target, record: CountedRecord, graph: Graph, steps: Steps
+    target: Target, record: CountedRecord, graph: Graph, steps: Steps, noisy: NoisyRecord | None
 ) -> tuple[Problem, Floats]:
     """The problem, and a feasible path at which to begin looking for its guide."""
     population, index_cases = target.outbreak.population, graph.index_cases
     most = _most_totals(record, graph, population)
     path = _feasible_path(record, graph, steps, most)
     is_free = (path > 0) & (path < most)
-    is_free[:, graph.recorded] = ~steps.is_known
-    ceilings = np.where(is_free, most, path)
-    ceilings[1:, graph.recorded] = steps.nodes["total"][:-1]
+    is_free[:, graph.tally or graph.recorded] = False if noisy else ~steps.is_known
+    ceilings, counted = np.where(is_free, most, path), np.zeros(len(most))
+    if noisy:
+        counted[[graph.recorded, -1]] = 1, index_cases * graph.starts_recorded
+    else:
+        ceilings[1:, graph.recorded] = steps.nodes["total"][:-1]
 
     # Infection from outside lasts until `until`, or else until the last recorded case is removed.
     outside_flow, outside_total = graph.recorded, _NEVER
     if not target.form.has_outside:
         outside_total = 0
-    elif record.until is None:
+    elif record.until is None and not noisy:
         outside_flow = graph.recorded if record.kind == "removal" else len(graph.flows) - 2
         outside_total = record.cases
     fields = {
-        "recorded": graph.recorded,
+        "recorded": graph.tally or graph.recorded,
         "unrecorded": -1 if graph.unrecorded is None else graph.unrecorded,
         "index_cases": index_cases,
-        "cases": steps.recorded[-1],
-        "starts_recorded": graph.starts_recorded,
+        "cases": 0 if noisy else steps.recorded[-1],
+        "starts_recorded": graph.starts_recorded and not noisy,
         "first_start": steps.first_start,
         "last_start": steps.last_start,
         "is_open_before": steps.nodes["reach"][0] < 0,
@@ -51,8 +57,14 @@ def pack(
         "outside_flow": outside_flow,
         "outside_total": outside_total,
         "lead_rate": target.lead_rate,
-        "latest_start": record.latest_start if target.lead_rate else 0.0,
-        "most_events": (MOST_UNRECORDED + 10 * record.cases) * (graph.compartments - 1),
+        "latest_start": (noisy or record).latest_start if target.lead_rate else 0.0,
+        "most_events": (MOST_UNRECORDED + 10 * target.outbreak.cases) * (graph.compartments - 1),
+        "trust": noisy.trust if noisy else 1.0,
+        "earliest_start": noisy.earliest_start if noisy else -math.inf,
+        "is_noisy": bool(noisy),
+        "last_needed": steps.last_case if noisy else -1,
+        "monday": noisy.monday if noisy else math.nan,
+        "width": noisy.width if noisy else 0.0,
     }
     flows = [
         (flow.source, flow.target, flow.times.start, flow.times.stop, limit)
@@ -66,11 +78,12 @@ def pack(
         is_infective=graph.holds(graph.course.first_infective),
         is_infected=graph.holds(0),
         infected_gains=graph.holds(0) @ graph.changes,
-        routes=route_records(target.form.routes, layout.ROUTE),
+        routes=route_records(_lasting_routes(target.form), layout.ROUTE),
         nodes=steps.nodes,
         is_free=is_free,
         ceilings=ceilings,
         exact_times=steps.exact_times.astype(np.float64),
+        counted=counted,
     )
     return problem, path
 
@@ -84,18 +97,36 @@ def points_of(target: Target, graph: Graph, values: Values) -> Points:
     reporting = np.maximum(graph.reporting(values), 1e-4)
     soonest = 3 * graph.time_to_spread(values) + infectious / target.outbreak.population
     lead = np.minimum(infectious, soonest) + (1 - reporting) * latent
+    if form.opening:  # many are infected together, and the first of them is early
+        is_removal = graph.flows[graph.recorded].target == graph.compartments - 1
+        lead = 0.4 * (latent + infectious * (is_removal or not form.is_seir))
+    routes, unused = _lasting_routes(form), np.zeros((len(slots), 1))
+    doses = sum((form.routes[place].rate(slots) for place in form.opening), unused[:, 0])
     return Points(
         slots=slots,
         rates=rates,
-        strengths=np.minimum(np.column_stack([route.rate(slots) for route in form.routes]), 1e30),
-        schedules=tabulate([r.schedule for r in form.routes], slots, target.observation.clock_zero),
+        strengths=np.minimum(
+            np.column_stack([route.rate(slots) for route in routes]),
+            1e30 * (len(form.routes) > len(form.opening)),
+        ),
+        schedules=tabulate([r.schedule for r in routes], slots, target.observation.clock_zero),
         lengths=np.column_stack([lead, latent + infectious]) / np.sqrt(reporting)[:, None],
+        noise=np.ascontiguousarray(form.recording.noise(slots)) if form.recording else unused,
+        weekdays=np.ascontiguousarray(form.recording.weights(slots)) if form.recording else unused,
+        doses=np.clip(doses, 1e-200 * bool(form.opening), 1e3),
     )
+
+
+def _lasting_routes(form: Form) -> list[RouteForm]:
+    """All but the exposures at the start. If there are no others, one to be given no strength."""
+    routes = [route for place, route in enumerate(form.routes) if place not in form.opening]
+    return routes or [RouteForm(form.routes[0].strength, Outside())]
 
 
 def is_closed(record: CountedRecord, graph: Graph, population: int) -> bool:
     """Whether the recorded cases are all that there were."""
-    return (graph.unrecorded is None and record.until is None) or record.cases == population
+    is_whole = graph.unrecorded is None and graph.tally is None
+    return (is_whole and record.until is None) or record.cases == population
 
 
 def _most_totals(record: CountedRecord, graph: Graph, population: int) -> Floats:
@@ -104,7 +135,7 @@ def _most_totals(record: CountedRecord, graph: Graph, population: int) -> Floats
     most = np.zeros(len(graph.flows))
     for number, flow in enumerate(graph.flows):
         is_skipped = flow.target <= graph.flows[-1].target  # by the index cases
-        is_past = graph.unrecorded is None and number >= graph.recorded
+        is_past = graph.unrecorded is None and graph.tally is None and number >= graph.recorded
         most[number] = (record.cases if is_past else infected) - graph.index_cases * is_skipped
     if graph.unrecorded is not None:
         most[graph.recorded], most[graph.unrecorded] = record.cases, infected - record.cases
@@ -130,7 +161,7 @@ def _feasible_path(record: CountedRecord, graph: Graph, steps: Steps, most: Floa
         marks = np.array([0, min(early, steps.last_start + 0.5), steps.last_start + 1])
         path[:, -1] = np.interp(np.arange(count), marks, [0, 1 - 1e-4, 1]) ** 3
     begun = path[:, -1] * (progress > 0)
-    path[:, recorded] = steps.recorded
+    path[:, recorded] = steps.recorded * (1.0 if graph.tally is None else begun)
     passed = steps.recorded.copy()  # through the recorded boundary, recorded or not
     if graph.unrecorded is not None:
         share = min(0.5, most[graph.unrecorded] / (record.cases + 1) / 2)

@@ -20,8 +20,8 @@ _STEPS_A_GENERATION = 5
 _CASES_A_STEP = 10  # more than this, and the curve's slope within a step begins to tell
 _MOST_QUIET_STEPS = 60
 # Before the record and after it, steps grow longer. These count in a mean time infected.
-_LEAD = -np.cumsum(1.3 ** np.arange(12) / 8)[::-1]
-_RUN_OUT = np.cumsum(1.4 ** np.arange(10) / 6)
+LEAD = -np.cumsum(1.3 ** np.arange(12) / 8)[::-1]
+RUN_OUT = np.cumsum(1.4 ** np.arange(10) / 6)
 
 
 class Steps(NamedTuple):
@@ -31,7 +31,7 @@ class Steps(NamedTuple):
     exact_times: Floats
     first_start: int  # the steps in which the start can come, or -1 if it is at node 0
     last_start: int
-    last_case: int  # the node by which every case is recorded
+    last_case: int  # the node by which every case is recorded; with noise, see `last_needed`
 
 
 class _Interval(NamedTuple):
@@ -65,13 +65,13 @@ def steps_of(record: CountedRecord, graph: Graph, usual: float) -> Steps:
         begin -= usual / 2
     has_lead = start is None and not is_start_a_case
 
-    lead = _LEAD if has_lead else _LEAD[:0]
+    lead = LEAD if has_lead else LEAD[:0]
     rows = [(step + 1, 0, False, True, begin, reach) for step, reach in enumerate(lead)]
     totals, time, total = [0.0] * (len(rows) + 1), begin, 0
     last_start, last_case = -1, 0
     for interval in _intervals(windows, begin, record.until, usual, start is None):
         length = interval.end - time
-        count = 1 if interval.is_exact else _step_count(length, interval.cases, usual)
+        count = 1 if interval.is_exact else step_count(length, interval.cases, usual)
         closing = len(rows) + count
         for step in range(count):
             own_closing = closing if interval.cases else len(rows) + 1
@@ -82,13 +82,13 @@ def steps_of(record: CountedRecord, graph: Graph, usual: float) -> Steps:
         last_start = closing - 1 if last_start < 0 else last_start
         last_case = closing if interval.cases else last_case
     is_over = record.kind == "removal" and graph.unrecorded is None
-    reaches = _RUN_OUT if record.until is None and not is_over else _RUN_OUT[:0]
+    reaches = RUN_OUT if record.until is None and not is_over else RUN_OUT[:0]
     for reach in [0.0, *reaches]:
         rows.append((len(rows) + 1, total, False, False, time, reach))
     totals += [total] * len(reaches)
 
     assert total == len(exact_times), "every case must lie in some step"
-    nodes = np.array(rows, layout.NODE)
+    nodes = np.array([(*row[:4], 0, 0, 0, *row[4:], 0, 0) for row in rows], layout.NODE)
     is_known = np.append(True, nodes["closing"][:-1] == np.arange(1, len(nodes)))
     starts = (0, last_start) if start is None else (-1, -1)
     return Steps(nodes, np.array(totals), is_known, exact_times, *starts, last_case)
@@ -114,7 +114,7 @@ def _intervals(
         for left in np.linspace(first, last, count + 1)[:-1]:
             right = left + (last - first) / count
             cases = int(np.diff(times.searchsorted([left, right]))[0])
-            ends += np.linspace(left, right, _step_count(usual, cases, usual) + 1)[1:].tolist()
+            ends += np.linspace(left, right, step_count(usual, cases, usual) + 1)[1:].tolist()
         if ends:
             ends[-1] = time = last
             counts = np.diff(times.searchsorted(ends, "right"), prepend=0).tolist()
@@ -123,7 +123,7 @@ def _intervals(
         yield _Interval(until, 0)
 
 
-def _step_count(length: float, cases: int, usual: float) -> int:
+def step_count(length: float, cases: int, usual: float) -> int:
     steps = length / usual
     if not cases:
         return min(math.ceil(steps), _MOST_QUIET_STEPS)

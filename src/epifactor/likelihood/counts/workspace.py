@@ -22,6 +22,7 @@ def workspace(problem: Problem, effort: int, events: int) -> tuple[Guide, Swarm]
         tilt=np.empty((nodes, flows)),
         feedback=np.empty((nodes, flows, flows)),
         occupancy=np.empty(nodes),
+        noise=np.empty((nodes, 4)),
         trial=np.empty((nodes, flows)),
         exposures=np.empty((nodes, routes)),
         blends=np.empty((nodes, places)),
@@ -34,7 +35,7 @@ def workspace(problem: Problem, effort: int, events: int) -> tuple[Guide, Swarm]
     )
     particles = 4 * MOST_MULTIPLE * effort + 16
     swarm = Swarm(
-        totals=np.empty((2, particles, flows), np.int64),
+        totals=np.empty((2, particles, flows + 1), np.int64),
         log_weights=np.empty((2, particles)),
         scores=np.empty(particles),
         strays=np.empty((particles, flows)),

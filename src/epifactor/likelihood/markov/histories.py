@@ -84,7 +84,8 @@ def named_histories(
     outbreak, count = target.outbreak, len(ends)
     sizes = np.diff(ends, prepend=0)
     draw, is_recorded = np.repeat(np.arange(count), sizes), people["case"] >= 0
-    windows = np.repeat(np.arange(len(record.windows)), [window.cases for window in record.windows])
+    counts = np.array([window.cases for window in record.windows], np.int64)
+    windows = np.repeat(np.arange(len(counts)), counts)
     shuffled = record.rows[np.argsort(windows + random.random((count, record.cases)), axis=1)]
     person = np.empty(len(people), np.int64)
     person[is_recorded] = shuffled[draw[is_recorded], people["case"][is_recorded]]

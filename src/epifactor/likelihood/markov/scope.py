@@ -36,7 +36,8 @@ def obstacle(target: Target) -> str | None:
 def markov_obstacle(target: Target, most_stages: int) -> str | None:
     """What any filter over the numbers in each stage would need."""
     form = target.form
-    if not all(route.is_homogeneous and not route.susceptibility for route in form.routes):
+    is_even = (route.is_homogeneous or route.reach.kind == "source" for route in form.routes)
+    if not all(is_even) or any(route.susceptibility for route in form.routes):
         return "even mixing among people who are all alike"
     periods = [p for p in (form.latent, form.incubation) if p != 0] + [form.period]
     shapes = [period.erlang_shape if isinstance(period, Law) else None for period in periods]
@@ -93,6 +94,8 @@ def usual_work(layout: Layout) -> float:
 
 def refuse_impossible(target: Target, record: CountedRecord) -> None:
     """Under even mixing any record can happen, unless the index cases have no place in it."""
+    if target.form.opening:
+        return
     index_cases, cohort, course = target.index_cases, record.cohorts[-1], Course.of(target.form)
     starts_at_onset = course.boundary(record.kind) == course.first_infective
     moment = record.latest_start if record.start is None else record.start

@@ -13,6 +13,8 @@ from epifactor.tables.limits import MOST_PEOPLE
 from epifactor.tables.problems import Problems
 from epifactor.tables.table import Table, is_blank, places
 
+_MOST_EXCESS = 1.5  # times the population, that noise might make of the counts
+
 
 def given_sizes(
     table: Table, division: Division, options: Options, notices: list[str]
@@ -70,6 +72,8 @@ def check_sizes(
         place, size = division.place(group), sizes[group]
         if not size:
             raise DataError(f"Nobody is listed{place}. Give its size with --population.")
+        if count_column and cases[group] <= _MOST_EXCESS * size:
+            continue  # only a model of noisy counts will take them
         if count_column:
             raise DataError(
                 f"The counts in {quote(count_column)} sum to {cases[group]:,} cases{place}, more "
