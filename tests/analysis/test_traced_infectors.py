@@ -1,4 +1,4 @@
-"""Who infected whom with links, imports, stays and exposures, against shares worked out by hand."""
+"""Results with links, imports, stays and exposures, against figures worked out by hand."""
 
 import numpy as np
 import pytest
@@ -57,3 +57,37 @@ def test_each_infection_is_shared_among_those_who_could_have_caused_it():
     assert [kinds[case] for case in "adf"] == ["imported", "exposure", "traced"]
     assert found.transmission.sources["imported"] == 2
     assert found.route_shares["exposure"].mean == pytest.approx(1 / 5)
+
+
+def fitted(model, rows=ROWS, checks=False, **options):
+    outbreak = ef.read(rows, population=7, imported="abroad", **options)
+    return ef.compare(outbreak, model, seed=1, checks=checks)
+
+
+def test_the_evidences_for_every_infector_of_a_case_add_up_to_the_one_without():
+    model = "SIR(MassAction(Gamma(2, 2)) * Since('jab', 0.5), period=Exp(0.2))"
+    stays = {"entry": "in", "exit": "out"}
+    traced = [
+        fitted(model, ROWS | {"by": [None] * 6 + [source]}, infector="by", **stays).models[0]
+        for source in "bcdef"
+    ]
+    total = np.logaddexp.reduce([each.log_evidence for each in traced])
+    assert total == pytest.approx(fitted(model, **stays).models[0].log_evidence, abs=1e-3)
+    with pytest.raises(ef.EpifactorError, match=r"(?s)link a to g.*--untraced g"):
+        fitted(model, ROWS | {"by": [None] * 6 + ["a"]}, infector="by", **stays)
+
+
+def test_r0_counts_those_present_and_since_is_an_effectiveness(tmp_path):
+    model = "SIR(MassAction(1.2) * Since('jab', Uniform(0, 2)), period=Exp(0.2))"
+    fitted(model, checks=True, entry="in", exit="out", infector="by").save(tmp_path / "saved")
+    result = ef.load(tmp_path / "saved")
+    found, outbreak = result.models[0].parameters, result.outbreak
+    others = [5, 6, 5, 5, 6, 5, 5]  # b is counted when it arrives
+    assert found["R0"].median == pytest.approx(1.2 / 6 * 5 * np.mean(others))
+    assert found["effectiveness[jab]"].median == pytest.approx(1 - found["since.factor"].median)
+    assert "the effectiveness was about" in result.verdict.summary
+    assert (outbreak.infectors[5], outbreak.imports, outbreak.presence.latest[0]) == (2, 2, 3.2)
+    assert result.models[0].transmission.traced == (5,)
+
+    partly = "SIR(MassAction(1) * Since('jab') + MassAction(1), period=Exp(0.2))"
+    assert "effectiveness[jab]" not in fitted(partly).models[0].parameters

@@ -106,10 +106,9 @@ def _transmission(
     drawn = np.column_stack(list(map(_by_name, parts, counts)))
     limits = np.quantile(drawn, [0.025, 0.975], axis=0, method="nearest")
     reaches = {route.reach.kind for route in groups[0].target.form.routes}
-    has_stays = any(group.target.outbreak.presence is not None for group in groups)
     return Transmission(
         histories=len(groups[0]),
-        is_even_mixing=reaches <= {"everyone", "outside", "source"} and not has_stays,
+        is_even_mixing=reaches <= {"everyone", "outside", "source"},
         expected_right=float(chances.mean()) if chances.size else None,
         sources=sources,
         generation_interval=estimate(means) if means.size else None,

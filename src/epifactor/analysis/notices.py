@@ -43,7 +43,7 @@ def notices(outbreak: Outbreak, targets: Mapping[str, Target], settings: Setting
     yield from dict.fromkeys(
         note for model in models for note in borrowing_notices(model, outbreak)
     )
-    if outbreak.presence is not None:
+    if outbreak.presence is not None and not all(model.is_source_alone for model in models):
         missing = outbreak.population - len(outbreak.people)
         yield (
             "R0 is for a case who stays until its removal, among those present at the time."

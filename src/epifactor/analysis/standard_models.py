@@ -102,8 +102,8 @@ def _by_stages(outbreak: Outbreak) -> dict[str, Model]:
     if outbreak.removal is None:
         return {"plain": SEIR(), "peaked": SEIR(latent=Gamma(5), period=Gamma(5))}
     # The time from onset to removal is recorded, so it says nothing about transmission; unless
-    # some removals are still to come or were missed, and must be foretold by the others.
-    is_open = np.isinf(outbreak.windows("removal").widths).any()
+    # some of those times are still to come or were missed, and must be foretold by the others.
+    is_open = any(np.isinf(outbreak.windows(kind).widths).any() for kind in ("onset", "removal"))
     period = Exp() if is_open or any(g.until is not None for g in outbreak.groups) else Observed()
     # A recorded length may be 0, which only Exp allows.
     first = Gamma(5) if outbreak.infection is None else Exp()
