@@ -1,6 +1,6 @@
 """Run a comparison, showing its progress and keeping its results, and open a saved one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date, datetime
@@ -122,6 +122,8 @@ def compare(
     period_mean: tuple[float, float] | str | None = None,
     latent_mean: tuple[float, float] | str | None = None,
     prior_probabilities: Mapping[str, float] | None = None,
+    foods: str | Sequence[str] | None = None,
+    served: float | str | date | None = None,
     drop_one: bool = False,
     dic: bool = False,
     checks: bool = True,
@@ -151,6 +153,9 @@ def compare(
         latent_mean: The same for the latent period.
         prior_probabilities: A positive weight for every model, by name. They are normalised for
             you, and are equal by default.
+        foods: Yes-or-no columns to compare as the vehicle, or "all". `result.foods` has the
+            answer. With no models given, the likeliest is then fitted as a shared exposure.
+        served: When the foods were eaten: a time, a date, or a column of each person's own.
         drop_one: Compare the one given model with each of its drop-one reductions.
         dic: Also compute DIC6.
         checks: Also work out the sensitivity to the priors, the fit checks and the inferred
@@ -176,6 +181,8 @@ def compare(
         period_mean=period_mean,  # type: ignore[arg-type]
         latent_mean=latent_mean,  # type: ignore[arg-type]
         prior_probabilities=prior_probabilities,
+        foods=foods,  # type: ignore[arg-type]
+        served=served,  # type: ignore[arg-type]
         drop_one=drop_one,
         dic=dic,
         checks=checks,

@@ -15,11 +15,13 @@ from epifactor.analysis.infectors import who_infected_whom
 from epifactor.analysis.links import Later, Transmission
 from epifactor.analysis.outlook import look_ahead
 from epifactor.analysis.posterior import estimate, infective_band, prior_curves
-from epifactor.analysis.results import ModelResult
+from epifactor.analysis.results import ModelResult, PriorChange
 from epifactor.analysis.sensitivity import prior_changes, prior_conflicts
 from epifactor.analysis.series.assess import with_paths
 from epifactor.analysis.series.derived import declared_draws
 from epifactor.analysis.settings import Settings
+from epifactor.analysis.sources.derived import time_of_exposure, with_sources
+from epifactor.analysis.sources.foods import MEAL
 from epifactor.analysis.stretches import stretches
 from epifactor.analysis.superspreading import shares
 from epifactor.analysis.unfinished import ends_late
@@ -90,7 +92,9 @@ def assess(name: str, model: Model, target: Target, settings: Settings, run: Run
     if is_grouped and (histories or not target.groups[0].bound.effects):
         result = replace(result, groups=group_results(target, evidence.draws, histories))
     if settings.checks:
-        changes = prior_changes(estimation, evidence, for_priors.share(_PRIORS_END))
+        changes: tuple[PriorChange, ...] = ()
+        if not (settings.foods and name == MEAL):  # no Bayes factor rests on its evidence
+            changes = prior_changes(estimation, evidence, for_priors.share(_PRIORS_END))
         conflicts = prior_conflicts(target, evidence, changes)
         result = replace(result, prior_changes=changes, prior_conflicts=conflicts)
     return replace(result, seconds=run.elapsed)
@@ -100,6 +104,7 @@ def _with_evidence(result: ModelResult, target: Target, evidence: Evidence) -> M
     derive = derived_draws if target.outbreak.sizes is None else risks
     derive = declared_draws if result.declared else derive
     correlated, derived = not evidence.independent_draws, derive(target, evidence.draws)
+    derived = with_sources(target, evidence.draws, derived)
     derived |= shares(target, evidence.draws) | effectiveness(target, evidence.draws)
     estimates = {name: estimate(rows, correlated) for name, rows in evidence.draws.items()}
     return replace(
@@ -159,6 +164,7 @@ def _with_histories(
     warnings = (*result.warnings, *(text for each in histories for text in each.warnings))
     result = replace(
         result,
+        parameters={**time_of_exposure(histories), **result.parameters},
         transmission=found.transmission,
         route_shares=found.route_shares,
         warnings=tuple(dict.fromkeys(warnings + found.warnings)),
@@ -166,5 +172,6 @@ def _with_histories(
     if is_checked:
         run.report("checking the fit")
         fit = check_fit(histories, run.generator())
-        result = replace(result, infective=infective_band(histories), fit=fit)
+        spreads = not histories[0].target.bound.model.is_source_alone
+        result = replace(result, infective=infective_band(histories) if spreads else None, fit=fit)
     return result

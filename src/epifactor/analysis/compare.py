@@ -27,6 +27,14 @@ from epifactor.analysis.sensitivity import scenarios
 from epifactor.analysis.series.checks import check_kinds, series_cautions, set_up_notices
 from epifactor.analysis.series.standard import series_traits
 from epifactor.analysis.settings import Settings
+from epifactor.analysis.sources.foods import compare_foods, food_model, suggestion
+from epifactor.analysis.sources.standard import (
+    LEFT_OUT,
+    SOURCE,
+    is_needless,
+    omissions,
+    with_sources,
+)
 from epifactor.analysis.standard_models import (
     Models,
     about,
@@ -68,6 +76,12 @@ def run_comparison(
 ) -> ComparisonRecord:
     check_outbreak(outbreak)
     named = named_models(models, outbreak, settings.means)
+    foods, notes = compare_foods(outbreak, settings)
+    if models is None and foods:
+        named = food_model(outbreak, foods, settings, named["plain"])
+    elif models is None:
+        named, notes = with_sources(outbreak, named, settings), standard_notices(outbreak)
+        notes += omissions(named, settings) + suggestion(outbreak) * (SOURCE in named)
     named = drop_one(named) if settings.drop_one else named
     settings = (
         replace(settings, seed=secrets.randbelow(10**9)) if settings.seed is None else settings
@@ -83,13 +97,14 @@ def run_comparison(
             recorded = under_best_recording(outbreak, named, settings, fit)
         if recorded.models is not named:
             named, targets = recorded.models, checked_targets(outbreak, recorded.models, settings)
-        results = fit(named, settings, targets, finished)
+        results = fit(named, settings, targets, finished, is_standard=models is None)
+    notes += [LEFT_OUT] * (len(results) < len(named))
+    named = {each.name: named[each.name] for each in results}
     given = settings.prior_probabilities
     weights = _prior_probabilities(named, given and {name: given[name] for name in named})
     results = [replace(each, prior_probability=weights[each.name]) for each in results]
     weighed = with_forecast_checked(_weigh(results))
     changes = scenarios(weighed)
-    notes = standard_notices(outbreak) if models is None else []
     notes += recorded.notices
     if outbreak.series is None:
         notes += notices(outbreak, targets, settings)
@@ -99,10 +114,22 @@ def run_comparison(
         notes += set_up_notices(outbreak, named, settings)
         doubts += series_cautions(outbreak, named, weighed, settings)
         claims = {n: series_traits(model, outbreak, settings.means) for n, model in named.items()}
-    found = verdict(weighed, changes, doubts, claims, outbreak.group_noun, outbreak.origin)
+    informed = [
+        name for name in named if name in targets and _knows_latent(targets[name], settings)
+    ]
+    group, origin = outbreak.group_noun, outbreak.origin
+    found = verdict(weighed, changes, doubts, claims, group, origin, outbreak, foods, informed)
     found = replace(found, summary=f"{found.summary} {recorded.sentence}".strip())
     return ComparisonRecord(
-        outbreak, settings, weighed, found, changes, tuple(notes), __version__, definitions=named
+        outbreak,
+        settings,
+        weighed,
+        found,
+        changes,
+        tuple(notes),
+        __version__,
+        definitions=named,
+        foods=foods,
     )
 
 
@@ -115,10 +142,13 @@ def _fit(
     settings: Settings,
     targets: Mapping[str, Target] | None = None,
     finished: Callable[[ModelResult, int], None] | None = None,
+    is_standard: bool = False,
 ) -> list[ModelResult]:
     """Each model in turn, unless the store has it."""
     targets, results = targets or checked_targets(outbreak, named, settings), list[ModelResult]()
     for name, model in named.items():
+        if is_standard and is_needless(name, results):
+            continue
         identity = fingerprint(model)
         key = _key(outbreak, identity, settings)
         result = store.get(key) if store else None
@@ -180,6 +210,11 @@ def check_outbreak(outbreak: object) -> None:
             f"Give an outbreak, not a {type(outbreak).__name__}. Make one from a file or a "
             "DataFrame with ef.read(data, population=...)."
         )
+
+
+def _knows_latent(target: Target, settings: Settings) -> bool:
+    stages = {"latent", "incubation", *["period"] * target.bound.model.is_source_alone}
+    return settings.latent_mean is not None and bool(target.bound.ranged & stages)
 
 
 def _is_behind(result: ModelResult, best: float) -> bool:

@@ -14,6 +14,7 @@ from epifactor.arrays import Flags, Floats
 from epifactor.errors import ModelError
 from epifactor.likelihood.history import Histories
 from epifactor.record.outbreak import Outbreak
+from epifactor.record.units import UNKNOWN_UNIT, Unit, told_unit
 
 _BAND_POINTS = 80
 _SHAPE_LEVELS = np.linspace(0.05, 0.95, 19)
@@ -51,7 +52,7 @@ def check_fit(groups: Sequence[Histories], random: np.random.Generator) -> FitCh
         statistics["curve shape"] = shape
     if len(curves) > 1 and count >= FEWEST:
         statistics["spread of sizes"] = _spread(sizes)
-    unit = " days" if outbreaks[0].origin else ""
+    unit = told_unit(outbreaks[0])
     reporting = _marks_of_reporting(outbreaks, found)
     failed = [name for name, each in reporting.items() if _is_marked(each)]
     failed += [
@@ -147,7 +148,7 @@ def _is_far_outside(statistic: Statistic) -> bool:
     return high > low and not 2 * low - high <= statistic.observed <= 2 * high - low
 
 
-def _in_words(name: str, statistic: Statistic, event: str, unit: str, is_daily: bool) -> str:
+def _in_words(name: str, statistic: Statistic, event: str, unit: Unit, is_daily: bool) -> str:
     if name == RHYTHM:
         return (
             "The cases follow a weekly rhythm that the fitted model lacks, as when weekend "
@@ -171,9 +172,11 @@ def _in_words(name: str, statistic: Statistic, event: str, unit: str, is_daily: 
     low, high = np.quantile(statistic.simulated, [0.025, 0.975], method="nearest")
     seen, side = statistic.observed, statistic.observed < np.median(statistic.simulated)
     if name == "duration":
+        low, high, seen = low / unit.size, high / unit.size, seen / unit.size
+        words = f" {unit.name}s" * (unit.name != UNKNOWN_UNIT)
         return (
             f"The fitted model gives {'longer' if side else 'shorter'} outbreaks than this one: "
-            f"{low:.3g} to {high:.3g}{unit} from first {event} to last in 95% of simulations, "
+            f"{low:.3g} to {high:.3g}{words} from first {event} to last in 95% of simulations, "
             f"against {seen:.3g} observed."
         )
     return (

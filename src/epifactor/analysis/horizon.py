@@ -12,6 +12,7 @@ from epifactor.arrays import Floats
 from epifactor.errors import SettingsError
 from epifactor.record.moments import as_date, as_number, interval, is_whole_day, on_axis
 from epifactor.record.outbreak import Outbreak
+from epifactor.record.units import HOUR, told_unit
 from epifactor.simulation.engine import NO_CHANGE
 
 MONTH = 365.25 / 12
@@ -84,6 +85,8 @@ def _usual_step(outbreak: Outbreak, until: float) -> float:
     """That of the data; or for exact times in an unknown unit, a round share of their span."""
     if _is_monthly(outbreak):
         return MONTH
+    if told_unit(outbreak) == HOUR:
+        return outbreak.resolution or HOUR.size
     if outbreak.resolution or outbreak.origin or outbreak.unit:
         return outbreak.resolution or 1.0
     span = until - float(outbreak.dated.min(initial=outbreak.start or until)) or 1.0

@@ -89,7 +89,8 @@ def start_words(stretch: Stretch, origin: datetime | None) -> str:
     if origin is None:
         rounded = time if is_dated else _within(stretch.since)
         return f"{'about ' * (not is_dated)}time {moment(rounded, None)}"
-    return moment(time, origin) if is_dated else f"about {moment(time, origin, clock=False)}"
+    is_sharp = stretch.since.sd < 1 / 8  # of a day, so that the hour means something
+    return moment(time, origin) if is_dated else f"about {moment(time, origin, clock=is_sharp)}"
 
 
 def _within(time: Estimate) -> float:

@@ -195,6 +195,21 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class Food:
+    """A yes-or-no column as the vehicle. The Bayes factor is against no column mattering, and the
+    `probability` allows for all the columns that were tried."""
+
+    column: str
+    ill_exposed: int
+    exposed: int
+    ill_unexposed: int
+    unexposed: int
+    unanswered: int
+    log_bayes_factor: float
+    probability: float
+
+
+@dataclass(frozen=True)
 class Verdict:
     """The outcome in plain words. `best` is None when the data do not single a model out.
 
@@ -227,6 +242,7 @@ class ComparisonRecord(Mapping[str, ModelResult]):
     projection: ForecastRecord | SeriesForecastRecord | None = None  # what the report shows
     # The models as they were given, since a user's own code cannot be saved.
     definitions: Mapping[str, Model] = field(default_factory=dict)
+    foods: tuple[Food, ...] = ()  # the likeliest first, if they were asked about
 
     def __getitem__(self, name: str) -> ModelResult:
         for model in self.models:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Real
@@ -13,8 +13,10 @@ from epifactor.evidence.records import Ladder
 from epifactor.model.distributions import Distribution
 from epifactor.model.expression import parse_distribution
 from epifactor.model.part import POSITIVE, checked_slot
+from epifactor.record.moments import as_number
 
 METHODS = ("auto", "exact", "tempering", "power-posterior")
+_LATER = ("period_mean", "latent_mean", "foods", "served")
 _FINEST_PRECISION = 1e-9
 
 
@@ -35,10 +37,12 @@ class Settings:
     ladder: Ladder = field(default_factory=Ladder)
     period_mean: tuple[float, float] | None = None
     latent_mean: tuple[float, float] | None = None
+    foods: tuple[str, ...] | None = None
+    served: float | str | None = None
 
     def __repr__(self) -> str:
-        """Saved work is keyed on this, so ranges that are not given stay out of it."""
-        shown = [(k, v) for k, v in vars(self).items() if v is not None or not k.endswith("_mean")]
+        """Saved work is keyed on this, so later settings that are not given stay out of it."""
+        shown = [(k, v) for k, v in vars(self).items() if v is not None or k not in _LATER]
         return f"Settings({', '.join(f'{name}={value!r}' for name, value in shown)})"
 
     def __post_init__(self) -> None:
@@ -60,6 +64,7 @@ class Settings:
             if not isinstance(getattr(self, name), bool):
                 raise SettingsError(f"{name} must be true or false, not {getattr(self, name)!r}.")
         self._check_priors()
+        self._check_foods()
         for name in ("period_mean", "latent_mean"):
             if getattr(self, name) is not None:
                 self._set(name, _plausible_range(name, getattr(self, name)))
@@ -93,6 +98,20 @@ class Settings:
                 for name, weight in weights.items()
             }
             self._set("prior_probabilities", checked)
+
+    def _check_foods(self) -> None:
+        given: Any = self.foods
+        if given is not None:
+            names = given.split(",") if isinstance(given, str) else given
+            is_list = isinstance(names, Iterable) and len(names := list(names)) > 0
+            if not is_list or not all(isinstance(name, str) and name.strip() for name in names):
+                raise SettingsError(f'foods must be "all" or a list of columns, not {given!r}.')
+            self._set("foods", tuple(name.strip() for name in names))
+        if self.served is not None:
+            if given is None:
+                raise SettingsError("served is when the foods were eaten. Give --foods too.")
+            number = as_number(self.served)
+            self._set("served", str(self.served) if number is None else number)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 
 from epifactor.analysis.effectiveness import quoted_effectiveness
@@ -10,11 +10,15 @@ from epifactor.analysis.findings import Account, findings
 from epifactor.analysis.outcome import is_weighted, named, outcome
 from epifactor.analysis.quoted_r0 import after_changes, quoted_r0
 from epifactor.analysis.reliability import is_reliable
-from epifactor.analysis.results import ModelResult, Scenario, Verdict
+from epifactor.analysis.results import Food, ModelResult, Scenario, Verdict
 from epifactor.analysis.rhythm import RHYTHM, SCATTER
+from epifactor.analysis.sources.account import framed
+from epifactor.analysis.sources.foods import MEAL
+from epifactor.analysis.sources.words import latent_advice, of_exposures, of_foods
 from epifactor.errors import counted, joined
-from epifactor.model.traits import Traits
+from epifactor.model.traits import EXPOSED, Traits
 from epifactor.numerics.diagnostics import is_about_precision
+from epifactor.record.outbreak import Outbreak
 
 _MOST_TOLD = 2  # misfits, or changes of prior, in one caution
 _MORE_SAMPLING = re.compile("time limit|more time|iterations|noisy")  # signs of Monte Carlo error
@@ -31,32 +35,43 @@ def verdict(
     traits: Mapping[str, Traits] | None = None,
     group: str = "",
     origin: datetime | None = None,
+    outbreak: Outbreak | None = None,
+    foods: Sequence[Food] = (),
+    informed: Collection[str] = (),
 ) -> Verdict:
     """`cautions` are about the data or the whole comparison.
 
     With each model's `traits` the summary speaks of the outbreak, and names the models only
     where they differ in some way that it cannot put into words. `group` is as for `traits`.
+    `informed` names the models that took a range for the latent period.
     """
     possible = [model for model in models if model.log_evidence > -math.inf]
     ranked = sorted(possible, key=lambda m: -m.log_evidence - math.log(m.prior_probability))
     first, is_alone = ranked[0], len(models) == 1
-    r0, of_r0 = quoted_r0(ranked, group)
+    alike = _alike(ranked, traits)
+    r0, of_r0 = quoted_r0(alike, group)
     of_r0 += after_changes(first, origin)
     if of_r0 and not first.is_withheld and traits and "weekends" in traits[first.name].parts:
         of_r0.append("That is at the rates of weekdays.")
     of_r0 += quoted_effectiveness(first)
     best, account = None, Account([], [], [], [])
-    if doubts := _doubts(first, is_alone):
+    if not (doubts := _doubts(first, is_alone)) and not is_alone:
+        best, account = _weighed(ranked, traits)
+        if traits and len(alike) < len(ranked):
+            inner = _weighed(alike, traits)[1] if alike[1:] else Account([], [], [], [])
+            account = framed(inner, ranked, traits, informed, latent_advice(outbreak))
+    if outbreak is not None:
+        is_sure = not any(f.about == EXPOSED and f.side != "for" for f in account.findings)
+        is_meal = bool(foods) and first.name == MEAL
+        of_r0 = of_exposures(first, outbreak, is_sure, is_meal) + of_r0
+    if doubts:
         is_quoted = bool(of_r0) and not first.is_withheld
         sentences = doubts + _leanings(ranked, traits)
         sentences += ["The estimates are in doubt too."] * is_quoted + of_r0
     elif is_alone:
-        sentences = [
-            *of_r0,
-            f"Only {named(first)} was run, so there is nothing to compare it with.",
-        ]
+        lone = f"Only {named(first)} was run, so there is nothing to compare it with."
+        sentences = of_r0 + [lone] * (not foods)
     else:
-        best, account = _weighed(ranked, traits)
         sentences = account.sentences + of_r0
         if account.falls and not any("on the priors" in each for each in sentences):
             sentences.append("The strength of the evidence depends on the priors.")
@@ -65,7 +80,17 @@ def verdict(
         if not all(map(is_reliable, ranked)):
             sentences.append("Not every calculation was reliable, so treat this as provisional.")
     told = _cautions(ranked, [model for model in models if model not in ranked], cautions, account)
-    return Verdict(best, " ".join(sentences), tuple(told), tuple(account.findings), r0)
+    opening, found = of_foods(foods) if foods else ([], [])
+    return Verdict(
+        best, " ".join(opening + sentences), tuple(told), (*found, *account.findings), r0
+    )
+
+
+def _alike(ranked: list[ModelResult], traits: Mapping[str, Traits] | None) -> list[ModelResult]:
+    """Those that agree with the leader on whether there was a source, and whether it spread."""
+    if not traits or is_weighted(ranked) or not all(traits[m.name].kind for m in ranked):
+        return ranked
+    return [model for model in ranked if traits[model.name].kind == traits[ranked[0].name].kind]
 
 
 def _doubts(first: ModelResult, is_alone: bool) -> list[str]:

@@ -31,6 +31,8 @@ _MODEL = _flag(
     "A model, like 'peaked=SIR(period=Gamma(10))'. Repeatable; none gives a standard set.",
 )
 _DROP_ONE = _flag("--drop-one/--no-drop-one", "Set one model against its drop-one reductions.")
+_FOODS = _flag("--foods all|COLUMN,COLUMN", "Which of these yes-or-no columns was the vehicle?")
+_SERVED = _flag("--served TIME|COLUMN", "When the foods were eaten, if that is known.")
 _PRIOR = _flag("--prior DISTRIBUTION", "The prior for every rate left unset, like 'Exp(1)'.")
 _PERIOD_MEAN = _flag(
     "--period-mean LOW..HIGH",
@@ -68,6 +70,8 @@ def compare(
     seed: Annotated[int | None, _SEED] = None,
     reading: dict[str, Any],
     drop_one: Annotated[bool | None, _DROP_ONE] = None,
+    foods: Annotated[str | None, _FOODS] = None,
+    served: Annotated[str | None, _SERVED] = None,
     period_mean: Annotated[str | None, _PERIOD_MEAN] = None,
     latent_mean: Annotated[str | None, _LATENT_MEAN] = None,
     prior: Annotated[str | None, _PRIOR] = None,
@@ -105,6 +109,8 @@ def compare(
         period_mean=period_mean,
         latent_mean=latent_mean,
         prior_probabilities=_parsed_weights(prior_probability or []) or None,
+        foods=foods,
+        served=served,
         drop_one=drop_one,
         dic=dic,
         checks=checks,

@@ -5,14 +5,17 @@ from typing import Any, NamedTuple
 
 from epifactor.model.distance import Distance
 from epifactor.model.distributions import Distribution, Exp, Gamma
+from epifactor.model.exposure import Exposure
 from epifactor.model.models import Model, Observed
 from epifactor.model.modifiers import Superspreading, TimeModifier
 from epifactor.model.part import show
 from epifactor.model.person_factors import LevelModifier
 from epifactor.model.pooling import By, Varying, spoken_name
-from epifactor.model.routes import MassAction
+from epifactor.model.routes import Background, MassAction
 from epifactor.model.since import Since
 from epifactor.model.transmission import Route, labelled_parts
+
+EXPOSED, SPREADS = "a shared exposure as the start", "spread between people"
 
 
 class Claim(NamedTuple):
@@ -23,6 +26,7 @@ class Claim(NamedTuple):
 class Traits(NamedTuple):
     claims: Mapping[str, Claim]  # under a key that means the same in every model
     parts: Mapping[str, str]  # the expression of each part, by its label
+    kind: frozenset[str] = frozenset()  # which of `EXPOSED` and `SPREADS` hold
 
     def added_to(self, plainer: "Traits") -> dict[str, str]:
         """The words of each further claim, or nothing unless the models are otherwise alike."""
@@ -67,7 +71,17 @@ def traits(model: Model, group: str = "") -> Traits:
         for name, slot in part.slots().items():
             spoken = spoken_name(part.parameter_name(label, name))
             others |= dict.fromkeys(_differences(slot, spoken), label)
-    return Traits(claims | {words: Claim(label, words) for words, label in others.items()}, parts)
+    claims |= {words: Claim(label, words) for words, label in others.items()}
+    return Traits(claims, parts, _kind(model))
+
+
+def _kind(model: Model) -> frozenset[str]:
+    routes = [route for route, _ in model.transmission.terms()]
+    holds = {
+        EXPOSED: model.starts_with_exposure or model.is_source_alone,
+        SPREADS: not all(isinstance(route, Background | Exposure) for route in routes),
+    }
+    return frozenset(claim for claim, is_true in holds.items() if is_true)
 
 
 def _spread(part: Any, everywhere: str) -> list[str]:

@@ -13,6 +13,7 @@ from epifactor.present.sections import Plot, Section, Sheet
 from epifactor.present.tables import WITHHELD, flaw_of
 from epifactor.present.text import Table, moment, number, paragraph, probability, table_text
 from epifactor.present.units import UNKNOWN_UNIT
+from epifactor.record.units import MOST_DAYS_IN_HOURS, in_days
 
 _BANDS = ("mean", "low_90", "low_50", "median", "high_50", "high_90")
 COLUMNS = ("model", "group", "scenario", "from", "to", *_BANDS, *(f"total_{b}" for b in _BANDS))
@@ -93,6 +94,8 @@ def length(forecast: ForecastRecord | SeriesForecastRecord, span: float) -> str:
     elif forecast.origin or unit == "day":
         weekly = round(forecast.step, 9) % 7 == 0
         count, unit = (count / 7, "week") if weekly else (count, "day")
+        if forecast.step < 1 and span < MOST_DAYS_IN_HOURS:
+            return in_days(span)
     return unit if count == 1 else f"{count:g} {unit}s"
 
 
@@ -178,6 +181,8 @@ def _over_by(forecast: ForecastRecord, projection: Projection) -> str:
     if time is None or time <= forecast.edges[0]:
         return "-" if time is None else "already"
     if forecast.origin and not forecast.is_relative:
+        if forecast.step < 1:
+            return moment(math.ceil(time * 24) / 24, forecast.origin)
         return moment(math.ceil(time), forecast.origin, clock=False)
     grain = 10.0 ** min(math.floor(math.log10(forecast.step)), 0)
     return f"time {_when(forecast, math.ceil(time / grain) * grain)}"

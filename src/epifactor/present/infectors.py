@@ -12,7 +12,7 @@ from epifactor.present.sections import Plot, Section, Sheet
 from epifactor.present.tables import WITHHELD, interval_text
 from epifactor.present.text import Table, number, probability
 from epifactor.present.tree_layout import LIKELY, is_guesswork, tree_size
-from epifactor.present.units import time_unit
+from epifactor.record.units import told_unit
 
 _ROWS = 5
 _MOST_DRAWN = 600  # cases in a report's tree
@@ -35,7 +35,11 @@ def section(comparison: ComparisonRecord) -> Section | None:
         return None
     if "exposure" in found.sources and not found.sources["case"] + found.sources["unrecorded"]:
         return None  # no one infected anyone
-    unit, is_running = time_unit(comparison.outbreak), model.outlook is not None
+    (unit, size), is_running = told_unit(comparison.outbreak), model.outlook is not None
+
+    def length(value: float) -> str:
+        return number(value / size)
+
     paragraphs = [
         f'These follow from the model "{model.name}", averaged over '
         f"{counted(found.histories, 'inferred history', 'inferred histories')}. They rest on "
@@ -57,15 +61,15 @@ def section(comparison: ComparisonRecord) -> Section | None:
         plots.append(Plot("tree", caption, arguments, tree_size(found), margins))
     if found.case_reproduction:
         caption = (
-            f"How many people the cases infected within {number(found.window / 2, 2)} {unit}s of "
-            "each time went on to infect, on average."
+            f"How many people the cases infected within {number(found.window / 2 / size, 2)} "
+            f"{unit}s of each time went on to infect, on average."
         )
         caption += " It stops where some were still infective." * is_running
         plots.append(Plot("case_reproduction", caption, (model.name,), margins=_MARGINS))
     if interval := found.generation_interval:
         paragraphs.append(
             f"The mean generation interval, from one infection to the next that it caused, was "
-            f"{number(interval.median)} {unit}s ({interval_text(interval, number)}). That is as "
+            f"{length(interval.median)} {unit}s ({interval_text(interval, length)}). That is as "
             "realised: running out of susceptibles, or stopping the record early, shortens it."
         )
         caption = "The time from an infector's infection to the case's."

@@ -16,6 +16,7 @@ from epifactor.reading.columns.suggestions import suggestions
 from epifactor.reading.steps import Reading
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.people import People
+from epifactor.record.units import HOUR, in_days, told_unit
 from epifactor.tables.cells import plain_number
 
 _MOST_BARS = 60
@@ -162,6 +163,8 @@ def _between(first: float, last: float, outbreak: Outbreak) -> str:
 
 def _length(time: float, outbreak: Outbreak) -> str:
     unit = "day" if outbreak.origin else outbreak.unit
+    if told_unit(outbreak) == HOUR:
+        return in_days(time, "1 ")
     return f"{time:.6g}" + (f" {unit}{'' if time == 1 else 's'}" if unit else "")
 
 

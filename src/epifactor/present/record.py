@@ -8,6 +8,7 @@ from epifactor.present.series import record as series
 from epifactor.present.text import Table, moment
 from epifactor.present.units import UNKNOWN_UNIT, length_words, time_unit
 from epifactor.record.outbreak import Outbreak
+from epifactor.record.units import told_unit
 
 _MOST_CASES_LISTED = 2000
 _REMOVAL = "When a case stopped infecting others, by recovery, isolation, culling or death."
@@ -76,6 +77,8 @@ def _times(outbreak: Outbreak) -> str:
         "In the data's own unit, as are all rates and periods."
         if unit == UNKNOWN_UNIT
         else f"In {unit}s."
+        if (told := told_unit(outbreak).name) == unit
+        else f"Told in {told}s. Priors, the lengths in options, and saved numbers are in days."
     ]
     widths = np.concatenate([outbreak.windows(kind).widths for kind in outbreak.recorded])
     if outbreak.resolution:

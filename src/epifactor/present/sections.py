@@ -33,6 +33,7 @@ class Section:
     tables: Sequence[Table] = ()
     plots: Sequence[Plot] = ()
     is_folded: bool = False  # the report shows only the title and the answer until asked
+    is_main: bool = False  # its tables are the answer, and are never tucked away
 
 
 @dataclass(frozen=True)

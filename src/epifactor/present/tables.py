@@ -1,6 +1,7 @@
 """The tables of a comparison, worded once for the terminal, notebooks and the report."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -20,8 +21,16 @@ from epifactor.present.text import (
     rounded_expression,
     with_error,
 )
-from epifactor.present.units import is_date, is_moment, is_share, meaning, parameter_unit
+from epifactor.present.units import (
+    is_date,
+    is_moment,
+    is_share,
+    meaning,
+    parameter_scale,
+    parameter_unit,
+)
 from epifactor.record.outbreak import Outbreak
+from epifactor.record.units import HOUR, told_unit
 
 LOG_BAYES_FACTOR = "Log Bayes factor"
 WITHHELD = "withheld"
@@ -95,7 +104,7 @@ def _ranking_row(model: ModelResult, decimals: int) -> list[str]:
 def estimates(model: ModelResult, outbreak: Outbreak) -> Table:
     rows = []
     for name, estimate in model.parameters.items():
-        show = _as_date(outbreak) if is_date(name, outbreak) else number
+        show = _shown(name, outbreak)
         rows.append([name, *estimate_cells(estimate, show), parameter_unit(name, outbreak)])
     return Table(("Parameter", *_ESTIMATE_HEADINGS, "Unit"), rows, "lrrrl").without_empty_columns()
 
@@ -110,14 +119,14 @@ def key_estimates(model: ModelResult, outbreak: Outbreak, most: int = 6) -> Tabl
         named = sorted(model.parameters, key=partial(_rank, model.declared.derived))
     rows = []
     for name in (named or list(model.parameters))[:most]:
-        show = _as_date(outbreak) if is_date(name, outbreak) else number
-        show = percent if is_share(name) else show
+        show = percent if is_share(name) else _shown(name, outbreak)
         _, median, interval = estimate_cells(model.parameters[name], show)
         unit = parameter_unit(name, outbreak)
-        label = ((not model.declared and meaning(name)) or name) + _dates_of(name, model, outbreak)
+        label = _spoken((not model.declared and meaning(name)) or name, model)
+        label += _dates_of(name, model, outbreak)
         rows.append([label + (f" ({unit})" if unit else ""), median, interval])
     for route, share in list(model.route_shares.items())[:most]:
-        label = route.replace("mass_action", "even mixing")
+        label = _spoken(route.replace("mass_action", "even mixing"), model)
         rows.append([f"Share of infections: {label}", *estimate_cells(share, percent)[1:]])
     under = (
         f'"{model.name}"' if len(model.name) <= _LONGEST_NAME_IN_HEADING else "the leading model"
@@ -130,6 +139,14 @@ def key_estimates(model: ModelResult, outbreak: Outbreak, most: int = 6) -> Tabl
 def _rank(derived: Sequence[str], name: str) -> tuple[bool, ...]:
     stem = name.partition("[")[0]
     return stem not in ("R0", "R0 ratio"), not (stem in derived or stem.endswith("_period"))
+
+
+def _spoken(label: str, model: ModelResult) -> str:
+    """Where some exposure is of those marked in a column, each says whom it reached."""
+    if not any(name.startswith("exposure[") for name in model.parameters):
+        return label
+    label = re.sub(r"exposure\[(.*?)\]", r"\1", label.replace("the exposure[", "exposure["))
+    return re.sub(r"\bexposure\b", "exposure of everyone", label)
 
 
 def _dates_of(name: str, model: ModelResult, outbreak: Outbreak) -> str:
@@ -161,6 +178,8 @@ def prior_texts(model: ModelResult, outbreak: Outbreak) -> dict[str, str]:
     texts = {}
     for name, prior in model.priors.items():
         scale = f" days from {moment(0, outbreak.origin)}" if is_date(name, outbreak) else ""
+        if parameter_unit(name, outbreak) and parameter_scale(name, outbreak) != 1:
+            scale = ", in days"
         mark = " (default)" if prior.is_default else ""
         texts[name] = rounded_expression(prior.expression) + scale + mark
     return texts
@@ -190,8 +209,12 @@ def interval_text(estimate: Estimate, show: Callable[[float], str]) -> str:
     )
 
 
-def _as_date(outbreak: Outbreak) -> Callable[[float], str]:
-    return lambda time: moment(time, outbreak.origin, clock=False)
+def _shown(name: str, outbreak: Outbreak) -> Callable[[float], str]:
+    if is_date(name, outbreak):
+        if told_unit(outbreak) == HOUR:  # the year would not fit beside the time of day
+            return lambda time: moment(time, outbreak.origin).partition("-")[2]
+        return lambda time: moment(time, outbreak.origin, clock=False)
+    return lambda value: number(value * parameter_scale(name, outbreak))
 
 
 def deviances(comparison: ComparisonRecord) -> Table:

@@ -47,6 +47,7 @@ def _one_screen(comparison: ComparisonRecord, sections: list[Section]) -> list[s
     closing = [_cautions(cautions[:_MOST_CAUTIONS]), paragraph(f"--full shows {rest}.")]
     return [
         *(paragraph(section.answer) for section in sections if not section.is_folded),
+        *(table_text(table) for section in sections if section.is_main for table in section.tables),
         table_text(replace(ranking, rows=ranking.rows[:_MOST_MODELS], note="")),
         table_text(estimates) if estimates.rows else "",
         _deviances(comparison),

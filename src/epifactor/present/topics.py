@@ -3,13 +3,14 @@
 from collections.abc import Callable
 
 from epifactor.analysis.results import ComparisonRecord
-from epifactor.present import final_sizes, forecast, frames, groups, infectors, stretches
+from epifactor.present import final_sizes, foods, forecast, frames, groups, infectors, stretches
 from epifactor.present.sections import Section, Sheet
 from epifactor.present.series import fitted
 from epifactor.present.series import forecast as series_forecast
 
 # In the order shown. Each gives None when it has nothing to say of a comparison.
 TOPICS: tuple[Callable[[ComparisonRecord], Section | None], ...] = (
+    foods.section,
     final_sizes.section,
     forecast.section,
     series_forecast.section,
@@ -20,6 +21,7 @@ TOPICS: tuple[Callable[[ComparisonRecord], Section | None], ...] = (
 
 SHEETS = (
     Sheet("summary.csv", frames.COLUMNS, frames.summary_rows),
+    foods.SHEET,
     groups.SHEET,
     stretches.SHEET,
     final_sizes.SHEET,

@@ -3,20 +3,27 @@
 import re
 
 from epifactor.record.outbreak import Outbreak
+from epifactor.record.units import UNKNOWN_UNIT as UNKNOWN_UNIT
+from epifactor.record.units import in_days, told_unit
+from epifactor.record.units import time_unit as time_unit
 
-UNKNOWN_UNIT = "time unit"
 _PERIOD = r"(period|latent|incubation)"
 _LEVEL = r"(\[.*\])?"  # a level has the unit of its parameter
 _RATE = re.compile(rf"(.*\.)?(beta|rate|inverse_mean|background){_LEVEL}")
-_LENGTH = re.compile(rf"{_PERIOD}\.(mean|scale|low|high){_LEVEL}")
+_LENGTH = re.compile(rf"({_PERIOD}\.(mean|scale|low|high)|delay\.mean|exposure.*\.lasting){_LEVEL}")
 _SHARE = re.compile(
-    rf"(reporting|secondary_attack_rate|outside_risk|effectiveness|.*\.share_behind_80){_LEVEL}"
+    rf"(exposure.*\.risk|reporting|secondary_attack_rate|outside_risk|effectiveness|"
+    rf".*\.share_behind_80){_LEVEL}"
 )
 _MOMENT = re.compile(rf".*\.(at|start|end|after){_LEVEL}")
 # Rates that R0 and the mean periods already sum up have no entry.
 _MEANINGS = {
     r"R0": "R0",
     r"R0(.+)": r"R0\1",
+    r"exposure(?:_\d+)?(\[.*\])?\.at(.*)": r"Time of the exposure\1\2",
+    r"exposure(?:_\d+)?(\[.*\])?\.lasting(.*)": r"How long the exposure\1 lasted\2",
+    r"exposure(?:_\d+)?(\[.*\])?\.risk(.*)": r"Risk from the exposure\1\2",
+    r"delay\.mean": "Mean time from infection to removal",
     r"period\.mean(.*)": r"Mean infectious period\1",
     r"(latent|incubation)\.mean(.*)": r"Mean \1 period\2",
     r"period\.shape(.*)": r"Shape of the infectious period\1",
@@ -54,15 +61,11 @@ def meaning(name: str) -> str:
     return ""
 
 
-def time_unit(outbreak: Outbreak) -> str:
-    return "day" if outbreak.origin else outbreak.unit or UNKNOWN_UNIT
-
-
 def length_words(length: float, outbreak: Outbreak, one: str = "") -> str:
     """Such as "day", "week" or "3 days". `one` goes before a single unit."""
     unit = time_unit(outbreak)
-    if unit == "day" and length == 7:
-        return f"{one}week"
+    if unit == "day":
+        return in_days(length, one)
     return f"{one}{unit}" if length == 1 else f"{length:g} {unit}s"
 
 
@@ -73,8 +76,18 @@ def parameter_unit(name: str, outbreak: Outbreak) -> str:
     if not outbreak.recorded:  # final sizes hold no time scale
         return ""
     if _RATE.fullmatch(name):
-        return f"per {time_unit(outbreak)}"
-    return f"{time_unit(outbreak)}s" if _LENGTH.fullmatch(name) else ""
+        return f"per {told_unit(outbreak).name}"
+    return f"{told_unit(outbreak).name}s" if _LENGTH.fullmatch(name) else ""
+
+
+def parameter_scale(name: str, outbreak: Outbreak) -> float:
+    """What turns a value on the outbreak's axis into one in `parameter_unit`."""
+    if not outbreak.recorded:
+        return 1.0
+    size = told_unit(outbreak).size
+    if is_moment(name):
+        return 1 / outbreak.typed_unit
+    return size if _RATE.fullmatch(name) else 1 / size if _LENGTH.fullmatch(name) else 1.0
 
 
 def is_share(name: str) -> bool:

@@ -33,6 +33,7 @@ from epifactor.present.style import (
 )
 from epifactor.present.units import length_words, time_unit
 from epifactor.record.outbreak import Outbreak, Windows
+from epifactor.record.units import told_unit
 
 _HEADROOM = 2.0  # a band is cut off at this many times the recorded cases, or it would flatten them
 _BACKING = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
@@ -148,9 +149,10 @@ def fit_statistic(
 ) -> Axes:
     """The recorded "final size", "duration" or "curve shape" among its simulated values."""
     found = chosen(_fit(chosen_model(result, model)).statistics, statistic, "statistic")
+    unit = told_unit(result.outbreak)
     labels = {
         "final size": "Final size (cases)",
-        "duration": f"Duration ({time_unit(result.outbreak)}s)",
+        "duration": f"Duration ({unit.name}s)",
         "curve shape": "Departure from the usual shape",
         "cases so far": "Cases so far",
         "spread of sizes": "Spread of the groups' sizes",
@@ -159,12 +161,13 @@ def fit_statistic(
     }
     ax = styled(ax, labels.get(statistic, statistic), "Simulations")
     values = np.array([found.observed, *found.simulated])
+    values /= unit.size if statistic == "duration" else 1
     # A few very long outbreaks would squeeze the rest into one bar.
-    top = max(float(np.quantile(values, 0.99, method="higher")), found.observed)
+    top = max(float(np.quantile(values, 0.99, method="higher")), values[0])
     _, edges = round_bins(values[values <= top], most=40)
-    counts, _ = np.histogram(found.simulated, edges)
+    counts, _ = np.histogram(values[1:], edges)
     bars = ax.stairs(counts, edges, fill=True, color=LIGHT_BLUE)
-    line = ax.axvline(found.observed, color=ORANGE, linewidth=2)
+    line = ax.axvline(values[0], color=ORANGE, linewidth=2)
     legend(ax, [(line, "recorded"), (bars, "simulated")])
     count_axis(ax)
     ax.locator_params(axis="x", nbins=5)

@@ -21,7 +21,7 @@ from epifactor.present.style import (
     styled,
     time_axis,
 )
-from epifactor.present.units import is_date, parameter_unit
+from epifactor.present.units import is_date, parameter_scale, parameter_unit
 from epifactor.record.outbreak import Outbreak
 
 _BARS = 36
@@ -34,7 +34,8 @@ def posterior(
     """A parameter's posterior against its prior, over the range of the posterior."""
     found = supported_model(result, model)
     draws = chosen(found.draws, parameter, "parameter").ravel()
-    draws = draws[np.isfinite(draws)]
+    scale = parameter_scale(parameter, result.outbreak)
+    draws = scale * draws[np.isfinite(draws)]
     ax = styled(ax, ylabel="Density")
     origin = result.outbreak.origin if is_date(parameter, result.outbreak) else None
     low, high = np.quantile(draws, [0.001, 0.995]) if draws.size else (0.0, 1.0)
@@ -46,7 +47,10 @@ def posterior(
     entries: list[tuple[object, str]] = [(bars, "posterior")]
     limits, tallest = ax.get_xlim(), density.max()
     if prior := found.priors.get(parameter):
-        grid, heights = on_calendar(prior.grid, origin), np.array(prior.density)
+        grid, heights = (
+            on_calendar(scale * np.array(prior.grid), origin),
+            np.array(prior.density) / scale,
+        )
         entries.append((ax.plot(grid, heights, color=ORANGE, linestyle="--")[0], "prior"))
         visible = heights[(grid >= limits[0]) & (grid <= limits[1])]
         tallest = np.clip(np.nanmax(visible, initial=0), tallest, 3 * tallest)
@@ -66,6 +70,7 @@ def trace(
 ) -> Axes:
     """A parameter's draws in order, one line for each chain, thinned if they are many."""
     chains = chosen(chosen_model(result, model).draws, parameter, "parameter")
+    chains = chains * parameter_scale(parameter, result.outbreak)
     ax = styled(ax, "Draw")
     ax.set_ylabel(_label(parameter, result.outbreak))
     kept = np.arange(0, chains.shape[1], math.ceil(chains.size / _MOST_TRACE_POINTS))

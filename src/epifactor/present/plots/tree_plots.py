@@ -32,8 +32,8 @@ from epifactor.present.style import (
     time_axis,
 )
 from epifactor.present.tree_layout import LIKELY, is_guesswork, tree_rows, tree_size
-from epifactor.present.units import time_unit
 from epifactor.record.outbreak import Outbreak
+from epifactor.record.units import told_unit
 
 _SURE = 0.8
 _LINKS: dict[str, tuple[float, dict[str, Any]]] = {
@@ -212,14 +212,14 @@ def generation_interval(
     fitted, advice = chosen_model(result, model), "No case was infected by another."
     found = fitted.find_transmission()
     mean = required(found.generation_interval, fitted, "intervals", advice)
-    label = f"Generation interval ({time_unit(result.outbreak)}s)"
-    ax, lengths = styled(ax, label, "Density"), found.intervals
+    unit, size = told_unit(result.outbreak)
+    ax, lengths = styled(ax, f"Generation interval ({unit}s)", "Density"), found.intervals / size
     if lengths[-1] <= 60 and np.allclose(lengths, lengths.round()):
         edges = np.arange(-0.5, lengths[-1] + 1)
     else:
         edges = np.linspace(0, lengths[-3], 26)
     heights = np.histogram(lengths, edges)[0] / len(lengths) / np.diff(edges)
     bars = ax.stairs(heights, edges, fill=True, color=LIGHT_BLUE)
-    line = ax.axvline(mean.mean, color=ORANGE, linewidth=2)
+    line = ax.axvline(mean.mean / size, color=ORANGE, linewidth=2)
     legend(ax, [(bars, "all links"), (line, "mean")])
     return ax

@@ -101,8 +101,9 @@ def _label_step(widths: Floats) -> float:
 def _given_step(clock: Clock, resolution: str | float, notices: list[str]) -> float:
     if clock.scale > 1:
         notices.append(
-            "Week numbers were multiplied by 7, so that lengths, rates and results are in days. "
-            "A time that you give, as in --until or Step, is still a week number."
+            "Week numbers were multiplied by 7, so lengths and rates that you give, and saved "
+            "numbers, are in days. Results are told in weeks. A time that you give, as in "
+            "--until or Step, is still a week number."
         )
     if isinstance(resolution, float):
         return resolution

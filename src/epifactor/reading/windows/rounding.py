@@ -12,6 +12,7 @@ from epifactor.reading.times.formulas import Formula
 from epifactor.reading.times.weeks import month_after
 from epifactor.reading.windows.resolution import MONTH, Resolution
 from epifactor.record.outbreak import Windows
+from epifactor.record.units import in_days
 from epifactor.tables import headers
 from epifactor.tables.problems import name_all
 
@@ -95,4 +96,6 @@ def _meaning(clock: Clock, column: str, step: float, is_ending: bool) -> str:
         return f"the whole of its {clock.unit}"
     if clock.unit == "day" and step in (7, MONTH):
         return f"the {'week' if step == 7 else 'month'} that it {'ends' if is_ending else 'starts'}"
+    if clock.unit == "day" and step < 1:
+        return f"the interval from it to {in_days(step, 'one ')} later"
     return f"the interval from it to {step:.4g}{f' {clock.unit}s' if clock.unit else ''} later"
