@@ -21,6 +21,7 @@ _ROUND_DRAWS, _ROUND_SECONDS = (40, 400), 0.04  # for each dimension, in a round
 _CHUNK_SECONDS = 0.5  # of work between two looks at the time limit
 _NEAR_POWER = 0.45  # weights that need no more flattening come from near the posterior
 _PEAK_SEARCHES, _PEAK_STEPS = 6, 5
+_PEAK_REACH = 1.5  # an approximation that is itself a search is rough by some tenths of a unit
 _DEAR_SECONDS = 0.05  # for one estimate, past which twice the variance is worth its heavier tails
 _WORTH_GUIDING = 2.5  # how many times cheaper an approximation must be
 _ROWS_TO_AFFORD = 400  # effort is not raised past where so many would fill the time limit
@@ -58,7 +59,7 @@ def guided_peak(likelihood: Scored, run: Run) -> Peak | None:
         position, root = starts[without_nan(log_density(starts)).argmax()], None
         for _ in range(_PEAK_SEARCHES):  # the approximation is smoothest near its focus
             likelihood.focus(space.values(position[None]), run)
-            peak = find_peak(log_density, position[None], root, _PEAK_STEPS)
+            peak = find_peak(log_density, position[None], root, _PEAK_STEPS, _PEAK_REACH)
             moved = np.linalg.norm(np.linalg.solve(peak.root, peak.position - position))
             position, root = peak.position, peak.root
             if moved < 2:

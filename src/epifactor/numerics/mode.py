@@ -26,16 +26,19 @@ class Peak(NamedTuple):
 
 
 def find_peak(
-    log_density: LogDensity, starts: Floats, root: Floats | None = None, steps: int = 60
+    log_density: LogDensity, starts: Floats, root: Floats | None = None, steps: int = 60, reach: float = 0.5
 ) -> Peak:
-    """Newton's method from the best start, with differences taken along the current axes."""
+    """Newton's method from the best start, with differences taken along the current axes.
+
+    They `reach` so many standard deviations. Farther is less exact, but less upset by roughness.
+    """
     heights = without_nan(log_density(starts))
     position, height, size = starts[heights.argmax()], float(heights.max()), starts.shape[1]
     if height == -np.inf:
         raise OutOfReach("its likelihood could not be evaluated at any starting point")
     axes, pairs = np.eye(size), list(combinations(range(size), 2))
     diagonals = np.array([axes[i] + axes[j] for i, j in pairs]).reshape(len(pairs), size)
-    stencil = 0.5 * np.concatenate([axes, diagonals])
+    stencil = reach * np.concatenate([axes, diagonals])
     root = 0.2 * axes if root is None else root
     for _ in range(steps if size else 0):
         offsets = stencil @ root.T
@@ -43,12 +46,12 @@ def find_peak(
         if not np.isfinite(ahead + behind).all():
             root = root / 3
             continue
-        bends = 4 * (2 * height - ahead - behind)
+        bends = (2 * height - ahead - behind) / reach**2
         curvature = np.diag(bends[:size])
         for (i, j), bend in zip(pairs, bends[size:], strict=True):
             curvature[i, j] = curvature[j, i] = (bend - bends[i] - bends[j]) / 2
         inverse = np.linalg.inv(root)
-        gradient = inverse.T @ (ahead - behind)[:size]
+        gradient = inverse.T @ (ahead - behind)[:size] / (2 * reach)
         strengths, directions = np.linalg.eigh(inverse.T @ curvature @ inverse)
         last, root = root, directions / np.sqrt(np.maximum(np.abs(strengths), _WIDEST**-2))
         step = root @ (root.T @ gradient)
