@@ -160,7 +160,7 @@ def test_one_import_is_the_same_as_a_named_index_case(stages):
     "transmission",
     [
         'Exposure(Exp(1), at=Uniform(-3, 4)) * Since("own", Exp(1))',
-        'Exposure(0.5, lasting=Exp(0.5)) + Exposure(Exp(1), at=Uniform(0, 4), among="ate")',
+        'Exposure(0.5, lasting=Exp(0.5)) + Exposure(0.7, at=1.5, among="ate")',
     ],
 )
 def test_exposures_alone_against_their_closed_form(transmission):

@@ -9,7 +9,7 @@ one with a lasting label       that exposure's dose
 import math
 
 from epifactor.kernels.jit import routine
-from epifactor.kernels.routes import EVERYONE, OUTSIDE
+from epifactor.kernels.routes import EVERYONE, LINEAR, OUTSIDE
 from epifactor.kernels.sampler.layout import INFECTION, MULTIPLIER, REMOVAL, START
 from epifactor.kernels.sampler.workspace import Context
 
@@ -23,7 +23,7 @@ def _from_infector(context: Context, case: int, infector: int) -> float:
     for number in range(len(model.routes)):
         route, entry = model.routes[number], model.ties[number, case].traced
         force = forces.gain[number, case] * forces.clocks[number, MULTIPLIER, infector]
-        if route.reach == EVERYONE and not route.weighted:  # each infective has an equal share
+        if route.reach == EVERYONE and route.kind != LINEAR:  # each infective has an equal share
             count = forces.timeline[route.row, forces.places[route.row, 4 * case] - 1].count
             force = forces.unit[number, case] / max(count, 1)
         elif route.reach != EVERYONE:

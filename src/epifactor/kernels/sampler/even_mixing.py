@@ -27,22 +27,20 @@ def sort_events(context: Context) -> None:
     and removals last. With two events to a case, the infection is also the start."""
     forces, cases = context.work.forces, len(context.record.cases)
     times, timeline, counts = forces.times, forces.timeline[0], forces.touched
-    total, width = len(timeline) - 2, context.model.width
-    rows, buckets, end = 3 - context.model.is_merged, 2 * total, times.shape[1]
+    rows, width, own = 3 - context.model.is_merged, context.model.width, context.model.risks[-1].end
+    total = rows * cases + own
+    buckets = 2 * total
     earliest, latest = times[INFECTION, 0], context.work.status[0].end
     for case in range(cases):
         earliest = times[INFECTION, case] if times[INFECTION, case] < earliest else earliest
-    for column in range(width, end):
-        earliest = min(earliest, times[INFECTION, column])
-        latest = max(latest, times[INFECTION, column])
     scale = (buckets - 1) / (latest - earliest) if latest > earliest else 0.0
     for each in range(buckets + 1):
         counts[each] = 0
     for placing in range(2):  # count the members of each bucket, then place them
-        for row in range(-1, rows):  # the departures, and then each event
+        for row in range(-1, rows):  # the cases' departures, and then each event
             event = REMOVAL if row == rows - 1 else max(row, INFECTION)
             source = times[event]
-            for case in range(width, end) if row < 0 else range(cases):
+            for case in range(width, width + own) if row < 0 else range(cases):
                 offset = (source[case] - earliest) * scale
                 bucket = uint64(offset if 0 < offset < buckets else 0.0)
                 if placing:
@@ -62,6 +60,15 @@ def sort_events(context: Context) -> None:
             )
             gap -= 1
         timeline[gap].place, timeline[gap].time = code, time
+    # The other departures are in order already, and are merged in from the end.
+    column, gap = times.shape[1] - 1, len(timeline) - 2
+    while gap > total:
+        entry, last = timeline[uint64(gap)], timeline[uint64(total)]
+        if last.time > times[INFECTION, column]:
+            entry.place, entry.time, total = last.place, last.time, total - 1
+        else:
+            entry.place, entry.time, column = 4 * column, times[INFECTION, column], column - 1
+        gap -= 1
 
 
 @routine

@@ -89,7 +89,8 @@ def transmission(context: Context, is_moved: bool) -> tuple[float, int]:
     for case in context.work.history.index:
         total[case] = 1.0
     for case in range(cases if model.has_causes else 0):
-        total[case] = infection_factor(context, case)[0]
+        if model.risks[case].has_cause:
+            total[case] = infection_factor(context, case)[0]
     if model.has_opening:
         status.opened, status.unopened = log_opened(context)
     likelihood, product, orphans = likelihood + status.opened, 1.0, status.unopened
@@ -108,7 +109,7 @@ def follow_case(context: Context, case: int) -> tuple[float, int]:
     status, placed = context.work.status[0], context.work.history.cases
     touched, unit, total = forces.touched, forces.unit, forces.total
     old_times, change, ratio, orphans = moments_of(forces.times, case), 0.0, 1.0, 0
-    has_causes = context.model.has_causes
+    has_causes, risks = context.model.has_causes, context.model.risks
     _take_times(context, range(case, case + 1))
     for number in range(len(routes)):
         old, reach = moments_of(forces.clocks[number], case), routes[number].reach
@@ -128,11 +129,13 @@ def follow_case(context: Context, case: int) -> tuple[float, int]:
         change -= rates[number].beta * exposure
         for entry in range(status.touched):
             target = uint64(touched[entry])
+            if has_causes and entry and risks[target].is_apart and risks[target].infector != case:
+                continue
             after = rates[0].beta * unit[0, target]
             for each in range(1, len(routes)):
                 after += rates[each].beta * unit[each, target]
             before, after = total[target], 1.0 if placed[target].is_index else after
-            if has_causes:
+            if has_causes and risks[target].has_cause:
                 after = infection_factor(context, touched[entry])[0]
             total[target] = after
             if not (after > 0 and before > 0):

@@ -55,7 +55,8 @@ CASE = record_type(
 # The coordinates of a case that `labels.py` reads, each -1 if there is none.
 LABELS = record_type("label place infection")
 # A case's traced infector or -1; its own departures, from `first` to `end`; and when it is present.
-RISK = record_type("infector is_imported first end", "entry exit")
+# `has_cause` if it needs `causes.py`, and `is_apart` if no case but its infector then bears on it.
+RISK = record_type("infector is_imported has_cause is_apart first end", "entry exit")
 # At this time, so many people pass from one category to another. See `departures.py`.
 DEPARTURE = record_type("before after", "time people")
 # On one route: where in `Rates.pairs` the rate from a case's traced infector is, or -1; and the
@@ -131,7 +132,7 @@ class Model(NamedTuple):
     has_opening: bool
     is_rivalled: bool  # whether the first infection may have been by another route than that
     has_stays: bool  # whether there are departures, or cases who are not always present
-    has_causes: bool  # whether any case but an index needs `causes.py`
+    has_causes: bool  # whether any case `has_cause`
 
 
 class Reference(NamedTuple):

@@ -62,25 +62,37 @@ def set_outside_force(context: Context, number: int, case: int) -> None:
 
 
 @routine
-def compute_outside_route(context: Context, number: int) -> float:
-    """Set the route's forces for a strength of 1, and return its exposure."""
+def _whole_dose(context: Context, number: int) -> float:
+    """If nobody were infected, and no case left."""
     model, rates = context.model, context.work.rates
-    route, rate = model.routes[number], rates.routes[number]
-    whole = rate.susceptible * _still_to_come(context, number, 0, -math.inf)
-    if route.has_own_times:
+    whole = rates.routes[number].susceptible * _still_to_come(context, number, 0, -math.inf)
+    if model.routes[number].has_own_times:
         whole = 0.0
         for category in range(len(model.population)):
             people = model.population[category] * rates.factors[number, 0, category]
             whole += people * _still_to_come(context, number, category, -math.inf)
-    for each in range(len(model.departures)):
-        departure = model.departures[each]
-        taken = _still_to_come(context, number, departure.before, -math.inf)
-        taken -= _still_to_come(context, number, departure.before, departure.time)
-        whole += rates.susceptibility[number, model.width + each] * taken
-    exposure = rate.whole = whole
-    for case in range(len(model.risks)):
+    if model.routes[number].is_exposure:
+        for each in range(len(model.departures)):
+            departure = model.departures[each]
+            taken = _still_to_come(context, number, departure.before, -math.inf)
+            taken -= _still_to_come(context, number, departure.before, departure.time)
+            whole += rates.susceptibility[number, model.width + each] * taken
+    elif model.has_stays:  # the same, but quickly, as a ward may have thousands of departures
+        status, drops = context.work.status[0], rates.susceptibility[number, model.width :]
+        begin, end = clock(rates, number, status.start), clock(rates, number, status.end)
+        for each in range(len(drops)):
+            whole += drops[each] * (min(max(rates.readings[number, each], begin), end) - begin)
+    return whole
+
+
+@routine
+def compute_outside_route(context: Context, number: int) -> float:
+    """Set the route's forces for a strength of 1, and return its exposure."""
+    risks, rate = context.model.risks, context.work.rates.routes[number]
+    exposure = rate.whole = _whole_dose(context, number)
+    for case in range(len(risks)):
         set_outside_force(context, number, case)
         exposure -= spared(context, number, case, context.work.forces.times[INFECTION, case])
-        if route.is_opening:  # a case's exit is not among the departures
-            rate.whole -= spared(context, number, case, model.risks[case].exit)
+        if context.model.routes[number].is_opening:
+            rate.whole -= spared(context, number, case, risks[case].exit)
     return exposure

@@ -9,6 +9,7 @@ from epifactor.arrays import Flags, Floats, Integers
 from epifactor.errors import ModelError, list_some
 from epifactor.kernels.sampler import layout
 from epifactor.kernels.sampler.layout import INFECTION, ONSET, PINNED, REMOVAL, TIED, Record
+from epifactor.likelihood.augmented.bounds import infection_bounds
 from epifactor.likelihood.augmented.labels import (
     allowed_labels,
     exposures_of,
@@ -27,6 +28,7 @@ from epifactor.record.outbreak import KINDS
 
 # What a case's coordinate may be besides one of its events; and the one that is no case's.
 _MULTIPLIER, _LABEL, _PLACE, _LEAD = range(3, 7)
+_LEAST_ROOM = 1e-6  # of the time span
 
 
 def has_coordinates(target: Target) -> bool:
@@ -56,10 +58,14 @@ class Coordinates:
         self.named = self._named()
         self.may_be_first = self._may_be_first(low, high)
         self.skips_latent = form.is_seir and self._skips_latent(low, high)
-        self._place(*self._nominal_windows(low, high, is_point))
+        earliest, latest, is_pinned = self._nominal_windows(low, high, is_point)
+        is_open = (earliest[:, INFECTION] == -np.inf) | (latest.min(axis=1) == np.inf)
+        self._choose_anchors(earliest, latest, is_pinned)
+        self._narrow(earliest, latest, infection_bounds(target, low, high, self.may_be_first))
+        self._place(earliest, latest, is_pinned)
         self._pin_lengths()
 
-        self.allowed = allowed_labels(target, self.events, self.named)
+        self.allowed = allowed_labels(target, is_open, self.named)
         self._number()
         records = [*low.T, *high.T, np.isin(np.arange(seen.cases), self.named), *traits(target)]
         self.cohort = alike(records, seen.cases)[1]
@@ -113,8 +119,7 @@ class Coordinates:
         self.cases["first"] = self.cases["end"] - wanted.sum(axis=1)
         self.labels = np.zeros(count, layout.LABELS)
         self.labels["label"], self.labels["place"] = numbers[:, _LABEL], numbers[:, _PLACE]
-        with_infection = np.cumsum([0, *np.isnan(self.lags)]) == 0
-        self.labels["infection"] = numbers[:, :3][:, with_infection].max(axis=1)
+        self.labels["infection"] = numbers[:, :3][:, self._infection].max(axis=1)
 
         stages = np.tile([0, 0, 0, layout.SUPERSPREADING, layout.LABEL, layout.STAGES], (count, 1))
         is_length = np.isin(kinds, (layout.BEFORE, layout.AFTER))
@@ -203,12 +208,29 @@ class Coordinates:
             high[:, tied] = high[:, tied].min(axis=1, keepdims=True)
         return low, high, is_point
 
-    def _place(self, low: Floats, high: Floats, is_pinned: Flags) -> None:
-        """Choose each case's anchor, the event best known, and how the others follow from it."""
-        events, order = self.events, np.arange(3)
+    def _choose_anchors(self, low: Floats, high: Floats, is_pinned: Flags) -> None:
         bounds = np.isfinite(low) * 1 + np.isfinite(high)
         usual = KINDS.index(next(iter(self.target.observation.windows)))
-        anchor = (4 * is_pinned + 2 * bounds + (order == usual)).argmax(axis=1)
+        self.cases["anchor"] = (4 * is_pinned + 2 * bounds + (np.arange(3) == usual)).argmax(axis=1)
+
+    def _narrow(self, low: Floats, high: Floats, bounds: Floats) -> None:
+        """Bound the nominal infections, in place. A window left empty is for the search to name."""
+        earliest, latest = bounds - self.events["offset"][:, INFECTION]
+        latest[latest >= high.min(axis=1)] = np.inf  # it would add nothing
+        room = np.minimum(latest, high.min(axis=1)) - np.maximum(earliest, low[:, INFECTION])
+        is_narrowed = (room > _LEAST_ROOM * self.target.observation.span)[:, None] & self._infection
+        np.maximum(low, earliest[:, None], out=low, where=is_narrowed)
+        np.minimum(high, latest[:, None], out=high, where=is_narrowed)
+
+    @property
+    def _infection(self) -> Flags:
+        """The events that fixed lengths tie to the infection, which is one of them."""
+        return np.cumsum([0, *np.isnan(self.lags)]) == 0
+
+    def _place(self, low: Floats, high: Floats, is_pinned: Flags) -> None:
+        """Choose how each case's events follow from its anchor."""
+        events, order, anchor = self.events, np.arange(3), self.cases["anchor"]
+        bounds = np.isfinite(low) * 1 + np.isfinite(high)
         low = np.maximum.accumulate(low, axis=1)
         high = np.minimum.accumulate(high[:, ::-1], axis=1)[:, ::-1]
         if (faulty := (high - low < np.where(is_pinned, -1, 1) * self.tolerance).any(axis=1)).any():
@@ -230,7 +252,6 @@ class Coordinates:
         events["is_length"] = is_open & (is_later | is_earlier) & ~(is_delayed & ~is_fixed[1])
         events["low"], events["high"] = low, np.where(is_pinned, low, high)
         entry = self.cases["entry"][:, None]
-        self.cases["anchor"] = anchor
         self.cases["entry_moves"] = ~np.take_along_axis(is_pinned, entry, 1)[:, 0]
         if self.laws[1] is None and (faulty := ~np.isfinite(high - low)[:, 1:].all(axis=1)).any():
             raise ModelError(

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from epifactor.arrays import Flags
-from epifactor.kernels.sampler.layout import INFECTION, PINNED
-from epifactor.likelihood.augmented.risks import is_reached
+from epifactor.arrays import Flags, Integers
+from epifactor.kernels.sampler.layout import INFECTION
+from epifactor.likelihood.augmented.risks import infectors_of, is_reached
 from epifactor.likelihood.laws import stage_lengths
 from epifactor.likelihood.target import Target
 from epifactor.model.reach import Source
@@ -68,17 +68,14 @@ def known_start(target: Target) -> float:
     return math.nan if at is None else float(at - seen.clock_zero)
 
 
-def allowed_labels(target: Target, events: Any, named: Any) -> Flags:
-    """By (case, label). A lasting exposure is an ordinary force on a case whose infection has two
-    bounds, since few places in it would then fit."""
-    form, outbreak, rows = target.form, target.outbreak, target.observation.rows
+def allowed_labels(target: Target, is_open: Flags, named: Integers) -> Flags:
+    """By (case, label). A lasting exposure is an ordinary force on a case unless the record
+    leaves its infection open on one side, since few places in the exposure would fit."""
+    form, rows = target.form, target.observation.rows
     exposures = exposures_of(target)
     allowed = np.zeros((len(rows), 1 + len(form.routes) * bool(exposures)), bool)
-    is_free = events["kind"][:, INFECTION] != PINNED
+    is_free = ~pinned_events(target)[INFECTION] & (infectors_of(target) < 0)
     is_free[named] = False
-    if outbreak.infectors is not None:
-        is_free &= outbreak.infectors[rows] < 0
-    is_open = ~np.isfinite(events["high"] - events["low"])[:, INFECTION]
     allowed[:, 0] = len(exposures) < len(form.routes) or target.index_cases > 0
     for number, source in exposures.items():
         reached = is_free & is_reached(target, form.routes[number])[rows]

@@ -77,7 +77,7 @@ class Packed:
             has_opening=bool(form.opening),
             is_rivalled=bool(form.opening and is_rival.any()),
             has_stays=risks.has_stays,
-            has_causes=bool(target.needs & {"exposure", "traced", "imported"}),
+            has_causes=bool(risks.cases["has_cause"].any()),
         )
 
     def _tables(self) -> tuple[Floats, Floats]:

@@ -41,6 +41,16 @@ def stays(target: Target) -> Floats:
     )
 
 
+def infectors_of(target: Target) -> Integers:
+    """Each case's traced infector or -1, both in the sampler's order."""
+    rows, infectors = target.observation.rows, target.outbreak.infectors
+    return (
+        np.full(len(rows), -1)
+        if infectors is None
+        else np.append(np.argsort(rows), -1)[infectors[rows]]
+    )
+
+
 def own_times(target: Target, route: RouteForm) -> Floats:
     """When an exposure at each person's own time reaches them; otherwise 0."""
     own, zero = getattr(route.reach, "own", None), target.observation.clock_zero
@@ -137,17 +147,17 @@ class Risks:
     def _case_records(self, edges: Integers) -> Any:
         outbreak, seen = self.target.outbreak, self.target.observation
         records = np.zeros(seen.cases, layout.RISK)
-        records["first"], records["end"], records["infector"] = edges[:-1], edges[1:], -1
+        records["first"], records["end"] = edges[:-1], edges[1:]
+        records["infector"] = infectors_of(self.target)
         records["entry"], records["exit"] = self.stays[:, seen.rows]
-        if outbreak.infectors is not None:
-            records["infector"] = np.append(np.argsort(seen.rows), -1)[
-                outbreak.infectors[seen.rows]
-            ]
         if outbreak.imported is not None:
             records["is_imported"] = outbreak.imported[seen.rows]
             if seen.start is not None:  # an import may be infectious sooner, but infects nobody
                 begun = np.maximum(records["entry"], seen.start)
                 records["entry"] = np.minimum(begun, records["exit"])
+        is_told = (records["infector"] >= 0) | (records["is_imported"] > 0)
+        records["has_cause"] = is_told | ("exposure" in self.target.needs)
+        records["is_apart"] = is_told & all(r.response is None for r in self.target.form.routes)
         return records
 
     @property
