@@ -1,6 +1,7 @@
 """Reading --infector, --imported, --entry and --exit, and suggesting them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import epifactor as ef
@@ -46,6 +47,12 @@ def test_a_ward_with_dates():
     assert outbreak.presence.latest.tolist() == [2, NEVER, 12.25, NEVER, -1]
     times = outbreak.people.times("vaccinated", Axis(outbreak.origin))
     assert times.tolist() == [NEVER, NEVER, 1, NEVER, -1]
+
+
+def test_an_exit_that_pandas_holds_as_a_midnight_lasts_the_day():
+    days = pd.to_datetime(["2024-01-05", "2024-01-08"])
+    outbreak = ef.read(pd.DataFrame({"removal": days, "out": days}), population=9, exit="out")
+    assert outbreak.presence.latest.tolist() == [1, 4]
 
 
 def test_numbers_are_exact_and_each_group_may_number_its_own():

@@ -136,7 +136,7 @@ def test_a_forecast_takes_what_is_left_of_an_exposure(exposure, dose):
     form = form_of(bind_without_data(model, People(()), population), People(()), population)
     past = History(*map(np.atleast_1d, (0, 0.0, 0.0, 0.0, 0.1, False, 1.0)))
     record = ef.Outbreak([0.1], population, until=2)
-    snapshots = snapshots_of(record, [past], {START_TIME: np.array([-1.0])}, True)
+    snapshots = snapshots_of(record, 1, [past], {START_TIME: np.array([-1.0])}, True)
     futures = Continuation(Layout(form, population), snapshots, "removal", 0.0).futures(
         40, np.random.default_rng(1)
     )

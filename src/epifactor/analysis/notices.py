@@ -12,6 +12,7 @@ from epifactor.likelihood.observation import times_used
 from epifactor.likelihood.target import Target
 from epifactor.model.modifiers import TimeModifier
 from epifactor.model.part import Part, extent
+from epifactor.model.since import Since
 from epifactor.model.unlisted import borrowing_notices, route_cautions
 from epifactor.record.outbreak import Outbreak
 
@@ -114,6 +115,13 @@ def cautions(
     yield from _changes_outside(used, targets)
     models = [target.bound.model for target in targets.values()]
     yield from dict.fromkeys(text for model in models for text in route_cautions(model, used))
+    parts = (part for model in models for _, part in model.parts() if isinstance(part, Since))
+    for column in dict.fromkeys(part.column for part in parts):
+        if set(used.people.column(column)) == {"0", "1"}:
+            yield (
+                f"Since takes the 0 and 1 in {column!r} as times. If they mean no and yes, use "
+                f'Susceptibility("{column}") instead.'
+            )
     if used.imports > 1 and any(model.reporting != 1 for model in models):
         yield (
             f"The {used.imports:,} imported cases count as recorded, and none as missed, which "

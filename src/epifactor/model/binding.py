@@ -59,6 +59,7 @@ def bind(
         outbreak.levels if outbreak.grouping or outbreak.sizes is not None else None,
         members,
         outbreak.typed_unit,
+        has_imports=outbreak.imports > 0,
     )
     scales = Scales(outbreak)
     if outbreak.sizes is not None:
@@ -170,7 +171,7 @@ class _Binder:
     def _opens(self, model: Model) -> bool:
         """Imported cases start an outbreak, unless an exposure with no time claims to."""
         is_dated = all(each.is_dated for each in exposures(model.transmission).values())
-        has_imports = self.scales is not None and self.scales.outbreak.imports > 0
+        has_imports = self.setting.has_imports
         return model.starts_with_exposure and not (has_imports and is_dated)
 
     def _with_needed_periods(self, model: Model) -> Model:

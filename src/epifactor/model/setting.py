@@ -24,6 +24,7 @@ class Setting:
     levels: Callable[[str], Groups] | None = None  # each group's level of a column
     members: Integers | None = None  # each person's group
     typed_unit: float = 1.0  # of a time that is given as a number
+    has_imports: bool = False
 
     def require_everyone(self, word: str) -> None:
         if len(self.people) < self.population:

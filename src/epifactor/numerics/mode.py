@@ -26,7 +26,11 @@ class Peak(NamedTuple):
 
 
 def find_peak(
-    log_density: LogDensity, starts: Floats, root: Floats | None = None, steps: int = 60, reach: float = 0.5
+    log_density: LogDensity,
+    starts: Floats,
+    root: Floats | None = None,
+    steps: int = 60,
+    reach: float = 0.5,
 ) -> Peak:
     """Newton's method from the best start, with differences taken along the current axes.
 

@@ -73,7 +73,7 @@ class TimedSimulator(Simulator):
         traffic = traffic_of(who, Axis(recorder.origin), imported, entry, exit, named)
         recorder, self._traced = replace(recorder, presence=traffic.presence), traced_share(traced)
         self._recorder = recorder.changed(resolution, until)
-        setting: dict[str, Any] = {"origin": recorder.origin}
+        setting: dict[str, Any] = {"origin": recorder.origin, "has_imports": imported is not None}
         if grouping := who.grouping:
             setting["levels"] = lambda column: grouping.levels(column, who.listed)
             setting["members"] = grouping.members

@@ -13,7 +13,7 @@ from epifactor.reading.times.axis import TimeAxis
 from epifactor.tables.problems import Problems
 from epifactor.tables.table import Table
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+)?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T](?!00:00)[\d:.]+)?")  # a midnight may stand for a date
 
 
 def iso_dates(

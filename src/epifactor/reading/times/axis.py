@@ -185,8 +185,10 @@ class TimeAxis:
         return times
 
     def is_whole_day(self, table: Table, column: str) -> Flags:
-        """Which cells are dates with no time of day."""
-        days = {cell for cell, moment in self._moments[column].items() if moment.seconds is None}
+        """Which cells are dates with no time of day. A column of midnights holds dates too."""
+        moments = self._moments[column]
+        has_hours = any(moment.seconds for moment in moments.values())
+        days = {cell for cell, moment in moments.items() if moment.seconds is None or not has_hours}
         return np.array([cell in days for cell in table.columns[column]], dtype=bool)
 
     def widths(self, table: Table, column: str) -> Floats:
