@@ -80,7 +80,17 @@ def contests() -> list[Contest]:
         "latent": f"SEIR({spread}, Gamma(2, mean=LogNormal(0.5, 0.3)), Gamma(2, {stage}))",
         "some reported": f"SIR({spread} * Decay(Exp(50)), Gamma(3, {stage}), reporting=0.7)",
     }
+    noisy = {
+        name: f"SIR({spread}, Exp({stage}), {arguments})"
+        for name, arguments in {
+            "scattered": "recording=NegativeBinomial(LogNormal(1, 0.5))",
+            "background": "reporting=0.7, recording=Poisson(background=Gamma(4, 20))",
+            "weekdays": "recording=Poisson(weekdays=[1.8, 1.2, 1, 1, 1, 0.5, 0.5])",
+        }.items()
+    }
+    dated = {**daily, "start": "2024-01-01", "until": "2024-01-21", "population": 100}
     return [
+        Contest("Noisy counts, 100 people", noisy, dated),
         Contest("The filter for counts, 150 people", staged, {**daily, "population": 150}),
         Contest("Unfinished and partly reported, 20 people", stopped, cut),
         Contest("Four pens, by day", pooled, {**trial, "resolution": 1, "start": "Uniform(0, 1)"}),

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 import epifactor as ef
+from epifactor.analysis.forecast import recorded_futures
 from epifactor.analysis.outlook import continuation
 from epifactor.analysis.preparation import target_of
 from validation.common import compare, heading, in_parallel, row
@@ -40,6 +41,12 @@ TRIALS = (
         {"only": "SEIR(MassAction(Gamma(6, 8)), Weibull(3, 3), Gamma(5, mean=3), reporting=0.8)"},
         25,
         "onsets-alone",
+    ),
+    Trial(
+        "Noisy daily removals among 80",
+        {"only": f"SIR(MassAction(Gamma(6, 8)), {_PERIOD}, recording=NegativeBinomial(3))"},
+        80,
+        "removals",
     ),
 )
 
@@ -94,7 +101,7 @@ def _outcome(trial: Trial, seed: int) -> Outcome | None:
 def _futures(result: ef.Comparison, name: str, random: np.random.Generator) -> np.ndarray:
     target = target_of(result.outbreak, result.definitions[name], result.settings)
     going_on = continuation(target, result[name].restart.snapshots[0])
-    return going_on.futures(2000, random, np.array([0.0, _HORIZON])).counts[:, 0]
+    return recorded_futures(target, going_on, 2000, np.array([0.0, _HORIZON]), random).counts[:, 0]
 
 
 def _compare_shares(label: str, happened: np.ndarray, chances: np.ndarray) -> bool:

@@ -90,5 +90,6 @@ def test_clean_counts_cost_no_further_fit():
 def test_the_standard_set_allows_for_a_weekly_pattern():
     outbreak = ef.simulate(WEEKLY_COUNTS, 200, **DAILY, least_size=100, seed=3)
     found = ef.compare(outbreak, seed=1, precision=1, checks=False)
-    assert all("weekdays=True" in model.expression for model in found.models)
+    monday, *_, saturday, sunday = found.definitions["waning"].recording.weekdays
+    assert monday > 1.5 > 0.6 > max(saturday, sunday)
     assert "days of the week" in found.verdict.summary

@@ -15,6 +15,7 @@ from epifactor.analysis.infectors import who_infected_whom
 from epifactor.analysis.links import Later, Transmission
 from epifactor.analysis.outlook import look_ahead
 from epifactor.analysis.posterior import estimate, infective_band, prior_curves
+from epifactor.analysis.recording import weekday_weights
 from epifactor.analysis.results import ModelResult, PriorChange
 from epifactor.analysis.sensitivity import prior_changes, prior_conflicts
 from epifactor.analysis.series.assess import with_paths
@@ -106,6 +107,7 @@ def _with_evidence(result: ModelResult, target: Target, evidence: Evidence) -> M
     correlated, derived = not evidence.independent_draws, derive(target, evidence.draws)
     derived = with_sources(target, evidence.draws, derived)
     derived |= shares(target, evidence.draws) | effectiveness(target, evidence.draws)
+    derived |= weekday_weights(evidence.draws)
     estimates = {name: estimate(rows, correlated) for name, rows in evidence.draws.items()}
     return replace(
         result,

@@ -19,8 +19,9 @@ from epifactor.analysis.preparation import (
     checked_targets,
     stream_of,
     suited_record,
+    target_of,
 )
-from epifactor.analysis.recording import Recorded, under_best_recording
+from epifactor.analysis.recording import PRECISION, Recorded, under_best_recording
 from epifactor.analysis.reliability import with_forecast_checked, with_support_checked
 from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.analysis.sensitivity import scenarios
@@ -44,6 +45,8 @@ from epifactor.analysis.standard_models import (
 )
 from epifactor.analysis.verdict import verdict
 from epifactor.errors import DataError, ModelError, SettingsError, list_some, suggest, whole_number
+from epifactor.evidence.estimate import Estimation
+from epifactor.evidence.records import Evidence
 from epifactor.likelihood.closed_form import ClosedForm
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
@@ -54,6 +57,8 @@ from epifactor.model.models import Model
 from epifactor.model.traits import traits
 from epifactor.record.outbreak import Outbreak
 from epifactor.runtime import FAR_BEHIND, Run, Workers
+
+RunOf = Callable[[str, Model], Run]  # a fresh run for a model and its name
 
 
 class Store(Protocol):
@@ -92,12 +97,14 @@ def run_comparison(
     doubts = link_cautions(targets)
     with Workers(None if workers is None else whole_number("workers", workers, least=1)) as threads:
         compile_ahead(targets.values(), settings, threads.count, progress or (lambda status: None))
-        fit, recorded = partial(_fit, outbreak, threads, progress, store), Recorded(named)
+        recorded, run_of = Recorded(named), partial(_run, settings, threads, progress)
         if models is None:
-            recorded = under_best_recording(outbreak, named, settings, fit)
+            recorded = under_best_recording(
+                outbreak, named, settings, partial(_rough_evidence, outbreak, settings, run_of)
+            )
         if recorded.models is not named:
             named, targets = recorded.models, checked_targets(outbreak, recorded.models, settings)
-        results = fit(named, settings, targets, finished, is_standard=models is None)
+        results = _fit(outbreak, named, targets, settings, run_of, store, finished, models is None)
     notes += [LEFT_OUT] * (len(results) < len(named))
     named = {each.name: named[each.name] for each in results}
     given = settings.prior_probabilities
@@ -133,30 +140,44 @@ def run_comparison(
     )
 
 
-def _fit(
-    outbreak: Outbreak,
+def _run(
+    settings: Settings,
     threads: Workers,
     progress: Callable[[str], None] | None,
-    store: Store | None,
+    name: str,
+    model: Model,
+) -> Run:
+    seeds = np.random.SeedSequence(settings.seed or 0, spawn_key=(stream_of(fingerprint(model)),))
+    return Run(seeds, threads, settings.precision, settings.time_limit, _reporter(name, progress))
+
+
+def _rough_evidence(
+    outbreak: Outbreak, settings: Settings, run_of: RunOf, name: str, model: Model
+) -> Evidence | None:
+    run = replace(run_of(name, model), precision=max(settings.precision, PRECISION), is_rough=True)
+    return Estimation(target_of(outbreak, model, settings).fitted, run).quick_evidence()
+
+
+def _fit(
+    outbreak: Outbreak,
     named: Mapping[str, Model],
+    targets: Mapping[str, Target],
     settings: Settings,
-    targets: Mapping[str, Target] | None = None,
-    finished: Callable[[ModelResult, int], None] | None = None,
-    is_standard: bool = False,
+    run_of: RunOf,
+    store: Store | None,
+    finished: Callable[[ModelResult, int], None] | None,
+    is_standard: bool,
 ) -> list[ModelResult]:
     """Each model in turn, unless the store has it."""
-    targets, results = targets or checked_targets(outbreak, named, settings), list[ModelResult]()
+    results: list[ModelResult] = []
     for name, model in named.items():
         if is_standard and is_needless(name, results):
             continue
-        identity = fingerprint(model)
-        key = _key(outbreak, identity, settings)
+        key = _key(outbreak, fingerprint(model), settings)
         result = store.get(key) if store else None
         best = max((each.log_evidence for each in results), default=-math.inf)
         if result is None or (result.details.get("left rough") and not _is_behind(result, best)):
-            seeds = np.random.SeedSequence(settings.seed or 0, spawn_key=(stream_of(identity),))
-            limits = settings.precision, settings.time_limit
-            run = Run(seeds, threads, *limits, _reporter(name, progress), best_so_far=best)
+            run = replace(run_of(name, model), best_so_far=best)
             with about(name):
                 result = assess(name, model, targets[name], settings, run)
                 _check_figures(result)

@@ -152,12 +152,14 @@ def _in_words(name: str, statistic: Statistic, event: str, unit: Unit, is_daily:
     if name == RHYTHM:
         return (
             "The cases follow a weekly rhythm that the fitted model lacks, as when weekend "
-            "cases are reported on Monday. That can favour the wrong model. Give --regroup week."
+            "cases are reported on Monday. That can favour the wrong model. Give --regroup week, "
+            "or give the models recording=NegativeBinomial(weekdays=True)."
         )
     if name == SCATTER:
         return (
             "Neighbouring counts differ more than the fitted model allows, as when cases are "
-            "reported in batches or infected in bursts. That can favour the wrong model."
+            "reported in batches or infected in bursts. That can favour the wrong model. "
+            "recording=NegativeBinomial() allows for it."
         ) + " If the days are not to be trusted, give --regroup week." * is_daily
     if name == "curve shape":
         return (

@@ -204,11 +204,8 @@ def _simulate(
     count, groups = affordable_runs(continuations), {}
     whole = _Runs(np.zeros((count, len(edges) - 1)), np.full(count, math.inf), np.zeros(count))
     for group, each in zip(targets, continuations, strict=True):
-        if group.form.recording:
-            futures = _noisy_futures(group, each, count, edges, random)
-            notes.append(_NOISY)
-        else:
-            futures = each.futures(count, random, edges)
+        futures = recorded_futures(group, each, count, edges, random)
+        notes += [_NOISY] * bool(group.form.recording)
         notes += shortcuts(futures, "forecast")
         quiet = each.futures(count, random, is_brief=True)
         whole = _Runs(
@@ -221,11 +218,13 @@ def _simulate(
     return whole, groups
 
 
-def _noisy_futures(
+def recorded_futures(
     target: Target, going_on: Continuation, count: int, edges: Floats, random: np.random.Generator
 ) -> Futures:
+    """With their counts as the model would record them."""
     form, outbreak, snapshots = target.form, target.outbreak, going_on.snapshots
-    assert form.recording is not None
+    if form.recording is None:
+        return going_on.futures(count, random, edges)
     fine = edges_to_count(edges, intervals_of(outbreak, going_on.event).width)
     futures, draws = going_on.futures(count, random, fine), going_on.draws(count)
     vectors = np.broadcast_to(

@@ -1,36 +1,36 @@
 """How were the cases recorded? The standard set asks that first, if the counts give it cause."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from epifactor.analysis.replicates import Curves
-from epifactor.analysis.results import ModelResult
 from epifactor.analysis.rhythm import RHYTHM, SCATTER, marks
 from epifactor.analysis.settings import Settings
-from epifactor.analysis.strength import strength
+from epifactor.analysis.strength import STRONG
+from epifactor.arrays import Floats
 from epifactor.errors import ModelError, list_some
+from epifactor.evidence.records import Evidence
 from epifactor.likelihood.counts.likelihood import Counts
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
-from epifactor.model.measurements import NegativeBinomial
+from epifactor.model.distributions import Gamma, LogNormal
+from epifactor.model.measurements import DAYS, NegativeBinomial
 from epifactor.model.models import Model
 from epifactor.record.intervals import intervals_of
 from epifactor.record.outbreak import Outbreak
 
 # What gives cause: a log Bayes factor for a rhythm, or scatter in standard errors.
 _CAUSE = {RHYTHM: 1.0, SCATTER: 2.0}
-_PRECISION = 0.4
-_EXACT = "exact counts"
+PRECISION = 0.4  # enough to choose between them
 _FOUND = {
     "weekly counts": "follow the days of the week",
     "scattered counts": "scatter more than the cases themselves would",
 }
-
-Fit = Callable[[Mapping[str, Model], Settings], Sequence[ModelResult]]
 
 
 class Recorded(NamedTuple):
@@ -55,36 +55,58 @@ def check_recorded(target: Target) -> None:
             raise ModelError("weekdays= has no effect on counts by week or month, so leave it out.")
 
 
+def weekday_weights(draws: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Any unknown weights as they are used, which is over the mean of the seven."""
+    names = [f"recording.{day}" for day in DAYS]
+    if not draws.keys() >= set(names):
+        return {}
+    mean = np.mean([draws[name] for name in names], axis=0)
+    return {name: draws[name] / mean for name in names}
+
+
 def under_best_recording(
-    outbreak: Outbreak, models: dict[str, Model], settings: Settings, fit: Fit
+    outbreak: Outbreak,
+    models: dict[str, Model],
+    settings: Settings,
+    evidence_of: Callable[[str, Model], Evidence | None],
 ) -> Recorded:
     """The standard set, under whichever recording gives its first model the most evidence."""
     plain, rivals = next(iter(models.values())), _rivals(outbreak, settings)
     contest = {name: replace(plain, recording=each) for name, each in rivals.items()}
-    contest = {name: model for name, model in contest.items() if _applies(model, outbreak)}
-    if not contest:
+    tried = ((n, evidence_of(n, each)) for n, each in contest.items() if _applies(each, outbreak))
+    if not (found := {name: evidence for name, evidence in tried if evidence}):
         return Recorded(models)
-    precision = max(settings.precision, _PRECISION)
-    rough = replace(settings, precision=precision, checks=False, prior_probabilities=None)
-    results = {each.name: each for each in fit(contest | {_EXACT: plain}, rough)}
-    best = max(results.values(), key=lambda each: each.log_evidence)
-    if best.name == _EXACT:
+    best = max(found, key=lambda name: found[name].log_evidence)
+    exact = evidence_of("exact counts", plain)
+    gain = found[best].log_evidence - exact.log_evidence if exact else math.inf
+    if gain <= 0:
         return Recorded(models, "", ("Noisy counts were tried, and exact ones did better.",))
-    gain = best.log_evidence - results[_EXACT].log_evidence
-    noisy = {name: replace(model, recording=rivals[best.name]) for name, model in models.items()}
+    recording = rivals[best]
+    if weights := weekday_weights(found[best].draws):
+        # They hardly depend on the model, and seven more unknowns would slow every fit.
+        recording = replace(
+            recording, weekdays=[float(f"{w.mean():.3g}") for w in weights.values()]
+        )
+    noisy = {name: _with_recording(model, recording) for name, model in models.items()}
     kept = {name: model for name, model in noisy.items() if _applies(model, outbreak)}
+    outcome = f"beat exact counts by a log Bayes factor of about {gain:.0f}"
     notices = [
-        f"Every model has recording={rivals[best.name]!r}. For the plain model, that beat exact "
-        f"counts by a log Bayes factor of about {gain:.0f}."
+        f"Every model has recording={recording!r}. With the plain model, noisy counts "
+        f"{outcome if exact else 'could be fitted, and exact ones could not'}."
+        + " The weights are from that fit, and their uncertainty is left out."
+        * bool(weights)
     ]
     if lost := [repr(name) for name in noisy if name not in kept]:
-        notices.append(f"The standard set leaves out {list_some(lost)}, which need exact counts.")
-    hedge = "" if strength(gain) in ("strong", "very strong") else "seem to "
-    return Recorded(
-        kept,
-        f"The counts {hedge}{_FOUND[best.name]}, and every model allows for that.",
-        tuple(notices),
-    )
+        notices.append(f"The standard set leaves out {list_some(lost)}, for want of exact counts.")
+    hedge = "" if gain > STRONG else "seem to "
+    sentence = f"The counts {hedge}{_FOUND[best]}, and every model allows for that."
+    return Recorded(kept, sentence, tuple(notices))
+
+
+def _with_recording(model: Model, recording: NegativeBinomial) -> Model:
+    """The filter for counts needs a gamma incubation in place of a source's log-normal one."""
+    skewed = {n: Gamma(5) for n, period in model.periods.items() if isinstance(period, LogNormal)}
+    return replace(model, recording=recording, **skewed)  # type: ignore[arg-type]
 
 
 def _rivals(outbreak: Outbreak, settings: Settings) -> dict[str, NegativeBinomial]:

@@ -19,6 +19,7 @@ from epifactor.evidence.records import Evidence, Ladder
 from epifactor.likelihood.choice import for_wide_priors
 from epifactor.likelihood.interface import Likelihood, Scored
 from epifactor.likelihood.target import Target
+from epifactor.model.measurements import DAYS
 from epifactor.model.part import Prior, without_level
 from epifactor.numerics.mode import OutOfReach
 from epifactor.numerics.quadrature import weighted_total
@@ -73,12 +74,12 @@ def _variations(
     A range is not narrowed to one that the data rule out altogether.
     """
     parameters = target.space.parameters
-    for names in [None, *dict.fromkeys(without_level(parameter.name) for parameter in parameters)]:
+    for names in [None, *dict.fromkeys(_slot(parameter.name) for parameter in parameters)]:
         for factor in FACTORS:
             priors = {
                 p.name: p.prior.widened(factor, p.range.low, p.range.high)
                 for p in parameters
-                if names in (None, without_level(p.name))
+                if names in (None, _slot(p.name))
             }
             usable = {
                 name: prior
@@ -87,6 +88,11 @@ def _variations(
             }
             if usable:
                 yield names, factor, usable
+
+
+def _slot(name: str) -> str:
+    part, _, slot = name.rpartition(".")
+    return f"{part}.weekdays" if slot in DAYS else without_level(name)
 
 
 def _holds_any(prior: Prior, draws: Floats) -> bool:

@@ -16,6 +16,9 @@ from epifactor.likelihood.augmented.sampler import Sampler
 from epifactor.likelihood.choice import Engine, engines, obstacles
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Augmented, Estimated, Evaluated, Likelihood, Values
+from epifactor.likelihood.markov.filtering import ForwardFilter
+from epifactor.likelihood.observation import ImpossibleData
+from epifactor.likelihood.particles.likelihood import Particles
 from epifactor.likelihood.target import Target
 from epifactor.numerics.mode import OutOfReach
 from epifactor.runtime import OutOfTime, Run
@@ -77,6 +80,24 @@ class Estimation:
                 if isinstance(reason, PartlyReached):
                     fallback = self.likelihood, reason.evidence
         raise ModelError(f"The {method} method failed: {passed_over.popitem()[1]}. {mend}")
+
+    def quick_evidence(self) -> Evidence | None:
+        """From the filters over counts alone, over what they can reach. A record that defeats
+        them fits the model so badly that the slower engines would only confirm it."""
+        for engine in engines(self.target, "auto", self.run.precision):
+            if issubclass(engine.kind, Augmented | Particles):
+                continue
+            try:
+                self.likelihood = engine.build()
+                return self._integrate("auto", Ladder())
+            except PartlyReached as reason:
+                return reason.evidence
+            except OutOfReach:
+                if engine.kind is not ForwardFilter:  # which may only have overrun its budget
+                    break
+            except (OutOfTime, ImpossibleData):
+                break
+        return None
 
     def _finished(self, found: Evidence, passed_over: dict[str, str]) -> Evidence:
         likelihood = self.likelihood

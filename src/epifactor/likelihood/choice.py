@@ -166,6 +166,8 @@ def _is_best_sampled(target: Target) -> bool:
     """With one hidden period of several stages, the sampler is as quick as the filter for counts,
     and surer if the model fits badly. It starts from exact times, which the filter must hit."""
     period = target.form.period
+    if target.form.opening:
+        return False
     is_staged = isinstance(period, Law) and period.erlang_shape != 1
     is_modest = target.outbreak.cases < _MOST_CASES_TO_SAMPLE or target.outbreak.is_exact
     if not (is_staged and is_modest and target.has_one_time and _is_quick_to_sample(target)):
