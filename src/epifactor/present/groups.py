@@ -16,7 +16,7 @@ def shown_model(comparison: ComparisonRecord) -> ModelResult | None:
 
 def section(comparison: ComparisonRecord) -> Section | None:
     model, grouping = shown_model(comparison), comparison.outbreak.grouping
-    if model is None or grouping is None:
+    if model is None or grouping is None or (model.declared and not model.groups[0].parameters):
         return None
     paragraphs = [f'These figures are from "{model.name}". {model.description}']
     if model is not comparison.ranked[0]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epifactor.analysis.results import POOR_FIT, FitCheck
-from epifactor.analysis.series.statistics import MEANINGS, pooled, summaries
+from epifactor.analysis.series.statistics import MEANINGS, SHAPE, pooled, summaries
 from epifactor.analysis.summaries import Statistic
 from epifactor.arrays import Flags, Floats
 from epifactor.model.paths import Paths, marks_of
@@ -82,8 +82,11 @@ def _compared(series: str, summarised: Mapping[str, Floats]) -> dict[str, Statis
         real, simulated = float(values[0]), values[1:][np.isfinite(values[1:])]
         if np.isfinite(real) and len(simulated) >= _FEWEST:
             slack = 1e-9 * abs(real)
-            beyond = min((simulated <= real + slack).sum(), (simulated >= real - slack).sum())
-            tail = min(1.0, 2 * float(beyond + 1) / (len(simulated) + 1))
+            below, above = (
+                float(beyond.sum() + 1) / (len(simulated) + 1)
+                for beyond in (simulated <= real + slack, simulated >= real - slack)
+            )
+            tail = above if name == SHAPE else min(1.0, 2 * below, 2 * above)
             found[f"{series}: {name}"] = Statistic(real, tuple(simulated.tolist()), tail)
     return found
 

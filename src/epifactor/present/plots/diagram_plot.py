@@ -1,5 +1,7 @@
 """The boxes and arrows of declared compartments."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
@@ -8,10 +10,8 @@ from epifactor.analysis.results import ComparisonRecord
 from epifactor.model.algebra import leaves, parse
 from epifactor.model.compartments import Compartments
 from epifactor.present.plots.choosing import check_result, chosen, required
-from epifactor.present.series import layout
+from epifactor.present.series.layout import BOX_HEIGHT, LINE, laid_out
 from epifactor.present.style import BLUE, GREY, INK, PALE_BLUE, literal
-
-_BULGE = 0.42  # how far an arrow bends to pass other boxes, in inches
 
 
 def diagram(
@@ -19,41 +19,43 @@ def diagram(
 ) -> Axes:
     """The flows of a fitted model, or of a `Compartments` itself. What is measured is in blue."""
     declared = declared_by(result) if isinstance(result, Compartments) else _fitted(result, model)
-    width, height = layout.diagram_size(declared)
+    (width, height), wide, centres, middles, key = laid_out(declared)
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=(width, height)).add_axes((0, 0, 1, 1))
     ax.set(xlim=(0, width), ylim=(height, 0), aspect="equal")
     ax.set_axis_off()
+    # Text is sized in points, so it must shrink with the axes that it is given.
+    scale = min(ax.bbox.width / width, ax.bbox.height / height) / ax.figure.dpi
+    centred: dict[str, Any] = {"ha": "center", "va": "center", "zorder": 4}
     measured = {leaf for text in declared.measured.values() for leaf in leaves(parse(text, ""))}
-    places, wide, high = layout.places(declared), layout.box_width(declared), layout.BOX_HEIGHT
-    middle = layout.MARGIN + high / 2 + layout.ROW * max(row for _, row in places.values())
-    centres, boxes = {}, {}
-    for name, (column, row) in places.items():
-        centres[name] = x, y = layout.pitch(declared) * (column + 0.5), middle + layout.ROW * row
+    boxes = {}
+    for name, at in centres.items():
+        corner = at.real - wide / 2, at.imag - BOX_HEIGHT / 2
+        boxes[name] = FancyBboxPatch(corner, wide, BOX_HEIGHT, "round,pad=0,rounding_size=0.05")
         colours = {"fc": PALE_BLUE, "ec": BLUE} if name in measured else {"fc": "white", "ec": GREY}
-        corner = x - wide / 2, y - high / 2
-        boxes[name] = FancyBboxPatch(corner, wide, high, "round,pad=0,rounding_size=0.05", zorder=3)
-        ax.add_patch(boxes[name]).set(**colours)
-        ax.text(x, y, literal(name, 200), ha="center", va="center", color=INK, size=9, zorder=4)
-    for number, (source, target, _) in enumerate(declared.flows, 1):
-        (x, y), (far_x, far_y) = centres[source], centres[target]
-        bulge = 0.0 if places[target][0] - places[source][0] == 1 else _BULGE
-        # One that skips ahead bends upwards, and one that goes back bends downwards.
-        bend = 2 * bulge / abs(complex(far_x - x, far_y - y))
+        ax.add_patch(boxes[name]).set(zorder=3, **colours)
+        ax.text(at.real, at.imag, literal(name, 200), color=INK, size=9 * scale, **centred)
+    backing = {"boxstyle": "circle,pad=0.12", "fc": "white", "ec": "none"}
+    for number, ((source, target, _), at) in enumerate(
+        zip(declared.flows, middles, strict=True), 1
+    ):
+        start, end = centres[source], centres[target]
         colour = BLUE if (source, target) in measured else GREY
-        arrow = FancyArrowPatch((x, y), (far_x, far_y), patchA=boxes[source], patchB=boxes[target])
-        arrow.set(arrowstyle="-|>", mutation_scale=10, color=colour, linewidth=1.2)
-        arrow.set_connectionstyle("arc3", rad=-bend)
-        ax.add_patch(arrow)
-        at = (x + far_x + bend * (far_y - y)) / 2, (y + far_y - bend * (far_x - x)) / 2
-        backing = {"boxstyle": "circle,pad=0.12", "fc": "white", "ec": "none"}
-        ax.text(*at, str(number), ha="center", va="center", size=7.5, color=colour, bbox=backing)
-    lines = layout.key_lines(declared)
-    for row, (line, is_series) in enumerate(lines):
-        y = height - layout.LINE * (len(lines) - row)
-        ax.text(0.2, y, literal(line, 200), va="center", size=8.5, color=BLUE if is_series else INK)
+        arrow = FancyArrowPatch(
+            (start.real, start.imag),
+            (end.real, end.imag),
+            connectionstyle=f"arc3,rad={2 * ((at - start) / (end - start)).imag:.6f}",
+            patchA=boxes[source],
+            patchB=boxes[target],
+        )
+        ax.add_patch(arrow).set(arrowstyle="-|>", mutation_scale=10 * scale, color=colour, lw=1.2)
+        look = {"size": 7.5 * scale, "color": colour, "bbox": backing, **centred}
+        ax.text(at.real, at.imag, str(number), **look)
+    for row, (line, is_series) in enumerate(key):
+        y, colour = height - LINE * (len(key) - row), BLUE if is_series else INK
+        ax.text(0.2, y, literal(line, 200), va="center", size=8.5 * scale, color=colour)
     return ax
 
 

@@ -6,7 +6,7 @@ from epifactor.analysis.courses import Course, Declared
 from epifactor.analysis.results import POOR_FIT, ComparisonRecord, ModelResult
 from epifactor.analysis.series.statistics import MEANINGS
 from epifactor.present.sections import Plot, Section, Sheet
-from epifactor.present.series.layout import diagram_size
+from epifactor.present.series.layout import laid_out
 from epifactor.present.tables import fit_word, interval_text
 from epifactor.present.text import BLANK, Table, moment
 
@@ -29,7 +29,7 @@ def section(comparison: ComparisonRecord) -> Section | None:
 def diagram(model: ModelResult) -> Plot:
     assert model.declared is not None
     caption = f"The compartments and flows of “{model.name}”. What is measured is in blue."
-    return Plot("diagram", caption, (model.name,), diagram_size(model.declared), (0, 0, 0, 0))
+    return Plot("diagram", caption, (model.name,), laid_out(model.declared).size, (0, 0, 0, 0))
 
 
 def series_plots(comparison: ComparisonRecord, model: ModelResult) -> list[Plot]:
