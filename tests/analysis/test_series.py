@@ -115,6 +115,7 @@ def test_a_stopped_run_is_picked_up(tmp_path, monkeypatch):
         return assess(name, *arguments)
 
     monkeypatch.setattr(compare, "assess", stopping)
+    monkeypatch.setattr("epifactor.store.saving.write_report", lambda *arguments: None)
     outbreak = ill(ILL | {"ill": [2, None, 8, 6, 3, 3, 0]})
     models = {"a": sir(beta=1.5), "b": sir(beta=2)}
     with pytest.raises(KeyboardInterrupt):
@@ -268,6 +269,15 @@ def test_the_standard_set_shares_its_priors_and_is_free_of_the_unit():
     assert np.ptp(np.mean(generations, axis=1)) < error > np.ptp(np.std(generations, axis=1))
     ranged = series_models(ill(), {"period": (2, 5)})["bed"].parameters["infectious_period"]
     np.testing.assert_allclose(ranged.quantile([0.025, 0.975]), [2, 5], rtol=1e-6)
+
+
+def test_with_no_model_the_standard_set_is_run_and_put_into_words():
+    outbreak = ill({"day": [1, 2, 3], "ill": [2, 3, 1]}, population=6)
+    result = ef.compare(outbreak, checks=False, period_mean="1..3", **QUIET | {"precision": 0.5})
+    assert "takes 'ill' as the number ill" in result.notices[0]
+    assert {claim for each in result.verdict.findings for claim in each.claims} == {"latent", "bed"}
+    priors = result["bed"].priors
+    assert priors["R0"].is_default and not priors["infectious_period"].is_default
 
 
 def test_the_standard_set_counts_new_cases_and_deaths_as_flows():

@@ -73,8 +73,9 @@ def verdict(
         sentences = of_r0 + [lone] * (not foods)
     else:
         sentences = account.sentences + of_r0
-        if account.falls and not any("on the priors" in each for each in sentences):
-            sentences.append("The strength of the evidence depends on the priors.")
+        if account.falls:
+            is_told = any("on the priors" in each for each in sentences)
+            sentences += ["The strength of the evidence depends on the priors."] * (not is_told)
         elif scenarios and account.gaps and not any(g.change or g.untried for g in account.gaps):
             sentences.append("The evidence is as strong under wider or narrower priors.")
         if not all(map(is_reliable, ranked)):

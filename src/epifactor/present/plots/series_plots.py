@@ -98,7 +98,7 @@ def compartment(
     band = chosen(_course(supported_model(result, model), group).compartments, name, "compartment")
     ax = styled(ax, ylabel=f"People in {name}")
     legend(ax, draw_band(ax, band, result.outbreak))
-    ax.ticklabel_format(axis="y", style="plain", useOffset=False)
+    ax.ticklabel_format(axis="y", scilimits=(-3, 7), useOffset=False)
     if min(band.low) < 0.5 * max(band.high):  # or a large pool that barely shrinks would look flat
         _from_zero(ax, 0.0)
     return ax

@@ -12,6 +12,7 @@ from epifactor.present.text import BLANK, Table, moment
 
 _MOST_PANELS = 12
 _MOST_ROWS = 60
+_MARGINS = (0.9, 0.56, 0.2, 0.28)  # with room for seven digits
 
 
 def section(comparison: ComparisonRecord) -> Section | None:
@@ -42,7 +43,13 @@ def series_plots(comparison: ComparisonRecord, model: ModelResult) -> list[Plot]
     for group in (group for group in outbreak.groups if group.is_informative):
         place = f" in {outbreak.group_noun} {group.name}" * bool(outbreak.grouping)
         plots += [
-            Plot("series", f"{name}{place}{against}.", (name, model.name, group.name), (4.4, 2.7))
+            Plot(
+                "series",
+                f"{name}{place}{against}.",
+                (name, model.name, group.name),
+                (4.4, 2.7),
+                _MARGINS,
+            )
             for name in outbreak.series.columns
         ]
     return plots[:_MOST_PANELS]
@@ -53,7 +60,13 @@ def compartment_plots(model: ModelResult, size: tuple[float, float] = (3.0, 2.05
     courses = model.declared.courses if model.declared else ()
     place = f" in {courses[0].name}" if courses[1:] else ""
     return [
-        Plot("compartment", f"{name}{place}, as inferred.", (name, model.name, course.name), size)
+        Plot(
+            "compartment",
+            f"{name}{place}, as inferred.",
+            (name, model.name, course.name),
+            size,
+            _MARGINS,
+        )
         for course in courses[:1]
         for name in list(course.compartments)[:_MOST_PANELS]
     ]
