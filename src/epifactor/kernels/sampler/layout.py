@@ -72,7 +72,7 @@ ROUTE = record_type(
 ESCAPE = record_type("case node category", "weight")  # for a departure, its column is the category
 # For a share, Beta(shape, other). For a log length, a log-gamma with a flat part of this `height`.
 # For a multiplier, Gamma(k + shape, gain x k + other), where k is `location` x exp(level),
-# but for a share `height` of Gamma(k, k).
+# but for a share `height` of Gamma(k, k). For a label, a share `height` gives each the same chance.
 FIT = record_type("stage", "location gain scale shape other offset constant height")
 # `axis` is a column of the reference's root, or -1. `subject` is the stage, event or route that
 # it works on. A move for each case is tried on this `share` of them, and a screen on no more.
@@ -147,10 +147,10 @@ class Reference(NamedTuple):
     shear_slopes: Floats  # (curve, parameter)
     degrees: float
     constant: float
-    level_slopes: Floats  # (stage, parameter)
+    level_slopes: Floats  # (stage or label, parameter)
     spread_slopes: Floats
     fits: Records  # of each coordinate
-    chances: Floats  # (coordinate, label), for those that are labels
+    chances: Floats  # (coordinate, label) at the centre, for those that are labels
     flat_low: float  # the log lengths that the flat part covers, so that any case may span a gap
     flat_high: float
 

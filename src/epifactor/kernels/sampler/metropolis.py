@@ -20,6 +20,7 @@ from epifactor.kernels.sampler.moves.parameters import (
     translate_lengths,
 )
 from epifactor.kernels.sampler.moves.redraw import redraw
+from epifactor.kernels.sampler.moves.relabel import carry_labels
 from epifactor.kernels.sampler.moves.rescale import rescale_infections
 from epifactor.kernels.sampler.moves.swap import swap_multipliers
 from epifactor.kernels.sampler.moves.trade import trade_times
@@ -115,6 +116,8 @@ def _propose(
         log_ratio += translate_lengths(context, move.subject, move.size)
     elif kind != layout.WALK:
         log_ratio += carry_lengths(context, move.subject, distance * move.size)
+    if kind == layout.CARRY and context.record.has_labels:
+        log_ratio += carry_labels(context, random)
     if kind == layout.RESCALE:
         log_ratio += rescale_infections(context, random)
     return log_ratio, False, walks

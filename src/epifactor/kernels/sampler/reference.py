@@ -27,8 +27,11 @@ def standard_gamma(random: Generator, shape: float) -> float:
 
 @routine
 def set_frames(reference: Reference, state: State) -> None:
-    """The level of each stage's log lengths at the state's position, and their relative spread."""
-    for stage in range(STAGES):
+    """The level of each stage's log lengths at the state's position, and their relative spread.
+
+    After the stages comes a row for each label, whose level is added to its log odds.
+    """
+    for stage in range(len(state.frames)):
         level = spread = 0.0
         for parameter in range(len(state.position)):
             offset = state.position[parameter] - reference.centre[parameter]
@@ -58,6 +61,17 @@ def multiplier_law(fit: Records, frames: Floats) -> tuple[float, float]:
 
 
 @routine
+def label_chance(reference: Reference, frames: Floats, coordinate: int, label: int) -> float:
+    own = total = allowed = 0.0
+    for each in range(reference.chances.shape[1]):
+        if reference.chances[coordinate, each] > 0:
+            odds = reference.chances[coordinate, each] * bounded_exp(frames[STAGES + each, LEVEL])
+            own, total, allowed = odds if each == label else own, total + odds, allowed + 1
+    flat = reference.fits[coordinate].height
+    return (1 - flat) * own / total + flat / allowed if own > 0 else 0.0
+
+
+@routine
 def score_coordinates(
     context: Context, latent: Floats, frames: Floats, coordinates: range
 ) -> float:
@@ -72,7 +86,7 @@ def score_coordinates(
                 density = fit.constant + (fit.shape - 1) * math.log(value)
                 density += (fit.other - 1) * math.log(1 - value)
             elif fit.stage == LABEL:
-                density = math.log(reference.chances[coordinate, int(value)])
+                density = math.log(label_chance(reference, frames, coordinate, int(value)))
             elif fit.stage == SUPERSPREADING:
                 shape, log_rate = multiplier_law(fit, frames)
                 density = _log_gamma_density(value, shape, log_rate)
@@ -110,7 +124,8 @@ def draw_coordinates(
             value, mark = 0.0, random.random()
             for label in range(reference.chances.shape[1]):
                 if mark >= 0 and reference.chances[coordinate, label] > 0:
-                    value, mark = 1.0 * label, mark - reference.chances[coordinate, label]
+                    value = 1.0 * label
+                    mark -= label_chance(reference, state.frames, coordinate, label)
         elif fit.stage == SUPERSPREADING:  # by way of a shape above 1, which cannot underflow
             shape, log_rate = multiplier_law(fit, state.frames)
             if random.random() < fit.height:
@@ -162,8 +177,8 @@ def straighten(context: Context, position: Floats) -> None:
 def log_reference(context: Context, state: State) -> float:
     reference, scored = context.reference, context.work.scored
     set_frames(reference, state)
-    for stage in range(STAGES):
-        now, seen = state.frames[stage], scored.frames[stage]
+    for row in range(len(state.frames)):
+        now, seen, stage = state.frames[row], scored.frames[row], row if row < STAGES else LABEL
         if now[LEVEL] != seen[LEVEL] or now[SPREAD] != seen[SPREAD]:
             seen[LEVEL], seen[SPREAD] = now[LEVEL], now[SPREAD]
             for coordinate in range(len(state.latent)):

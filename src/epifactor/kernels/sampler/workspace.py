@@ -80,7 +80,7 @@ class Forces(NamedTuple):
 class State(NamedTuple):
     position: Floats
     latent: Floats
-    frames: Floats  # (stage, level | spread | its log) of the reference at this position
+    frames: Floats  # (stage or label, level | spread | its log) of the reference there
     terms: Floats
 
 

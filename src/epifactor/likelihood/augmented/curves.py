@@ -9,7 +9,7 @@ from epifactor.arrays import Flags, Floats
 from epifactor.kernels.sampler.layout import FIRST_STAGE, PERIOD
 from epifactor.numerics.shear import Shear
 
-_LEAST_SPREAD = 0.25  # a shorter ridge is straight enough already
+_LEAST_SPREAD, _LEAST_BLAME = 0.25, 0.7  # a shorter ridge is straight enough already
 
 
 class Curves(NamedTuple):
@@ -30,13 +30,19 @@ class Curves(NamedTuple):
         return expit(positions @ self.sources.T - self.midpoints) @ self.slopes
 
 
-def fit_curves(positions: Floats, shapes: Flags, periods: list[int], levels: Floats) -> Curves:
+def fit_curves(
+    positions: Floats, shapes: Flags, periods: list[int], levels: Floats, blame: Floats
+) -> Curves:
     """One curve for each parameter that shapes a route, and two for the ridge between stages.
 
-    `levels` are the slopes of each stage's mean log length in the parameters.
+    `levels` are the slopes of each stage's mean log length in the parameters, and `blame` those of
+    the log odds that a case is put down to an exposure. If that ranges widely, the data fix the sum
+    of two causes and not their ratio. That ridge is then the only one to be straightened.
     """
-    size = positions.shape[1]
-    ridge = _ridge(positions, levels[FIRST_STAGE], levels[PERIOD], ~shapes)
+    size, (first, second) = positions.shape[1], levels[[FIRST_STAGE, PERIOD]]
+    if (positions @ blame).std() > _LEAST_BLAME:
+        return _ridge(positions, blame, np.ones(size, bool))
+    ridge = _ridge(positions, (first - second) * ~shapes * first.any() * second.any(), ~shapes)
     shifted, straight = ~shapes & ~np.isin(range(size), periods), positions - ridge.shift(positions)
     shear = Shear.fitted(straight, np.ones(len(positions)), shapes, shifted)
     used = shear.slopes.any(axis=0)
@@ -44,12 +50,11 @@ def fit_curves(positions: Floats, shapes: Flags, periods: list[int], levels: Flo
     return Curves(*map(np.concatenate, zip(ridge, others, strict=True)))
 
 
-def _ridge(positions: Floats, first: Floats, second: Floats, shifted: Flags) -> Curves:
+def _ridge(positions: Floats, ratio: Floats, shifted: Flags) -> Curves:
     """Removals fix the sum of two unrecorded stages far better than their ratio. In logarithms
-    that ridge is bent like an L, and the rates of infection follow it."""
-    ratio = (first - second) * shifted
+    such a ridge is bent like an L, and the other parameters follow it."""
     along = positions @ ratio
-    if not (first.any() and second.any()) or along.std() < _LEAST_SPREAD:
+    if along.std() < _LEAST_SPREAD:
         return Curves.none(len(ratio))
     steepness = 1.5 / along.std()
     midpoints = steepness * along.mean() + np.array([-1.5, 1.5])

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from epifactor.arrays import Floats
+from epifactor.arrays import Flags, Floats
 from epifactor.kernels.sampler.layout import FIT
+
+_LABEL_DRAWS, _LABEL_ROUNDS, _RAREST_LABEL = 400, 12, 1e-4
 
 
 @cache
@@ -56,3 +58,37 @@ def for_multipliers(mean: Floats, mean_log: Floats, dispersions: Floats, central
     fits = np.zeros(mean.shape, dtype=FIT)
     fits["location"], fits["shape"], fits["gain"], fits["other"] = central, low, gain, other
     return fits
+
+
+def for_labels(
+    means: Floats, allowed: Flags, offsets: Floats, drawn: Floats
+) -> tuple[Floats, Floats]:
+    """A multinomial logistic regression on the parameters, with slopes that all cases share.
+
+    `means` and `allowed` are by (case, label), `offsets` by (draw, parameter) and `drawn` by
+    (draw, case). Returns the odds at an offset of 0, and the slopes by (label, parameter).
+    """
+    used, every = np.flatnonzero(allowed.any(axis=0)), 1 + len(drawn) // _LABEL_DRAWS
+    means = (np.maximum(means, _RAREST_LABEL) * allowed)[:, used]
+    means /= means.sum(axis=1, keepdims=True)
+    offsets, counts = offsets[::every], (drawn[::every, :, None] == used).sum(axis=1)
+    middle, counts = offsets.mean(axis=0), counts - counts.mean(axis=0) + means.sum(axis=0)
+    offsets, odds, slopes = offsets - middle, means.copy(), np.zeros((len(used), len(middle)))
+    ridge = np.diag((offsets**2).mean(axis=0) + 1e-12)  # lest labels that seldom change run away
+
+    def chances() -> Floats:
+        weights = odds * np.exp(np.clip(offsets @ slopes.T, -50, 50))[:, None]
+        return weights / weights.sum(axis=2, keepdims=True)
+
+    for _ in range(_LABEL_ROUNDS):
+        for label in range(1, len(used)):  # a step of Newton's method
+            own = chances()[:, :, label]
+            score = offsets.T @ (counts[:, label] - own.sum(axis=1)) - ridge @ slopes[label]
+            information = offsets.T @ (offsets * (own * (1 - own)).sum(axis=1, keepdims=True))
+            step = np.linalg.solve(information + ridge, score)
+            slopes[label] += step / max((offsets @ step).std(), 1.0)
+        odds *= means / np.maximum(chances().mean(axis=0), 1e-300)
+        odds /= odds.sum(axis=1, keepdims=True)
+    all_odds, all_slopes = np.zeros(allowed.shape), np.zeros((allowed.shape[1], len(middle)))
+    all_odds[:, used], all_slopes[used] = odds * np.exp(np.clip(-slopes @ middle, -50, 50)), slopes
+    return all_odds, all_slopes

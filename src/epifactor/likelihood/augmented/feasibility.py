@@ -65,7 +65,8 @@ def _first_success(searches: list[Search]) -> int | None:
 def _labels(coordinates: Coordinates, search: Search, timing: Timing) -> tuple[Integers, Floats]:
     """Each case is put down to an exposure if one was on when it was infected."""
     target, allowed, time = coordinates.target, coordinates.allowed, search.infection
-    labels, places = allowed.argmax(axis=1), np.full(len(time), 0.5)
+    labels = allowed.argmax(axis=1) if allowed.size else np.zeros(len(time), int)
+    places = np.full(len(time), 0.5)
     for channel in reversed([each for each in search.channels if each.number in timing]):
         slack = 2 * search.margin * channel.is_instant + search.tolerance
         is_on = (channel.opens - slack <= time) & (time <= channel.closes + slack)

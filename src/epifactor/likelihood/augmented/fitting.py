@@ -16,7 +16,7 @@ from epifactor.model.form import Law
 
 _DEGREES = 8.0
 _PRIOR_SHARE, _PRIOR_CASES = 0.1, 2.0  # of the multipliers; and at most how many in each draw
-_LEAST_CHANCE, _RARE_LABELS = 0.02, 0.2  # of a label; and at most how many such in each draw
+_FLAT_SHARE, _FLAT_LABELS = 0.04, 0.4  # of the labels; and at most how many in each draw
 _FLAT_LENGTHS, _FLAT_CASES = (NEAR, 1.5), 0.15  # of the time span; and how many in each draw
 
 
@@ -85,22 +85,29 @@ def provisional_fit(coordinates: Coordinates, centre: Floats) -> Fit:
         fits[name][stages == SUPERSPREADING] = value
     covariance = 0.1 * np.eye(size)
     reference = _assemble(coordinates, centre, Curves.none(size), covariance, slopes, fits)
-    return Fit(reference._replace(chances=_label_chances(coordinates, None)), covariance)
+    return Fit(_with_labels(coordinates, reference, None), covariance)
 
 
-def _label_chances(coordinates: Coordinates, latent: Floats | None) -> Floats:
-    """Each label's share of the draws or, with none, an equal one. None that is allowed has 0."""
+def _with_labels(
+    coordinates: Coordinates, reference: Reference, draws: tuple[Floats, Floats] | None
+) -> Reference:
+    """Add the labels' chances, fitted to positions and coordinates, or else all the same."""
     members, labels = np.flatnonzero(coordinates.stage == LABEL), coordinates.allowed.shape[1]
     chances = np.zeros((len(coordinates) * bool(members.size), labels))
+    slopes = np.zeros((labels, len(reference.centre)))
     if members.size:
-        allowed, pool = coordinates.allowed[coordinates.case[members]], Pool(coordinates, members)
-        shares: Floats = np.ones(allowed.shape)
-        if latent is not None:
-            for label in np.flatnonzero(allowed.any(axis=0)):
-                shares[:, label] = pool.mean(1.0 * (latent[:, members] == label))
-        shares = np.maximum(shares, min(_LEAST_CHANCE, _RARE_LABELS / members.size)) * allowed
-        chances[members] = shares / shares.sum(axis=1, keepdims=True)
-    return chances
+        chances[members] = allowed = coordinates.allowed[coordinates.case[members]]
+        reference.fits["height"][members] = min(_FLAT_SHARE, _FLAT_LABELS / members.size)
+        if draws is not None:
+            pool, drawn = Pool(coordinates, members), draws[1][:, members]
+            means = np.column_stack([pool.mean(1.0 * (drawn == k)) for k in range(labels)])
+            offsets = draws[0] - reference.centre
+            chances[members], slopes = families.for_labels(means, allowed, offsets, drawn)
+    return reference._replace(
+        chances=chances,
+        level_slopes=np.vstack([reference.level_slopes, slopes]),
+        spread_slopes=np.vstack([reference.spread_slopes, 0 * slopes]),
+    )
 
 
 def fit_to_draws(coordinates: Coordinates, previous: Fit, positions: Floats, latent: Floats) -> Fit:
@@ -122,7 +129,10 @@ def fit_to_draws(coordinates: Coordinates, previous: Fit, positions: Floats, lat
         levels[SUPERSPREADING] = _log_dispersion(coordinates, positions)
     for stage, level in levels.items():
         slopes[0, stage, columns] = _regress(around, level - level.mean())
-    curves = fit_curves(positions, form.shaping(*form.routes), columns, slopes[0])
+    is_labelled = latent[:, stages == LABEL] > 0
+    odds = np.log((is_labelled.sum(axis=1) + 1) / ((~is_labelled).sum(axis=1) + 1))
+    blame = _regress(positions - positions.mean(axis=0), odds - odds.mean())
+    curves = fit_curves(positions, form.shaping(*form.routes), columns, slopes[0], blame)
     straight = positions - curves.shift(positions)
     offsets = positions - (centre := straight.mean(axis=0))
 
@@ -168,7 +178,7 @@ def fit_to_draws(coordinates: Coordinates, previous: Fit, positions: Floats, lat
     floor = 1e-4 * np.diag((previous.reference.root**2).sum(axis=1)) + 1e-14 * np.eye(size)
     covariance, narrow = (rows.T @ rows / count + floor for rows in (offsets, given_lengths))
     reference = _assemble(coordinates, centre, curves, covariance, slopes, fits)
-    return Fit(reference._replace(chances=_label_chances(coordinates, latent)), narrow)
+    return Fit(_with_labels(coordinates, reference, (positions, latent)), narrow)
 
 
 def _about_level(pool: Pool, logs: Floats, level: Floats) -> tuple[Floats, Floats, Floats]:

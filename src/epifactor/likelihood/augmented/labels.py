@@ -73,7 +73,9 @@ def allowed_labels(target: Target, is_open: Flags, named: Integers) -> Flags:
     leaves its infection open on one side, since few places in the exposure would fit."""
     form, rows = target.form, target.observation.rows
     exposures = exposures_of(target)
-    allowed = np.zeros((len(rows), 1 + len(form.routes) * bool(exposures)), bool)
+    if not exposures:
+        return np.zeros((len(rows), 0), bool)
+    allowed = np.zeros((len(rows), 1 + len(form.routes)), bool)
     is_free = ~pinned_events(target)[INFECTION] & (infectors_of(target) < 0)
     is_free[named] = False
     allowed[:, 0] = len(exposures) < len(form.routes) or target.index_cases > 0

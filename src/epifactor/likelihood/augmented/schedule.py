@@ -46,6 +46,8 @@ def schedule(coordinates: Coordinates, packed: Packed, fit: Fit, stretches: bool
     # In a middling outbreak the move along the ridge is cheap beside a pass over the cases.
     repeats = 1 + (not packed.tables) * (cases >= 100)
     moves += [(_row(layout.CARRY, axis), axes[axis]) for axis in range(len(periods))] * repeats
+    if (coordinates.allowed.sum(axis=1) > 1).any():  # every parameter bears on the labels
+        moves += [(_row(layout.CARRY, axis), axes[axis]) for axis in range(len(periods), size)]
     order = parameter_order(coordinates)
     for stage in _open_stages(coordinates):
         law = coordinates.laws[stage]

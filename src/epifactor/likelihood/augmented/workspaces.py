@@ -33,8 +33,10 @@ def new_workspace(coordinates: Coordinates, packed: Packed) -> Workspace:
     moments = np.zeros((4, width))
     moments[layout.INFECTION, packed.width :] = model.departures["time"]
 
+    frames = STAGES + coordinates.allowed.shape[1], 3
+
     def state() -> State:
-        return State(np.zeros(parameters), np.zeros(size), np.zeros((STAGES, 3)), np.zeros(TERMS))
+        return State(np.zeros(parameters), np.zeros(size), np.zeros(frames), np.zeros(TERMS))
 
     return Workspace(
         status,
@@ -71,7 +73,7 @@ def new_workspace(coordinates: Coordinates, packed: Packed) -> Workspace:
             places=np.zeros((timelines, 4 * width), dtype=np.int64),
             frozen=np.zeros((timelines, 2 + cases // 4, frozen.CURVES)),
         ),
-        Scored(np.zeros(size), np.zeros(size), np.zeros((STAGES, 3))),
+        Scored(np.zeros(size), np.zeros(size), np.zeros(frames)),
         current=state(),
         proposal=state(),
         saved=state(),
