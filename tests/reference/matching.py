@@ -94,7 +94,7 @@ def _simulate(model, record, likeness, draws, repeats, start_rate, random):
     reported = random.random(shape) < np.reshape(reporting, (-1, 1, 1))
     people = (order, *map(lengths, laws), own, reported)
 
-    routes = _routes(terms, draws.size, size)
+    routes = tabulate_routes(terms, draws.size, size)
     is_clocked = routes[3].any() or routes[4].size or (routes[0].any() and record.until is not None)
     slides = record.start is None and start_rate is None and not is_clocked
     starts, weights = np.full(shape[:2], float(record.start or 0)), 1.0
@@ -121,7 +121,7 @@ def _simulate(model, record, likeness, draws, repeats, start_rate, random):
     return results
 
 
-def _routes(terms, rows, size):
+def tabulate_routes(terms, rows, size):
     """Tabulate each route by asking for its force under chosen sets of infectives."""
     outside, pairs = np.zeros((rows, len(terms), size)), np.zeros((rows, len(terms), size, size))
     response, decays = np.ones((rows, len(terms), size + 1)), np.zeros((rows, len(terms)))

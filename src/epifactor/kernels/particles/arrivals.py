@@ -25,7 +25,7 @@ from epifactor.kernels.particles.layout import (
     Swarm,
 )
 from epifactor.kernels.particles.lengths import draw_between
-from epifactor.kernels.particles.links import draw_multiplier, offer_offspring
+from epifactor.kernels.particles.links import give_back_harm, offer_offspring
 from epifactor.kernels.particles.pools import picked
 from epifactor.kernels.particles.randomness import lattice, uniform
 from epifactor.kernels.particles.risk import infective_stretch
@@ -52,14 +52,13 @@ def admit(
     """A new case's own multiplier, and from when to when it can infect. This also sets off its
     traced offspring, and writes the case down if this is a replay."""
     begins, ends = infective_stretch(problem, person, infection, onset, removal)
-    level, is_infector = 1.0, 0 <= person < len(plan.pools) and problem.cases[person].children > 0
-    if is_infector and plan.pools[person].bursts:
-        level = draw_multiplier(problem, plan, swarm, particle, person, begins, ends)
+    level = 1.0
+    if problem.settings[0].links and 0 <= person < len(plan.pools):
+        level = give_back_harm(problem, plan, swarm, particle, person, begins, ends)
+        offer_offspring(problem, plan, swarm, particle, agenda, person, level, begins, ends)
     elif plan.tables[MULTIPLIER].form == RANDOM:
         level, weight = draw_between(plan.tables[MULTIPLIER], 0.0, math.inf, uniform(swarm.random))
         particle.log_weight += weight
-    if is_infector:
-        offer_offspring(problem, plan, swarm, particle, agenda, person, level, begins, ends)
     if swarm.traced[0] >= 0:
         case = swarm.trace[swarm.traced[0]]
         case.person, case.is_index, case.level = person, is_index, level

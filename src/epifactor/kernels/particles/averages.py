@@ -8,7 +8,7 @@ from epifactor.kernels.particles.grid import position, ramp
 from epifactor.kernels.particles.layout import ANONYMOUS, Pilot, Plan, Problem
 from epifactor.kernels.particles.risk import lasting_dose, look_at, seek, swap
 
-LEAST_RISK = 1e-3  # of a case in a cell, since the outer cells stand for all time beyond them
+_LEAST_RISK = 1e-3  # of a case in a cell, since the outer cells stand for all time beyond them
 
 
 @routine
@@ -31,7 +31,16 @@ def average_risks(problem: Problem, plan: Plan, pilot: Pilot) -> None:
                 usual += plan.usual[number, person]
             for cell in range(grid.cells):
                 level += risk[cell] / usual
-                risk[cell] = max(level, LEAST_RISK if row < cases else 0.0)
+                risk[cell] = max(level, _LEAST_RISK if row < cases else 0.0)
+
+
+@routine
+def allow_for_stay(problem: Problem, plan: Plan, force: Floats, case: int) -> None:
+    """A pool has only times at which its case was present, however small a part of a cell."""
+    grid = plan.grid[0]
+    entry, leaving = position(grid, problem.stays[case, 0]), position(grid, problem.stays[case, 1])
+    for cell in range(grid.cells):
+        force[cell] /= max(min(leaving, cell + 1.0) - max(entry, 1.0 * cell), _LEAST_RISK)
 
 
 @routine

@@ -19,10 +19,10 @@ from epifactor.kernels.jit import inlined, kernel, routine
 from epifactor.kernels.particles.arrivals import begin
 from epifactor.kernels.particles.courses import tabulate_lateness
 from epifactor.kernels.particles.grid import lay_grid
-from epifactor.kernels.particles.layout import RANDOM, Pilot, Plan, Problem, Swarm
+from epifactor.kernels.particles.layout import ESCAPE, RANDOM, Pilot, Plan, Problem, Swarm
 from epifactor.kernels.particles.lengths import tabulate
 from epifactor.kernels.particles.links import weigh_links
-from epifactor.kernels.particles.pilot import ESCAPE, fit_pilot
+from epifactor.kernels.particles.pilot import fit_pilot
 from epifactor.kernels.particles.pools import fill_pools, first_after
 from epifactor.kernels.particles.randomness import restart, uniform
 from epifactor.kernels.particles.risk import dose_after_recording, lay_timeline

@@ -23,6 +23,9 @@ INFECTED, INDEX = range(2)  # the roles that a case can have
 LATENT, INFECTIVE = -1, -2  # phases on the agenda; any other is a pool's member, not yet infected
 ANONYMOUS, NOBODY = -1, -2  # in place of a person
 SPREAD, ABROAD = -1, -2  # causes of infection; any other is the number of an exposure's route
+# The pilot's curves. Each route has one from GAIN on.
+TOTAL, NONE_YET, UNRECORDED, STEPS, PROFILE, STAND_IN, ESCAPE, AWAITED = range(8)
+DEPLETED, EXPOSED, TRACED, GAIN = range(8, 12)
 
 KNOTS = 32  # on each side of a tabulated density's mode
 MOST_CELLS = 256  # of the pilot's grid
@@ -76,7 +79,7 @@ MEMBER = _record(
 )
 # A case's members in the current stage; and its odds and course as an index case. A *burst* is a
 # traced link that only superspread routes can carry: whether it came by one, and how many it gave.
-POOL = _record("first last is_burst bursts", "scale escaped odds onset removal")
+POOL = _record("first last is_burst bursts", "scale bare_scale level escaped odds onset removal")
 GRID = _record(
     "cells stride stages in_play "  # a stage is `stride` cells
     "epochs late_cells late_bins start_cells reached",
@@ -153,8 +156,8 @@ class Plan(NamedTuple):
     own_schedules: Records  # (route, piece), of the person who was last looked at
     doses: Records  # (route), likewise
     link_weights: Floats  # (route, case): from its traced infector
-    harm: Floats  # (route, edge): the force so far from a typical infective, on all who escape
-    outgoing: Floats  # (route, case): its own such force, over the typical
+    harm: Floats  # (route, edge): what a typical infective has cost the log weight so far
+    outgoing: Floats  # (route, case): its own harm, over the typical
 
 
 class Pilot(NamedTuple):
@@ -167,6 +170,7 @@ class Pilot(NamedTuple):
     timing: Floats  # (route, cell)
     risk: Floats  # (route, row of `incoming`, cell); one row of ones if no risk changes
     curves: Floats  # (curve, cell)
+    bare_weights: Floats  # (case, member): before any links were allowed for; else empty
     narrowed: Records  # one case
     unsorted: Records
     unsorted_changes: Records

@@ -10,28 +10,42 @@ import math
 from epifactor.arrays import Floats
 from epifactor.kernels.densities import Records
 from epifactor.kernels.jit import inlined, pasted, routine
-from epifactor.kernels.particles.averages import LEAST_RISK, average_risks, share_exposed
-from epifactor.kernels.particles.grid import LEAST_CASES_FOR_STAGES, position, ramp
+from epifactor.kernels.particles.averages import allow_for_stay, average_risks, share_exposed
+from epifactor.kernels.particles.grid import LEAST_CASES_FOR_STAGES, ramp
 from epifactor.kernels.particles.layout import (
+    AWAITED,
     DELAY,
+    DEPLETED,
+    ESCAPE,
+    EXPOSED,
+    GAIN,
     MOST_CREDIT,
+    NONE_YET,
     ONSET,
     PERIOD,
+    PROFILE,
     SPREAD,
+    STAND_IN,
+    STEPS,
+    TOTAL,
+    TRACED,
+    UNRECORDED,
     Pilot,
     Plan,
     Problem,
 )
 from epifactor.kernels.particles.lengths import quantile, survival
-from epifactor.kernels.particles.links import log_offspring
-from epifactor.kernels.particles.risk import infective_stretch
+from epifactor.kernels.particles.pilot_links import (
+    add_up_harm,
+    begin_links,
+    feel_infector,
+    weigh_offspring,
+)
 from epifactor.kernels.particles.routes import epoch_after, pair_weights
 from epifactor.kernels.routes import EVERYONE, LINEAR, OUTSIDE, PAIRS, shape
 
 _FLOOR = 0.003  # of an infective, so that no time is ruled out
 _PROFILE_POINTS = 8
-TOTAL, NONE_YET, UNRECORDED, CHANGE, PROFILE, STAND_IN, ESCAPE, AWAITED = range(8)  # the curves
-DEPLETED, EXPOSED, GAIN = 8, 9, 10  # each route has a row from the last on
 
 
 @inlined
@@ -51,6 +65,8 @@ def fit_pilot(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> Non
         tilt = max(math.exp(-grid.growth * lead * is_flat), 1e-100) * scale
         for number in range(settings.cases):
             pilot.tilt[number, cell], plan.survival[number, cell] = tilt, 1.0
+    if settings.links:
+        begin_links(problem, plan, pilot)
     rounds = 1 if settings.cases < 2 else 2 if settings.cases < LEAST_CASES_FOR_STAGES else 4
     for left in range(rounds - 1, -1, -1):
         _expect(problem, plan, pilot)
@@ -60,8 +76,11 @@ def fit_pilot(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> Non
             curves[STAND_IN, cell] *= math.exp(-grid.contacts * lead)
             lead += curves[NONE_YET, cell] * grid.width
         _add_forces(problem, plan, pilot, values)
-        _tilt(problem, plan, pilot, left == 0)
-    _settle(problem, plan, pilot)
+        _tilt(problem, plan, pilot, 1e-9 if left else _FLOOR)
+        if settings.links:
+            add_up_harm(problem, plan, pilot)
+        if settings.links or not left:
+            _settle(problem, plan, pilot)
 
 
 @inlined
@@ -73,29 +92,12 @@ def _tilt_of(problem: Problem, plan: Plan, pilot: Pilot, case: int, member: Reco
 
 
 @routine
-def _weigh_offspring(problem: Problem, plan: Plan, case: int) -> None:
-    members, top = plan.members[case], -math.inf
-    for place in range(len(members) - 1):
-        member = members[place]
-        begins, ends = infective_stretch(
-            problem, case, member.infection, member.onset, member.removal
-        )
-        member.weight = math.log(member.weight) + log_offspring(problem, plan, case, begins, ends)
-        top = max(top, member.weight)
-    top = top if top > -math.inf else 0.0
-    for place in range(len(members) - 1):
-        members[place].weight = math.exp(members[place].weight - top)
-    plan.pools[case].scale += top
-    plan.grid[0].log_scale += top
-
-
-@routine
 def _settle(problem: Problem, plan: Plan, pilot: Pilot) -> None:
     grid, cases = plan.grid[0], len(plan.pools)
     for turn in range(cases - 1, -1, -1):
         number = problem.lineage[turn]
-        if problem.cases[number].children:
-            _weigh_offspring(problem, plan, number)
+        if problem.settings[0].links:
+            weigh_offspring(problem, plan, pilot, number)
         members, tail = plan.members[number], 0.0
         for place in range(len(members) - 2, -1, -1):
             member = members[place]
@@ -122,7 +124,13 @@ def _expect(problem: Problem, plan: Plan, pilot: Pilot) -> None:
     cells, curves, earliest = plan.grid[0].cells, pilot.curves, plan.grid[0].left
     for cell in range(cells):
         curves[TOTAL, cell], curves[NONE_YET, cell], curves[AWAITED, cell] = 0.0, 1.0, 0.0
-    for number in range(len(plan.pools)):
+        curves[TRACED, cell] = 0.0
+    for turn in range(len(plan.pools)):
+        number = problem.lineage[turn]
+        case = problem.cases[number]
+        for cell in range(cells if case.infector >= 0 else 0):
+            chance = pilot.infective[case.infector, cell] / plan.pools[case.infector].level
+            pilot.tilt[number, cell] *= chance + _FLOOR
         infective, waiting, total = pilot.infective[number], pilot.waiting[number], 1e-300
         for cell in range(cells + 2):
             infective[cell] = waiting[cell] = 0.0
@@ -136,14 +144,16 @@ def _expect(problem: Problem, plan: Plan, pilot: Pilot) -> None:
             ramp(infective, member.begins, weight)
             ramp(infective, member.ends, -weight)
         level, left, scale = 0.0, 1.0, 1 / total
+        force = scale * plan.pools[number].level if problem.settings[0].links else scale
         for cell in range(cells):
-            level, share = level + infective[cell] * scale, waiting[cell] * scale
+            level, share = level + infective[cell] * force, waiting[cell] * scale
             infective[cell], waiting[cell] = max(level, 0.0), max(left - share / 2, 1e-9)
             left -= share
-        is_local = 1.0 - problem.cases[number].is_imported
+        is_local = 1.0 - case.is_imported
         for cell in range(cells):  # apart from the running sums, so that it is vectorised
             curves[TOTAL, cell] += infective[cell]
             curves[AWAITED, cell] += waiting[cell] * is_local
+            curves[TRACED, cell] += waiting[cell] * (case.infector >= 0)
             curves[NONE_YET, cell] = max(curves[NONE_YET, cell] * waiting[cell], 1e-100)
 
 
@@ -167,14 +177,14 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
     for number in range(settings.cases):
         stand_ins -= problem.cases[number].is_named
     for cell in range(cells + 2):
-        curves[CHANGE, cell] = 0.0
+        curves[STEPS, cell] = 0.0
     profile, grid.hidden_by_dose = curves[PROFILE], 0.0
     for point in range(_PROFILE_POINTS):
         delay = quantile(plan.tables[DELAY], (point + 0.5) / _PROFILE_POINTS) / grid.width
         period = quantile(plan.tables[PERIOD], (3 * point + 1.5) / _PROFILE_POINTS % 1) / grid.width
         profile[2 * point], profile[2 * point + 1] = delay * settings.is_seir, delay + period
     for cell in range(cells):
-        level = max(level + curves[CHANGE, cell], 0.0)
+        level = max(level + curves[STEPS, cell], 0.0)
         stand_in = curves[STAND_IN, cell] = stand_ins * curves[NONE_YET, cell]
         curves[UNRECORDED, cell] = level + (stand_ins - stand_in) * _lingering(problem, plan, cell)
         infective, force, lead = curves[TOTAL, cell] + curves[UNRECORDED, cell], 0.0, 0.0
@@ -191,8 +201,8 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
             curves[GAIN + number, cell] = gain
             pull = gain * pilot.incoming[number, settings.cases] * grid.width
             pull *= pilot.risk[number, pilot.risk.shape[1] - 1, cell]
-            harm = pull * (susceptible * (1 - share) + awaited) * route.is_superspread
-            plan.harm[number, cell + 1] = plan.harm[number, cell] + harm
+            escaping = 0.0 if route.reach == OUTSIDE else susceptible * (1 - share) + awaited
+            plan.harm[number, cell + 1] = pull * escaping
             force += pull * (1.0 if route.reach == OUTSIDE else infective)
             lead += 0.0 if route.reach == OUTSIDE else pull * stand_in
         if grid.patience < 1:  # however strong the early force was, it could only infect everyone
@@ -219,8 +229,8 @@ def _add_unrecorded(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) 
             is_hidden = settings.is_seir and settings.first_kind == ONSET
             late = 0.0 if is_hidden else births / _PROFILE_POINTS - unreported
             begins, ends = cell + 0.5 + profile[2 * point], cell + 0.5 + profile[2 * point + 1]
-            ramp(curves[CHANGE], min(max(begins, cell + 1.0), cells), unreported + late)
-            ramp(curves[CHANGE], min(max(ends, cell + 1.0), cells), -unreported)
+            ramp(curves[STEPS], min(max(begins, cell + 1.0), cells), unreported + late)
+            ramp(curves[STEPS], min(max(ends, cell + 1.0), cells), -unreported)
 
 
 @pasted
@@ -260,13 +270,12 @@ def _add_forces(problem: Problem, plan: Plan, pilot: Pilot, values: Floats) -> N
 
 
 @routine
-def _tilt(problem: Problem, plan: Plan, pilot: Pilot, is_last: bool) -> None:
+def _tilt(problem: Problem, plan: Plan, pilot: Pilot, floor: float) -> None:
     """The force on each case, with the stand-in's, times its chance of having escaped so far.
 
     Each step has a loop of its own, so that the divisions are vectorised.
     """
     cells, width, stand_in = plan.grid[0].cells, plan.grid[0].width, pilot.curves[STAND_IN]
-    floor = _FLOOR if is_last else 1e-9
     for case in range(len(pilot.tilt)):
         force, waiting, escaped = pilot.tilt[case], pilot.waiting[case], plan.survival[case]
         escaped[0] = exposure = 0.0  # the exposure, until it is turned into a chance
@@ -278,8 +287,10 @@ def _tilt(problem: Problem, plan: Plan, pilot: Pilot, is_last: bool) -> None:
             for cell in range(cells if problem.routes[number].reach != OUTSIDE else 0):
                 count = floor + stand_in[cell] / waiting[cell]
                 force[cell] += gain[cell] * risk[cell] * pull * count
-        if problem.cases[case].infector >= 0 or len(problem.stays):
-            _correct_force(problem, plan, pilot, case, is_last)
+        if problem.cases[case].infector >= 0:
+            feel_infector(problem, plan, pilot, case)
+        if len(problem.stays):
+            allow_for_stay(problem, plan, force, case)
         for cell in range(cells):
             force[cell] /= 1 + (escaped[cell] + escaped[cell + 1]) / 12  # to match the next loop
         for edge in range(cells + 1):
@@ -291,23 +302,3 @@ def _tilt(problem: Problem, plan: Plan, pilot: Pilot, is_last: bool) -> None:
         for cell in range(cells):
             tilt = max(force[cell] * (escaped[cell] + escaped[cell + 1]) / 2, 1e-200)
             force[cell] = 1.0 if is_named else tilt
-
-
-@routine
-def _correct_force(problem: Problem, plan: Plan, pilot: Pilot, case: int, is_last: bool) -> None:
-    """A traced case feels its infector alone, who in the end is known to be infective. And a pool
-    holds only times at which its case was present, however small a part of a cell that was."""
-    grid, force, infector = plan.grid[0], pilot.tilt[case], problem.cases[case].infector
-    for cell in range(grid.cells if infector >= 0 else 0):
-        force[cell] = 0.0
-        for number in range(len(problem.routes)):
-            pull = plan.link_weights[number, case] * plan.susceptibility[number, case]
-            pull *= _risk_of(pilot, number, case)[cell]
-            force[cell] += pilot.curves[GAIN + number, cell] * pull
-        force[cell] *= 1.0 if is_last else pilot.infective[infector, cell] + _FLOOR
-    for cell in range(grid.cells if len(problem.stays) else 0):
-        entry, leaving = (
-            position(grid, problem.stays[case, 0]),
-            position(grid, problem.stays[case, 1]),
-        )
-        force[cell] /= max(min(leaving, cell + 1.0) - max(entry, 1.0 * cell), LEAST_RISK)

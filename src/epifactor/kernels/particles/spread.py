@@ -185,7 +185,7 @@ def advance(
         gain, particle.is_opened = -gain * math.expm1(-particle.idle_dose), 1
     elif not particle.is_opened:
         particle.twist -= math.log(grid.lift)
-    if settings.links and settings.dispersion >= 0:
+    if settings.links:
         particle.twist -= harm_to_come(problem, plan, particle, agenda, stop)
     weight = math.log(gain) + before - particle.exposure if is_alive and gain > 0 else -math.inf
     particle.log_weight += weight if weight < math.inf else -math.inf

@@ -104,7 +104,7 @@ def weigh_start(
                 )
                 weight += part
             pool.removal = origin
-            if case.children:
+            if settings.links:
                 begins, ends = infective_stretch(problem, number, start, pool.onset, origin)
                 weight += log_offspring(problem, plan, number, begins, ends)
             own = bounded_exp(weight) if -math.inf < weight < math.inf else 0.0

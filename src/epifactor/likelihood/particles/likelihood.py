@@ -37,7 +37,7 @@ _MOST_PARTICLES, _MOST_MEMBERS = 4_000, 1_500_000  # in one run; more effort mea
 _TRACED = 200_000  # cases, between one return to Python and the next
 _FIXED_EFFORT = 16  # the pilot and the pools cost about as much as so many particles
 _GUESS_MEMBERS = 13  # in each pool, when only the pilot's guess is wanted
-_PARTICLES_A_CASE = 1.0  # in a run at one flat start; beyond that, more starts do more good
+_PARTICLES_A_CASE = 0.3  # in a run at one flat start; beyond that, more starts do more good
 
 
 class Particles(Traced):
@@ -67,7 +67,7 @@ class Particles(Traced):
         changes = np.isfinite(self.problem.stays).sum() + sum(
             np.isfinite(change.times).sum() for r in self.target.form.routes for change in r.since
         )
-        return 1e-7 * (4 + 5 * self.target.outbreak.cases + 2 * self._unrecorded + 0.4 * changes)
+        return 1e-7 * (4 + 5 * self.target.outbreak.cases + 2 * self._unrecorded + changes)
 
     @classmethod
     def obstacle(cls, target: Target) -> str | None:
@@ -142,7 +142,7 @@ class Particles(Traced):
         return min(suited, self.most_particles) if self.is_floating else self.most_particles
 
     def _runs(self, effort: int) -> int:
-        return max(math.ceil(effort / self._run_size), 1 + self.is_floating)
+        return max(math.ceil(effort / self._run_size), 3 if self.is_floating else 1)
 
     def _each_run(self, values: Values, effort: int, run: Run) -> tuple[Floats, Floats]:
         """Log estimates and their starts, as (row, run)."""

@@ -112,9 +112,10 @@ def _survey(
         points, heights = (np.take_along_axis(each, order, axis=1) for each in (points, heights))
         edges = np.column_stack([0 * limit, points, limit])
         levels = np.column_stack([heights[:, :1], heights, heights[:, -1:]])
-        around = heights.argmax(axis=1)[:, None] + np.arange(3)
-        near, there = edges[rows[:, None], around], levels[rows[:, None], around]
-        is_sharp = there[:, 1] - there.min(axis=1) > _STEEPEST
+        around = np.clip(heights.argmax(axis=1)[:, None] + np.arange(-1, 4), 0, edges.shape[1] - 1)
+        near, there = edges[rows[:, None], around[:, 1:4]], levels[rows[:, None], around]
+        # A peak may hide between two level points, and show only in the fall beyond them.
+        is_sharp = (there[:, 2:3] - there > _STEEPEST * np.array([4, 1, 1, 1, 4])).any(axis=1)
         if halving == _MOST_HALVINGS or not is_sharp.any():
             break
         # A row that needs no more points repeats its last.

@@ -123,7 +123,8 @@ def _settings(target: Target, start_slot: int) -> tuple[Records, Records]:
         "is_seir": form.is_seir,
         "is_anonymous": _is_anonymous(target),
         "has_outside": form.has_outside or sources > 0,
-        "is_counted": all(route.is_homogeneous for route in form.routes if route.is_from_cases),
+        "is_counted": outbreak.infectors is None
+        and all(route.is_homogeneous for route in form.routes if route.is_from_cases),
         "has_window": window is not None,
         "window": window or 0.0,
         "reporting": form.slots.place(1.0) if form.reporting is None else form.reporting,
