@@ -42,7 +42,7 @@ def make_agenda(problem: Problem, points: Points, row: int, steps: Records) -> i
 
 @inlined
 def _put(step: Records, kind: int, mark: int, resamples: bool, time: float, length: float) -> None:
-    step.kind, step.mark, step.resamples = kind, mark, resamples
+    step.kind, step.mark, step.resamples, step.needs_infected = kind, mark, resamples, False
     step.time, step.length = time, length
 
 

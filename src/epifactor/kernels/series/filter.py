@@ -17,11 +17,11 @@ from epifactor.kernels.series.layout import LANES, Guide, Lanes, Points, Problem
 from epifactor.kernels.series.machine import copy, fill, find_rates, set_inputs, set_time
 from epifactor.kernels.series.measuring import DENSITIES, apply_mark, find_densities, read
 from epifactor.kernels.series.moves import discrete_step, event_by_event, leap
+from epifactor.kernels.series.quotas import draw_quotas, prepare_quotas
 from epifactor.kernels.series.starts import approximate, start_at
 
 MOST_EVENTS = 400_000  # that one path may take one by one
-_EFFECTIVE_SHARE = 0.7  # of the particles, below which they are resampled
-_DOOMED = 20.0  # taken off the outlook of a particle that has stopped and cannot give the data
+_EFFECTIVE_SHARE = 0.85  # of the particles, below which they are resampled
 
 
 @kernel
@@ -52,9 +52,15 @@ def estimate(
         set_inputs(problem, points, row, lanes)
         restart(lanes.random, seeds[row], 0, 0)
         guided_from, events = count, 0.0
-        if settings.most_passes or math.isnan(points.starts[row]):
+        if len(problem.series):
             own[layout.APPROXIMATION], first, start = approximate(
-                problem, points, row, lanes, guide, count, particles == 0
+                problem,
+                points,
+                row,
+                lanes,
+                guide,
+                count,
+                settings.most_passes > 0 and particles == 0,
             )
             wants_guide = particles > 0 and settings.most_passes > 0
             if wants_guide and find_guide(problem, points, row, lanes, guide, first, count, start):
@@ -78,7 +84,8 @@ def _expected_events(guide: Guide, first: int, count: int) -> float:
     total = 0.0
     for at in range(first, count):
         if guide.steps[at].kind == layout.MOVE:
-            total += guide.activity[at] * guide.steps[at].length
+            for flow in range(guide.means.shape[1]):
+                total += guide.means[at, flow] * guide.tilts[at, flow]
     return total
 
 
@@ -92,10 +99,11 @@ def _filter(
     carried = settings.states + 1 + (len(problem.flows) if traces else 0)
     size = 4 * ((particles + 4 * blocks - 1) // (4 * blocks))  # of a block
     earliest, latest = _place_particles(problem, points, row, lanes, guide, swarm, particles)
+    fill(swarm.outlooks, 0.0, particles)
     total, budget, has_begun = 0.0, MOST_EVENTS * blocks, False
     for at in range(count):
         step = guide.steps[at]
-        end, is_guided = step.time + step.length, at >= guided_from
+        end, is_guided, after = step.time + step.length, at >= guided_from, 0
         if step.kind == layout.MOVE and end < earliest - _slack(problem):
             continue
         if not has_begun and end >= earliest - _slack(problem):
@@ -107,18 +115,23 @@ def _filter(
             continue
         if step.kind == layout.MOVE:
             if step.resamples and step.time >= latest and particles > 1:
-                _look_ahead(problem, points, row, lanes, guide, swarm, particles, at, is_guided)
+                if is_guided:
+                    _look_ahead(problem, lanes, guide, swarm, particles, at)
                 total += _resample(swarm, lanes, particles, carried)
                 if total == -math.inf:
                     return total
             if step.time < latest:
                 _wake(problem, points, row, swarm, particles, step.time, end)
+            if is_guided:
+                after = prepare_quotas(problem, points, row, lanes, guide, at, count)
             set_time(problem, points, row, lanes, time_of_rates(problem, step))
         for first in range(0, particles, size):
             width = min(size, particles - first)
             _load(swarm, lanes, first, width, carried)
             if step.kind == layout.MOVE:
-                rounds = _move(problem, lanes, guide, at, is_guided, leap_above, budget, width)
+                rounds = _move(
+                    problem, lanes, guide, at, after, count, is_guided, leap_above, budget, width
+                )
                 budget -= max(rounds, 0)
                 found[layout.LEAPS] += rounds < 0
                 if budget <= 0 or stop[0]:
@@ -194,10 +207,11 @@ def _wake(
 
 @routine
 def _move(
-    problem: Problem, lanes: Lanes, guide: Guide, at: int, is_guided: bool, leap_above: float,
-    budget: int, width: int,
+    problem: Problem, lanes: Lanes, guide: Guide, at: int, after: int, count: int, is_guided: bool,
+    leap_above: float, budget: int, width: int,
 ) -> int:  # fmt: skip
-    """Returns the rounds of single events that it took, or -1 for a leap."""
+    """Returns the rounds of single events that it took, or -1 for a leap. `after` is 0 unless
+    quotas are due."""
     settings, flows, step = problem.settings[0], problem.flows, guide.steps[at]
     durations, starts, rounds = lanes.durations, lanes.registers[settings.states], 0
     length, end = step.length, step.time + step.length
@@ -210,13 +224,19 @@ def _move(
     else:
         for number in range(len(flows)):
             fill(lanes.tilts[number], 1.0, width)
+    if after:
+        draw_quotas(problem, lanes, guide, at, after, count, width)
     if settings.step > 0:
-        discrete_step(problem, lanes, length, width)
-    elif leap_above < math.inf and _mean_rate(problem, lanes, width) * length > leap_above:
+        discrete_step(problem, lanes, length, after > 0, width)
+    elif (
+        leap_above < math.inf
+        and not after
+        and _mean_rate(problem, lanes, width) * length > leap_above
+    ):
         leap(problem, lanes, width)
         rounds = -1
     else:
-        rounds = event_by_event(problem, lanes, budget, width)
+        rounds = event_by_event(problem, lanes, budget, after > 0, width)
     for number in range(len(flows)):
         _add(lanes.registers[settings.states + 1 + number], lanes.counts[number], width)
         if flows[number].counter >= 0:
@@ -235,36 +255,14 @@ def _mean_rate(problem: Problem, lanes: Lanes, width: int) -> float:
 
 @routine
 def _look_ahead(
-    problem: Problem, points: Points, row: int, lanes: Lanes, guide: Guide, swarm: Swarm,
-    particles: int, at: int, is_guided: bool,
-) -> None:  # fmt: skip
-    settings, step = problem.settings[0], guide.steps[at]
-    if not is_guided:
-        fill(swarm.outlooks, 0.0, particles)
-        return
-    sign = problem.marks[settings.last_sign]
-    can_tell = settings.last_sign >= 0 and sign.time - sign.width >= step.time
+    problem: Problem, lanes: Lanes, guide: Guide, swarm: Swarm, particles: int, at: int
+) -> None:
     for first in range(0, particles, LANES):
-        width, outlooks = min(LANES, particles - first), swarm.outlooks[first:]
-        _load(swarm, lanes, first, width, settings.states)
-        set_time(problem, points, row, lanes, time_of_rates(problem, step))
-        find_rates(problem, lanes, width)
+        width = min(LANES, particles - first)
+        _load(swarm, lanes, first, width, problem.settings[0].states)
         find_strays(problem, lanes, guide, at, width)
         find_outlooks(problem, lanes, guide, at, width)
-        copy(outlooks, lanes.spare[2], width)
-        roots, stopped = lanes.spare[0], 0
-        for lane in range(width):
-            stopped += roots[lane] < 1e-20
-        if stopped and can_tell:  # see whether they could give the last value above 0 as they are
-            fault = lanes.fault[0]
-            apply_mark(problem, lanes, layout.RESET, width)
-            apply_mark(problem, lanes, layout.HOLD, width)
-            read(problem, points, row, lanes, sign, width)
-            find_densities(problem, lanes, sign, width)
-            lanes.fault[0] = fault
-            for lane in range(width):
-                if roots[lane] < 1e-20 and lanes.spare[DENSITIES, lane] == -math.inf:
-                    outlooks[lane] -= _DOOMED
+        copy(swarm.outlooks[first:], lanes.spare[2], width)
 
 
 @routine

@@ -9,8 +9,8 @@ which is found by going back along the path through the linear model of `moments
 along each flow, push - feedback . d, gives that flow's tilt. Going forward under the tilts gives a
 better path, and the two passes alternate. Particles are resampled by weight x exp(outlook).
 
-Two things keep it safe where counts are small or the model fits badly. A particle that is s times
-as active as the path has s times the noise, so its distance is scaled by 2 / (1 + sqrt(s)), which
+Two things keep it safe where counts are small or the model fits badly. A particle with s times
+the path's number infected has s times the noise, so its distance is scaled by 2 / (1 + sqrt(s)), which
 gives the outlook the tails of a branching process. And a tilt grows only in proportion to its
 slope, beyond an *anchor* that follows it as far as the data clearly demand.
 """
@@ -19,6 +19,7 @@ import math
 
 from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.series import layout
+from epifactor.kernels.series.arithmetic import quick_log
 from epifactor.kernels.series.layout import Guide, Lanes, Points, Problem
 from epifactor.kernels.series.machine import copy, fill
 from epifactor.kernels.series.moments import (
@@ -36,9 +37,13 @@ from epifactor.kernels.series.moments import (
 )
 
 _MOST_TILT, _MOST_ANCHOR = 20.0, 3.0
-_CLEAR = 4.0  # times its variance, at which a squared log tilt is half anchored
+_CLEAR = 0.5  # times its variance, at which a squared log tilt is half anchored
 _SETTLED = 1.0  # the sum over events of the squared change in their tilts, in a last pass
-_LEAST_ACTIVITY = 0.1  # of the path's, in scaling a tilt
+_MANY_INFECTIONS = 10.0
+_LIKELY, _SHOWN = 1, 2  # how sure it is that someone must still be infected
+_DOOMED = 5.0, 20.0  # taken off the outlook of a particle that has died out, in each case
+_FEW = 0.1  # added to each number infected
+_LEAST_ROOT = 0.4  # in scaling a tilt
 
 
 @inlined
@@ -55,12 +60,26 @@ def find_guide(
 ) -> bool:  # fmt: skip
     """From the path that the likeness left. Returns whether it is usable."""
     _go_back(problem, guide, first, count)
+    _mark_need(problem, guide, first, count)
     for done in range(problem.settings[0].most_passes - 1):
         change = _go_forward(problem, points, row, lanes, guide, first, count, start, done > 2)
         _go_back(problem, guide, first, count)
         if not change > _SETTLED:
             break
     return abs(dot(guide.gradient[first], guide.gradient[first])) < math.inf
+
+
+@routine
+def _mark_need(problem: Problem, guide: Guide, first: int, count: int) -> None:
+    """The moves after which the data show someone infected, or the path has many infections."""
+    to_come = 0.0
+    for at in range(count - 1, first - 1, -1):
+        step = guide.steps[at]
+        if step.kind == layout.MOVE:
+            for number in range(len(problem.flows)):
+                to_come += guide.means[at, number] * (problem.flows[number].gain > 0)
+            is_witnessed = step.time <= problem.settings[0].needed_until
+            step.needs_infected = _SHOWN if is_witnessed else _LIKELY * (to_come > _MANY_INFECTIONS)
 
 
 @routine
@@ -166,7 +185,9 @@ def _go_forward(
 ) -> float:  # fmt: skip
     """Returns how much the tilts changed."""
     state, stray, size, change = guide.vectors[0], guide.vectors[1], guide.path.shape[1], 0.0
+    added = guide.vectors[3]
     copy(state, guide.path[first], size)
+    fill(added, 0.0, size)
     for at in range(first, count):
         step = guide.steps[at]
         for place in range(size):
@@ -186,26 +207,34 @@ def _go_forward(
             linearise_move(problem, points, row, lanes, guide, at, length)
             advance(problem, guide, at, state)
             keep_positive(state, guide.path[at])
+            for flow in range(len(problem.flows)):
+                counter = problem.flows[flow].counter
+                if counter >= 0:
+                    counted = state[counter] - guide.path[at, counter]
+                    added[counter] += counted - guide.means[at, flow]
         elif step.kind == layout.MEASURE:
-            linearise_measurement(problem, points, row, lanes, guide, at)
+            linearise_measurement(problem, points, row, lanes, guide, at, added)
         elif step.kind in (layout.RESET, layout.HOLD):
             mark_map(problem, step.kind, guide.matrices[1])
             carry(guide.matrices[1], guide.path[at], state)
+            fill(added, 0.0, size if step.kind == layout.RESET else 0)
     return change
 
 
 @routine
 def find_strays(problem: Problem, lanes: Lanes, guide: Guide, at: int, width: int) -> None:
-    """Each lane's scaled distance from the path; and in `spare[0]`, the root of its activity over
-    the path's. The rates are in hand."""
-    roots, scales, inverse = lanes.spare[0], lanes.spare[1], 1 / (guide.activity[at] + 1e-100)
-    fill(roots, 0.0, width)
-    for flow in range(len(problem.flows)):
-        rates = lanes.rates[flow]
+    """Each lane's scaled distance from the path; and in `spare[0]`, the root of its number infected
+    over the path's."""
+    roots, scales, infected, usual = lanes.spare[0], lanes.spare[1], lanes.spare[3], _FEW
+    fill(infected, 0.0, width)
+    for number in range(len(problem.infected) if guide.steps[at].needs_infected else 0):
+        sizes = lanes.registers[problem.infected[number]]
+        usual += guide.path[at, problem.infected[number]]
         for lane in range(width):
-            roots[lane] += rates[lane]
+            infected[lane] += sizes[lane]
+    inverse = 1 / usual
     for lane in range(width):
-        roots[lane] = math.sqrt((roots[lane] + 1e-100) * inverse)
+        roots[lane] = math.sqrt((infected[lane] + _FEW) * inverse)
         scales[lane] = 2 / (1 + roots[lane])
     for place in range(problem.settings[0].states):
         strays, sizes, centre = lanes.strays[place], lanes.registers[place], guide.path[at, place]
@@ -218,7 +247,7 @@ def set_tilts(problem: Problem, lanes: Lanes, guide: Guide, at: int, width: int)
     """Once the strays are found."""
     roots, scales = lanes.spare[0], lanes.spare[1]
     for lane in range(width):
-        scales[lane] = 1 / max(roots[lane], math.sqrt(_LEAST_ACTIVITY))
+        scales[lane] = 1 / max(roots[lane], _LEAST_ROOT)
     for flow in range(len(problem.flows)):
         tilts, anchor = lanes.tilts[flow], guide.anchors[at, flow]
         fill(tilts, guide.pushes[at, flow], width)
@@ -248,3 +277,8 @@ def find_outlooks(problem: Problem, lanes: Lanes, guide: Guide, at: int, width: 
         strays = lanes.strays[place]
         for lane in range(width):
             outlooks[lane] += slopes[lane] * strays[lane]
+    if guide.steps[at].needs_infected and problem.settings[0].can_die_out:
+        # A branching process's density has the fourth root of its number as a factor.
+        infected, doomed = lanes.spare[3], _DOOMED[guide.steps[at].needs_infected - 1]
+        for lane in range(width):
+            outlooks[lane] += quick_log(infected[lane]) / 4 if infected[lane] > 0 else -doomed

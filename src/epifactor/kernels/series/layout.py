@@ -27,19 +27,22 @@ MOVE, MEASURE, RESET, HOLD, KEEP, PAUSE = range(6)
 # What is found for a row. A fault is a flow's number plus 1, or minus that of a series.
 ESTIMATE, APPROXIMATION, EVENTS, LEAPS, FAULT, FINDINGS = range(6)
 
-FLOW = record_type("source target rate counter")  # registers; a counter may be -1
-SERIES = record_type("kind amount noise")  # the last two are registers
+# Registers, of which the counter may be -1; and what one event adds to the number infected.
+FLOW = record_type("source target rate counter gain")
+# Two registers; and the flow with whose count the amount rises in step, if there is one, or -1.
+SERIES = record_type("kind amount noise flow")
 # `number` is a series, or a place among the kept times. The move before a sharp measurement is
 # cut in half so many times. Parameters that change in time are taken at `own_time`.
 MARK = record_type("kind number day halvings", "time value width own_time")
-STEP = record_type("kind mark resamples", "time length")
+STEP = record_type("kind mark resamples needs_infected", "time length")
 SETTINGS = record_type(
     "compartments counters states "
     "settled "  # the mark by which the data have said most of what they can about the start
-    "last_sign "  # the last mark with a value above 0, or -1
+    "can_die_out "  # whether infection stops once no one is infected
     "most_passes",  # of the search for a guide; with 0 there is no guide
     "step "  # of a model in discrete time, or 0
     "earliest_start latest_start "
+    "needed_until "  # the data show someone infected until then
     "most_exact "  # the events that a path may be expected to have, and still take no leaps
     "fading",  # the most that a parameter may decay in one move
 )
@@ -54,6 +57,7 @@ class Problem(NamedTuple):
     flows: Records
     series: Records
     held: Integers  # the compartment behind each size that is held
+    infected: Integers  # the compartments of the latent and the infectious
     scheduled: Integers  # the inputs that change in time
     marks: Records
 
@@ -77,14 +81,18 @@ class Lanes(NamedTuple):
 
     registers: Floats
     rates: Floats  # by flow, as are the next three
-    earlier_rates: Floats
+    sums: Floats  # of the tilted rates up to each flow; in a leap, the rates at its start
     tilts: Floats  # the factors by which the guide multiplies the rates
     counts: Floats  # of events in one move
+    quotas: Floats  # by flow, as is the next; see `quotas.py`
+    fits: Floats
+    exact: Floats  # one number for each flow
     leaving: Floats  # by compartment
     strays: Floats  # by state: the distance from the guide's path
     durations: Floats  # of the move, which is shorter for a lane that starts within it
     log_weights: Floats
     spare: Floats  # (10, lane)
+    pending: Integers  # the lanes whose draws were rejected
     random: Any
     fault: Integers  # one number
 
@@ -94,7 +102,6 @@ class Guide(NamedTuple):
 
     steps: Records
     path: Floats  # (state), before the step
-    activity: Floats  # the total rate there
     means: Floats  # (flow): the events expected in a move, before the tilt
     chances: Floats  # (flow): in discrete time, the share of its source that each is
     slopes: Floats  # (flow, state): of those; for a measurement, of its mean, in the first row

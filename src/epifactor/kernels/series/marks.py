@@ -7,11 +7,12 @@ import numpy as np
 from epifactor.arrays import Floats
 from epifactor.kernels.series import layout
 from epifactor.kernels.series.layout import Records
-from epifactor.kernels.series.program import held_sizes
+from epifactor.kernels.series.program import held_sizes, sole_flow
 from epifactor.model.system import System
 from epifactor.record.series import Series
 
 _MOST_HALVINGS = 16
+_QUOTA = 30.0  # events, at which a last move is halved
 
 
 def on_steps(system: System, times: Floats) -> Floats:
@@ -39,6 +40,8 @@ def marks_for(
             holding = holding | is_measured & bool(held_sizes(system, name))
             # The last move should hold few enough events that they add little to the variance.
             excess = np.nan_to_num(np.abs(values) / (8 * variances[name]))
+            if sole_flow(system, name) >= 0:  # a quota meets it
+                excess = np.minimum(excess, np.nan_to_num(np.abs(values)) / _QUOTA)
             add(
                 layout.MEASURE, rows.closes if counts else rows.times, is_measured, 2 + counts,
                 number=number, value=values, day=system.days(rows.opens), own_time=rows.times,

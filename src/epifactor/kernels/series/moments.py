@@ -19,7 +19,8 @@ from epifactor.kernels.series.measuring import AMOUNTS, NOISES, log_constant, lo
 _NUDGE = 1e-5  # of a size, to find a slope
 _KEPT = 0.05  # no change takes away more than the rest of a size, so none turns negative
 _GRAIN = 0.15  # the least variance of a measurement, for each person that it counts
-_LEAST_COUNT = 0.3  # added to a count's mean, to keep its variance off 0
+_SMALL_COUNT = 30.0
+_LEAST_COUNT = 0.4  # added to a count's mean, to keep its variance off 0
 
 
 @inlined
@@ -60,9 +61,6 @@ def linearise_move(
     set_time(problem, points, row, lanes, time_of_rates(problem, guide.steps[at]))
     _spread_out(state, lanes, places)
     _expected_counts(problem, lanes, length, places + 1)
-    guide.activity[at] = 0.0
-    for number in range(len(flows)):
-        guide.activity[at] += lanes.rates[number, 0]
     if not is_discrete:  # the rates are those of the middle of the move
         for number in range(len(flows)):
             for lane in range(places + 1):
@@ -195,9 +193,13 @@ def dot(first: Floats, second: Floats) -> float:
 
 @routine
 def linearise_measurement(
-    problem: Problem, points: Points, row: int, lanes: Lanes, guide: Guide, at: int
+    problem: Problem, points: Points, row: int, lanes: Lanes, guide: Guide, at: int, added: Floats
 ) -> float:
-    """Its mean, variance and slopes at the guide's path. Returns its noise."""
+    """Its mean, variance and slopes at the guide's path. Returns its noise.
+
+    A small count's variance is taken without what the tilts `added` to the counters. Otherwise
+    the higher values would count for less, and the path would run too low.
+    """
     state, mark = guide.path[at], problem.marks[guide.steps[at].mark]
     kind, slopes = problem.series[mark.number].kind, guide.slopes[at, 0]
     _spread_out(state, lanes, len(state))
@@ -210,7 +212,8 @@ def linearise_measurement(
     for place in range(len(state)):
         slopes[place] = (means[place + 1] - mean) / _nudge(state[place])
         steepest = max(steepest, abs(slopes[place]))
-    count, variance = max(mean, 0.0) + _LEAST_COUNT, 0.0
+    count = max(mean - dot(slopes, added) / (1 + abs(mean) / _SMALL_COUNT), 0.0) + _LEAST_COUNT
+    variance = 0.0
     if kind == layout.POISSON:
         variance = count
     elif kind == layout.NEGATIVE_BINOMIAL:
@@ -284,7 +287,8 @@ def filter_moments(
                     drift[place] = (state[place] - guide.path[at, place]) / length
                 add_square(covariance, drift, doubt)
         elif step.kind == layout.MEASURE:
-            noise = linearise_measurement(problem, points, row, lanes, guide, at)
+            fill(drift, 0.0, size)
+            noise = linearise_measurement(problem, points, row, lanes, guide, at, drift)
             total += _update(problem, guide, at, noise)
         elif step.kind in (layout.RESET, layout.HOLD):
             mark_map(problem, step.kind, carried)

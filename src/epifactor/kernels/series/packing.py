@@ -40,12 +40,10 @@ class Packed:
     def problem(self, **given: float) -> Problem:
         """With these of the `layout.SETTINGS`."""
         programs, model = self.programs, self.system.model
-        signs = np.flatnonzero((self.marks["kind"] == layout.MEASURE) & (self.marks["value"] > 0))
         fields = {
             "compartments": len(model.compartments),
             "counters": programs.counters,
             "states": len(model.compartments) + programs.counters + len(programs.held),
-            "last_sign": signs[-1] if len(signs) else -1,
             "step": 1 / model.steps if model.steps else 0.0,
             "earliest_start": self.window[0],
             "latest_start": self.window[1],
@@ -55,7 +53,7 @@ class Packed:
         for name, value in (fields | given).items():
             settings[name] = value
         scheduled = np.arange(len(self.system.schedules))
-        return Problem(settings, *programs[:6], scheduled, self.marks)
+        return Problem(settings, *programs[:7], scheduled, self.marks)
 
     def points(self, values: Values, initial: Floats, **given: Any) -> Points:
         """`given` has `starts`, `longest` and `leap_above`: a number, or one for each row."""
@@ -114,7 +112,10 @@ class Packed:
         lanes = Lanes(
             registers=np.zeros((self.programs.registers, LANES)),
             rates=np.zeros((flows, LANES)),
-            earlier_rates=np.zeros((flows, LANES)),
+            sums=np.zeros((flows, LANES)),
+            quotas=np.zeros((flows, LANES)),
+            fits=np.zeros((flows, LANES)),
+            exact=np.zeros(flows),
             tilts=np.zeros((flows, LANES)),
             counts=np.zeros((flows, LANES)),
             leaving=np.zeros((places, LANES)),
@@ -122,13 +123,14 @@ class Packed:
             durations=np.zeros(LANES),
             log_weights=np.zeros(LANES),
             spare=np.zeros((10, LANES)),
+            pending=np.zeros(LANES, np.int64),
             random=np.zeros(1, np.uint64),
             fault=np.zeros(1, np.int64),
         )
         nodes = steps if self.series else 1
         by_flow = ("means", "chances", "tilts", "anchors", "pushes", "stiffness")
         shapes: Mapping[str, tuple[int, ...]] = {
-            **dict.fromkeys(("activity", "idle"), (nodes,)),
+            "idle": (nodes,),
             **dict.fromkeys(("path", "gradient"), (nodes, states)),
             **dict.fromkeys(by_flow, (nodes, flows)),
             **dict.fromkeys(("slopes", "feedback"), (nodes, flows, states)),

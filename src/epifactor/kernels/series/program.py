@@ -8,7 +8,8 @@ import numpy as np
 from epifactor.arrays import Integers
 from epifactor.kernels.series import layout
 from epifactor.kernels.series.layout import Records
-from epifactor.model.algebra import Operation, Tree, leaves
+from epifactor.model.algebra import Moved, Operation, Tree, leaves
+from epifactor.model.infected import infected_of
 from epifactor.model.measurements import Binomial, Exactly, Gaussian, NegativeBinomial, Poisson
 from epifactor.model.system import System
 
@@ -34,7 +35,7 @@ _KINDS = {
 
 
 class Programs(NamedTuple):
-    """The first six are as in `layout.Problem`."""
+    """The first seven are as in `layout.Problem`."""
 
     setup: Integers
     rates: Integers
@@ -42,6 +43,7 @@ class Programs(NamedTuple):
     flows: Records
     series: Records
     held: Integers
+    infected: Integers
     counters: int
     inputs: list[str | float]  # the name or the number in each
     registers: int
@@ -53,6 +55,22 @@ def held_sizes(system: System, series: str) -> list[str]:
     names = (leaf for tree in system.formulas(series) for leaf in leaves(tree))
     used = [name for name in names if name in system.model.compartments]
     return used if system.counted(series) else []  # type: ignore[return-value]
+
+
+def sole_flow(system: System, series: str) -> int:
+    """The number of the flow, if the series measures a straight line in its count. Otherwise -1."""
+    (amount, noise), counted = system.formulas(series), system.counted(series)
+    if len(counted) != 1 or held_sizes(system, series) or counted[0] in leaves(noise):
+        return -1
+    return system.moves.index(counted[0]) if _is_straight(amount, counted[0]) else -1
+
+
+def _is_straight(tree: Tree, move: Moved) -> bool:
+    if not isinstance(tree, Operation) or move not in leaves(tree):
+        return True
+    has = [move in leaves(each) for each in tree.arguments]
+    is_kept = {"+": True, "-": True, "*": not all(has), "/": not has[-1]}.get(tree.symbol, False)
+    return is_kept and all(_is_straight(each, move) for each in tree.arguments)
 
 
 def programs_of(system: System, series: list[str]) -> Programs:
@@ -69,22 +87,27 @@ def programs_of(system: System, series: list[str]) -> Programs:
     # The state, the start and the totals come first, then the inputs, then all the results.
     order = [*writer.state, *(("total", n) for n in range(len(rates) + 1)), *writer.inputs]
     place = {key: number for number, key in enumerate([*order, *writer.results.values()])}
+    infected = infected_of(system).compartments.astype(np.int64)
     flows = [
-        (*ends, place[rate], place.get(move, -1))
-        for ends, rate, move in zip(system.ends, rates, system.moves, strict=True)
+        (source, target, place[rate], place.get(move, -1), infected[target] - infected[source])
+        for (source, target), rate, move in zip(system.ends, rates, system.moves, strict=True)
     ]
-    kinds = [_KINDS[type(model.observe[name])] for name in series]
-    programs = [
+    described = [
+        (_KINDS[type(model.observe[name])], place[amount], place[noise], sole_flow(system, name))
+        for name, (amount, noise) in zip(series, measured, strict=True)
+    ]
+    setup, for_rates, for_measures = [
         np.array([(code, *map(place.get, keys)) for code, *keys in lines], np.int64).reshape(-1, 4)
         for lines in writer.lines.values()
     ]
     return Programs(
-        *programs,  # type: ignore[call-arg]
+        setup,
+        for_rates,
+        for_measures,
         np.array(flows, layout.FLOW),
-        np.array(
-            [(k, *map(place.get, m)) for k, m in zip(kinds, measured, strict=True)], layout.SERIES
-        ),
+        np.array(described, layout.SERIES),
         np.array([model.compartments.index(size) for size in held], np.int64),
+        np.flatnonzero(infected),
         len(counted),
         list(writer.inputs),
         len(place),

@@ -15,6 +15,7 @@ from epifactor.kernels.series.program import programs_of
 from epifactor.likelihood.interface import Values, row_count
 from epifactor.likelihood.target import Target
 from epifactor.model.algebra import evaluate
+from epifactor.model.infected import infected_of
 from epifactor.model.measurements import Binomial, Gaussian, NegativeBinomial, Poisson
 from epifactor.model.soundness import is_usable
 from epifactor.record.series import Series
@@ -22,8 +23,7 @@ from epifactor.runtime import Run
 
 _TURNS = 0.5  # of the fastest rate, in one move
 _MOST_TURNS = 1.0  # in a leap
-# Moves between two rows: at least so many, and no more than gives so many in all for each person.
-_LEAST_MOVES, _MOVES_IN_ALL = 2, (300, 6000)
+_MOVES_IN_ALL = 300, 6000  # the most: one for every ten people, within these limits
 _MOST_EXACT, _LEAP_ABOVE = 20_000, 60.0  # events: in a path with no leaps, and in a move
 _MOST_PASSES = 10
 _ROWS_TO_SETTLE = 6  # above 0, which say most of what can be said about the start
@@ -77,9 +77,21 @@ class Runs:
         return self.packed.problem(
             settled=int(np.searchsorted(marks["time"], settled, side="right")) - 1,
             most_passes=self.passes,
+            needed_until=self._needed_until(),
+            can_die_out=infected_of(self.target.system).can_die_out,
             most_exact=_MOST_EXACT,
             fading=FADING / self.fineness,
         )
+
+    def _needed_until(self) -> float:
+        """The last time at which the data show that someone was infected."""
+        system, rows = self.target.system, self.rows
+        infected, times = infected_of(system), [self.packed.window[0]]
+        for name in infected.witnesses:
+            times += (rows.opens if system.counted(name) else rows.times)[
+                rows.columns[name] > 0
+            ].tolist()
+        return max(times) + 1e-9
 
     def _variances(self, series: str) -> Floats:
         system, values = self.target.system, np.abs(self.rows.columns[series])
@@ -87,8 +99,10 @@ class Runs:
         named |= dict.fromkeys([*system.model.compartments, *system.moves], values)
         noise = evaluate(system.formulas(series)[1], named)
         match measurement:
-            case Poisson() | NegativeBinomial():
-                return np.full(len(values), np.inf)
+            case Poisson():
+                return np.fmax(values / 4, _GRAIN)
+            case NegativeBinomial():
+                return np.fmax(values * (1 + values / noise) / 4, _GRAIN)
             case Gaussian():
                 return np.fmax(noise**2 + 0 * values, _GRAIN)
             case Binomial():
@@ -102,7 +116,7 @@ class Runs:
         gap = float(np.median(np.diff(np.append(rows.opens, last))))
         pace = paces(system, values, initial, first, last)
         most = np.clip(system.population / 10, *_MOVES_IN_ALL) * gap / max(last - first, gap)
-        moves = np.clip(np.ceil(pace * gap / _TURNS), _LEAST_MOVES, max(math.ceil(most), 8))
+        moves = np.clip(np.ceil(pace * gap / _TURNS), 1, max(math.ceil(most), 8))
         return gap / moves / self.fineness, pace * gap / moves
 
     @cached_property
@@ -130,8 +144,8 @@ class Runs:
     def events(self) -> float:
         """That a path is expected to have, at the centre."""
         points, usable = self._points(self.centre, True)
-        nothing = np.zeros(1, np.int64)
-        outcome = self.packed.run(self.problem, points, 0, np.zeros(1, np.uint64), nothing, nothing)
+        problem, nothing = replace(self, passes=0).problem, np.zeros(1, np.int64)
+        outcome = self.packed.run(problem, points, 0, np.zeros(1, np.uint64), nothing, nothing)
         return float(np.nan_to_num(outcome.found[0, layout.EVENTS], posinf=1e9)) * len(usable)
 
     def cost(self, effort: int) -> float:
