@@ -1,4 +1,4 @@
-"""A bootstrap filter in `particles` for Consett's measles. Prints each estimate and its CPU time."""
+"""A bootstrap filter in `particles` for Consett's measles. Prints estimates and CPU times."""
 
 import json
 import sys

@@ -11,6 +11,7 @@ from epifactor.evidence.importance import PartlyReached, importance_sampling
 from epifactor.evidence.plateau import with_plateau
 from epifactor.evidence.power_posterior import power_posterior
 from epifactor.evidence.records import Evidence, Ladder
+from epifactor.evidence.steps import with_step_error
 from epifactor.evidence.tempering import tempering
 from epifactor.likelihood.augmented.sampler import Sampler
 from epifactor.likelihood.choice import Engine, engines, obstacles
@@ -130,6 +131,7 @@ class Estimation:
                 if method == "power-posterior":
                     return power_posterior(likelihood.sampler(run), ladder)
                 found = tempering(likelihood.sampler(run))
+            found = with_step_error(found, likelihood, run)
         return with_plateau(self.target, found, self._of_another, run)
 
     def _of_another(self, target: Target) -> Evidence:

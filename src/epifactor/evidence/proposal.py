@@ -4,14 +4,17 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from epifactor.arrays import Floats
+from epifactor.evidence.exploring import explore
 from epifactor.evidence.sample import Proposal, Sample
 from epifactor.likelihood.interface import Scored, Values, as_rows
 from epifactor.likelihood.space import Space
+from epifactor.numerics.bent import BentMixture
 from epifactor.numerics.mixture import Mixture
 from epifactor.numerics.mode import LogDensity, OutOfReach, Peak, find_peak
-from epifactor.numerics.weights import flattening, resample, without_nan
+from epifactor.numerics.weights import effective_count, flattening, resample, without_nan
 from epifactor.runtime import OutOfTime, Run
 
 FLATTENING = 0.8  # fit to a little more than the posterior, so that its tails are covered
@@ -24,6 +27,7 @@ _PEAK_SEARCHES, _PEAK_STEPS = 6, 5
 _PEAK_REACH = 1.5  # an approximation that is itself a search is rough by some tenths of a unit
 _DEAR_SECONDS = 0.05  # for one estimate, past which twice the variance is worth its heavier tails
 _WORTH_GUIDING = 2.5  # how many times cheaper an approximation must be
+_EXPLORED_DRAWS = 20  # for each dimension: the most that the approximation's map is worth
 _ROWS_TO_AFFORD = 400  # effort is not raised past where so many would fill the time limit
 
 
@@ -79,6 +83,7 @@ class Sampler:
         self.emulated, self.random = emulated, run.generator()
         self.effort, self.spent = _FIRST_EFFORT, 0.0  # seconds, as reckoned
         self.proposal: Proposal = _Prior(self.space)
+        self.explored: Sample | None = None  # the approximation's map of an irregular posterior
         self.latest: Sample | None = None  # all that there is to show, if time runs out
 
     def seconds(self, is_guide: bool = False) -> float:
@@ -124,9 +129,22 @@ class Sampler:
         """Returns the power that flattened the weights until `enough` of them were effective."""
         enough = min(enough, np.isfinite(log_weights).sum() / 2)
         power = flattening(log_weights, enough, FLATTENING, step=0.8)
-        if len(self.space):
+        if self.likelihood.is_irregular and len(self.space):
+            self.proposal = self._bent(positions, power * log_weights)
+        elif len(self.space):
             self.proposal = Mixture.fitted(positions, power * log_weights)
         return power
+
+    def _bent(self, positions: Floats, log_weights: Floats) -> Proposal:
+        """A few noisy draws must not undo what exploring found, so that counts beside them."""
+        if self.explored is not None:
+            earlier = FLATTENING * self.explored.log_weights
+            worth = min(effective_count(earlier), _EXPLORED_DRAWS * len(self.space))
+            own = log_weights - logsumexp(log_weights) + np.log(effective_count(log_weights))
+            log_weights = np.append(own, earlier - logsumexp(earlier) + np.log(worth))
+            positions = np.concatenate([positions, self.explored.positions])
+        is_logit = np.array([each.support[1] < np.inf for each in self.space.parameters])
+        return BentMixture.fitted(positions, log_weights, is_logit)
 
     def tune(self, positions: Floats, log_weights: Floats, wanted: float, least: int = 0) -> float:
         """Set the effort that would give this variance at typical points, if time allows.
@@ -162,14 +180,19 @@ class Sampler:
         is_guide = likelihood.is_guided and likelihood.is_noisy
         if is_guide:
             peak = guided_peak(likelihood, run)
-            peak = peak if likelihood.is_smooth else None
             is_dear = likelihood.cost(_GUIDED_EFFORT) > _DEAR_SECONDS + 4 * likelihood.cost(0)
             self.effort = _LEAST_EFFORT if is_dear else _GUIDED_EFFORT
             is_guide = self.seconds() > _WORTH_GUIDING * self.seconds(is_guide=True)
+            self.explored = explore(self, peak) if likelihood.is_irregular and size else None
+            peak = peak if likelihood.is_smooth and self.explored is None else None
+        if self.explored is not None and is_guide:
+            self._settle_effort(self.explored.positions, self.explored.log_weights)
+            return
         fewest = _ROUND_DRAWS[0] * (size + 1)
         if peak is not None:
             self.proposal = Mixture.around(peak.position, peak.root)
-        sample = self._first_draws(is_guide) if peak is None else self._round(is_guide)
+        is_blind = peak is None and self.explored is None
+        sample = self._first_draws(is_guide) if is_blind else self._round(is_guide)
         # Rounds near the posterior still to make. A rough one may have several peaks to find.
         unsettled = 1 if run.is_rough else 2 + (not likelihood.is_smooth)
         first = self.proposal
@@ -197,9 +220,12 @@ class Sampler:
             is_thin = new.matched < 4 * (size + 1) and self.proposal is not first
             sample = sample + new if is_near or is_thin else new
         if is_guide:
-            for _ in range(3):
-                if self.tune(positions, log_weights, VARIANCE) < 5 or run.seconds_left < 0:
-                    break
+            self._settle_effort(positions, log_weights)
+
+    def _settle_effort(self, positions: Floats, log_weights: Floats) -> None:
+        for _ in range(3):
+            if self.tune(positions, log_weights, VARIANCE) < 5 or self.run.seconds_left < 0:
+                break
 
     def _round_size(self, is_guide: bool) -> int:
         each = np.clip(_ROUND_SECONDS / self.seconds(is_guide), *_ROUND_DRAWS)

@@ -50,6 +50,7 @@ class Likelihood(ABC):
         tuple[Any, ...]
     ] = ()  # those that it calls, so that they can be compiled ahead
     supports: ClassVar[frozenset[str]] = frozenset()  # of `target.FEATURES`
+    may_take_steps = False  # if so, it may have a `step_error`
     patience = 1.0  # multiplies the work that it does before giving up on a row
     calculation: str | None = None  # its name in a result's details
 
@@ -89,6 +90,10 @@ class Likelihood(ABC):
     def cautions(self, values: Values) -> tuple[str, ...]:
         """Any reasons that these posterior draws give to distrust the evidence."""
         return ()
+
+    def step_error(self, values: Values, run: Run) -> float:
+        """What cutting time into steps may add to the log evidence, given these posterior draws."""
+        return 0.0
 
     @property
     def space(self) -> Space:
@@ -131,6 +136,7 @@ class Scored(Likelihood):
 
     is_noisy = False
     is_guided = False  # whether it can `approximate` itself
+    is_irregular = False  # whether its posterior may have any shape, and so must be explored
     too_costly = "its likelihood costs too much to work out"  # why a row would be NaN
     most_lost = 0.02  # the share of the posterior in such rows at which it gives way to another
 

@@ -17,7 +17,7 @@ class Infected(NamedTuple):
 
 
 def infected_of(system: System) -> Infected:
-    """It only steers the filter, so a strange model that it misreads is slower, and no less right."""
+    """It only steers the filter, so a model that it misreads is slower, and no less right."""
     model, places = system.model, len(system.model.compartments)
     named, (sources, targets) = system.named(at_median(system)), np.array(system.ends).T
     even = np.full(places, system.population / places + 1.0)

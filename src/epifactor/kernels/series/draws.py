@@ -22,7 +22,7 @@ _MOST_INVERTED = 100  # beyond this, what is left of the chance is rounding
 
 @routine
 def fill_uniform(random: Any, row: Floats, width: int) -> None:
-    """What `uniform` would give next. Each is found from its place alone, so the loop vectorises."""
+    """What `uniform` would give next. Each is found from its place alone, to vectorise."""
     first = random[0]
     for lane in range(width):
         bits = _mixed(first + np.uint64(lane + 1) * _GOLDEN) >> np.uint64(12)

@@ -10,9 +10,9 @@ along each flow, push - feedback . d, gives that flow's tilt. Going forward unde
 better path, and the two passes alternate. Particles are resampled by weight x exp(outlook).
 
 Two things keep it safe where counts are small or the model fits badly. A particle with s times
-the path's number infected has s times the noise, so its distance is scaled by 2 / (1 + sqrt(s)), which
-gives the outlook the tails of a branching process. And a tilt grows only in proportion to its
-slope, beyond an *anchor* that follows it as far as the data clearly demand.
+the path's number infected has s times the noise, so its distance is scaled by 2 / (1 + sqrt(s)),
+which gives the outlook the tails of a branching process. And a tilt grows only in proportion to
+its slope, beyond an *anchor* that follows it as far as the data clearly demand.
 """
 
 import math
@@ -37,6 +37,7 @@ from epifactor.kernels.series.moments import (
 )
 
 _MOST_TILT, _MOST_ANCHOR = 20.0, 3.0
+_LEAST_TILT = 0.05  # in a particle's move, so that no one event carries a great weight
 _CLEAR = 0.5  # times its variance, at which a squared log tilt is half anchored
 _SETTLED = 1.0  # the sum over events of the squared change in their tilts, in a last pass
 _MANY_INFECTIONS = 10.0
@@ -258,7 +259,7 @@ def set_tilts(problem: Problem, lanes: Lanes, guide: Guide, at: int, width: int)
                     tilts[lane] -= feedback * strays[lane]
         level = math.exp(anchor)
         for lane in range(width):
-            tilts[lane] = level * _tilt(tilts[lane] * scales[lane] - anchor)
+            tilts[lane] = max(level * _tilt(tilts[lane] * scales[lane] - anchor), _LEAST_TILT)
 
 
 @routine

@@ -106,8 +106,8 @@ def _begin_quotas(problem: Problem, lanes: Lanes, width: int) -> None:
 
 @routine
 def _wait_for_quotas(problem: Problem, lanes: Lanes, width: int) -> None:
-    """The first of the times still due cuts the wait short, if it is sooner. `spare[4]` is then left
-    with a uniform place among those times, and otherwise with infinity."""
+    """The first of the times still due cuts the wait short, if it is sooner. `spare[4]` is then
+    left with a uniform place among those times, and otherwise with infinity."""
     due, chances, waits, picks = lanes.spare[4], lanes.spare[5], lanes.spare[2], lanes.spare[3]
     left = lanes.durations
     fill(due, 0.0, width)

@@ -58,6 +58,8 @@ class _Factor:
 
 
 class Product(Likelihood):
+    may_take_steps = True  # each part says whether it has
+
     def __init__(self, target: Target, parts: Parts) -> None:
         super().__init__(target)
         self.factors = []
@@ -102,6 +104,15 @@ class Product(Likelihood):
         plain = (factor.part for factor in self.factors if factor.effects is None)
         return tuple(dict.fromkeys(text for part in plain for text in part.cautions(values)))
 
+    def step_error(self, values: Values, run: Run) -> float:
+        """The groups' errors may all lean one way, so they add."""
+        total = 0.0
+        for factor in self.factors:
+            if factor.part.may_take_steps:
+                own = factor.effects.draw(values, run) if factor.effects else {}
+                total += len(factor.members) * factor.part.step_error({**values, **own}, run)
+        return total
+
     @property
     def is_smooth(self) -> bool:
         return all(factor.part.is_smooth for factor in self.factors)
@@ -140,6 +151,7 @@ class EstimatedProduct(Product, Estimated):
         super().__init__(target, parts)
         noisy = [factor.part for factor in self.factors if factor.part.is_noisy]
         self.is_guided = bool(noisy) and all(part.is_guided for part in noisy)
+        self.is_irregular = any(part.is_irregular for part in noisy)
         self.calculation = self.calculation if noisy else None
         self.most_lost = min((part.most_lost for part in noisy), default=0.25)
 

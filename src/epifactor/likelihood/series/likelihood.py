@@ -13,6 +13,7 @@ from epifactor.kernels.series.packing import Outcome
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Estimated, Values, as_rows, rows_in_turn
 from epifactor.likelihood.series.checks import check_model
+from epifactor.likelihood.series.halving import halving_error
 from epifactor.likelihood.series.runs import Runs
 from epifactor.likelihood.target import Target
 from epifactor.model.compartments import Compartments
@@ -35,7 +36,7 @@ class SeriesFilter(Estimated):
     too_costly = "its rates are so fast that a path has too many events to follow"
     kernels = (estimate,)
     supports = frozenset({"compartments"})
-    is_guided = True
+    is_guided = is_irregular = True
 
     @classmethod
     def obstacle(cls, target: Target) -> str | None:
@@ -48,6 +49,7 @@ class SeriesFilter(Estimated):
         self.runs = Runs(target, at_median(target.system))
         self._faults: dict[float, float] = {}  # the highest estimate that met each
         self._best = -math.inf
+        self._effort = _TRIAL_EFFORT  # as last used
 
     @property
     def span(self) -> float:
@@ -75,11 +77,16 @@ class SeriesFilter(Estimated):
         centre = {name: np.median(row, keepdims=True) for name, row in values.items()}
         self.runs = self.runs.about(centre)
 
+    def step_error(self, values: Values, run: Run) -> float:
+        return halving_error(self.runs, values, self._effort, run)
+
     def approximate(self, values: Values, run: Run) -> Floats:
         return self.runs(values, 0, run).found[:, layout.APPROXIMATION]
 
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
         found = self.runs(values, effort, run).found
+        self.may_take_steps |= self.runs.has_decay or bool((found[:, layout.LEAPS] > 0).any())
+        self._effort = effort
         estimates, faults = found[:, layout.ESTIMATE], found[:, layout.FAULT]
         self._best = max(self._best, np.max(estimates, initial=-np.inf, where=estimates < np.inf))
         for fault in np.unique(faults[np.abs(faults) > 0]).tolist():

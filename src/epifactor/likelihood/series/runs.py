@@ -55,6 +55,12 @@ class Runs:
         assert self.target.outbreak.series is not None
         return self.target.outbreak.series
 
+    @property
+    def has_decay(self) -> bool:
+        """In continuous time, where it is held constant through each move."""
+        system = self.target.system
+        return not system.model.steps and any(each.decays for each in system.schedules.values())
+
     @cached_property
     def packed(self) -> Packed:
         system, start, names = (
