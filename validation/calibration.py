@@ -89,6 +89,21 @@ def contests() -> list[Contest]:
         }.items()
     }
     dated = {**daily, "start": "2024-01-01", "until": "2024-01-21", "population": 100}
+    treated = {
+        name: f"SIR({own}, period=Exp(0.5))"
+        for name, own in {
+            "even": "MassAction(Gamma(6, 3))",
+            "treated": "MassAction(Gamma(6, 2)) * Since('treated', Beta(2, 4))",
+            "households": f"MassAction(Gamma(6, 6)) + {home}",
+        }.items()
+    }
+    came = np.arange(24) / 4
+    patients = village(24).assign(
+        came=came, went=came + 4, treated=came + np.arange(24) % 4, elsewhere=came
+    )
+    patients.loc[patients.index % 8 > 0, "elsewhere"] = np.nan
+    ward = {"people": patients, "entry": "came", "exit": "went", "imported": "elsewhere"}
+    ward |= {"traced": 1 / 3}
     return [
         Contest("Noisy counts, 100 people", noisy, dated),
         Contest("The filter for counts, 150 people", staged, {**daily, "population": 150}),
@@ -101,10 +116,11 @@ def contests() -> list[Contest]:
         ),
         Contest("Daily onsets alone, 16 people", from_onsets, {"people": village(16), **by_day}),
         Contest(
-            "A third of the links traced, 24 people",
+            "A third of the links traced, 16 people",
             {name: from_onsets[name] for name in ("even", "superspreading", "households")},
-            {"people": village(24), "traced": 1 / 3, **by_day},
+            {"people": village(16), "traced": 1 / 3, **by_day},
         ),
+        Contest("A third traced, with stays, imports and every time", treated, ward),
         *(Contest(*each) for each in final_sizes.contests()),
     ]
 
