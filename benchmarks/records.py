@@ -129,6 +129,25 @@ def _households(folder: Path, size: int, observe: str) -> list[object]:
     return [_saved(folder, "households", people), fitted, "--precision=0.2", "--time-limit=100"]
 
 
+def _meal(folder: Path) -> list[object]:
+    """The size of the Oswego supper: 75 people, 14 foods, and onsets to the quarter hour."""
+    random = np.random.default_rng(1)
+    ate = random.random((75, 14)) < np.linspace(0.7, 0.1, 14)
+    hours = np.floor(4 * random.lognormal(1.4, 0.35, 75)) / 4
+    onsets = pd.Timestamp("2024-04-18 19:00") + pd.to_timedelta(hours, "h")
+    frame = pd.DataFrame(np.where(ate, "yes", "no")).add_prefix("food_")
+    frame["onset"] = onsets.where(random.random(75) < np.where(ate[:, 0], 0.8, 0.1))
+    return [_saved(folder, "meal", frame), "--foods=all"]
+
+
+def _source(folder: Path, truth: str, population: int, model: str, step: object) -> list[object]:
+    outbreak = ef.simulate(truth, population, seed=1, observe="onsets-alone")
+    onsets = outbreak.onset if step == "exact" else np.floor(outbreak.onset)
+    path = _saved(folder, f"source-{population}-{step}", pd.DataFrame({"onset": onsets}))
+    data = f"--population={population}", f"--resolution={step}", "--removal=none"
+    return [path, *data, f"--model={model}", "--precision=0.1"]
+
+
 def works(folder: Path) -> Iterator[Work]:
     """Each piece of work, its target, and what makes its arguments."""
     for cases, faster, seconds in ((100, 3, 15), (300, 5, 40), (1000, 5, 120)):
@@ -172,6 +191,18 @@ def works(folder: Path) -> Iterator[Work]:
         "± 0.2 in 60 s",
         lambda: [*_groups(folder, home, 4, 500, "onset"), "--model=SEIR()", "--precision=0.2"],
     )
+    yield "Which of 14 foods, among 75 people", "10 s", lambda: _meal(folder)
+    truth = "SEIR(Exposure(0.12) + MassAction(0.5), Gamma(8, mean=5), Exp(mean=2))"
+    fitted = "SEIR(Exposure() + MassAction(), Gamma(5))"
+    yield (
+        "A source with spread, 300 daily onsets",
+        "± 0.1 in 20 s",
+        partial(_source, folder, truth, 880, fitted, 1),
+    )
+    truth, fitted = (f"SEIR(Exposure({a}), LogNormal({b}))" for a, b in ((0.7, "2, 0.3"), ("", "")))
+    for step, word in ((1, "daily"), ("exact", "exact")):
+        name = f"A source alone, 10,000 {word} onsets"
+        yield name, "5 s", partial(_source, folder, truth, 20_000, fitted, step)
     yield "100,000 final sizes, the standard set", "5 s", lambda: _final_sizes(folder)
     for size, observe in ((15_000, "onsets"), (1500, "removals"), (15_000, "removals")):
         name = f"Households and even mixing, {observe} among {size:,}"

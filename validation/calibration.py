@@ -143,9 +143,9 @@ def _trial(contest: Contest, seed: int) -> tuple[str, dict[str, float], dict[str
     return truth, {name: result[name].probability for name in result}, ranks, warned
 
 
-def check(outbreaks: int, only: str) -> bool | None:
+def check(outbreaks: int, only: str, chosen: list[Contest] | None = None) -> bool | None:
     passed, everything = [], []
-    for contest in (each for each in contests() if only in each.name):
+    for contest in (each for each in chosen or contests() if only in each.name):
         trials = in_parallel(partial(_trial, contest), range(outbreaks))
         passed.append(_check_contest(contest, trials))
         everything += trials

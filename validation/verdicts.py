@@ -17,7 +17,7 @@ import numpy as np
 import epifactor as ef
 from epifactor.analysis.results import Finding
 from epifactor.model.expression import as_model
-from epifactor.model.traits import traits
+from epifactor.model.traits import EXPOSED, SPREADS, traits
 from validation.common import heading, row
 
 MOST_WRONG, LEAST_COVERED = 0.02, 0.88
@@ -25,6 +25,7 @@ _FULL_RUN = 150  # outbreaks, below which the limits allow for chance
 _FEWEST_CASES = 20
 _PRECISION, _TIME_LIMIT, _PROCESSES = 0.3, 20.0, 2
 _HELD_BACK = 0.8  # of the weekend's cases, which are reported on Monday
+_DISPERSION = 5  # of scattered counts, which are negative binomial about the true ones
 _MONDAY = datetime(2024, 1, 1)
 
 
@@ -63,6 +64,20 @@ def _waning(disease: Disease) -> str:
     return f"SIR({spread}, Exp(mean={disease.generation}))"
 
 
+def _source(disease: Disease) -> str:
+    """The generation time stands for the incubation, and the attack rate is that of the R0."""
+    dose = -math.log1p(-0.8 * _attack_rate(disease.r0))
+    incubation = f"LogNormal(sigma={0.2 + 0.3 * disease.shade}, mean={disease.generation})"
+    return f"SIR(Exposure({dose}), {incubation})"
+
+
+def _source_then_spread(disease: Disease) -> str:
+    """Each case of the exposure infects 0.4 to 1.6 more, within a day or few of falling ill."""
+    dose, period = 0.3 * _attack_rate(disease.r0), 0.3 * disease.generation
+    routes = f"Exposure({dose}) + MassAction({(0.4 + 1.2 * disease.shade) / period})"
+    return f"SEIR({routes}, Gamma(10, mean={0.7 * disease.generation}), Exp(mean={period}))"
+
+
 class Truth(NamedTuple):
     """A row of the table. The name is that of the standard model which it is an instance of."""
 
@@ -77,15 +92,18 @@ TRUTHS = (
     Truth("saturating", _saturating),
     Truth("waning", _waning),
 )
+SOURCES = (Truth("source", _source), Truth("source then spread", _source_then_spread))
 
 
 class Recording(NamedTuple):
     days: int  # in each interval
     has_weekends: bool
+    is_scattered: bool = False
 
     @property
     def name(self) -> str:
-        return ("daily" if self.days == 1 else "weekly") + ", weekends late" * self.has_weekends
+        faults = ", weekends late" * self.has_weekends + ", scattered" * self.is_scattered
+        return ("daily" if self.days == 1 else "weekly") + faults
 
 
 # Weekend reporting barely changes weekly counts, and at once fails most daily ones.
@@ -117,6 +135,8 @@ class Told(NamedTuple):
     seconds: float = 0.0
     is_narrowed: bool = False  # its true claim was upheld as one of several that do as well
     denies: bool = False  # some false claim was rejected
+    has_source: bool = False  # if so, R0 is not judged
+    is_torn: bool = False  # told that the curve cannot tell an exposure from spread
 
     @property
     def covers(self) -> bool:
@@ -146,6 +166,10 @@ def drawn(case: Case) -> tuple[Disease, str, ef.Outbreak]:
     if case.recording.has_weekends:
         is_held = (days % 7 >= 5) & (random.random(len(days)) < _HELD_BACK)
         days = np.where(is_held, days + 7 - days % 7, days)
+    if case.recording.is_scattered:
+        dates, counts = np.unique(days, return_counts=True)
+        counts = random.negative_binomial(_DISPERSION, _DISPERSION / (_DISPERSION + counts))
+        days = np.sort(random.permutation(np.repeat(dates, counts))[:population])
     width = case.recording.days
     record = ef.Outbreak(days // width * width, population, resolution=width, origin=_MONDAY)
     return disease, model, record
@@ -168,7 +192,8 @@ def is_true(finding: Finding, name: str, claims: set[str]) -> bool:
 def told(case: Case) -> Told:
     began = time.process_time()
     disease, model, outbreak = drawn(case)
-    claims = set(traits(as_model(model)).claims)
+    truth = traits(as_model(model))
+    claims, has_source = {*truth.claims, *truth.kind}, EXPOSED in truth.kind
     options = {"precision": _PRECISION, "time_limit": _TIME_LIMIT, "workers": 1}
     try:
         result = ef.compare(outbreak, seed=case.number, progress=False, **options)  # type: ignore[arg-type]
@@ -181,29 +206,41 @@ def told(case: Case) -> Told:
         for finding, holds in stated
         if finding.strength != "moderate" and holds == (finding.side == "against")
     ]
-    departs = claims != set(traits(result.definitions["plain"]).claims)
+    departs = truth.claims.keys() != traits(result.definitions["plain"]).claims.keys()
+    upheld = {f.about for f, holds in stated if holds and f.side == "for"} - {SPREADS}
     return Told(
         case,
         disease,
         outbreak.cases,
         tuple(errors),
-        any(holds and finding.side == "for" for finding, holds in stated) if departs else None,
+        (EXPOSED in upheld if has_source else bool(upheld)) if departs else None,
         verdict.r0 and (verdict.r0.low, verdict.r0.high),
         bool(fit and fit.is_poor),
         any(text.startswith("The priors matter") for text in verdict.cautions),
         seconds=time.process_time() - began,
         is_narrowed=any(holds and finding.side == "either" for finding, holds in stated),
-        denies=any(not holds and finding.side == "against" for finding, holds in stated),
+        denies=any(not holds and f.side == "against" and f.about != EXPOSED for f, holds in stated),
+        has_source=has_source,
+        is_torn="cannot tell one shared exposure" in verdict.summary,
     )
 
 
 def cases(count: int, largest: int, only: str = "") -> Iterator[Case]:
-    """Each truth in turn, and each way of recording in turn for each. More only adds to them."""
-    for number in range(count):
-        turn, place = divmod(number, len(TRUTHS))
-        recording = _RECORDINGS[(turn + place) % len(_RECORDINGS)]
-        if only in f"{TRUTHS[place].name}, {recording.name}":
-            yield Case(number, TRUTHS[place], recording, largest)
+    """Each truth in turn, and each way of recording in turn for each. More only adds to them.
+
+    `count` is of those with no source. Each kind of source then gets as many as any other truth,
+    and scattered counts a fifth as many. These are numbered apart, so that they only add.
+    """
+    for first, size, truths, recordings in (
+        (0, count, TRUTHS, _RECORDINGS),
+        (100_000, count * len(SOURCES) // len(TRUTHS), SOURCES, _RECORDINGS),
+        (200_000, count // 5, TRUTHS + SOURCES, (Recording(1, False, is_scattered=True),)),
+    ):
+        for number in range(size):
+            turn, place = divmod(number, len(truths))
+            recording = recordings[(turn + place) % len(recordings)]
+            if only in f"{truths[place].name}, {recording.name}":
+                yield Case(first + number, truths[place], recording, largest)
 
 
 def check(count: int, largest: int = 1000, only: str = "") -> bool | None:
@@ -217,12 +254,19 @@ def check(count: int, largest: int = 1000, only: str = "") -> bool | None:
             found.append(future.result())
             _show(found[-1])
     claims = "Strongly wrong", "True claim found", "As one of several", "False claim rejected"
-    others = "R0 covered", "R0 withheld", "Failed the fit", "The priors matter"
+    others = (
+        "R0 covered",
+        "R0 withheld",
+        "Failed the fit",
+        "The priors matter",
+        "Source or spread unclear",
+    )
     heading("Verdicts", "Outbreaks", "Number", *claims, *others)
     for name in dict.fromkeys(case.truth.name for case in chosen):
         _summarise(name, [each for each in found if each.case.truth.name == name])
     for name in dict.fromkeys(case.recording.name for case in chosen):
         _summarise(name, [each for each in found if each.case.recording.name == name])
+    _summarise("all with no source", [each for each in found if not each.has_source])
     _summarise("all", found)
     print("\nA withheld R0 counts as not covered, and so does an analysis that broke down.")
     return passes(found)
@@ -231,13 +275,15 @@ def check(count: int, largest: int = 1000, only: str = "") -> bool | None:
 def passes(found: Sequence[Told]) -> bool:
     """A short run fails only if it is two standard errors beyond a limit."""
 
-    def limit(share: float) -> float:
-        slack = 2 * math.sqrt(share * (1 - share) / len(found)) * (len(found) < _FULL_RUN)
-        return (share + slack) * len(found) + 1e-9
+    def is_within(flags: Sequence[bool], share: float) -> bool:
+        slack = 2 * math.sqrt(share * (1 - share) * len(flags)) * (len(flags) < _FULL_RUN)
+        return sum(flags) <= share * len(flags) + slack + 1e-9
 
+    spread = [each for each in found if not each.has_source]
     return (
-        sum(bool(each.errors) for each in found) <= limit(MOST_WRONG)
-        and sum(not each.covers for each in found) <= limit(1 - LEAST_COVERED)
+        is_within([bool(each.errors) for each in found], MOST_WRONG)
+        and is_within([bool(each.errors) for each in spread], MOST_WRONG)
+        and is_within([not each.covers for each in spread], 1 - LEAST_COVERED)
         and not any(each.breakdown for each in found)
     )
 
@@ -247,9 +293,12 @@ def _show(found: Told) -> None:
     notes += [f"BROKE DOWN: {found.breakdown}"] * bool(found.breakdown)
     notes += ["found"] * bool(found.is_found) + ["one of several"] * found.is_narrowed
     notes += ["failed the fit"] * found.fails_fit + ["the priors matter"] * found.priors_matter
-    quoted = "withheld"
+    notes += ["source or spread unclear"] * found.is_torn
+    quoted = "none" if found.has_source else "withheld"
     if found.r0:
-        quoted = f"{found.r0[0]:.2f} to {found.r0[1]:.2f}" + " MISSED" * (not found.covers)
+        quoted = f"{found.r0[0]:.2f} to {found.r0[1]:.2f}" + " MISSED" * (
+            not (found.covers or found.has_source)
+        )
     case, disease = found.case, found.disease
     scales = found.cases, f"{disease.generation:.1f}", f"{disease.r0:.2f}"
     said = "; ".join(notes) or "-"
@@ -276,8 +325,9 @@ def _summarise(name: str, found: Sequence[Told]) -> None:
         share([each.is_found for each in found if each.is_found is not None]),
         share([each.is_narrowed for each in found if each.is_found is not None]),
         share([each.denies for each in found]),
-        share([each.covers for each in found]),
-        sum(each.r0 is None for each in found),
+        share([each.covers for each in found if not each.has_source]),
+        sum(each.r0 is None and not each.has_source for each in found),
         share([each.fails_fit for each in found]),
         share([each.priors_matter for each in found]),
+        share([each.is_torn for each in found]),
     )

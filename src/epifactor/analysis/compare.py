@@ -32,7 +32,8 @@ from epifactor.analysis.sources.foods import compare_foods, food_model, suggesti
 from epifactor.analysis.sources.standard import (
     LEFT_OUT,
     SOURCE,
-    is_needless,
+    THEN_SPREAD,
+    first_look,
     omissions,
     with_sources,
 )
@@ -165,19 +166,23 @@ def _fit(
     settings: Settings,
     run_of: RunOf,
     store: Store | None,
-    finished: Callable[[ModelResult, int], None] | None,
-    is_standard: bool,
+    finished: Callable[[ModelResult, int], None] | None = None,
+    is_standard: bool = False,
 ) -> list[ModelResult]:
     """Each model in turn, unless the store has it."""
     results: list[ModelResult] = []
     for name, model in named.items():
-        if is_standard and is_needless(name, results):
-            continue
+        if is_standard and name == THEN_SPREAD:
+            alone = partial(_fit, outbreak, {name: model}, targets, run_of=run_of, store=store)
+            may_lead, rough = first_look(results, settings, alone)
+            if not may_lead:
+                results += [rough] if rough else []
+                continue
         key = _key(outbreak, fingerprint(model), settings)
         result = store.get(key) if store else None
         best = max((each.log_evidence for each in results), default=-math.inf)
         if result is None or (result.details.get("left rough") and not _is_behind(result, best)):
-            run = replace(run_of(name, model), best_so_far=best)
+            run = replace(run_of(name, model), precision=settings.precision, best_so_far=best)
             with about(name):
                 result = assess(name, model, targets[name], settings, run)
                 _check_figures(result)

@@ -63,7 +63,7 @@ def group_results(
     results, shared = [], _thinned(draws, sum(20 + _work(group) for group in target.groups))
     for number, (group, levels) in enumerate(zip(target.groups, target.levels, strict=True)):
         values = _thinned(histories[number].values, _work(group)) if group.bound.effects else shared
-        own = {"R0": _r0(group, values)}
+        own = {} if group.bound.model.is_source_alone else {"R0": _r0(group, values)}
         own |= {
             without_level(parameter.name).removesuffix(" of the group"): values[parameter.name]
             for parameter in group.bound.parameters
@@ -74,7 +74,7 @@ def group_results(
         results.append(
             GroupResult(outbreak.name, outbreak.population, outbreak.cases, estimates, levels)
         )
-    return tuple(results)
+    return tuple(results) if all(each.parameters for each in results) else ()
 
 
 def _pooled_r0(target: Target, values: Values) -> dict[str, Floats]:

@@ -37,25 +37,34 @@ class _Weighed(NamedTuple):
     gain: Gap | None = None  # over the same model without it
 
 
-def findings(models: Sequence[ModelResult], traits: Mapping[str, Traits]) -> tuple[Account, bool]:
-    """The account, and whether it covers every difference between these possible models."""
-    ranked = sorted(models, key=lambda model: -model.log_evidence)
-    found = list(_weighed(ranked, traits))
-    claims = [frozenset(traits[model.name].claims) for model in ranked]
+def findings(
+    models: Sequence[ModelResult], traits: Mapping[str, Traits], others: Sequence[ModelResult] = ()
+) -> tuple[Account, bool]:
+    """The account, and whether it covers every difference between these possible models.
+
+    No claim is drawn from the `others`, but each must still lead them.
+    """
+    ranked = sorted([*models, *others], key=lambda model: -model.log_evidence)
+    found = list(_weighed(ranked, traits, others))
+    claims = [frozenset(traits[model.name].claims) for model in models]
     disputed = frozenset.union(*claims) - frozenset.intersection(*claims)
     is_whole = len(set(claims)) == len(claims) and disputed <= {k for f in found for k in f.keys}
     return _account(_with_either(found, ranked, traits)), is_whole and bool(found)
 
 
-def _weighed(ranked: Sequence[ModelResult], traits: Mapping[str, Traits]) -> Iterator[_Weighed]:
+def _weighed(
+    ranked: Sequence[ModelResult], traits: Mapping[str, Traits], others: Sequence[ModelResult]
+) -> Iterator[_Weighed]:
+    own = [place for place, model in enumerate(ranked) if model not in others]
+
     def holders(key: str) -> tuple[bool, ...]:
-        return tuple(key in traits[model.name].claims for model in ranked)
+        return tuple(key in traits[ranked[place].name].claims for place in own)
 
     def order(places: tuple[int, ...]) -> tuple[bool, list[int]]:
         return not all(is_reliable(ranked[place]) for place in places), sorted(places)
 
     done = set()
-    for places in sorted(permutations(range(len(ranked)), 2), key=order):
+    for places in sorted(permutations(own, 2), key=order):
         fuller, plainer = (ranked[place] for place in places)
         added = traits[fuller.name].added_to(traits[plainer.name])
         keys = frozenset(added)

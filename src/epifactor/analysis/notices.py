@@ -177,6 +177,10 @@ def _default_priors(target: Target, result: ModelResult) -> Iterator[str]:
         stage, _, slot = parameter.name.partition("[")[0].partition(".")
         if not (parameter.is_default and stage in _STAGES and slot in ("rate", "inverse_mean")):
             continue
+        if target.bound.model.is_source_alone:
+            if not is_unfinished or stage != next(iter(target.bound.model.periods)):
+                continue
+            stage = "incubation"
         logs = np.log(result.draws[parameter.name]).ravel()
         prior = np.log(parameter.prior.quantile(np.linspace(0.005, 0.995, 100)))
         drives_r0 = (
@@ -190,6 +194,7 @@ def _default_priors(target: Target, result: ModelResult) -> Iterator[str]:
             flags[_STAGES[stage]] = f"--{'period' if stage == 'period' else 'latent'}-mean"
     if flags:
         what = "R0 and any forecast rest" if is_unfinished else "R0 rests"
+        what = "any forecast rests" if target.bound.model.is_source_alone else what
         yield (
             f"The data say little about the {' or the '.join(flags)} period, so {what} mainly on "
             "a default prior. Give what is known of the disease as "

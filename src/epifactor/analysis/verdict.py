@@ -16,7 +16,7 @@ from epifactor.analysis.sources.account import framed
 from epifactor.analysis.sources.foods import MEAL
 from epifactor.analysis.sources.words import latent_advice, of_exposures, of_foods
 from epifactor.errors import counted, joined
-from epifactor.model.traits import EXPOSED, Traits
+from epifactor.model.traits import Traits
 from epifactor.numerics.diagnostics import is_about_precision
 from epifactor.record.outbreak import Outbreak
 
@@ -58,10 +58,11 @@ def verdict(
     if not (doubts := _doubts(first, is_alone)) and not is_alone:
         best, account = _weighed(ranked, traits)
         if traits and len(alike) < len(ranked):
-            inner = _weighed(alike, traits)[1] if alike[1:] else Account([], [], [], [])
+            others = [model for model in ranked if model not in alike]
+            inner = _weighed(alike, traits, others)[1] if alike[1:] else Account([], [], [], [])
             account = framed(inner, ranked, traits, informed, latent_advice(outbreak))
     if outbreak is not None:
-        is_sure = not any(f.about == EXPOSED and f.side != "for" for f in account.findings)
+        is_sure = not any("exposure" in f.about and f.side != "for" for f in account.findings)
         is_meal = bool(foods) and first.name == MEAL
         of_r0 = of_exposures(first, outbreak, is_sure, is_meal) + of_r0
     if doubts:
@@ -121,7 +122,9 @@ def _leanings(ranked: Sequence[ModelResult], traits: Mapping[str, Traits] | None
 
 
 def _weighed(
-    ranked: Sequence[ModelResult], traits: Mapping[str, Traits] | None
+    ranked: Sequence[ModelResult],
+    traits: Mapping[str, Traits] | None,
+    others: Sequence[ModelResult] = (),
 ) -> tuple[str | None, Account]:
     first, *rivals = ranked
     best, by_name = outcome(first, rivals)
@@ -129,7 +132,7 @@ def _weighed(
         by_name.sentences.append(f"In {named(first)}: {words[0].lower()}{words[1:]}")
     if not traits:
         return best, by_name
-    by_claim, is_whole = findings(ranked, traits)
+    by_claim, is_whole = findings(ranked, traits, others)
     if is_whole and not is_weighted(ranked):
         return best, by_claim
     return best, Account(

@@ -21,6 +21,7 @@ from epifactor.model.setting import Scales
 
 # Each is log-normal, and a spread is the standard deviation of the logarithm.
 _R0_MEDIAN, _R0_SPREAD = 2.0, 1.0
+_R0_AFTER_A_SOURCE, _WAVES_AFTER_A_SOURCE = 1.0, 3.0
 _GENERATION_SPREAD = 1.1
 _RATIO_SPREAD = 1.2  # of a latent or incubation period to the infectious one; its median is 1
 R0_PRIOR, RATIO_PRIOR = LogNormal(math.log(_R0_MEDIAN), _R0_SPREAD), LogNormal(0, _RATIO_SPREAD)
@@ -64,13 +65,16 @@ class DefaultPriors:
 
     def __init__(self, model: Model, scales: Scales, periods: Mapping[str, Any]) -> None:
         self.model, self.scales, self.periods = model, scales, periods
+        self.r0, self.generation = _R0_MEDIAN, scales.generation
+        if model.starts_with_exposure:  # its many first cases need neither growth nor long chains
+            self.r0, self.generation = _R0_AFTER_A_SOURCE, scales.span / _WAVES_AFTER_A_SOURCE
 
     def period_rate(self, label: str, stages: float) -> Prior:
         """For `stages` / the mean of the period with this label."""
         if self.model.is_source_alone and label == next(iter(self.model.periods)):
             # With no generations, the first period alone spreads the cases out.
             return LogNormal(math.log(stages / (self.scales.span / 2)), _GENERATION_SPREAD)
-        centre, spread = infectious_log_mean(self.model, self.scales.generation)
+        centre, spread = infectious_log_mean(self.model, self.generation)
         if label == "period":
             return LogNormal(math.log(stages) - centre, spread)
         period = self._mean(self.periods["period"])
@@ -84,7 +88,7 @@ class DefaultPriors:
         routes = sum(route.strength_slot == "beta" for route, _ in self.model.transmission.terms())
         # The routes share R0 out, so that their sum keeps its mean and its variance.
         variance = math.log1p(routes * math.expm1(_R0_SPREAD**2))
-        centre = math.log(_R0_MEDIAN / routes / contacts) + (_R0_SPREAD**2 - variance) / 2
+        centre = math.log(self.r0 / routes / contacts) + (_R0_SPREAD**2 - variance) / 2
         length = self._time_infectious()
         ratio = LogNormal(centre - math.log(length.size), math.sqrt(variance + length.spread**2))
         return ratio if length.anchor is None else Relative(ratio, length.anchor, length.power)
@@ -97,14 +101,14 @@ class DefaultPriors:
     def _time_infectious(self) -> _Mean:
         period = self._mean(self.periods["period"])
         if "incubation" not in self.periods:
-            return period if period.size > 0 else _Mean(self.scales.generation, _GENERATION_SPREAD)
+            return period if period.size > 0 else _Mean(self.generation, _GENERATION_SPREAD)
         first = self._mean(self.periods["incubation"])
         prior = first.anchor.prior if first.anchor else None
         if isinstance(prior, Relative):  # it keeps in step with the infectious period
             logs = np.log(period.size + first.size / prior.ratio.quantile(_LEVELS))
             return period._replace(size=math.exp(logs.mean()), spread=float(logs.std()))
         totals = _lengths(period)[:, None] + _lengths(first)
-        logs = np.log(np.maximum(totals, 1e-6 * self.scales.generation))
+        logs = np.log(np.maximum(totals, 1e-6 * self.generation))
         return _Mean(math.exp(logs.mean()), float(logs.std()))
 
     def _mean(self, period: Any) -> _Mean:

@@ -163,6 +163,8 @@ class Model(Part):
             if self.may_lack_period and periods["period"] == _EXPONENTIAL:
                 del periods["period"]
         clauses += [_describe_period(name, period) for name, period in periods.items()]
+        if self.is_source_alone and len(self.periods) == 1:
+            clauses[-1] = clauses[-1].replace("infectious period", "delay to the recorded time")
         if self.index_cases not in (None, 1) and not self.starts_with_exposure:
             clauses.append(f"{self.index_cases or 'no'} index cases")
         if self.reporting != 1:

@@ -31,7 +31,7 @@ def table(foods: Sequence[Food]) -> Table:
 
 
 def _attack_rate(ill: int, size: int) -> str:
-    return f"{ill:,}/{size:,} {ill / size:>4.0%}" if size else BLANK
+    return f"{ill:,}/{size:,} ({ill / size:.0%})" if size else BLANK
 
 
 def _risk_ratio(food: Food) -> str:

@@ -44,9 +44,9 @@ def section(comparison: ComparisonRecord) -> Section | None:
 
 
 def _shown_parameter(model: ModelResult) -> str:
-    """Declared compartments need have no R0."""
+    """Declared compartments need have no R0, and an exposure alone has none."""
     own = model.groups[0].parameters
-    return "R0" if "R0" in own or not model.declared else next(iter(own), "R0")
+    return "R0" if "R0" in own else next(iter(own), "R0")
 
 
 def level_names(model: ModelResult) -> list[str]:

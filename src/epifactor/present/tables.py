@@ -121,6 +121,8 @@ def key_estimates(model: ModelResult, outbreak: Outbreak, most: int = 6) -> Tabl
     for name in (named or list(model.parameters))[:most]:
         show = percent if is_share(name) else _shown(name, outbreak)
         _, median, interval = estimate_cells(model.parameters[name], show)
+        if is_date(name, outbreak) and interval.count(day := median[:6]) == 2 and ":" in median:
+            interval = interval.replace(day, "")  # times on the median's own day
         unit = parameter_unit(name, outbreak)
         label = _spoken((not model.declared and meaning(name)) or name, model)
         label += _dates_of(name, model, outbreak)
@@ -142,7 +144,10 @@ def _rank(derived: Sequence[str], name: str) -> tuple[bool, ...]:
 
 
 def _spoken(label: str, model: ModelResult) -> str:
-    """Where some exposure is of those marked in a column, each says whom it reached."""
+    """The words for exposures. If one is of those marked in a column, each says whom it reached."""
+    label = re.sub(r"(?:the )?exposure_(\d+)", r"exposure \1", label)
+    if "delay to the recorded time" in model.description:
+        label = label.replace("infectious period", "delay")
     if not any(name.startswith("exposure[") for name in model.parameters):
         return label
     label = re.sub(r"exposure\[(.*?)\]", r"\1", label.replace("the exposure[", "exposure["))

@@ -20,9 +20,9 @@ _MOMENT = re.compile(rf".*\.(at|start|end|after){_LEVEL}")
 _MEANINGS = {
     r"R0": "R0",
     r"R0(.+)": r"R0\1",
-    r"exposure(?:_\d+)?(\[.*\])?\.at(.*)": r"Time of the exposure\1\2",
-    r"exposure(?:_\d+)?(\[.*\])?\.lasting(.*)": r"How long the exposure\1 lasted\2",
-    r"exposure(?:_\d+)?(\[.*\])?\.risk(.*)": r"Risk from the exposure\1\2",
+    r"exposure((?:\[.*\])?(?:_\d+)?)\.at(.*)": r"Time of the exposure\1\2",
+    r"exposure((?:\[.*\])?(?:_\d+)?)\.lasting(.*)": r"How long the exposure\1 lasted\2",
+    r"exposure((?:\[.*\])?(?:_\d+)?)\.risk(.*)": r"Risk from the exposure\1\2",
     r"delay\.mean": "Mean time from infection to removal",
     r"period\.mean(.*)": r"Mean infectious period\1",
     r"(latent|incubation)\.mean(.*)": r"Mean \1 period\2",

@@ -13,12 +13,15 @@ from epifactor.analysis.results import Finding, ModelResult
 from epifactor.analysis.strength import ratio
 from epifactor.model.traits import EXPOSED, SPREADS, Traits
 
+_ONE_OR_MANY = "The curve cannot tell whether it began with one case or with a shared exposure"
+
 
 class _Answer(NamedTuple):
     claim: str
     is_yes: bool  # as the leading model has it
     gap: Gap  # in the leader's favour
     is_sound: bool
+    is_tested: bool  # a no needs a rival that has both, since one does not rule the other out
 
     @property
     def is_clear(self) -> bool:
@@ -53,7 +56,7 @@ def framed(
         notes += ["Models with no latent period are set aside."] * (len(kept) < len(rivals))
         rivals = kept
     exposed, spreads = (_answer(claim, rivals, traits) for claim in (EXPOSED, SPREADS))
-    answers = [each for each in (exposed, spreads) if each]
+    answers = [each for each in (exposed, spreads) if each and each.is_tested]
     opening, closing = _sentences(exposed, spreads, rivals, traits)
     is_open = any(not each.is_clear for each in answers) and not informed
     opening += [advice] * (is_open and bool(opening)) + notes
@@ -80,7 +83,8 @@ def _answer(
     if not against:
         return None
     gap = least(weakest(ranked[0], model) for model in against)
-    return _Answer(claim, is_yes, gap, is_reliable(against[0]))
+    is_tested = is_yes or any(traits[model.name].kind == {EXPOSED, SPREADS} for model in against)
+    return _Answer(claim, is_yes, gap, is_reliable(against[0]), is_tested)
 
 
 def _sentences(
@@ -103,16 +107,21 @@ def _sentences(
             sentence += _doubt(exposed, spreads)
         return [f"{sentence}."], []
     if exposed and not exposed.is_yes:  # the leader has spread alone
+        closing = []
         if spreads and spreads.is_clear:
-            return [], [f"There is {spreads.evidence} against a shared exposure alone."]
-        if spreads is None and exposed.is_clear:
-            return [], [f"There is {exposed.evidence} against a shared exposure as the start."]
+            closing.append(f"There is {spreads.evidence} against a shared exposure alone.")
+        elif exposed.is_clear:
+            closing.append(f"There is {exposed.evidence} against a shared exposure as the start.")
+        if exposed.is_tested and not exposed.is_clear:
+            closing.append(f"{_ONE_OR_MANY}{_doubt(exposed)}.")
+        return [], closing
     opening = []
     if exposed and exposed.is_yes and exposed.is_clear:
         opening.append(
             f"There is {exposed.evidence} that the outbreak began with a shared exposure, and not "
             f"with one case ({exposed.figure})."
         )
+    spreads = spreads if spreads and spreads.is_tested else None
     if spreads and spreads.is_clear:
         then = "then " * bool(opening)
         opening.append(
@@ -123,10 +132,7 @@ def _sentences(
     elif spreads:
         opening.append(f"The curve cannot tell whether any spread followed{_doubt(spreads)}.")
     if exposed and not exposed.is_clear:
-        opening.append(
-            f"The curve cannot tell whether it began with a shared exposure or with one case"
-            f"{_doubt(exposed)}."
-        )
+        opening.append(f"{_ONE_OR_MANY}{_doubt(exposed)}.")
     return opening, []
 
 

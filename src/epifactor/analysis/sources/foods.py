@@ -146,7 +146,7 @@ def food_model(
     at any time to anyone, or a single early one would drag the exposure back before it."""
     scales, unit = Scales(outbreak), outbreak.typed_unit
     first, last = scales.extent
-    begin = first - 2 * scales.span if outbreak.start is None else outbreak.start
+    begin = first - scales.span if outbreak.start is None else outbreak.start
     end = last + (outbreak.resolution or 0.0) if outbreak.until is None else outbreak.until
     places = 3 - math.floor(math.log10(scales.span))
     earliest, latest = (round(time / unit, places) for time in (begin, last))

@@ -1,12 +1,15 @@
 """The standard set's question: did the outbreak come from one shared exposure?"""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from epifactor.analysis.results import ModelResult
 from epifactor.analysis.settings import Settings
 from epifactor.analysis.sources.checks import check_exposures
+from epifactor.arrays import Floats
 from epifactor.errors import DataError, ModelError
 from epifactor.likelihood.choice import engines
 from epifactor.likelihood.counts.likelihood import Counts
@@ -27,9 +30,10 @@ LEFT_OUT = f"The standard set leaves out {THEN_SPREAD!r}, as the curve does not 
 # Its logarithm has a standard deviation of 0.2 to 0.7, so the curve is skewed to the right.
 _INCUBATION = LogNormal(sigma=LogNormal(-1, 0.35))
 _FEWEST_CASES = 10
+_ROUGH = 0.2  # the precision of a first look
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 30.0}
-_MOST_DAYS = 60.0  # over which one exposure spreads its cases, for all but a few diseases
-_IN_PLAY = 5.0  # log units behind the leader
+_MOST_DAYS = 21.0  # for the middle half of the cases of one exposure, in all but a few diseases
+_IN_PLAY, _HINT = 5.0, 1.0  # log units behind the leader, and ahead of steady spread
 
 
 def with_sources(
@@ -38,14 +42,15 @@ def with_sources(
     """The standard set, followed by those models of a source that suit the record."""
     if "plain" not in models or not _may_be_from_a_source(outbreak, settings):
         return models
-    plain, routes = models["plain"], Exposure() + MassAction()
-    if outbreak.onset is not None:
-        followed: Model = SEIR(routes, latent=Gamma(5), period=plain.periods["period"])
-    elif settings.latent_mean:
-        followed = SEIR(routes, latent=Gamma(5))
-    else:
-        followed = SIR(routes, period=Gamma(5))
+    # With a smaller first wave it would only repeat the models of spread from one case.
+    first_wave = LogNormal(round(math.log(outbreak.cases / 3 / outbreak.population), 2), 0.7)
+    plain, routes = models["plain"], Exposure(first_wave) + MassAction()
+    followed: Model = SEIR(routes, Gamma(4), plain.periods["period"])
+    if outbreak.onset is None and not settings.latent_mean:
+        followed = SIR(routes, Gamma(4))  # two hidden periods would be several times slower
     added = {SOURCE: source_alone(Exposure(), outbreak, plain), THEN_SPREAD: followed}
+    if not (_is_one_wave(outbreak) or settings.latent_mean):
+        del added[SOURCE]
     weights = settings.prior_probabilities
     return models | {
         name: model
@@ -76,12 +81,18 @@ def _may_be_from_a_source(outbreak: Outbreak, settings: Settings) -> bool:
         return False
     if settings.method != "auto" or settings.dic:
         return False
+    return len(_first_times(outbreak)) >= _FEWEST_CASES
+
+
+def _first_times(outbreak: Outbreak) -> Floats:
     times = next(iter(outbreak.recorded.values()))
-    times = times[np.isfinite(times)]
-    if len(times) < _FEWEST_CASES:
-        return False
-    days = np.ptp(times) * _DAYS.get(time_unit(outbreak), 0.0)
-    return bool(days <= _MOST_DAYS or settings.latent_mean)
+    return times[np.isfinite(times)]
+
+
+def _is_one_wave(outbreak: Outbreak) -> bool:
+    """As far as the calendar can tell."""
+    middle = np.ptp(np.quantile(_first_times(outbreak), [0.25, 0.75]))
+    return bool(middle * _DAYS.get(time_unit(outbreak), 0.0) <= _MOST_DAYS)
 
 
 def _is_quick_to_fit(model: Model, outbreak: Outbreak, settings: Settings) -> bool:
@@ -93,15 +104,30 @@ def _is_quick_to_fit(model: Model, outbreak: Outbreak, settings: Settings) -> bo
         return False
 
 
-def is_needless(name: str, results: Sequence[ModelResult]) -> bool:
-    """A source with spread is slow to fit. A burst of first cases would have helped a source
-    alone, or a model in which the spread slows, or else have failed the leader's fit check."""
-    found: Mapping[str, float] = {each.name: each.log_evidence for each in results}
-    if name != THEN_SPREAD or SOURCE not in found:
-        return False
+def first_look(
+    results: Sequence[ModelResult],
+    settings: Settings,
+    fit: Callable[[Settings], Sequence[ModelResult]],
+) -> tuple[bool, ModelResult | None]:
+    """A source with spread is slow to fit, so it comes last, and is fitted in full only if it may
+    lead. Returns whether that is so, and if not any rough result that will do in its place."""
+    if not _shows_a_burst(results):
+        return False, None
+    (rough,) = fit(replace(settings, precision=max(settings.precision, _ROUGH), checks=False))
+    if rough.log_evidence + 2 * rough.error > max(each.log_evidence for each in results):
+        return True, None
+    reason = {"left rough": "it is slow to fit, and does not lead"}
+    return False, replace(rough, details={**rough.details, **reason})
+
+
+def _shows_a_burst(results: Sequence[ModelResult]) -> bool:
+    """A burst of first cases would have helped a source alone, or a model in which the spread
+    slows, or else have failed the leader's fit check."""
+
+    def best(*names: str) -> float:
+        return max((each.log_evidence for each in results if each.name in names), default=-np.inf)
+
     leader = max(results, key=lambda each: each.log_evidence)
-    slowing = max(found.get(each, -np.inf) for each in ("waning", "saturating"))
     is_poor = leader.fit is not None and "curve shape" in leader.fit.failed
-    return not (
-        found[SOURCE] > leader.log_evidence - _IN_PLAY or slowing > found["plain"] or is_poor
-    )
+    slows = best("waning", "saturating") > best("plain", "peaked", "latent") + _HINT
+    return best(SOURCE) > leader.log_evidence - _IN_PLAY or slows or is_poor

@@ -12,7 +12,7 @@ from epifactor.record.moments import moment
 from epifactor.record.outbreak import Outbreak
 from epifactor.record.units import HOUR, UNKNOWN_UNIT, time_unit, told_unit
 
-_MOST_TOLD = 2  # exposures
+_ORDINALS = ("", "second ", "third ")  # no more exposures are told
 _MOST_SUSPECTS = 3
 _DELAYS = {
     "incubation.mean": "The mean incubation period",
@@ -38,13 +38,14 @@ def of_exposures(model: ModelResult, outbreak: Outbreak, is_sure: bool, is_meal:
     if model.is_withheld or not labels:
         return []
     sentences: list[str] = []
-    for label in labels[:_MOST_TOLD]:
+    for ordinal, label in zip(_ORDINALS, labels, strict=False):
         column = label.partition("[")[2].rpartition("]")[0]
         clauses, note = [], "95% interval " * (not sentences)
         if at := found.get(f"{label}.at"):
             when = [_time(each, at, outbreak) for each in (at.median, at.low, at.high)]
-            if outbreak.origin and " " in when[0]:  # the day is given once, if it is the same
-                when[1:] = [each.removeprefix(when[0].split()[0] + " ") for each in when[1:]]
+            day = when[0].partition(" ")[0] + " "
+            if outbreak.origin and all(each.startswith(day) for each in when):
+                when[1:] = [each.removeprefix(day) for each in when[1:]]
             clauses.append(f"began about {when[0]} ({note}{when[1]} to {when[2]})")
             note = ""
         if lasting := found.get(f"{label}.lasting"):
@@ -53,13 +54,14 @@ def of_exposures(model: ModelResult, outbreak: Outbreak, is_sure: bool, is_meal:
         if risk := found.get(f"{label}.risk"):
             low, median, high = map(percent, (risk.low, risk.median, risk.high))
             clauses.append(f"infected about {median} of those exposed ({note}{low} to {high})")
-        subject = "second exposure" if sentences and not column else "exposure"
-        subject += f" to {column}" * bool(column)
+        subject = f"exposure to {column}" if column else f"{ordinal}exposure"
         opening = "The" if is_sure or sentences else "If there was one, the"
         sentences.append(f"{opening} {subject} {joined(clauses)}.")
     if name := next((name for name in _DELAYS if name in found), None):
         subject = _DELAYS[name]
         sentences.append(f"{subject} was about {_length(found[name], outbreak)}.")
+    if is_meal and f"{labels[0]}.at" in found:
+        sentences.append("That rests on the curve's shape alone; --served would make it surer.")
     if (share := _share_from_spread(model)) and "R0" in found:
         low, median, high = map(percent, share)
         sentences.append(f"Spread between people caused about {median} of cases ({low} to {high}).")
