@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks import records, tracing
+from benchmarks import records, series, tracing
 from validation.common import heading, row, village
 
 PAPER = [
@@ -173,7 +173,7 @@ def measure(only: str, patience: float, other: str) -> None:
             _starting_up(Path(name), other)
         columns = "Work", "Cases", "Target", "Seconds", "Largest error", "MB", "The other version"
         heading("Whole commands", *columns)
-        lists = _works, records.works, tracing.works
+        lists = _works, records.works, tracing.works, series.works
         for work, target, arguments in (each for works in lists for each in works(Path(name))):
             if re.search(only, work):
                 is_vast = work.endswith(("(5) period, huge", "vast", "20,000 people"))

@@ -21,14 +21,16 @@ MODEL, SETTINGS = f"SIR(period=Gamma({SHAPE}))", {"prior": "Exp(1)", "start_rate
 PUBLISHED = -210.23  # ± 0.02, from a separate implementation
 
 
-def _environment(peer: str) -> Path:
+def environment(peer: str) -> Path:
     home = HERE / ".environments" / peer
     python = home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     if not (home / "ready").exists():
         print(f"Installing {peer} ...", file=sys.stderr)
         venv.create(home, with_pip=True, clear=True)
         subprocess.run(
-            [python, "-m", "pip", "install", "-q", *PEERS[peer]], check=True, capture_output=True
+            [python, "-m", "pip", "install", "-q", *PEERS.get(peer, [peer])],
+            check=True,
+            capture_output=True,
         )
         (home / "ready").touch()
     return python
@@ -44,7 +46,7 @@ def _peer(peer: str, outbreak: ef.Outbreak, seeds: int) -> tuple[str, np.ndarray
 
     def run(*arguments: object) -> str:
         return subprocess.check_output(
-            [_environment(peer), *map(str, arguments)], env=one_thread, text=True
+            [environment(peer), *map(str, arguments)], env=one_thread, text=True
         )
 
     version = run("-c", f"from importlib.metadata import version; print(version({peer!r}))")

@@ -104,7 +104,34 @@ def contests() -> list[Contest]:
     patients.loc[patients.index % 8 > 0, "elsewhere"] = np.nan
     ward = {"people": patients, "entry": "came", "exit": "went", "imported": "elsewhere"}
     ward |= {"traced": 1 / 3}
+    declared = {
+        name: repr(
+            ef.Compartments(
+                [*flows, "I -> R: gamma * I", "I -> D: 0.1 * I"],
+                {"I": 3},
+                {"beta": ef.LogNormal(0.2, 0.4), "gamma": ef.LogNormal(-1, 0.4), **more},
+                {
+                    "ill": ef.NegativeBinomial(10, mean="I"),
+                    "deaths": ef.Binomial(0.8, of="flow(I, D)"),
+                },
+            )
+        )
+        for name, flows, more in (
+            ("plain", ["S -> I: beta * S * I / N"], {}),
+            (
+                "latent",
+                ["S -> E: beta * S * I / N", "E -> I: a * E"],
+                {"a": ef.LogNormal(0.5, 0.7)},
+            ),
+            ("waning", ["S -> I: beta * S * I / N", "R -> S: w * R"], {"w": ef.Exp(10)}),
+        )
+    }
     return [
+        Contest(
+            "Declared compartments, 100 people",
+            declared,
+            {"population": 100, "start": 0, "until": 11},
+        ),
         Contest("Noisy counts, 100 people", noisy, dated),
         Contest("The filter for counts, 150 people", staged, {**daily, "population": 150}),
         Contest("Unfinished and partly reported, 20 people", stopped, cut),
@@ -130,7 +157,7 @@ def _trial(contest: Contest, seed: int) -> tuple[str, dict[str, float], dict[str
     while True:
         truth = str(random.choice(list(contest.models)))
         outbreak = ef.simulate(contest.models[truth], seed=random, **contest.simulation)
-        if outbreak.cases >= _LEAST_CASES:
+        if outbreak.series is not None or outbreak.cases >= _LEAST_CASES:
             break
     result = compare(outbreak, contest.models, seed, precision=0.1)
     draws = result[truth].draws

@@ -180,6 +180,8 @@ class Sampler:
         is_guide = likelihood.is_guided and likelihood.is_noisy
         if is_guide:
             peak = guided_peak(likelihood, run)
+            if likelihood.is_irregular and self._refine(peak):
+                peak = guided_peak(likelihood, run)
             is_dear = likelihood.cost(_GUIDED_EFFORT) > _DEAR_SECONDS + 4 * likelihood.cost(0)
             self.effort = _LEAST_EFFORT if is_dear else _GUIDED_EFFORT
             is_guide = self.seconds() > _WORTH_GUIDING * self.seconds(is_guide=True)
@@ -221,6 +223,14 @@ class Sampler:
             sample = sample + new if is_near or is_thin else new
         if is_guide:
             self._settle_effort(positions, log_weights)
+
+    def _refine(self, peak: Peak | None) -> bool:
+        """Have any steps in time made fine enough, judged a deviation either side of the peak."""
+        if peak is None:
+            positions = self.likelihood.starting_points()[:1]
+        else:
+            positions = peak.position + np.concatenate([peak.root.T, -peak.root.T])
+        return self.likelihood.refine(self.values(positions), self.run.precision / 2, self.run)
 
     def _settle_effort(self, positions: Floats, log_weights: Floats) -> None:
         for _ in range(3):

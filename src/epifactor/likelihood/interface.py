@@ -165,6 +165,13 @@ class Scored(Likelihood):
     def focus(self, values: Values, run: Run) -> None:
         """Get ready for rows like these."""
 
+    def refine(self, values: Values, allowed: float, run: Run) -> bool:
+        """Tighten any approximation until its mean error on these rows is within `allowed`.
+
+        Returns whether that changed anything, and raises `OutOfReach` if it cannot be done.
+        """
+        return False
+
 
 class Evaluated(Scored):
     """One that can be computed, with all that was not recorded integrated out."""
@@ -182,13 +189,6 @@ class Evaluated(Scored):
 
     def log_estimates(self, values: Values, effort: int, run: Run) -> Floats:
         return self.log_likelihood(values, run)
-
-    def refine(self, values: Values, allowed: float, run: Run) -> bool:
-        """Tighten any approximation until its mean error on these rows is within `allowed`.
-
-        Returns whether that changed anything, and raises `OutOfReach` if it cannot be done.
-        """
-        return False
 
     def integrated(self, random: np.random.Generator, count: int) -> tuple[float, Values] | None:
         """The log evidence and independent posterior draws, if they have a closed form."""

@@ -77,4 +77,4 @@ class BentMixture:
 
 def _regress(predictors: Floats, values: Floats) -> tuple[Floats, float]:
     found = np.linalg.lstsq(predictors, values, rcond=1e-4)[0]
-    return found, float(((values - predictors @ found) ** 2).sum())
+    return found.astype(np.float64), float(((values - predictors @ found) ** 2).sum())

@@ -60,7 +60,7 @@ def estimate(
                 lanes,
                 guide,
                 count,
-                settings.most_passes > 0 and particles == 0,
+                settings.merges > 0 and particles == 0,
             )
             wants_guide = particles > 0 and settings.most_passes > 0
             if wants_guide and find_guide(problem, points, row, lanes, guide, first, count, start):

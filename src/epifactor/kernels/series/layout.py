@@ -39,6 +39,7 @@ SETTINGS = record_type(
     "compartments counters states "
     "settled "  # the mark by which the data have said most of what they can about the start
     "can_die_out "  # whether infection stops once no one is infected
+    "merges "  # whether the likeness alone, with no particles, covers every start
     "most_passes",  # of the search for a guide; with 0 there is no guide
     "step "  # of a model in discrete time, or 0
     "earliest_start latest_start "

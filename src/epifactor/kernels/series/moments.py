@@ -16,7 +16,7 @@ from epifactor.kernels.series.layout import Guide, Lanes, Points, Problem
 from epifactor.kernels.series.machine import copy, fill, find_leaving, find_rates, set_time
 from epifactor.kernels.series.measuring import AMOUNTS, NOISES, log_constant, log_kernel, read
 
-_NUDGE = 1e-5  # of a size, to find a slope
+_NUDGE = 0.25, 1e-5  # to find a slope: part of a person, as a root is steep at 0; and of a size
 _KEPT = 0.05  # no change takes away more than the rest of a size, so none turns negative
 _GRAIN = 0.15  # the least variance of a measurement, for each person that it counts
 _SMALL_COUNT = 30.0
@@ -25,7 +25,7 @@ _LEAST_COUNT = 0.4  # added to a count's mean, to keep its variance off 0
 
 @inlined
 def _nudge(size: float) -> float:
-    return _NUDGE * (1 + size)
+    return _NUDGE[0] + _NUDGE[1] * size
 
 
 @routine

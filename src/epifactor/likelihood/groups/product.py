@@ -165,6 +165,14 @@ class EstimatedProduct(Product, Estimated):
             total += len(factor.members) * own(values, run)
         return total
 
+    def refine(self, values: Values, allowed: float, run: Run) -> bool:
+        has_changed = False
+        for factor in (each for each in self.factors if each.part.is_irregular):
+            own = factor.effects.draw(values, run) if factor.effects else {}
+            each = allowed / len(self.target.groups)
+            has_changed |= factor.part.refine({**values, **own}, each, run)
+        return has_changed
+
     def focus(self, values: Values, run: Run) -> None:
         for factor in self.factors:
             if factor.is_estimated:

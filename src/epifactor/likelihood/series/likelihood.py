@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,7 @@ from epifactor.kernels.series.packing import Outcome
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.interface import Estimated, Values, as_rows, rows_in_turn
 from epifactor.likelihood.series.checks import check_model
-from epifactor.likelihood.series.halving import halving_error
+from epifactor.likelihood.series.halving import fine_enough, halving_error
 from epifactor.likelihood.series.runs import Runs
 from epifactor.likelihood.target import Target
 from epifactor.model.compartments import Compartments
@@ -29,6 +30,7 @@ _PATH_SECONDS = 2.0  # of work, beyond which more particles are not worth it
 _MOST_KEPT_NUMBERS = 2e7
 _TRIAL_EFFORT, _TRIALS = 64, 12
 _STARTS = 60
+_DOUBTFUL_VARIANCE, _MOST_DOUBTS = 1.0, 2
 
 
 class SeriesFilter(Estimated):
@@ -49,6 +51,7 @@ class SeriesFilter(Estimated):
         self.runs = Runs(target, at_median(target.system))
         self._faults: dict[float, float] = {}  # the highest estimate that met each
         self._best = -math.inf
+        self._doubts = 0  # times that it has been tried without the guide
         self._effort = _TRIAL_EFFORT  # as last used
 
     @property
@@ -76,6 +79,23 @@ class SeriesFilter(Estimated):
     def focus(self, values: Values, run: Run) -> None:
         centre = {name: np.median(row, keepdims=True) for name, row in values.items()}
         self.runs = self.runs.about(centre)
+
+    def refine(self, values: Values, allowed: float, run: Run) -> bool:
+        self.focus(values, run)
+        before, self.runs = self.runs.fineness, fine_enough(self.runs, values, allowed, run)
+        return self.runs.fineness != before
+
+    def variance(self, values: Values, effort: int, run: Run) -> float:
+        """A guide that misleads, as it may for a strange model, is given up."""
+        variance, guided = super().variance(values, effort, run), self.runs
+        if variance > _DOUBTFUL_VARIANCE and guided.is_steered and self._doubts < _MOST_DOUBTS:
+            self.runs, self._doubts = replace(guided, is_steered=False), self._doubts + 1
+            if (plain := super().variance(values, effort, run)) < min(
+                variance / 2, _ROUGH_VARIANCE
+            ):
+                return plain
+            self.runs = guided
+        return variance
 
     def step_error(self, values: Values, run: Run) -> float:
         return halving_error(self.runs, values, self._effort, run)

@@ -41,7 +41,7 @@ class Runs:
     target: Target
     centre: Values
     fineness: int = 1
-    passes: int = _MOST_PASSES
+    is_steered: bool = True  # if not, it is a bootstrap filter
     kept: Floats = field(default_factory=lambda: np.zeros(0))
 
     def about(self, centre: Values) -> "Runs":
@@ -77,14 +77,18 @@ class Runs:
 
     @cached_property
     def problem(self) -> Problem:
+        return self._problem(merges=True)
+
+    def _problem(self, merges: bool) -> Problem:
         marks = self.packed.marks
         signs = np.unique(marks["time"][(marks["kind"] == layout.MEASURE) & (marks["value"] != 0)])
         settled = max([self.packed.window[1], *signs[:_ROWS_TO_SETTLE]])
         return self.packed.problem(
             settled=int(np.searchsorted(marks["time"], settled, side="right")) - 1,
-            most_passes=self.passes,
+            most_passes=_MOST_PASSES * self.is_steered,
             needed_until=self._needed_until(),
             can_die_out=infected_of(self.target.system).can_die_out,
+            merges=merges,
             most_exact=_MOST_EXACT,
             fading=FADING / self.fineness,
         )
@@ -150,23 +154,34 @@ class Runs:
     def events(self) -> float:
         """That a path is expected to have, at the centre."""
         points, usable = self._points(self.centre, True)
-        problem, nothing = replace(self, passes=0).problem, np.zeros(1, np.int64)
+        problem, nothing = self._problem(merges=False), np.zeros(1, np.int64)
         outcome = self.packed.run(problem, points, 0, np.zeros(1, np.uint64), nothing, nothing)
         return float(np.nan_to_num(outcome.found[0, layout.EVENTS], posinf=1e9)) * len(usable)
 
+    @property
+    def leaps(self) -> bool:
+        """Whether it does at the centre."""
+        return not self.target.system.model.steps and self.events > _MOST_EXACT
+
+    @property
+    def moves(self) -> float:
+        """In a typical path, at the centre."""
+        marks, (first, last) = self.packed.marks, self.packed.window
+        span = max(marks["time"][-1] - (last + (first - last) / 4), 0)
+        length = self.problem.settings["step"][0] or self._central_move
+        return float(span / length + marks["halvings"].sum() + 1)
+
     def cost(self, effort: int) -> float:
-        settings, marks = self.problem.settings[0], self.packed.marks
+        settings, marks, moves = self.problem.settings[0], self.packed.marks, self.moves
         first, last = self.packed.window
-        span = marks["time"][-1] - (last + (first - last) / 4)
-        moves = max(span, 0) / (settings["step"] or self._central_move) + marks["halvings"].sum()
         each, cubed = _GUIDE_SECONDS
         one_pass = (moves + len(marks)) * (each + cubed * settings["states"] ** 3) + 1e-5
         likeness = one_pass * (1 if first == last else 4)
         if not effort:
             return float(likeness)
         events = 0.0 if settings["step"] else self.events
-        if events > _MOST_EXACT:
-            events = min(events, _LEAP_ABOVE * moves)
+        if self.leaps:
+            events = min(events, _LEAP_ABOVE * moves / self.fineness)
         particle = events * _EVENT_SECONDS + moves * len(self.problem.flows) * _MOVE_SECONDS
         return float(likeness + 6 * one_pass + max(effort, _LEAST_PARTICLES) * particle)
 
