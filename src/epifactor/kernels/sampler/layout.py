@@ -71,8 +71,9 @@ ROUTE = record_type(
 )
 ESCAPE = record_type("case node category", "weight")  # for a departure, its column is the category
 # For a share, Beta(shape, other). For a log length, a log-gamma with a flat part of this `height`.
-# For a multiplier, Gamma(k + shape, gain x k + other), where k is `location` x exp(level),
-# but for a share `height` of Gamma(k, k). For a label, a share `height` gives each the same chance.
+# For a multiplier, Gamma(k + shape, gain x k + other x spread), where k is `location` x exp(level)
+# and the spread follows the routes' strength, but for a share `height` of Gamma(k, k).
+# For a label, a share `height` gives each the same chance.
 FIT = record_type("stage", "location gain scale shape other offset constant height")
 # `axis` is a column of the reference's root, or -1. `subject` is the stage, event or route that
 # it works on. A move for each case is tried on this `share` of them, and a screen on no more.

@@ -69,6 +69,16 @@ def _log_dispersion(coordinates: Coordinates, positions: Floats) -> Floats:
     return logs + np.log(vector[..., form.dispersion])
 
 
+def _log_strength(coordinates: Coordinates, positions: Floats) -> Floats:
+    """Of the routes that multipliers scale, about its mean. The best known counts for the most."""
+    form = coordinates.target.form
+    vector = form.vector(coordinates.target.space.values(positions))
+    rates = [route.rate(vector) for route in form.routes if route.is_superspread]
+    logs = np.log(np.maximum([rate * np.ones(len(positions)) for rate in rates], 1e-300))
+    weights = 1 / (logs.var(axis=1) + 1e-6)
+    return weights @ (logs - logs.mean(axis=1, keepdims=True)) / weights.sum()
+
+
 def provisional_fit(coordinates: Coordinates, centre: Floats) -> Fit:
     """Before there are any draws: each length follows its own law, and each window is flat."""
     size, slopes, stages = len(centre), np.zeros((2, STAGES, len(centre))), coordinates.stage
@@ -151,6 +161,9 @@ def fit_to_draws(coordinates: Coordinates, previous: Fit, positions: Floats, lat
         elif kind == SUPERSPREADING:
             central = math.exp((levels[kind] - offsets @ slopes[0, kind]).mean())
             dispersions = np.exp(np.quantile(levels[kind], (np.arange(8) + 0.5) / 8))
+            strength = _log_strength(coordinates, positions)
+            slopes[1, kind] = _regress(positions - positions.mean(axis=0), strength)
+            draws = draws + np.clip(offsets @ slopes[1, kind], -3, 3)[:, None]
             mean = np.maximum(pool.mean(np.exp(np.minimum(draws, 20))), 1e-8)
             fits[members] = families.for_multipliers(mean, pool.mean(draws), dispersions, central)
         else:

@@ -64,7 +64,7 @@ def schedule(coordinates: Coordinates, packed: Packed, fit: Fit, stretches: bool
     if strengths := [r.strength for r in form.routes if r.is_superspread and r.strength < size]:
         # The likelihood sees only the product of a route's strength and the multipliers.
         direction = -0.1 * np.isin(np.arange(size), strengths)
-        moves.append((_row(layout.CARRY, subject=layout.SUPERSPREADING, size=0.1), direction))
+        moves.append((_row(layout.CARRY, subject=layout.SUPERSPREADING), direction))
     if stretches and _open_stages(coordinates):
         moves.append((_row(layout.CARRY, size=0.02), still))
     table = np.array([row for row, _ in moves], dtype=layout.MOVE)
