@@ -25,10 +25,10 @@ COLUMNS = {
 PEOPLE = pd.DataFrame(COLUMNS)
 
 # A number in angle brackets is either known, or has a prior around it.
-EVEN, POWER = "MassAction(<2.5>)", "MassAction(<2>, power=<0.6>)"
-HOUSE = 'Same("house", beta=<0.8>) * Infectiousness("age", <1.5>, reference="adult")'
+EVEN, POWER = "MassAction(<1.2>)", "MassAction(<1>, power=<0.6>)"
+HOUSE = 'Same("house", beta=<0.5>) * Infectiousness("age", <1.5>, reference="adult")'
 NEAR = (
-    'Distance("x", "y", beta=<0.7>, decay=<0.8>) * Susceptibility("age", <0.7>, reference="adult")'
+    'Distance("x", "y", beta=<0.3>, decay=<0.8>) * Susceptibility("age", <0.7>, reference="adult")'
 )
 DOSES, TIMED = 'Since("dose", <0.4>) * Since("boost", <1.6>)', "Decay(<0.2>) * Step(<1.2>, <0.7>)"
 SIR, SEIR = "period=Gamma(3, <2>)", "latent=Gamma(3, <5>), period=Gamma(2, <1.5>)"
@@ -48,7 +48,7 @@ SETTINGS = {
         f'SEIR(({EVEN} + {HOUSE}) * Since("dose", <0.4>) + Exposure(<0.3>, at=<1>), {SEIR})',
         {"imported": "abroad", "traced": 0.3},
     ),
-    "meal": (f'SEIR(Exposure(<0.6>, among="ate") + {EVEN}, {SEIR})', ONSETS),
+    "meal": (f'SEIR(Exposure(<0.6>, among="ate") + MassAction(<2.5>), {SEIR})', ONSETS),
     "two dishes": (
         f'SEIR(Exposure(<0.4>, among="ate") + Exposure(<0.1>) + {EVEN}, latent=0.3, {SIR})',
         {**ONSETS, **STAYS},

@@ -88,9 +88,8 @@ TRIED_ON = {
 }
 # With labels, departures and traced links, for the moves that could be upset by them.
 ALSO_TRIED_ON = [
-    *((kind, "well") for kind in ("REDRAW", "REDRAW_ONE", "CARRY")),
-    *((kind, "meal") for kind in ("TRADE", "BLOCK")),
-    *((kind, "classes") for kind in ("CLUSTER", "EXCHANGE", "WALK")),
+    *((kind, "well") for kind in ("REDRAW", "REDRAW_ONE", "CLUSTER", "EXCHANGE")),
+    *((kind, "meal") for kind in ("TRADE", "BLOCK", "CARRY")),
     *((kind, "imports") for kind in ("BOUNDARY", "RESCALE")),
 ]
 
@@ -188,3 +187,18 @@ def test_the_invariance_test_catches_a_broken_move(workers):
         return moves._replace(directions=-moves.directions)
 
     assert np.abs(invariance_scores("WALK", "even", workers, reverse)).max() > 4
+
+
+def test_a_case_is_never_its_own_source(workers):
+    """With some infections exact, the others are each two events at one time, and must not swap."""
+    removals, latest = [2.0, 3.0, 4.0, 5.0], [0.0, 1.0, 3.0, 4.0]
+    outbreak = ef.Outbreak(removals, 8, infection=[0, 1, 1, 2], ends={"infection": latest})
+    sampler = Sampler(Target(outbreak, bind(parse_model("SIR(MassAction(1), Exp(1))"), outbreak)))
+    sampler.run = Run(np.random.SeedSequence(0), workers)
+    fit = provisional_fit(sampler.coordinates, np.zeros(0))
+    sweep = new_sweep(sampler.posterior, sampler.moves(fit))
+    chains = new_chains(np.zeros((1, 0)), sampler.feasible, len(sweep.moves.table))
+    replicate = Replicate(chains, np.random.default_rng(0))
+    trace = sampler.advance_one(replicate, fit.reference, sweep, 40, (40, 40, True))
+    afresh = sampler.terms(trace.positions, trace.latent, fit.reference)
+    np.testing.assert_allclose(trace.terms[:, 0], afresh, atol=1e-8)

@@ -36,7 +36,7 @@ class _Figure(NamedTuple):
 
 def power_posterior(sampler: Sampler, ladder: Ladder) -> Evidence:
     target = sampler.target
-    if not target.is_textbook:
+    if not _is_the_papers_record(target):
         raise ModelError(
             "The power posterior is the paper's algorithm, for exact times and one unknown index "
             "case. Use the method auto or tempering."
@@ -111,9 +111,17 @@ def power_posterior(sampler: Sampler, ladder: Ladder) -> Evidence:
     )
 
 
+def _is_the_papers_record(target: Target) -> bool:
+    """Links, stays and exposures change only the likelihood, so they may be added to it."""
+    outbreak = target.outbreak
+    is_seeded_once = target.index_cases == 1 and (outbreak.start, outbreak.index) == (None, ())
+    return outbreak.is_exact and outbreak.removal is not None and is_seeded_once
+
+
 def _log_volume(sampler: Sampler, weights: Floats) -> Evidence:
     seen = sampler.target.observation
-    if not len(sampler.coordinates) and all(
+    is_fixed = not len(sampler.coordinates) and "exposure" not in sampler.target.needs
+    if is_fixed and all(
         law.support == (0, math.inf) or law.is_known for law, _ in seen.recorded_stages
     ):
         return Evidence(-weights[LEAD] * float(seen.known_time.min()), 0.0, "exact")

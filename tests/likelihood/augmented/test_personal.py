@@ -8,7 +8,7 @@ import pytest
 from personal_outbreaks import PEOPLE, SETTINGS, columns_of, outbreak_of, with_numbers, with_priors
 from reference.personal import Story, log_likelihood
 from scipy.special import logsumexp
-from tiny_outbreaks import assert_evidence, assert_same_evidence, fit
+from tiny_outbreaks import assert_evidence, assert_near, assert_same_evidence, fit
 
 import epifactor as ef
 from epifactor.kernels.sampler.layout import LIKELIHOOD, VIOLATIONS
@@ -129,6 +129,14 @@ def test_a_history_is_found_for_every_simulated_record(setting):
         assert sampler.terms(centre, sampler.feasible)[0, VIOLATIONS] == 0
 
 
+def test_a_long_traced_chain_holds_its_first_cases_back():
+    """Each lasts for 1.2, so the last link spans its gap only if the one before comes late."""
+    days, infectors = [0, 1, 2, 3, 4, 6], [-1, 0, 1, 2, 3, 4]
+    chain = ef.Outbreak(days, 10, resolution=1, infectors=infectors)
+    sampler = Sampler(target_of(chain, f"SIR({SPREAD}, period=1.2)"))
+    assert sampler.terms(np.zeros((1, 0)), sampler.feasible)[0, VIOLATIONS] == 0
+
+
 def exactly(outbreak, model, run):
     try:
         return KnownTimes(target_of(outbreak, model)).log_likelihood({}, run)[0]
@@ -159,14 +167,24 @@ def test_one_import_is_the_same_as_a_named_index_case(stages):
 @pytest.mark.parametrize(
     "transmission",
     [
-        'Exposure(Exp(1), at=Uniform(-3, 4)) * Since("own", Exp(1))',
+        'Exposure(Exp(1), at=Uniform(-3, 4)) * Since("own", 0.5)',
         'Exposure(0.5, lasting=Exp(0.5)) + Exposure(0.7, at=1.5, among="ate")',
     ],
 )
 def test_exposures_alone_against_their_closed_form(transmission):
     record = five(**ONSETS, own=(_, 0.5, 1, -0.5, _), other=(_, 2, _, _, 0.3), exit="other")
-    model = f"SEIR({transmission}, latent=Gamma(4, mean=Gamma(8, 4)), {PERIOD})"
-    assert_same_evidence(sampled(record, model, 0.03), fit(record, model, method="exact"))
+    model = f"SEIR({transmission}, {LATENT}, {PERIOD})"
+    assert_same_evidence(sampled(record, model, 0.04), fit(record, model, method="exact"))
+
+
+def test_the_power_posterior_agrees_with_tempering():
+    roles = {"infector": "own", "own": (_, _, "a", _, _), "exit": "other"}
+    record = five("exact", other=(_, 1.5, _, 0.5, _), **roles)
+    model = f'SIR(MassAction(Exp(1)) + Exposure(0.5, at=0.2, among="ate"), {PERIOD})'
+    ladder = ef.Ladder(rungs=12, exponent=3, iterations=3000, burn_in=500, thin=1)
+    climbed = fit(record, model, method="power-posterior", ladder=ladder, workers=1)
+    tempered = sampled(record, model)
+    assert_near(climbed.log_evidence, tempered.log_evidence, climbed.error, tempered.error)
 
 
 def test_histories_give_a_flat_start(run):

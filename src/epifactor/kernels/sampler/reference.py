@@ -57,7 +57,9 @@ def _log_gamma_density(value: float, shape: float, log_rate: float) -> float:
 def multiplier_law(fit: Records, frames: Floats) -> tuple[float, float]:
     """The shape and the log rate."""
     dispersion = _dispersion(fit, frames)
-    return dispersion + fit.shape, math.log(fit.gain * dispersion + fit.other * frames[SUPERSPREADING, SPREAD])
+    return dispersion + fit.shape, math.log(
+        fit.gain * dispersion + fit.other * frames[SUPERSPREADING, SPREAD]
+    )
 
 
 @routine

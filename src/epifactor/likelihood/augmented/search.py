@@ -23,7 +23,7 @@ class Search:
 
     Each is taken to stay infectious for as long as it could. An earlier start can then only help,
     so a failure is a proof. Where a bounded period rules out both at once, the history found may
-    have a few violations, which the sampler's warm-up removes.
+    have a few violations off the traced links, which the sampler's warm-up removes.
     """
 
     def __init__(
@@ -114,6 +114,7 @@ class Search:
         self.low, self.high = self.windows(cap, as_index=False)
         self.index_windows = low, high = self.windows(cap, as_index=True)
         first = self.record.start_event
+        self._hold_back_infectors()
         floor = np.where((low <= high + self.tolerance).all(axis=1), low[:, first], np.inf)
         floor[self.is_imported | (self.infectors >= 0)] = np.inf
         for start, eligible in self._beginnings(floor, high[:, first] + self.tolerance, thorough):
@@ -129,6 +130,25 @@ class Search:
             if is_unlimited and floor.min() < -self.record.span:
                 floor[~unreached] = np.inf
         return False
+
+    def _hold_back_infectors(self) -> None:
+        """With a bounded period, an infector must start late enough to last until its traced
+        cases' infections. That in turn delays its own infection, and so on up the chain."""
+        traced, first = np.flatnonzero(self.infectors >= 0), self.record.start_event
+        while traced.size and np.isfinite(self.most[:, 1]).any():
+            needed, before = np.full(len(self.low), -np.inf), self.low[:, INFECTION].copy()
+            np.maximum.at(needed, self.infectors[traced], (before + self.margin)[traced])
+            for low, high in ((self.low, self.high), self.index_windows):
+                least = np.minimum(needed, high[:, REMOVAL])
+                for event in (ONSET, INFECTION)[: 2 - first * (low is not self.low)]:
+                    least = np.minimum(least - self.most[:, event], high[:, event])
+                    low[:, event] = np.maximum(low[:, event], least)
+            traced = np.flatnonzero((self.infectors >= 0) & (self.low[:, INFECTION] > before))
+
+    def _lasts_until(self, case: Any) -> Any:
+        """The latest removal that its present start allows."""
+        longest = self.most[case, self.record.start_event :].sum(axis=-1) + self.tolerance
+        return np.minimum(self.ends[case], self.start[case] + longest)
 
     def _beginnings(
         self, floor: Floats, ceiling: Floats, thorough: bool
@@ -147,7 +167,10 @@ class Search:
             is_alone = count == 1 and not self.is_imported.any()
             is_alone &= all(each.sources is not None for each in self.channels)
             needed = np.sort(self.high[:, INFECTION])[:2].max() if is_alone else math.inf
-            for case in np.lexsort([floor, np.maximum(floor, self.entry)]):
+            low, high = self.low[:, INFECTION], self.high[:, INFECTION]
+            is_exposed = [c.targets & (c.opens <= high) & (low <= c.closes) for c in self.channels]
+            # A case whom no route could reach comes first, and then the earliest to be present.
+            for case in np.lexsort([floor, np.maximum(floor, self.entry), np.any(is_exposed, 0)]):
                 is_late = self.entry[case] > needed and self.fewest_unreached is not None
                 if floor[case] > latest or is_late:
                     continue
@@ -172,14 +195,14 @@ class Search:
         self.infection = np.minimum(self.start - lag, self.high[:, INFECTION])
         is_late = self.start > self.high[:, first] + self.tolerance
         is_late |= (self.low > self.high + self.tolerance).any(axis=1)
-        is_late &= (
-            self.low[:, INFECTION] != start
-        ) | has_index  # the outside acts at the very start
+        if not has_index:  # infection from outside acts at the very start
+            is_late &= self.low[:, INFECTION] != start
         self.infection = time = np.where(
             self.is_pinned[:, INFECTION], self.low[:, INFECTION], self.infection
         )
         self._seat(start, eligible[: self.record.index_cases])
-        begins, ends = np.maximum(self.start, self.entry), np.minimum(self.ends, self.exit)
+        begins = np.maximum(self.start, self.entry)
+        ends = np.minimum(self._lasts_until(slice(None)), self.exit)
         covered = self.is_imported.copy()
         for sources, targets, pairs, opens, closes, *_ in self.channels:
             if sources is None:
@@ -244,6 +267,8 @@ class Search:
                 reached = pairs.indices[pairs.indptr[source] : pairs.indptr[source + 1]]  # type: ignore[operator]
                 better = np.intersect1d(better, reached, assume_unique=True)
             latest = np.minimum(end, start - least)[better]
+            if source is not None:
+                latest = np.minimum(latest, np.maximum(earliest[better], self._lasts_until(source)))
             back = (
                 np.minimum(latest - earliest[better], self.record.span / 10) * self.jitter[better]
             )
