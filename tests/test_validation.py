@@ -42,3 +42,13 @@ def test_counts_are_judged_by_their_exact_tails():
 
     chances = np.full(12, 0.95)  # 7 or fewer has the chance 0.0002, and 8 or fewer 0.002
     assert [is_as_often_as_claimed(count, chances) for count in (7, 8, 12)] == [False, True, True]
+
+
+def test_the_check_on_foods_passes_honest_chances_and_fails_bold_ones(monkeypatch):
+    from validation import sources
+
+    meals = [sources._meal(seed) for seed in range(25)]
+    monkeypatch.setattr(sources, "_meal", meals.__getitem__)
+    assert sources._check_foods(len(meals))
+    monkeypatch.setattr(sources, "_meal", lambda seed: [(0.99, meals[seed][0][1])])
+    assert not sources._check_foods(len(meals))
