@@ -110,4 +110,4 @@ def evaluate(context: Context, state: State) -> None:
             terms[term] = _LOWEST
     terms[REFERENCE] = log_reference(context, state)
     if context.record.has_labels:
-        terms[PRIOR] += score_unused(context, state.frames, range(len(context.record.cases)))
+        terms[PRIOR] += score_unused(context, state, range(len(context.record.cases)))

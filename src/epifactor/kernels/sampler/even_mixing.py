@@ -188,19 +188,21 @@ def follow_even_route(context: Context, number: int, case: int) -> float:
     """Catch up with one case's new `forces.times`. Returns the change in the exposure."""
     route, forces = context.model.routes[number], context.work.forces
     timeline, places = forces.timeline[route.row], forces.places[route.row]
-    starts, risk = INFECTION if context.model.is_merged else START, context.model.risks[case]
+    starts = INFECTION if context.model.is_merged else START
     # A case's start must never pass its own removal. An event stops short of any that it ties
     # with, so an infection that moves later goes last, and stays ahead of its own start.
     removal_first = forces.times[REMOVAL, case] > timeline[places[4 * case + REMOVAL]].time
-    order = (INFECTION, REMOVAL, START) if removal_first else (INFECTION, START, REMOVAL)
-    if forces.times[INFECTION, case] > timeline[places[4 * case]].time:
-        order = (REMOVAL, START, INFECTION) if removal_first else (START, REMOVAL, INFECTION)
+    waits = starts == START and forces.times[INFECTION, case] > timeline[places[4 * case]].time
     exposure = 0.0
-    for event in order:
+    for turn in range(waits, 3 + waits):
+        event = INFECTION if turn in (0, 3) else 3 - turn if removal_first else turn
+        if starts == INFECTION:
+            event = REMOVAL - turn if removal_first else turn
         code, time = 4 * case + event, forces.times[event, case]
         if (event != START or starts == START) and time != timeline[places[code]].time:
             exposure += _slide(context, number, code, time)
     if context.model.has_stays:
+        risk = context.model.risks[case]
         for column in range(context.model.width + risk.first, context.model.width + risk.end):
             if forces.times[INFECTION, column] != timeline[places[4 * column]].time:
                 exposure += _slide(context, number, 4 * column, forces.times[INFECTION, column])

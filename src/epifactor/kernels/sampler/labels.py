@@ -15,7 +15,7 @@ from epifactor.kernels.densities import bounded_exp
 from epifactor.kernels.jit import routine
 from epifactor.kernels.sampler.layout import LARGEST_LOG_LENGTH
 from epifactor.kernels.sampler.reference import score_coordinates
-from epifactor.kernels.sampler.workspace import Context
+from epifactor.kernels.sampler.workspace import Context, State
 
 
 @routine
@@ -50,15 +50,14 @@ def labelled_time(context: Context, case: int, label: int, latent: Floats) -> fl
 
 
 @routine
-def score_unused(context: Context, frames: Floats, cases: range) -> float:
-    """The log density of the coordinates that these cases' labels leave unused."""
+def score_unused(context: Context, state: State, cases: range) -> float:
+    """The log density of the coordinates that these cases' labels leave unused, in the state
+    that they were placed from."""
     history, total = context.work.history, 0.0
     for case in cases:
         known, label = context.record.labels[case], history.cases[case].label
         is_placed = label > 0 and context.model.routes[label - 1].lasting >= 0
         for unused in (known.infection if label else -1, -1 if is_placed else known.place):
             if unused >= 0:
-                total += score_coordinates(
-                    context, history.latent, frames, range(unused, unused + 1)
-                )
+                total += score_coordinates(context, state, range(unused, unused + 1))
     return total

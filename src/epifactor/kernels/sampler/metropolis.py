@@ -76,8 +76,8 @@ def _reference_change(context: Context, cases: Integers) -> float:
     change, work = 0.0, context.work
     for case in cases:
         coordinates = range(context.record.cases[case].first, context.record.cases[case].end)
-        change -= score_coordinates(context, work.current.latent, work.current.frames, coordinates)
-        change += score_coordinates(context, work.proposal.latent, work.current.frames, coordinates)
+        change -= score_coordinates(context, work.current, coordinates)
+        change += score_coordinates(context, work.proposal, coordinates)
     return change
 
 

@@ -74,12 +74,10 @@ def label_chance(reference: Reference, frames: Floats, coordinate: int, label: i
 
 
 @routine
-def score_coordinates(
-    context: Context, latent: Floats, frames: Floats, coordinates: range
-) -> float:
+def score_coordinates(context: Context, state: State, coordinates: range) -> float:
     """The summed log density of some coordinates. Only those that have changed are computed."""
-    reference, scored = context.reference, context.work.scored
-    fits, densities, seen = reference.fits, scored.densities, scored.latent
+    reference, scored, frames = context.reference, context.work.scored, state.frames
+    fits, latent, densities, seen = reference.fits, state.latent, scored.densities, scored.latent
     total = 0.0
     for coordinate in coordinates:
         fit, value = fits[coordinate], latent[coordinate]
@@ -195,7 +193,7 @@ def log_reference(context: Context, state: State) -> float:
         squared += score * score
     degrees = reference.degrees
     total = reference.constant - (degrees + len(straight)) / 2 * math.log(1 + squared / degrees)
-    return total + score_coordinates(context, state.latent, state.frames, range(len(state.latent)))
+    return total + score_coordinates(context, state, range(len(state.latent)))
 
 
 @routine

@@ -29,8 +29,8 @@ def _add_case(context: Context, case: int, sign: float, terms: Floats) -> None:
     terms[VIOLATIONS] += sign * placed.violations
     add_stages(context, range(case, case + 1), sign, terms)
     if context.record.has_labels:
-        frames = context.work.current.frames
-        terms[PRIOR] += sign * score_unused(context, frames, range(case, case + 1))
+        state = context.work.proposal if sign > 0 else context.work.current
+        terms[PRIOR] += sign * score_unused(context, state, range(case, case + 1))
 
 
 @inlined
