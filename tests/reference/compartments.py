@@ -17,7 +17,7 @@ MOST_COUNTED = 9  # in one interval. A higher count is dropped, so the data must
 
 @dataclass
 class Chain:
-    """Each flow is (source, target, rate(sizes, time)). The rates are constant between `changes`."""
+    """Each flow is (source, target, rate(sizes, time)). Rates are constant between `changes`."""
 
     flows: Sequence[tuple[int, int, Callable]]
     initial: tuple[int, ...]
@@ -99,7 +99,7 @@ class Chain:
         return total
 
     def chance(self, rows, density, start):
-        """Rows are (opens, closes). `density(row, sizes as it opens, count)` is that of its values."""
+        """Rows are (opens, closes), and have the `density(row, sizes as it opens, count)`."""
         idle = (sum(self.initial), *[0] * (len(self.initial) - 1))
         mass, time = np.eye(len(self.states))[self._place[self.initial]], start
         for row, (opens, closes) in enumerate(rows):

@@ -14,6 +14,7 @@ from epifactor.likelihood.series import runs as limits
 from epifactor.likelihood.series.checks import check_model
 from epifactor.likelihood.series.halving import halving_error
 from epifactor.likelihood.series.likelihood import SeriesFilter
+from epifactor.numerics.bent import BentMixture
 from epifactor.numerics.weights import log_mean
 from epifactor.record.groups import Grouping
 from epifactor.record.series import Series
@@ -135,7 +136,7 @@ def test_simulated_competing_risks_are_multinomial(people, steps):
 
 
 def test_halving_measures_the_error_of_leaps_and_shortens_them(run):
-    """With everyone leaving at one rate the exact answer is binomial, and long leaps are far off."""
+    """Everyone leaves at one rate, so the exact answer is binomial. Long leaps are far off."""
     model = ef.Compartments(["I -> R: 0.45 * I"], observe={"ill": ef.Poisson(mean="I")})
     people, seen = 200_000, 81_000
     outbreak = record(people, [2], ill=[seen])
@@ -212,3 +213,17 @@ def test_faults_in_part_of_the_prior_or_on_some_paths_are_warned_of():
     (warning,) = fit(ILL, declared("I -> R: I * (3 - I)")).warnings
     assert "On some paths the rate of I -> R" in warning
     assert not check_model(target_of(ILL, sir(POISSON)))
+
+
+def test_a_bent_proposal_follows_a_ridge_and_draws_from_its_own_density():
+    """On the ridge a rate times a share is constant. Its density integrates to 1."""
+    random = np.random.default_rng(0)
+    logits, across = random.normal(0, 1.5, 1000), random.normal(0, 0.02, 1000)
+    positions = np.column_stack([across + np.logaddexp(0, -logits), logits])
+    proposal = BentMixture.fitted(positions, np.zeros(1000), np.array([False, True]))
+    rates, logits = (drawn := proposal.draw(random, 4000)).T
+    heights = stats.norm.logpdf(rates, np.logaddexp(0, -logits), 0.02) + stats.norm.logpdf(
+        logits, 0, 1.5
+    )
+    found, error = log_mean(heights - proposal.log_density(drawn))
+    assert abs(found) < 4 * error < 0.07

@@ -71,7 +71,9 @@ class Points(NamedTuple):
     population: Floats
     starts: Floats  # NaN if it is uniform between the earliest and the latest
     longest: Floats  # of a move
-    leap_above: Floats  # a move that expects more events than this is taken in one leap
+    leap_above: (
+        Floats  # a move that expects more events than this is one leap; infinite if too long
+    )
     schedules: Records  # (scheduled input, piece)
     weights: Floats  # (series, weekday)
     backgrounds: Floats  # by series

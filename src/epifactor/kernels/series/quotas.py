@@ -56,6 +56,8 @@ def _tabulate(problem: Problem, points: Points, row: int, lanes: Lanes, mark: Re
             return False
         lanes.exact[series.flow] = ((mark.value - least) / slope + 0.5) // 1
         return True
+    if points.leap_above[row] == math.inf:  # the move is too long for its count to be foreseen
+        return False
     scale = lanes.registers[series.noise, 0] if series.kind == layout.BINOMIAL else 1.0
     if not (slope * scale > _LEAST_SLOPE and mark.value / scale - least < _MOST_EVENTS * slope):
         return False
