@@ -21,6 +21,9 @@ from epifactor.kernels.series.quotas import draw_quotas, prepare_quotas
 from epifactor.kernels.series.starts import approximate, start_at
 
 MOST_EVENTS = 400_000  # that one path may take one by one
+# Before an unknown start's latest time, a path is dropped if one move has more events than the
+# first of these, plus the second times all that the guide expects from start to end.
+_RUNAWAY = 1000, 3.0
 _EFFECTIVE_SHARE = 0.85  # of the particles, below which they are resampled
 
 
@@ -100,6 +103,9 @@ def _filter(
     size = 4 * ((particles + 4 * blocks - 1) // (4 * blocks))  # of a block
     earliest, latest = _place_particles(problem, points, row, lanes, guide, swarm, particles)
     fill(swarm.outlooks, 0.0, particles)
+    runaway = MOST_EVENTS
+    if found[layout.EVENTS] < MOST_EVENTS:
+        runaway = _RUNAWAY[0] + int(_RUNAWAY[1] * found[layout.EVENTS])
     total, budget, has_begun = 0.0, MOST_EVENTS * blocks, False
     for at in range(count):
         step = guide.steps[at]
@@ -129,9 +135,12 @@ def _filter(
             width = min(size, particles - first)
             _load(swarm, lanes, first, width, carried)
             if step.kind == layout.MOVE:
+                most = min(budget, runaway) if step.time < latest else budget
                 rounds = _move(
-                    problem, lanes, guide, at, after, count, is_guided, leap_above, budget, width
+                    problem, lanes, guide, at, after, count, is_guided, leap_above, most, width
                 )
+                if step.time < latest and rounds >= runaway:
+                    _drop_unfinished(problem, lanes, width)
                 budget -= max(rounds, 0)
                 found[layout.LEAPS] += rounds < 0
                 if budget <= 0 or stop[0]:
@@ -145,6 +154,15 @@ def _filter(
             _store(swarm, lanes, first, width, carried)
     fill(swarm.outlooks, 0.0, particles)
     return total + _weigh(swarm, particles)[0]
+
+
+@routine
+def _drop_unfinished(problem: Problem, lanes: Lanes, width: int) -> None:
+    """A start that is far too early can infect everyone before the first row that is not 0."""
+    for lane in range(width):
+        if lanes.durations[lane] > 0:
+            lanes.log_weights[lane] = -math.inf
+            lanes.registers[problem.settings[0].states, lane] = math.inf
 
 
 @inlined

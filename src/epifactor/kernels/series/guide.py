@@ -43,6 +43,7 @@ _SETTLED = 1.0  # the sum over events of the squared change in their tilts, in a
 _MANY_INFECTIONS = 10.0
 _LIKELY, _SHOWN = 1, 2  # how sure it is that someone must still be infected
 _DOOMED = 5.0, 20.0  # taken off the outlook of a particle that has died out, in each case
+_NEAR = 1.5  # the fall of the outlook within which it is quadratic
 _FEW = 0.1  # added to each number infected
 _LEAST_ROOT = 0.4  # in scaling a tilt
 
@@ -265,10 +266,12 @@ def set_tilts(problem: Problem, lanes: Lanes, guide: Guide, at: int, width: int)
 @routine
 def find_outlooks(problem: Problem, lanes: Lanes, guide: Guide, at: int, width: int) -> None:
     """In `spare[2]`, once the strays are found."""
-    slopes, outlooks = lanes.spare[1], lanes.spare[2]
+    slopes, outlooks, lines = lanes.spare[1], lanes.spare[2], lanes.spare[4]
     fill(outlooks, 0.0, width)
+    fill(lines, 0.0, width)
     for place in range(problem.settings[0].states):
-        fill(slopes, guide.gradient[at, place], width)
+        gradient = guide.gradient[at, place]
+        fill(slopes, gradient, width)
         for other in range(place + 1):
             bend = guide.curvature[at, place, other] * (0.5 if other == place else 1.0)
             strays = lanes.strays[other]
@@ -278,6 +281,13 @@ def find_outlooks(problem: Problem, lanes: Lanes, guide: Guide, at: int, width: 
         strays = lanes.strays[place]
         for lane in range(width):
             outlooks[lane] += slopes[lane] * strays[lane]
+            lines[lane] += gradient * strays[lane]
+    for lane in range(width):
+        # Far from the path the quadratic falls too fast, so it goes on as a cone. Otherwise a rare
+        # particle from out there could prove right, and carry a great weight.
+        fall = max(lines[lane] - outlooks[lane], _NEAR)
+        lifted = outlooks[lane] + (math.sqrt(fall) - math.sqrt(_NEAR)) ** 2
+        outlooks[lane] = min(lifted, max(outlooks[lane], 0.0))
     if guide.steps[at].needs_infected and problem.settings[0].can_die_out:
         # A branching process's density has the fourth root of its number as a factor.
         infected, doomed = lanes.spare[3], _DOOMED[guide.steps[at].needs_infected - 1]

@@ -48,6 +48,8 @@ class SeriesFilter(Estimated):
     def __init__(self, target: Target) -> None:
         super().__init__(target)
         self._warnings = check_model(target)
+        if target.outbreak.start is None:
+            self.too_costly += " (--start would rule out early starts, which have the most)"
         self.runs = Runs(target, at_median(target.system))
         self._faults: dict[float, float] = {}  # the highest estimate that met each
         self._best = -math.inf

@@ -124,7 +124,7 @@ class Runs:
         rows, system = self.rows, self.target.system
         first, last = self.packed.window[0], float(rows.closes[-1])
         gap = float(np.median(np.diff(np.append(rows.opens, last))))
-        pace = paces(system, values, initial, first, last)
+        pace = paces(system, values, initial, self.packed.window[1], last)
         most = np.clip(system.population / 10, *_MOVES_IN_ALL) * gap / max(last - first, gap)
         moves = np.clip(np.ceil(pace * gap / _TURNS), 1, max(math.ceil(most), 8))
         return gap / moves / self.fineness, pace * gap / moves
