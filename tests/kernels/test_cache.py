@@ -111,3 +111,12 @@ def test_an_untried_numba_compiles_in_the_ordinary_way(monkeypatch, is_tried):
     double = routine(twice)
     assert numba.njit(lambda: double(1) + double(2))() == 6
     assert not is_tried or len(double.signatures) == 1
+
+
+def test_routines_that_share_a_callee_are_linked_and_numba_is_left_as_it_was(home):
+    search = numba.core.types.BaseFunction.get_call_type
+    double = routine(twice)
+    quadruple = routine(lambda x: double(double(x)))
+    total = routine(lambda x: double(x) + quadruple(x) + max(x, 0))
+    assert kernel(lambda x: total(x))(1.5) == numba.njit(lambda x: total(x))(1.5) == 10.5
+    assert numba.core.types.BaseFunction.get_call_type is search

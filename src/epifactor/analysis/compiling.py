@@ -24,7 +24,7 @@ from epifactor.analysis.settings import Settings
 from epifactor.kernels.attribution.shares import share_out
 from epifactor.kernels.cache import is_writable, sources_of
 from epifactor.kernels.simulation.spread import spread
-from epifactor.likelihood.choice import LIKELIHOODS, engines
+from epifactor.likelihood.choice import LIKELIHOODS, engines, for_wide_priors
 from epifactor.likelihood.closed_form import ClosedForm
 from epifactor.likelihood.interface import Evaluated, Likelihood
 from epifactor.likelihood.observation import ImpossibleData
@@ -37,6 +37,7 @@ from epifactor.runtime import Run, Workers
 _CHECKS = "checks"  # the one job that is not named after a likelihood
 _PROGRAM = f"import sys; from {__name__} import rehearse; rehearse(sys.argv[1:])"
 _PATIENCE = 300.0  # seconds to wait for another process
+_MOST_TO_REWEIGH = 2  # parameters, with which a fit usually covers wider priors too
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -69,13 +70,16 @@ def compile_ahead(
 
 
 def _likely_engines(targets: Iterable[Target], settings: Settings) -> list[type[Likelihood]]:
-    """The first choice for each model or, with groups, for its largest."""
-    found = []
+    """The first choice for each model or, with groups, for its largest. The check on wider
+    priors may take another, where it needs a sample of its own."""
+    found: list[type[Likelihood]] = []
     for target in targets:
         if target.outbreak.recorded:
             with suppress(ImpossibleData):
                 largest = max(target.fitted.groups, key=lambda group: group.outbreak.cases)
                 best = engines(largest, settings.method, settings.precision)[:1]
+                if best and settings.checks and len(target.space) > _MOST_TO_REWEIGH:
+                    best.append(for_wide_priors(largest))
                 found += [engine.kind for engine in best]
     return found
 
@@ -96,11 +100,16 @@ def _size(kernels: tuple[Any, ...]) -> int:
 
 
 def _shared_out(sizes: dict[str, int], cores: int) -> list[list[str]]:
-    """Each job, largest first, goes to the process with least to do."""
+    """Each job, largest first, goes to the process with least to do. The largest share comes first,
+    for this process, which has no importing to wait for."""
+
+    def total(share: list[str]) -> int:
+        return sum(sizes[name] for name in share)
+
     shares: list[list[str]] = [[] for _ in range(min(cores, len(sizes)))]
     for name in sorted(sizes, key=lambda name: -sizes[name]):
-        min(shares, key=lambda share: sum(sizes[each] for each in share)).append(name)
-    return shares
+        min(shares, key=total).append(name)
+    return sorted(shares, key=total, reverse=True)
 
 
 def _has_interpreter() -> bool:

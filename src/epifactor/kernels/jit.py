@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that loops vectorise, but NaN and infinity keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz"}
-_LINKING = linking_options()
+_LINKING, _LEAN = linking_options(), linking_options(is_routine=False)
 
 
 def _compile(function: Function, *, cached: bool, **options: Any) -> Function:
@@ -40,7 +40,7 @@ def allocating_kernel(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """A kernel that Python calls. It cannot allocate, and so pays for no reference counting."""
-    return _compile(function, cached=True, _nrt=False)
+    return _compile(function, cached=True, _nrt=False, **_LEAN)
 
 
 def routine(function: Function) -> Function:
