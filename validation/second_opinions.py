@@ -34,6 +34,9 @@ _EXACT_SECONDS = 0.01  # for one value of the parameters
 _IN_TIME = ("Decay(0.2)", "Decay()", "Step(2.5)", "During(1.5, 3.2, 0.3)", "Decay(0.5, after=2)")
 # What is simulated where the fitted model has a default prior.
 _TRUE_VALUES = {"None": "1.5", "Exp()": "Exp(1)", "Decay()": "Decay(0.2)", "(2.5)": "(2.5, 0.4)"}
+_FEATURES = "exposure", "traced", "imported", "presence", "since"
+_UNDATED = "Exposure(0.3)", 'Exposure(0.4, lasting=2, among="ate")'
+_DATED = 'Exposure(0.4, at=1, among="ate")', 'Exposure(0.3, at="jab", lasting=1)'
 _SCORE_LIMIT = 4.0
 _MARKOV = ("Exp(1)", "Exp(Gamma(4, 4))", "Gamma(2, 2)", "Gamma(3, Gamma(6, 2))")
 _SCHEMES = {
@@ -89,6 +92,30 @@ def _markov_problem(seed: int) -> tuple[str, dict]:
     return template.format(route=route, first=first, period=period, more=more), recording
 
 
+def _named_problem(seed: int) -> tuple[str, dict]:
+    """Each has one of the features that the sampler and the filter share, and often a second."""
+    draw = random.Random(seed)
+    features = {_FEATURES[seed % len(_FEATURES)], draw.choice(_FEATURES)}
+    route = draw.choice(["MassAction(Gamma(4, 2))", 'MassAction(1) + Same("house", beta=0.5)'])
+    route = f"({route}) * Superspreading(1)" if draw.random() < 0.25 else route
+    recording: dict[str, Any] = {"resolution": 1}
+    if "imported" in features:
+        recording["imported"] = "abroad"
+    if "exposure" in features:
+        route += " + " + draw.choice(_DATED if "imported" in features else _DATED + _UNDATED)
+        recording |= {"start": 0} if "at=" in route else {}
+    route = f'({route}) * Since("jab", 0.3)' if "since" in features else route
+    recording |= {"entry": "came", "exit": "left"} if "presence" in features else {}
+    recording |= {"traced": 0.5} if "traced" in features else {}
+    model, recording["observe"] = draw.choice(
+        [
+            (f"SIR({route}, Gamma(3, Gamma(6, 2)))", "removals"),
+            (f"SEIR({route}, Gamma(3, 3), Weibull(2, 1.5))", "onsets"),
+        ]
+    )
+    return model, recording
+
+
 def _opinion(seed: int, pair: str, found: Any, other: Any, problem: object) -> Opinion:
     error = max(math.hypot(found.error, other.error), 1e-4)
     score = (found.log_evidence - other.log_evidence) / error
@@ -110,6 +137,19 @@ def _by_people(seed: int) -> list[Opinion]:
         return []
     found = by_engine(Particles, outbreak, model, seed, **_SETTINGS)
     return [_opinion(seed, f"people against {other.method}", found, other, problem)]
+
+
+def _by_named_people(seed: int) -> list[Opinion]:
+    model, recording = problem = _named_problem(seed)
+    came, stay, jab = np.random.default_rng(seed).uniform([-4, 4, 0], [1, 9, 5], (12, 3)).T
+    people = _people().assign(came=came, left=came + stay, jab=jab, ate=["yes", "yes", "no"] * 4)
+    people["abroad"] = [0.5, *[None] * 6, 1.5, *[None] * 4]
+    outbreak = ef.simulate(model, people=people, least_size=5, seed=seed, **recording)
+    other = fit(outbreak, model, seed, method="tempering", **_SETTINGS)
+    if other.method == "particles":
+        return []
+    found = by_engine(Particles, outbreak, model, seed, **_SETTINGS)
+    return [_opinion(seed, f"named people against {other.method}", found, other, problem)]
 
 
 def _by_counts(seed: int) -> list[Opinion]:
@@ -143,6 +183,7 @@ def check(problems: int, only: str) -> bool | None:
         partial(compared, seed)
         for name, compared, problem, count in (
             ("people", _by_people, _problem, problems),
+            ("named", _by_named_people, _named_problem, problems // 2),
             ("counts", _by_counts, _markov_problem, problems // 2),
         )
         for seed in range(count)

@@ -63,3 +63,11 @@ def test_a_process_that_cannot_start_costs_nothing(monkeypatch, cores, executabl
     target = Target(outbreak, bind(ef.SIR(), outbreak))
     compiling.compile_ahead([target], Settings(), cores, lambda status: None)
     assert len(commands) == attempts
+
+
+def test_the_engine_for_wider_priors_is_foreseen():
+    outbreak = ef.datasets.abakaliki()
+    targets = [Target(outbreak, bind(ef.SEIR(), outbreak))]
+    for checks, expected in (True, ["ForwardFilter", "Counts"]), (False, ["ForwardFilter"]):
+        found = compiling._likely_engines(targets, Settings(checks=checks))
+        assert [kind.__name__ for kind in found] == expected
