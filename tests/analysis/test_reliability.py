@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import epifactor as ef
-from epifactor.analysis import compare as comparing
+from epifactor.analysis import fitting
 from epifactor.analysis.reliability import effective_draws, with_support_checked
 from epifactor.analysis.results import ModelResult
 from epifactor.analysis.summaries import Estimate, Prior
@@ -38,12 +38,12 @@ def test_each_count_of_effective_draws_is_heeded():
 
 
 def run_with_collapse(monkeypatch, victim, **options):
-    def assess(name, *arguments, real=comparing.assess):
+    def assess(name, *arguments, real=fitting.assess):
         result = real(name, *arguments)
         draws = {key: collapsed(rows) for key, rows in result.draws.items()}
         return replace(result, draws=draws) if name == victim else result
 
-    monkeypatch.setattr(comparing, "assess", assess)
+    monkeypatch.setattr(fitting, "assess", assess)
     return ef.compare(EARLY, MODELS, seed=1, precision=0.3, workers=1, progress=False, **options)
 
 

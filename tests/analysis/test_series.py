@@ -104,9 +104,9 @@ def test_plots_that_do_not_apply_say_so_and_the_others_draw(saved):
 
 
 def test_a_stopped_run_is_picked_up(tmp_path, monkeypatch):
-    from epifactor.analysis import compare
+    from epifactor.analysis import fitting
 
-    fitted, assess = [], compare.assess
+    fitted, assess = [], fitting.assess
 
     def stopping(name, *arguments):
         fitted.append(name)
@@ -114,7 +114,7 @@ def test_a_stopped_run_is_picked_up(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return assess(name, *arguments)
 
-    monkeypatch.setattr(compare, "assess", stopping)
+    monkeypatch.setattr(fitting, "assess", stopping)
     monkeypatch.setattr("epifactor.store.saving.write_report", lambda *arguments: None)
     outbreak = ill(ILL | {"ill": [2, None, 8, 6, 3, 3, 0]})
     models = {"a": sir(beta=1.5), "b": sir(beta=2)}

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import epifactor as ef
-from epifactor.analysis import compare
+from epifactor.analysis import compare, fitting
 from epifactor.store import saving
 from epifactor.store.document import whole_document
 from epifactor.store.encoding import encode, from_json
@@ -89,6 +89,6 @@ def test_a_stopped_run_of_that_release_is_not_reused(tmp_path, monkeypatch):
         return bool(store.reused)
 
     with monkeypatch.context() as earlier:
-        earlier.setattr(compare, "__version__", ef.load(RELEASE / "groups").version)
+        earlier.setattr(fitting, "__version__", ef.load(RELEASE / "groups").version)
         assert [reused(), reused()] == [False, True]
     assert not reused()

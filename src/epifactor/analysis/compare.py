@@ -5,24 +5,19 @@ import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Protocol
-
-import numpy as np
 
 from epifactor import __version__
-from epifactor.analysis.assess import assess
 from epifactor.analysis.bad_links import link_cautions
 from epifactor.analysis.compiling import compile_ahead
+from epifactor.analysis.fitting import Store, fit_each, rough_evidence, run_for
 from epifactor.analysis.notices import cautions, notices
 from epifactor.analysis.preparation import (
     check_comparable,
     checked_targets,
-    stream_of,
     suited_record,
-    target_of,
 )
-from epifactor.analysis.recording import PRECISION, Recorded, under_best_recording
-from epifactor.analysis.reliability import with_forecast_checked, with_support_checked
+from epifactor.analysis.recording import Recorded, under_best_recording
+from epifactor.analysis.reliability import with_forecast_checked
 from epifactor.analysis.results import ComparisonRecord, ModelResult
 from epifactor.analysis.sensitivity import scenarios
 from epifactor.analysis.series.checks import check_kinds, series_cautions, set_up_notices
@@ -32,42 +27,27 @@ from epifactor.analysis.sources.foods import compare_foods, food_model, suggesti
 from epifactor.analysis.sources.standard import (
     LEFT_OUT,
     SOURCE,
-    THEN_SPREAD,
-    first_look,
     omissions,
     with_sources,
 )
 from epifactor.analysis.standard_models import (
     Models,
-    about,
     drop_one,
     named_models,
     standard_notices,
 )
 from epifactor.analysis.verdict import verdict
 from epifactor.errors import DataError, ModelError, SettingsError, list_some, suggest, whole_number
-from epifactor.evidence.estimate import Estimation
-from epifactor.evidence.records import Evidence
 from epifactor.likelihood.closed_form import ClosedForm
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
-from epifactor.model.binding import bind, fingerprint
+from epifactor.model.binding import bind
 from epifactor.model.distributions import Exp
 from epifactor.model.expression import as_model
 from epifactor.model.models import Model
 from epifactor.model.traits import traits
 from epifactor.record.outbreak import Outbreak
-from epifactor.runtime import FAR_BEHIND, Run, Workers
-
-RunOf = Callable[[str, Model], Run]  # a fresh run for a model and its name
-
-
-class Store(Protocol):
-    """Keeps finished models. A key holds, as plain records, all that a result depends on."""
-
-    def get(self, key: object) -> ModelResult | None: ...
-
-    def put(self, key: object, result: ModelResult) -> None: ...
+from epifactor.runtime import Workers
 
 
 def run_comparison(
@@ -98,14 +78,16 @@ def run_comparison(
     doubts = link_cautions(targets)
     with Workers(None if workers is None else whole_number("workers", workers, least=1)) as threads:
         compile_ahead(targets.values(), settings, threads.count, progress or (lambda status: None))
-        recorded, run_of = Recorded(named), partial(_run, settings, threads, progress)
+        recorded, run_of = Recorded(named), partial(run_for, settings, threads, progress)
         if models is None:
             recorded = under_best_recording(
-                outbreak, named, settings, partial(_rough_evidence, outbreak, settings, run_of)
+                outbreak, named, settings, partial(rough_evidence, outbreak, settings, run_of)
             )
         if recorded.models is not named:
             named, targets = recorded.models, checked_targets(outbreak, recorded.models, settings)
-        results = _fit(outbreak, named, targets, settings, run_of, store, finished, models is None)
+        results = fit_each(
+            outbreak, named, targets, settings, run_of, store, finished, models is None
+        )
     notes += [LEFT_OUT] * (len(results) < len(named))
     named = {each.name: named[each.name] for each in results}
     given = settings.prior_probabilities
@@ -139,62 +121,6 @@ def run_comparison(
         definitions=named,
         foods=foods,
     )
-
-
-def _run(
-    settings: Settings,
-    threads: Workers,
-    progress: Callable[[str], None] | None,
-    name: str,
-    model: Model,
-) -> Run:
-    seeds = np.random.SeedSequence(settings.seed or 0, spawn_key=(stream_of(fingerprint(model)),))
-    return Run(seeds, threads, settings.precision, settings.time_limit, _reporter(name, progress))
-
-
-def _rough_evidence(
-    outbreak: Outbreak, settings: Settings, run_of: RunOf, name: str, model: Model
-) -> Evidence | None:
-    run = replace(run_of(name, model), precision=max(settings.precision, PRECISION), is_rough=True)
-    return Estimation(target_of(outbreak, model, settings).fitted, run).quick_evidence()
-
-
-def _fit(
-    outbreak: Outbreak,
-    named: Mapping[str, Model],
-    targets: Mapping[str, Target],
-    settings: Settings,
-    run_of: RunOf,
-    store: Store | None,
-    finished: Callable[[ModelResult, int], None] | None = None,
-    is_standard: bool = False,
-) -> list[ModelResult]:
-    """Each model in turn, unless the store has it."""
-    results: list[ModelResult] = []
-    for name, model in named.items():
-        if is_standard and name == THEN_SPREAD:
-            alone = partial(_fit, outbreak, {name: model}, targets, run_of=run_of, store=store)
-            may_lead, rough = first_look(results, settings, alone)
-            if not may_lead:
-                results += [rough] if rough else []
-                continue
-        key = _key(outbreak, fingerprint(model), settings)
-        result = store.get(key) if store else None
-        best = max((each.log_evidence for each in results), default=-math.inf)
-        if result is None or (result.details.get("left rough") and not _is_behind(result, best)):
-            run = replace(run_of(name, model), precision=settings.precision, best_so_far=best)
-            with about(name):
-                result = assess(name, model, targets[name], settings, run)
-                _check_figures(result)
-            if _is_behind(result, best) and result.error > settings.precision:
-                reason = {"left rough": f"it is over {FAR_BEHIND:g} log units behind"}
-                result = replace(result, details={**result.details, **reason})
-            if store:
-                store.put(key, result)
-        results.append(replace(with_support_checked(result), name=name))
-        if finished:
-            finished(results[-1], len(named) - len(results))
-    return results
 
 
 def diffuse_log_bayes_factor(outbreak: Outbreak, first: Model | str, second: Model | str) -> float:
@@ -243,22 +169,6 @@ def _knows_latent(target: Target, settings: Settings) -> bool:
     return settings.latent_mean is not None and bool(target.bound.ranged & stages)
 
 
-def _is_behind(result: ModelResult, best: float) -> bool:
-    return result.log_evidence < best - FAR_BEHIND
-
-
-def _check_figures(result: ModelResult) -> None:
-    if not (result.log_evidence < math.inf and result.error >= 0):
-        raise ModelError(
-            f"The calculation broke down, giving {result.log_evidence} ± {result.error}. Check "
-            "that its rates and priors suit the unit of time, or try another method."
-        )
-
-
-def _reporter(name: str, progress: Callable[[str], None] | None) -> Callable[[str], None]:
-    return lambda status: progress(f"{name}: {status}") if progress else None
-
-
 def _prior_probabilities(
     models: Mapping[str, Model], weights: Mapping[str, float] | None
 ) -> dict[str, float]:
@@ -272,11 +182,6 @@ def _prior_probabilities(
         )
     scaled = {name: max(weight / max(weights.values()), 1e-300) for name, weight in weights.items()}
     return {name: weight / sum(scaled.values()) for name, weight in scaled.items()}
-
-
-def _key(outbreak: Outbreak, identity: str, settings: Settings) -> object:
-    relevant = replace(settings, prior_probabilities=None, drop_one=False)
-    return __version__, outbreak, identity, relevant
 
 
 def _weigh(results: list[ModelResult]) -> tuple[ModelResult, ...]:
