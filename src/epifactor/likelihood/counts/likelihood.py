@@ -34,6 +34,7 @@ _MOST_STAGES = 60
 # halved, up to so many times. Past the second, the guide fails.
 _USUAL_TURNS, _MOST_TURNS, _MOST_HALVINGS = 1.0, 3.0, 2
 _HUGE_R0, _MOST_SPREADS = 100.0, 1.5  # that can be guided; and generations in the finest step
+_FEWEST_NOISY = 20  # cases in noisy counts, below which the approximation can have false peaks
 _MOST_PARTICLES = 2000
 _APPROXIMATION, _EVENTS, _ESTIMATE = range(3)  # columns of what the kernel finds
 # Seconds for one event, for one particle's step, and for one step of the guide and each flow cubed.
@@ -76,6 +77,7 @@ class Counts(Traced):
         self.noisy = NoisyRecord(target) if target.form.recording else None
         if self.noisy:
             self.record, self.constant = self.noisy.people, self.noisy.constant
+            self.is_guided = target.outbreak.cases >= _FEWEST_NOISY
         else:
             scope.refuse_impossible(target, record)
             self.constant = scope.log_constant(target, record)
