@@ -20,7 +20,7 @@ def twice(x):
     return x + x
 
 
-@pytest.mark.parametrize("kind", LIKELIHOODS)
+@pytest.mark.parametrize("kind", [kind for kind in LIKELIHOODS if kind.kernels])
 def test_a_rehearsal_calls_every_kernel_that_a_likelihood_declares(kind):
     with Workers(1) as workers:
         compiling._rehearse(kind.__name__, Run(np.random.SeedSequence(0), workers))

@@ -58,7 +58,7 @@ def test_a_forecast_keeps_the_weekly_pattern_and_survives_saving(tmp_path):
 
 
 def test_more_cases_than_people_need_noisy_counts():
-    outbreak = ef.read(table([2, 4, 3, 2]), population=9)
+    outbreak = ef.read(table([2, 4, 3, 2]), population=9, count_kind="rough")
     with pytest.raises(DataError, match="recording=NegativeBinomial"):
         ef.compare(outbreak)
     models = {"exact": ef.SIR(), "noisy": ef.SIR(recording=ef.Poisson())}
@@ -88,7 +88,7 @@ def test_clean_counts_cost_no_further_fit():
 
 
 def test_the_standard_set_allows_for_a_weekly_pattern():
-    outbreak = ef.simulate(WEEKLY_COUNTS, 200, **DAILY, least_size=100, seed=3)
+    outbreak = ef.simulate(WEEKLY_COUNTS, 120, **DAILY, least_size=80, seed=3)
     found = ef.compare(outbreak, seed=1, precision=1, checks=False)
     monday, *_, saturday, sunday = found.definitions["waning"].recording.weekdays
     assert monday > 1.5 > 0.6 > max(saturday, sunday)

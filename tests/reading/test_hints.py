@@ -16,7 +16,7 @@ DAYS = [f"2024-03-{day:02}" for day in range(4, 12)]
 NEW, TOTALS = [1, 3, 6, 9, 5, 3, 0, 1], [1, 4, 10, 19, 24, 27, 27, 28]
 ARE_TOTALS = ["For new cases", "If it is no count", "If each row is one case"]
 ARE_NEW = ["For running totals", "If it is no count", "If each row is one case"]
-REPEATABLE = {"count", "where", "ignore"}
+REPEATABLE = {"count", "series", "where", "ignore"}
 OPTION = r"""--[a-z-]+ (?:'[^']*'|"[^"]*"|[\w-]+)"""
 MAY_BE_LEFT = ("--until if", "--group", "--exclude or", "--where or")  # asides, and no way on
 
@@ -134,13 +134,14 @@ def offers(message, untrue):
 
 def outcomes(read, text, options, untrue, depth=0):
     try:
-        return {read(text, **options).cases}
+        found = read(text, **options)
+        return set(found.series.values.sum(axis=0)) if found.series is not None else {found.cases}
     except ef.EpifactorError as error:
         ways = list(offers(str(error), untrue))
         assert ways and depth < 4, f"No way on from {options}: {error}"
     found = set()
     for way in ways:
-        changed = {**options, "count": []} if way[0][0] == "count" else dict(options)
+        changed = {**options, "count": []} if way[0][0] in ("count", "series") else dict(options)
         for name, value in way:
             changed[name] = [*changed.get(name, ()), value] if name in REPEATABLE else value
         found |= outcomes(read, text, changed, untrue, depth + 1)

@@ -30,7 +30,9 @@ def layout_of(model, population, people=NOBODY):
 
 def continuation(layout, histories, until, event="removal"):
     record = SimpleNamespace(name="", until=until, cases=0)
-    return Continuation(layout, snapshots_of(record, histories, {}, layout.all_alike), event, 0.0)
+    return Continuation(
+        layout, snapshots_of(record, record.cases, histories, {}, layout.all_alike), event, 0.0
+    )
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from epifactor.analysis.results import ModelResult
 from epifactor.analysis.settings import Settings
 from epifactor.analysis.sources.standard import (
     THEN_SPREAD,
-    first_look,
+    fit_sparingly,
 )
 from epifactor.analysis.standard_models import (
     about,
@@ -78,10 +78,8 @@ def fit_each(
     for name, model in named.items():
         if is_standard and name == THEN_SPREAD:
             alone = partial(fit_each, outbreak, {name: model}, targets, run_of=run_of, store=store)
-            may_lead, rough = first_look(results, settings, alone)
-            if not may_lead:
-                results += [rough] if rough else []
-                continue
+            results += fit_sparingly(results, settings, alone)
+            continue
         key = _key(outbreak, fingerprint(model), settings)
         result = store.get(key) if store else None
         best = max((each.log_evidence for each in results), default=-math.inf)

@@ -24,7 +24,7 @@ _FLAGS = {
     "infection": ("COLUMN", "Infection times, if they are known."),
     "onset": ("COLUMN", "Onset times, if they are known."),
     "count": ("COLUMN", "New cases in each row, or none. Repeat to add columns up."),
-    "count_kind": ("KIND", "What doubtful counts are: new, daily, cumulative or latest."),
+    "count_kind": ("KIND", "What doubtful counts are: new, daily, rough, cumulative or latest."),
     "blanks": ("WHERE", "A blank count's cases are in the next count (next), or are zero."),
     "corrections": ("earlier", "Take a negative count, or a fall in a total, from earlier cases."),
     "suppressed": ("N", "The number of cases that a count such as <5 stands for."),

@@ -96,7 +96,7 @@ def find_cases(
         )
     settled = {*ignored_columns(table, options), *filtered_columns(table, options)}
     refuse_non_cases(table, roles, counts > 0, settled, notices)
-    if options.count_kind not in ("new", "daily"):
+    if not options.is_new:
         refuse_mixed_events(table, roles, settled)
     sizes = given_sizes(table, division, options, notices)
 

@@ -16,7 +16,7 @@ from epifactor.tables.limits import LARGEST_TIME, MOST_PEOPLE
 from epifactor.tables.sources import Hints
 
 _CHOICES = {
-    "count_kind": ("new", "daily", "cumulative", "latest"),
+    "count_kind": ("new", "daily", "rough", "cumulative", "latest"),
     "blanks": ("next", "zero"),
     "corrections": ("earlier",),
     "undated": ("escaped", "drop", "unknown"),
@@ -87,6 +87,11 @@ class Options:
         return cls(
             **{name: _tidy(name, value) for name, value in given.items() if value is not None}
         )
+
+    @property
+    def is_new(self) -> bool:
+        """Whether the user has said that the counts are of new cases."""
+        return self.count_kind in ("new", "daily", "rough")
 
     @property
     def is_cumulative(self) -> bool:

@@ -73,7 +73,8 @@ def read(
         count: The column of new cases, or several to add up, when each row is a period. "none"
             says that each row is one person.
         count_kind: "new" to take doubtful counts as they stand, "daily" if each is also for
-            one day, "cumulative" for running totals, or "latest" for each day's last report.
+            one day, "rough" if they may add up to more than the population, "cumulative" for
+            running totals, or "latest" for each day's last report.
         blanks: "next" if a blank count's cases are in the next count, or "zero" if it had none.
         corrections: "earlier" takes a negative count, or a fall in a total, from the cases before.
         suppressed: The number of cases that a cell such as "<5" stands for.
@@ -113,7 +114,10 @@ def read(
         encoding: The encoding of a text file.
     """
     given = dict(locals())
-    return understand(given.pop("source"), Options.of(given)).outbreak()
+    outbreak = understand(given.pop("source"), Options.of(given)).outbreak()
+    if count_kind != "rough":
+        outbreak.refuse_excess()
+    return outbreak
 
 
 def read_people(

@@ -314,6 +314,15 @@ class Outbreak:
                 group.refuse_excess()
             except DataError as error:
                 raise DataError(f"In {self.group_noun} {group.name}: {error}") from None
+        if self.has_excess and self.listed:
+            raise DataError(
+                f"The counts sum to {self.cases:,} cases, more than the population of "
+                f"{self.population:,}. The models let each person be infected once, so they cannot "
+                "describe reinfection. For that, or for numbers ill on each day (prevalence), read "
+                "the column with --series. If the counts are only rough, give the models "
+                'recording=NegativeBinomial(), and in Python count_kind="rough". Otherwise check '
+                "the population, and that these are new cases rather than running totals."
+            )
         if self.has_excess:
             what = "cases" if self.cases > self.population else "people listed"
             count = self.cases if self.cases > self.population else len(self.people)
@@ -321,9 +330,6 @@ class Outbreak:
                 f"There are {count:,} {what} but a population of only {self.population:,}. "
                 "The population counts everyone at risk, cases included, and the models let "
                 "each person be infected once."
-                + " If the counts are rough, give the models recording=NegativeBinomial(). For "
-                "reinfection, or numbers ill on each day, read the column with --series."
-                * bool(self.listed)
             )
 
     def _check_sizes(self) -> None:

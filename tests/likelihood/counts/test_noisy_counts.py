@@ -22,6 +22,7 @@ SIR, SEIR = "SIR({}, Exp(0.8), {})", "SEIR({}, Exp(1.5), Exp(0.8), {})"
 def read(counts, population, column="removal", **options):
     dates = pd.date_range("2024-01-01", periods=len(counts)).astype(str)
     options |= {"removal": "none"} if column == "onset" else {}
+    options["count_kind"] = "rough"
     return ef.read(pd.DataFrame({column: dates, "cases": counts}), population=population, **options)
 
 

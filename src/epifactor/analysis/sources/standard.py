@@ -30,7 +30,7 @@ LEFT_OUT = f"The standard set leaves out {THEN_SPREAD!r}, as the curve does not 
 # Its logarithm has a standard deviation of 0.2 to 0.7, so the curve is skewed to the right.
 _INCUBATION = LogNormal(sigma=LogNormal(-1, 0.35))
 _FEWEST_CASES = 10
-_ROUGH = 0.2  # the precision of a first look
+_ROUGH = 0.2  # the precision of a source with spread
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 30.0}
 _MOST_DAYS = 21.0  # for the middle half of the cases of one exposure, in all but a few diseases
 _IN_PLAY, _HINT = 5.0, 1.0  # log units behind the leader, and ahead of steady spread
@@ -104,20 +104,21 @@ def _is_quick_to_fit(model: Model, outbreak: Outbreak, settings: Settings) -> bo
         return False
 
 
-def first_look(
+def fit_sparingly(
     results: Sequence[ModelResult],
     settings: Settings,
-    fit: Callable[[Settings], Sequence[ModelResult]],
-) -> tuple[bool, ModelResult | None]:
-    """A source with spread is slow to fit, so it comes last, and is fitted in full only if it may
-    lead. Returns whether that is so, and if not any rough result that will do in its place."""
+    fit: Callable[[Settings], list[ModelResult]],
+) -> list[ModelResult]:
+    """A source with spread is slow to fit, so it comes last and is left rough. It gets its checks
+    only if it may lead, and is left out if the other fits show no sign of it."""
     if not _shows_a_burst(results):
-        return False, None
-    (rough,) = fit(replace(settings, precision=max(settings.precision, _ROUGH), checks=False))
-    if rough.log_evidence + 2 * rough.error > max(each.log_evidence for each in results):
-        return True, None
-    reason = {"left rough": "it is slow to fit, and does not lead"}
-    return False, replace(rough, details={**rough.details, **reason})
+        return []
+    rough = replace(settings, precision=max(settings.precision, _ROUGH))
+    (found,) = fit(replace(rough, checks=False))
+    best = max(each.log_evidence for each in results)
+    if settings.checks and found.log_evidence + 2 * found.error > best:
+        (found,) = fit(rough)
+    return [replace(found, details={**found.details, "left rough": "it is slow to fit"})]
 
 
 def _shows_a_burst(results: Sequence[ModelResult]) -> bool:

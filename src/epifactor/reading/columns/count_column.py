@@ -27,10 +27,12 @@ def chosen_counts(table: Table, options: Options, notices: list[str]) -> tuple[s
         mixed = (
             f"{name_all(columns)} count different events or overlap, so their sum has people twice"
         )
-        if options.count_kind not in ("new", "daily"):
+        if not options.is_new:
             choices = " or ".join(" ".join(flags[kind]) for kind in flags)
             both = " ".join(f"--series {as_argument(column)}" for column in columns)
-            raise DataError(f"The columns {mixed}. Choose: {choices}. To fit all, give {both}.")
+            raise DataError(
+                f"The columns {mixed}. Choose: {choices}. To fit all, give {both} instead."
+            )
         notices.append(f"Added up the columns as told, though {mixed}.")
     return tuple(columns)
 

@@ -70,7 +70,7 @@ def settle_stacks(
     """
     slots, strata, reports, series = stacks
     kept, others = np.ones(len(table), dtype=bool), [c for c in strata if c not in reports]
-    is_settled = options.count_kind in ("new", "daily")
+    is_settled = options.is_new
     if not is_settled:
         advice = "Delete any duplicate row. " + (_LABEL if are_totals else _ADD_UP)
         _refuse_repeats(table, roles, combined(slots, *strata.values()), division, advice)
