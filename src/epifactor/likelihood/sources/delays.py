@@ -37,7 +37,7 @@ class Delay:
         """Of a length from `low` to `high`, or for a point its density."""
         if is_point:
             return np.where(low >= 0, self.density(np.maximum(low, 1e-300)), 0.0)
-        return self._between(np.stack(np.broadcast_arrays(low, high)))[0]
+        return self._between(np.stack(np.broadcast_arrays(low, high, *self.arguments)[:2]))[0]
 
     def cells(self, edges: Floats) -> tuple[Floats, Floats]:
         """The chance and the mean length in each cell. The edges run along the first axis."""
