@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import stats
 
 import epifactor as ef
+from epifactor.errors import SettingsError
 from validation import final_sizes
 from validation.common import compare, heading, in_parallel, row, village
 from validation.rules import FALSE_ALARM, all_passed, is_as_often_as_claimed
@@ -156,7 +157,13 @@ def _trial(contest: Contest, seed: int) -> tuple[str, dict[str, float], dict[str
     random = np.random.default_rng([seed, zlib.crc32(contest.name.encode())])  # its own stream
     while True:
         truth = str(random.choice(list(contest.models)))
-        outbreak = ef.simulate(contest.models[truth], seed=random, **contest.simulation)
+        try:  # a second attempt would keep the model, and so favour those that often show no case
+            model = contest.models[truth]
+            outbreak = ef.simulate(model, seed=random, attempts=1, **contest.simulation)
+        except SettingsError as error:
+            if "too rare" in str(error):
+                continue
+            raise
         if outbreak.series is not None or outbreak.cases >= _LEAST_CASES:
             break
     result = compare(outbreak, contest.models, seed, precision=0.1)

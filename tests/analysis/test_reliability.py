@@ -91,3 +91,18 @@ def test_the_groups_of_a_collapsed_model_get_no_intervals():
     assert "medians and 95% intervals" not in report_html(result)
     with pytest.raises(ef.EpifactorError, match="too few effective draws"):
         ef.plots.forest(result)
+
+
+def test_a_standard_model_that_is_out_of_reach_does_not_void_the_others(monkeypatch):
+    def assess(name, *arguments, real=fitting.assess):
+        if name == "latent":
+            raise fitting.NoEstimate("The time limit ran out.")
+        return real(name, *arguments)
+
+    monkeypatch.setattr(fitting, "assess", assess)
+    outbreak, options = ef.Outbreak([0, 1.5, 2.2], 9), {"seed": 1, "checks": False}
+    found = ef.compare(outbreak, precision=0.3, **options)
+    assert "latent" not in found and "waning" in found
+    assert any("'latent'" in text and "left out" in text for text in found.verdict.cautions)
+    with pytest.raises(ef.EpifactorError, match="time limit"):
+        ef.compare(outbreak, {"plain": "SIR()", "latent": "SEIR()"}, **options)

@@ -85,10 +85,13 @@ def run_comparison(
             )
         if recorded.models is not named:
             named, targets = recorded.models, checked_targets(outbreak, recorded.models, settings)
-        results = fit_each(
+        results, failures = fit_each(
             outbreak, named, targets, settings, run_of, store, finished, models is None
         )
-    notes += [LEFT_OUT] * (len(results) < len(named))
+    notes += [LEFT_OUT] * (len(results) + len(failures) < len(named))
+    doubts += [
+        f"{failure} It was left out, and could change the verdict." for failure in failures.values()
+    ]
     named = {each.name: named[each.name] for each in results}
     given = settings.prior_probabilities
     weights = _prior_probabilities(named, given and {name: given[name] for name in named})

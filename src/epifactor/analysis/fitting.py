@@ -26,7 +26,7 @@ from epifactor.analysis.standard_models import (
     about,
 )
 from epifactor.errors import ModelError
-from epifactor.evidence.estimate import Estimation
+from epifactor.evidence.estimate import Estimation, NoEstimate
 from epifactor.evidence.records import Evidence
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import fingerprint
@@ -72,14 +72,13 @@ def fit_each(
     store: Store | None,
     finished: Callable[[ModelResult, int], None] | None = None,
     is_standard: bool = False,
-) -> list[ModelResult]:
-    """Each model in turn, unless the store has it."""
+) -> tuple[list[ModelResult], dict[str, NoEstimate]]:
+    """Each model in turn, unless the store has it. One that the user did not ask for by name does
+    not void the others if it is out of reach, and is returned with the reason."""
     results: list[ModelResult] = []
-    for name, model in named.items():
-        if is_standard and name == THEN_SPREAD:
-            alone = partial(fit_each, outbreak, {name: model}, targets, run_of=run_of, store=store)
-            results += fit_sparingly(results, settings, alone)
-            continue
+
+    def fit(name: str, settings: Settings) -> ModelResult:
+        model = named[name]
         key = _key(outbreak, fingerprint(model), settings)
         result = store.get(key) if store else None
         best = max((each.log_evidence for each in results), default=-math.inf)
@@ -93,10 +92,25 @@ def fit_each(
                 result = replace(result, details={**result.details, **reason})
             if store:
                 store.put(key, result)
-        results.append(replace(with_support_checked(result), name=name))
-        if finished:
-            finished(results[-1], len(named) - len(results))
-    return results
+        return replace(with_support_checked(result), name=name)
+
+    failures: dict[str, NoEstimate] = {}
+    for place, name in enumerate(named, 1):
+        try:
+            is_spared = is_standard and name == THEN_SPREAD
+            found = (
+                fit_sparingly(results, settings, partial(fit, name))
+                if is_spared
+                else fit(name, settings)
+            )
+        except NoEstimate as failure:
+            if not (is_standard and results):
+                raise
+            failures[name], found = failure, None
+        results += [found] if found else []
+        if found and finished:
+            finished(found, len(named) - place)
+    return results, failures
 
 
 def _is_behind(result: ModelResult, best: float) -> bool:

@@ -31,6 +31,10 @@ _LEAST_DISTINCT, _ESTIMATING_SECONDS = 200, 0.4  # values of the parameters; at 
 _USUAL_EFFORT = 32
 
 
+class NoEstimate(ModelError):
+    """The model may be sound, but its evidence was out of reach."""
+
+
 def check_method(target: Target, method: str) -> None:
     """Refuse, before any sampling, what cannot be done."""
     if not engines(target, method):
@@ -71,7 +75,7 @@ class Estimation:
                 return self._finished(self._integrate(method, ladder), passed_over)
             except OutOfTime:
                 if fallback is None:
-                    raise ModelError(
+                    raise NoEstimate(
                         "The time limit ran out before there was any estimate. Raise it."
                     ) from None
                 self.likelihood, found = fallback
@@ -80,7 +84,7 @@ class Estimation:
                 passed_over["not direct because"] = str(reason)
                 if isinstance(reason, PartlyReached):
                     fallback = self.likelihood, reason.evidence
-        raise ModelError(f"The {method} method failed: {passed_over.popitem()[1]}. {mend}")
+        raise NoEstimate(f"The {method} method failed: {passed_over.popitem()[1]}. {mend}")
 
     def quick_evidence(self) -> Evidence | None:
         """From the filters over counts alone, over what they can reach. A record that defeats

@@ -107,18 +107,18 @@ def _is_quick_to_fit(model: Model, outbreak: Outbreak, settings: Settings) -> bo
 def fit_sparingly(
     results: Sequence[ModelResult],
     settings: Settings,
-    fit: Callable[[Settings], list[ModelResult]],
-) -> list[ModelResult]:
+    fit: Callable[[Settings], ModelResult],
+) -> ModelResult | None:
     """A source with spread is slow to fit, so it comes last and is left rough. It gets its checks
     only if it may lead, and is left out if the other fits show no sign of it."""
     if not _shows_a_burst(results):
-        return []
+        return None
     rough = replace(settings, precision=max(settings.precision, _ROUGH))
-    (found,) = fit(replace(rough, checks=False))
+    found = fit(replace(rough, checks=False))
     best = max(each.log_evidence for each in results)
     if settings.checks and found.log_evidence + 2 * found.error > best:
-        (found,) = fit(rough)
-    return [replace(found, details={**found.details, "left rough": "it is slow to fit"})]
+        found = fit(rough)
+    return replace(found, details={**found.details, "left rough": "it is slow to fit"})
 
 
 def _shows_a_burst(results: Sequence[ModelResult]) -> bool:
