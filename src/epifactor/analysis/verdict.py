@@ -49,7 +49,9 @@ def verdict(
     ranked = sorted(possible, key=lambda m: -m.log_evidence - math.log(m.prior_probability))
     first, is_alone = ranked[0], len(models) == 1
     alike = _alike(ranked, traits)
-    r0, of_r0 = quoted_r0(alike, group)
+    # Whether there was a source is often unclear, so R0 is averaged over every model with spread.
+    spreading = [model for model in ranked if model in alike or "R0" in model.parameters]
+    r0, of_r0 = quoted_r0(spreading, group)
     of_r0 += after_changes(first, origin)
     if of_r0 and not first.is_withheld and traits and "weekends" in traits[first.name].parts:
         of_r0.append("That is at the rates of weekdays.")
