@@ -94,6 +94,11 @@ def _pipeline(is_routine: bool) -> type:
 
     for name in _PRIVATE_METHODS:
         getattr(codegen.JITCodeLibrary, name)
+    for owner, name in (
+        (binding.newpassmanagers.ModulePassManager, "add_sroa_pass"),
+        (codegen.JITCPUCodegen, "_pass_builder"),
+    ):
+        getattr(owner, name)  # older releases lack them
     memories = _memories()
     passes = (
         untyped_passes.TranslateByteCode,
