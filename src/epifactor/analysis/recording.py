@@ -18,7 +18,6 @@ from epifactor.likelihood.counts.likelihood import Counts
 from epifactor.likelihood.observation import ImpossibleData
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
-from epifactor.model.distributions import Gamma, LogNormal
 from epifactor.model.measurements import DAYS, NegativeBinomial
 from epifactor.model.models import Model
 from epifactor.record.intervals import intervals_of
@@ -87,7 +86,7 @@ def under_best_recording(
         recording = replace(
             recording, weekdays=[float(f"{w.mean():.3g}") for w in weights.values()]
         )
-    noisy = {name: _with_recording(model, recording) for name, model in models.items()}
+    noisy = {name: replace(model, recording=recording) for name, model in models.items()}
     kept = {name: model for name, model in noisy.items() if _applies(model, outbreak)}
     outcome = f"beat exact counts by a log Bayes factor of about {gain:.0f}"
     notices = [
@@ -101,12 +100,6 @@ def under_best_recording(
     hedge = "" if gain > STRONG else "seem to "
     sentence = f"The counts {hedge}{_FOUND[best]}, and every model allows for that."
     return Recorded(kept, sentence, tuple(notices))
-
-
-def _with_recording(model: Model, recording: NegativeBinomial) -> Model:
-    """The filter for counts needs a gamma incubation in place of a source's log-normal one."""
-    skewed = {n: Gamma(5) for n, period in model.periods.items() if isinstance(period, LogNormal)}
-    return replace(model, recording=recording, **skewed)  # type: ignore[arg-type]
 
 
 def _rivals(outbreak: Outbreak, settings: Settings) -> dict[str, NegativeBinomial]:
