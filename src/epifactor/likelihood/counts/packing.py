@@ -20,6 +20,7 @@ from epifactor.model.schedule import tabulate
 
 MOST_UNRECORDED = 200_000  # infections in one history, beyond ten for each case
 _NEVER = 1 << 60
+_RECENT_NODES = 5
 
 
 def pack(
@@ -172,11 +173,14 @@ def _feasible_path(record: CountedRecord, graph: Graph, steps: Steps, most: Floa
     passed += index_cases * graph.starts_recorded
     everyone = most[0] + index_cases
     is_all_seen = everyone == record.cases or math.isclose(passed[-1], everyone)
-    limit = everyone if is_all_seen else min(everyone, 1.5 * passed[-1] + index_cases + 2)
     end = steps.last_case if is_all_seen else count - 1
     ahead = passed
     for number in range(recorded - 1, -1, -1):
         ahead = ahead.copy()
+        if not is_all_seen:  # a stage left empty at the end would trap the search there
+            recent = np.diff(ahead[-_RECENT_NODES:]).mean()
+            ahead[-1] += min(recent, 0.2 * (everyone - ahead[-1]))
+        limit = everyone if is_all_seen else min(everyone, 1.5 * ahead[-1] + index_cases + 2)
         for node in range(count - 2, -1, -1):
             ahead[node] += 0.4 * (ahead[node + 1] - ahead[node])
         ahead += (limit - ahead) * (0.001 + 0.01 * progress)
