@@ -178,3 +178,15 @@ def test_any_number_of_workers_gives_one_result():
 )
 def test_what_it_cannot_do_is_named(outbreak, model, words):
     assert words in Counts.obstacle(target_of(outbreak, model))
+
+
+def test_a_guide_is_found_for_a_herd_culled_with_many_stages_hidden(run):
+    deaths = [1, 1, 0, 1, 1, 1, 2, 3, 6, 8, 8, 12, 16, 27, 30]
+    herd = ef.Outbreak(np.repeat(np.arange(15), deaths), 1950, resolution=1, until=15)
+    target = target_of(herd, "SEIR(MassAction(), Gamma(10, mean=7), Gamma(10, mean=10))")
+    found = []
+    for beta in np.linspace(1.7, 1.9, 9):
+        values, likelihood = {"beta": np.array([beta])}, Counts(target)
+        likelihood.focus(values, run)
+        found.append(likelihood.approximate(values, run)[0])
+    assert np.ptp(found) < 10  # a search that stalls falls hundreds short

@@ -42,7 +42,7 @@ def find_guide(problem: Problem, points: Points, row: int, guide: Guide, first: 
     for sweep in range(_MOST_SWEEPS):
         promised, _ = _sweep_back(problem, points, row, guide, weight)
         if not promised > _CLOSE_ENOUGH and weight == _LEAST_BARRIER:
-            cost -= promised
+            cost -= promised if promised > 0 else 0.0  # NaN, if rounding spoilt the sweep
             break
         share = 1.0
         for _ in range(_MOST_HALVINGS):

@@ -35,7 +35,7 @@ _MOST_STAGES = 60
 _USUAL_TURNS, _MOST_TURNS, _MOST_HALVINGS = 1.0, 3.0, 2
 _HUGE_R0, _MOST_SPREADS = 100.0, 1.5  # that can be guided; and generations in the finest step
 _FEWEST_NOISY = 20  # cases in noisy counts, below which the approximation can have false peaks
-_MOST_PARTICLES = 2000
+_MOST_PARTICLES, _MOST_SEARCHES = 2000, 4
 _APPROXIMATION, _EVENTS, _ESTIMATE = range(3)  # columns of what the kernel finds
 # Seconds for one event, for one particle's step, and for one step of the guide and each flow cubed.
 _EVENT_SECONDS, _STEP_SECONDS, _GUIDE_SECONDS = 5e-8, 1.5e-7, (4e-6, 1e-8)
@@ -166,15 +166,27 @@ class Counts(Traced):
                 if noisy
                 else steps_of(self.record, graph, length)
             )
-            problem, path = pack(self.target, self.record, graph, steps, noisy)
-            guide, swarm = workspace(problem, 0, 0)
-            found, unused = np.empty((1, 3)), np.zeros(1, np.int64)
-            points, seeds = points_of(self.target, self.graph, self._centre), np.zeros(1, np.uint64)
-            estimate(problem, points, guide, swarm, path, 0, seeds, found, unused, unused, unused)
-            events = min(float(found[0, _EVENTS]), problem.settings["most_events"][0])
-            is_found = np.isfinite(found[0, _APPROXIMATION])
-            self._grids[halvings] = _Grid(problem, guide.path if is_found else path, events)
+            self._grids[halvings] = self._searched(
+                *pack(self.target, self.record, graph, steps, noisy)
+            )
         return self._grids[halvings]
+
+    def _searched(self, problem: Problem, first: Floats) -> _Grid:
+        """From so far off, a search can stall with flows stuck at zero. So it begins again, part
+        of the way back, until it twice ends at the same height."""
+        (guide, swarm), found = workspace(problem, 0, 0), np.empty((1, 3))
+        points, seeds = points_of(self.target, self.graph, self._centre), np.zeros(1, np.uint64)
+        best, height, unused = _Grid(problem, first), -math.inf, np.zeros(1, np.int64)
+        for tries in range(1, _MOST_SEARCHES + 1):
+            path = first + (best.first_path - first) * (1 - 0.2 * tries)
+            estimate(problem, points, guide, swarm, path, 0, seeds, found, unused, unused, unused)
+            gain = found[0, _APPROXIMATION] - height
+            if abs(gain) < 1:
+                break
+            if gain > 0 and np.isfinite(found[0, _APPROXIMATION]):
+                events = min(float(found[0, _EVENTS]), problem.settings["most_events"][0])
+                best, height = _Grid(problem, guide.path.copy(), events), found[0, _APPROXIMATION]
+        return best
 
     def _run(
         self, grid: _Grid, points: Points, effort: int, run: Run, wanted: Integers | None = None

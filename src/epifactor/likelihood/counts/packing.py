@@ -21,6 +21,8 @@ from epifactor.model.schedule import tabulate
 MOST_UNRECORDED = 200_000  # infections in one history, beyond ten for each case
 _NEVER = 1 << 60
 _RECENT_NODES = 5
+# A few cases say little of those unrecorded. Steering less then lightens the weights' tails.
+_FEW_CASES, _LOOSE_TRUST = 25, 0.7
 
 
 def pack(
@@ -45,6 +47,7 @@ def pack(
     elif record.until is None and not noisy:
         outside_flow = graph.recorded if record.kind == "removal" else len(graph.flows) - 2
         outside_total = record.cases
+    is_loose = record.cases < _FEW_CASES and not is_closed(record, graph, population)
     fields = {
         "recorded": graph.tally or graph.recorded,
         "unrecorded": -1 if graph.unrecorded is None else graph.unrecorded,
@@ -60,7 +63,7 @@ def pack(
         "lead_rate": target.lead_rate,
         "latest_start": (noisy or record).latest_start if target.lead_rate else 0.0,
         "most_events": (MOST_UNRECORDED + 10 * target.outbreak.cases) * (graph.compartments - 1),
-        "trust": noisy.trust if noisy else 1.0,
+        "trust": noisy.trust if noisy else _LOOSE_TRUST if is_loose else 1.0,
         "earliest_start": noisy.earliest_start if noisy else -math.inf,
         "is_noisy": bool(noisy),
         "last_needed": steps.last_case if noisy else -1,
