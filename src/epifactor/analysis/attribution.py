@@ -20,6 +20,7 @@ from epifactor.record.history import History
 from epifactor.simulation.exposures import window
 
 _MOST_UNLINKED = 2_000  # of the other infections, a regular sample of this many stands for all
+_FEW = 50  # or this many, if there are no links to find and no routes to share between
 CHUNK = 2_000_000  # numbers held at once
 
 
@@ -47,13 +48,15 @@ def attribute(histories: Histories, most_links: int, random: np.random.Generator
     history, cases, draws = _stacked(histories), histories.recorded, len(histories)
     vectors = np.broadcast_to(vector := form.vector(histories.values), (draws, vector.shape[-1]))
     named = np.union1d(np.arange(cases), outbreak.index).astype(np.int64)
+    named = named if cases <= MOST_CASES else named[:0]
     source = np.where(
         np.isin(history.person, named), np.searchsorted(named, history.person), len(named)
     )
     forces = _forces(histories, history, vectors, source)
 
     size, linked = history.person.shape[1], cases if cases <= MOST_CASES else 0
-    stride = max(1, math.ceil((size - linked) / _MOST_UNLINKED))
+    most = _MOST_UNLINKED if linked or len(form.routes) > 1 else _FEW
+    stride = max(1, math.ceil((size - linked) / most))
     others = np.arange(linked, size, stride)
     receivers = np.concatenate([np.arange(linked), others])
     weights = np.concatenate([np.ones(linked), np.diff(others, append=size)])
