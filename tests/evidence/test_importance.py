@@ -107,21 +107,26 @@ def test_posterior_mass_that_is_given_up_is_declared_or_refused():
 
 
 class Misguided(Noisy):
-    """Its approximation is centred three deviations off, and is far too high."""
+    """Its approximation is centred some deviations off, and is far too high."""
 
-    is_guided = True
+    is_guided, deviations = True, 0
 
     def cost(self, effort):
         return 1e-5 * effort + 1e-6
 
     def approximate(self, values, run):
         logs = np.log([values[parameter.name] for parameter in self.space.parameters])
-        return 50 + log_normal(logs - CENTRE - 3 * SPREAD, SPREAD).sum(axis=0)
+        return 50 + log_normal(logs - CENTRE - self.deviations * SPREAD, SPREAD).sum(axis=0)
 
 
-def test_an_approximation_guides_but_never_gives_the_answer():
+@pytest.mark.parametrize("deviations", [1, 3, 8])
+def test_an_approximation_guides_but_never_gives_the_answer(deviations):
     likelihood = Misguided(2)
-    assert_evidence(integrate(likelihood), likelihood.log_evidence)
+    likelihood.deviations = deviations
+    assert_evidence(found := integrate(likelihood), likelihood.log_evidence)
+    # Left where the approximation put it, the first proposal would miss the posterior.
+    first = np.median(found.sample.sources[0][0].draw(np.random.default_rng(1), 4000), axis=0)
+    assert np.abs(first - CENTRE / (1 + SPREAD**2)).max() < SPREAD / 2
 
 
 def test_the_result_does_not_depend_on_how_fast_the_machine_is():

@@ -8,8 +8,9 @@ import numpy as np
 
 from epifactor.arrays import Flags, Floats
 from epifactor.evidence import emulation
+from epifactor.evidence.guiding import guided_peak
 from epifactor.evidence.importance import importance_sampling
-from epifactor.evidence.proposal import Emulated, guided_peak
+from epifactor.evidence.proposal import Emulated
 from epifactor.evidence.records import DRAWS, Evidence, WeightedPoints
 from epifactor.likelihood.interface import Evaluated
 from epifactor.likelihood.space import Space

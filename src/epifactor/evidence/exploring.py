@@ -1,8 +1,7 @@
 """Map a posterior whose shape cannot be foreseen, through its likelihood's cheap approximation.
 
 It may have several modes and bent ridges. So a search narrows down from the prior, and its draws
-are pooled with those about the peak. The gap between the approximation and the likelihood is
-smooth, so a plane through a few estimates of it corrects the map.
+are pooled with those about the peak. A few estimates of the likelihood then correct the map.
 """
 
 from dataclasses import replace
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from epifactor.arrays import Floats
+from epifactor.evidence.guiding import fitted_gap
 from epifactor.evidence.sample import Sample
 from epifactor.numerics.mixture import Mixture
 from epifactor.numerics.mode import Peak
@@ -20,7 +20,7 @@ _ROUND_DRAWS, _ROUND_SECONDS = (30, 200), 0.03  # for each dimension
 _SEARCH_ROUNDS, _SEARCH_SECONDS = (6, 16), 4.0  # the fewest that are of use, and the most
 _KEPT_SHARE = 1 / 6  # of a round's draws, that stay effective as the search narrows
 _POLISHING_ROUNDS, _GOOD_SHARE, _NEAR_SHARE = 8, 0.4, 0.1
-_GAPS_PER_DIMENSION, _WILD_GAP = 8, 3.0
+_GAPS_PER_DIMENSION, _MOST_GAP = 8, 3.0
 
 
 def explore(sampler: Any, peak: Peak | None) -> Sample | None:
@@ -70,21 +70,9 @@ def _typical(sampler: Any, sample: Sample, power: float, count: int) -> Floats:
 
 
 def _corrected(sampler: Any, sample: Sample) -> Sample:
-    likelihood, run, size = sampler.likelihood, sampler.run, len(sampler.space)
-    positions = _typical(sampler, sample, 0.8, _GAPS_PER_DIMENSION * (size + 1))
-    values = sampler.values(positions)
-    with np.errstate(invalid="ignore"):
-        gaps = likelihood.log_estimates(values, sampler.effort, run)
-        gaps = gaps - likelihood.approximate(values, run)
-    if (is_found := np.isfinite(gaps)).sum() < len(gaps) / 2:
-        return sample
-    gaps = np.clip(gaps[is_found] - np.median(gaps[is_found]), -_WILD_GAP, _WILD_GAP)
-    centre = positions[is_found].mean(axis=0)
-    offsets = positions[is_found] - centre
-    slopes = np.linalg.lstsq(offsets, gaps - gaps.mean(), rcond=1e-8)[0]
-    # As much of the plane is kept as stands out from the noise.
-    explained, total = ((offsets @ slopes) ** 2).sum(), len(gaps) * gaps.var()
-    noise = size * (total - explained) / (len(gaps) - size - 1)
-    slopes *= max(1 - noise / (explained + 1e-300), 0.0)
-    changes = np.clip((sample.positions - centre) @ slopes, -_WILD_GAP, _WILD_GAP)
+    positions = _typical(sampler, sample, 0.8, _GAPS_PER_DIMENSION * (len(sampler.space) + 1))
+    likelihood, run = sampler.likelihood, sampler.run
+    found = likelihood.log_estimates(sampler.values(positions), sampler.effort, run)
+    gap = fitted_gap(likelihood, positions, found, run)
+    changes = np.clip(gap(sample.positions), -_MOST_GAP, _MOST_GAP)
     return replace(sample, heights=sample.heights + changes)

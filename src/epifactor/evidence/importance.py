@@ -25,6 +25,7 @@ _REPLICATES = 16
 _FIRST_BATCH, _MOST_BATCH = 160, 64_000
 _LEAST_EFFECTIVE, _ROUGH_EFFECTIVE = 100, 50  # draws for the posterior. There are more if cheap
 _SPARE_SECONDS = 0.4  # that more of those are worth
+_DEAR_EFFECTIVE, _DEAR_SECONDS = 60, 60.0  # and there are fewer if they would take longer than this
 _CHEAP_SECONDS, _CHEAP_PRECISION = 1e-4, 0.02  # such exact draws go on past the precision asked for
 # Shares of the draws that are effective. Below the first, the proposal is fitted again. Below the
 # second, the draws so far are dropped too. Below the third, an exact likelihood is given up.
@@ -142,5 +143,7 @@ def _shortfall(sampler: Sampler, total: float, error: float, effective: float, c
     if seconds < _CHEAP_SECONDS and not sampler.likelihood.is_noisy:
         precision = min(precision, _CHEAP_PRECISION)
     spare = _SPARE_SECONDS * min(USUAL_PRECISION / precision, 1) ** 3
-    least = np.clip(spare / seconds * effective / count, _LEAST_EFFECTIVE, DRAWS / 2)
+    each_second = effective / count / seconds
+    fewest = np.clip(_DEAR_SECONDS * each_second, _DEAR_EFFECTIVE, _LEAST_EFFECTIVE)
+    least = np.clip(spare * each_second, fewest, DRAWS / 2)
     return max((error / precision) ** 2, least / effective)

@@ -1,6 +1,5 @@
 """Fit a proposal to a posterior, and set the effort that each of its draws is worth."""
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,24 +7,26 @@ from scipy.special import logsumexp
 
 from epifactor.arrays import Floats
 from epifactor.evidence.exploring import explore
+from epifactor.evidence.guiding import Gap, corrected, guided_peak, no_gap
 from epifactor.evidence.sample import Proposal, Sample
 from epifactor.likelihood.interface import Scored, Values, as_rows
 from epifactor.likelihood.space import Space
 from epifactor.numerics.bent import BentMixture
 from epifactor.numerics.mixture import Mixture
-from epifactor.numerics.mode import LogDensity, OutOfReach, Peak, find_peak
-from epifactor.numerics.weights import effective_count, flattening, resample, without_nan
+from epifactor.numerics.mode import LogDensity, OutOfReach, Peak
+from epifactor.numerics.weights import effective_count, flattening, resample
 from epifactor.runtime import OutOfTime, Run
 
 FLATTENING = 0.8  # fit to a little more than the posterior, so that its tails are covered
 VARIANCE = 0.45  # of a log estimate. Near 1 is cheapest, but less has far lighter tails
 _FIRST_EFFORT, _GUIDED_EFFORT, _LEAST_EFFORT = 16, 32, 6
 _ROUND_DRAWS, _ROUND_SECONDS = (40, 400), 0.04  # for each dimension, in a round of fitting
+_ROUND_ESTIMATES = 4  # or the approximation's round may take as long as so many, if that is longer
+_GOOD_SHARE, _MOST_POLISHING = 0.5, 5  # effective, of a round's draws; and rounds to reach that
 _CHUNK_SECONDS = 0.5  # of work between two looks at the time limit
 _NEAR_POWER = 0.45  # weights that need no more flattening come from near the posterior
-_PEAK_SEARCHES, _PEAK_STEPS = 6, 5
-_PEAK_REACH = 1.5  # an approximation that is itself a search is rough by some tenths of a unit
 _DEAR_SECONDS = 0.05  # for one estimate, past which twice the variance is worth its heavier tails
+_DEAR_ROUND = 2.0  # seconds, past which one round near the posterior must do
 _WORTH_GUIDING = 2.5  # how many times cheaper an approximation must be
 _EXPLORED_DRAWS = 20  # for each dimension: the most that the approximation's map is worth
 _ROWS_TO_AFFORD = 400  # effort is not raised past where so many would fill the time limit
@@ -48,32 +49,6 @@ class _Prior(NamedTuple):
         return self.space.log_prior(positions)
 
 
-def guided_peak(likelihood: Scored, run: Run) -> Peak | None:
-    """That of the approximate posterior, if the likelihood has an approximation."""
-    space = likelihood.space
-
-    def log_density(positions: Floats) -> Floats:
-        return likelihood.approximate(space.values(positions), run) + space.log_prior(positions)
-
-    if not (likelihood.is_guided and len(space)):
-        return None
-    starts = likelihood.starting_points()
-    likelihood.focus(space.values(starts), run)
-    with suppress(OutOfReach):
-        position, root = starts[without_nan(log_density(starts)).argmax()], None
-        for _ in range(_PEAK_SEARCHES):  # the approximation is smoothest near its focus
-            likelihood.focus(space.values(position[None]), run)
-            peak = find_peak(log_density, position[None], root, _PEAK_STEPS, _PEAK_REACH)
-            moved = np.linalg.norm(np.linalg.solve(peak.root, peak.position - position))
-            position, root = peak.position, peak.root
-            if moved < 2:
-                break
-        sides = peak.position + np.concatenate([peak.root.T, -peak.root.T])
-        likelihood.focus(space.values(sides), run)
-        return peak
-    return None
-
-
 class Sampler:
     """Work is sized by the likelihood's own reckoning of its cost, and never by the clock, so that
     results repeat. The clock only ever stops it."""
@@ -84,6 +59,7 @@ class Sampler:
         self.effort, self.spent = _FIRST_EFFORT, 0.0  # seconds, as reckoned
         self.proposal: Proposal = _Prior(self.space)
         self.explored: Sample | None = None  # the approximation's map of an irregular posterior
+        self.gap: Gap = no_gap  # added to the approximation
         self.latest: Sample | None = None  # all that there is to show, if time runs out
 
     def seconds(self, is_guide: bool = False) -> float:
@@ -121,8 +97,9 @@ class Sampler:
             return self.emulated.log_density(positions)
         values, likelihood = self.values(positions), self.likelihood
         if is_guide:
-            return likelihood.approximate(values, self.run) + self.space.log_prior(positions)
-        found = likelihood.log_estimates(values, self.effort, self.run)
+            found = likelihood.approximate(values, self.run) + self.gap(positions)
+        else:
+            found = likelihood.log_estimates(values, self.effort, self.run)
         return found + self.space.log_prior(positions)
 
     def refit(self, positions: Floats, log_weights: Floats, enough: float) -> float:
@@ -191,13 +168,22 @@ class Sampler:
             self._settle_effort(self.explored.positions, self.explored.log_weights)
             return
         fewest = _ROUND_DRAWS[0] * (size + 1)
+        if peak is not None and is_guide:
+            if isinstance(mend := corrected(likelihood, peak, self.effort, run), Peak):
+                self.proposal = Mixture.around(mend.position, mend.root)
+                typical = mend.position + self.random.standard_normal((50, size)) @ mend.root.T
+                self._settle_effort(typical, np.zeros(len(typical)))
+                return
+            self.gap = mend
         if peak is not None:
             self.proposal = Mixture.around(peak.position, peak.root)
         is_blind = peak is None and self.explored is None
         sample = self._first_draws(is_guide) if is_blind else self._round(is_guide)
         # Rounds near the posterior still to make. A rough one may have several peaks to find.
-        unsettled = 1 if run.is_rough else 2 + (not likelihood.is_smooth)
-        first = self.proposal
+        is_brief = run.is_rough or (is_guide and fewest * self.seconds(is_guide) > _DEAR_ROUND)
+        unsettled = 1 if is_brief else 2 + (not likelihood.is_smooth)
+        first, count = self.proposal, self._round_size(is_guide)
+        is_cheap = is_guide and count > fewest  # so it is worth polishing the proposal on it
         for done in range(12 + 3 * size):
             run.report("fitting a proposal")
             if sample.matched <= size + 1:
@@ -210,7 +196,8 @@ class Sampler:
             wanted = VARIANCE / min(2 * power, 1) ** 2
             is_quiet = is_guide or self.tune(positions, power * log_weights, wanted) < 2.5
             is_near = power > _NEAR_POWER
-            if is_near and is_quiet:
+            is_poor = effective_count(log_weights[-count:]) < _GOOD_SHARE * count
+            if is_near and is_quiet and not (is_cheap and is_poor and done < _MOST_POLISHING):
                 unsettled -= 1
             if unsettled <= 0 or self._has_used(0.5):
                 break
@@ -238,7 +225,8 @@ class Sampler:
                 break
 
     def _round_size(self, is_guide: bool) -> int:
-        each = np.clip(_ROUND_SECONDS / self.seconds(is_guide), *_ROUND_DRAWS)
+        seconds = max(_ROUND_SECONDS, _ROUND_ESTIMATES * self.seconds() * is_guide)
+        each = np.clip(seconds / self.seconds(is_guide), *_ROUND_DRAWS)
         return int(each) * (len(self.space) + 1)
 
     def _round(self, is_guide: bool) -> Sample:

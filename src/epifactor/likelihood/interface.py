@@ -136,6 +136,7 @@ class Scored(Likelihood):
 
     is_noisy = False
     is_guided = False  # whether it can `approximate` itself
+    roughness = 1.0  # of that approximation, beside the usual for one outbreak
     is_irregular = False  # whether its posterior may have any shape, and so must be explored
     too_costly = "its likelihood costs too much to work out"  # why a row would be NaN
     most_lost = 0.02  # the share of the posterior in such rows at which it gives way to another

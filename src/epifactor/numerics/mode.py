@@ -1,7 +1,7 @@
 """Find the peak of a smooth log density that is evaluated in batches."""
 
 from collections.abc import Callable
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from epifactor.numerics.weights import without_nan
 LogDensity = Callable[[Floats], Floats]
 
 _WIDEST = 1.5  # a flat direction is explored in steps no longer than this
+_WILD_FALL = 30.0
+_LONGEST_CLIMB, _STIFFNESS = 4.0, 25.0  # in deviations; and in points' worth
 
 
 class OutOfReach(Exception):
@@ -69,3 +71,34 @@ def find_peak(
         if gain < 0.02 and np.abs(np.log(rescaled)).max() < 0.5:
             break
     return Peak(position, height, root)
+
+
+def about(peak: Peak, random: np.random.Generator) -> Floats:
+    """Enough positions, spread widely enough, to fit a slope to noisy heights."""
+    size = len(peak.position)
+    return peak.position + 1.6 * random.standard_normal((8 * (size + 1), size)) @ peak.root.T
+
+
+def climbed(peak: Peak, positions: Floats, heights: Floats) -> tuple[Peak, float]:
+    """One step of Newton's method on heights too noisy for differences, and its length in
+    deviations. A quadratic is fitted to those near this peak, and held towards its curvature."""
+    is_near = heights > np.median(without_nan(heights)) - _WILD_FALL
+    if is_near.sum() < len(heights) / 2:
+        return peak, 0.0
+    offsets = np.linalg.solve(peak.root, (positions[is_near] - peak.position).T).T
+    size, squares = offsets.shape[1], (offsets**2).sum(axis=1)
+    pairs = list(combinations_with_replacement(range(size), 2))
+    products = [offsets[:, i] * offsets[:, j] / (1 + (i == j)) for i, j in pairs]
+    terms = np.column_stack([np.ones(len(offsets)), offsets, *products])
+    weighed = terms.T / (1 + (squares / (6 * size)) ** 2)
+    held = np.diag([1e-6] * (size + 1) + [_STIFFNESS] * len(pairs))
+    fit = np.linalg.solve(weighed @ terms + held, weighed @ (heights[is_near] + squares / 2))
+    curvature = np.eye(size)
+    for (i, j), bend in zip(pairs, fit[size + 1 :], strict=True):
+        curvature[i, j] = curvature[j, i] = (i == j) - bend
+    strengths, directions = np.linalg.eigh(curvature)
+    axes = directions / np.sqrt(np.clip(strengths, 0.4, 4))
+    step = axes @ (axes.T @ fit[1 : size + 1])
+    length = float(np.linalg.norm(step))
+    step *= min(1.0, _LONGEST_CLIMB / (length + 1e-300))
+    return Peak(peak.position + peak.root @ step, float(fit[0]), peak.root @ axes), length

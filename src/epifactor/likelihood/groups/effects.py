@@ -16,7 +16,7 @@ from scipy.special import logsumexp
 from epifactor.arrays import Floats
 from epifactor.likelihood.interface import Scored, Values, row_count
 from epifactor.model.part import Parameter
-from epifactor.numerics.mode import OutOfReach, find_peak
+from epifactor.numerics.mode import OutOfReach, about, climbed, find_peak
 from epifactor.numerics.weights import flattening, without_nan
 from epifactor.runtime import Run
 
@@ -24,6 +24,7 @@ _LOGISTIC_SCALE = 0.62  # near a standard normal in the middle, with heavier tai
 _EFFORT_PER_POINT = 8
 _PILOT_ROUNDS, _PILOT_ROWS, _PILOT_EFFORT = 5, 50, 64
 _LEAST_SPREAD = 0.1  # of the shared parameters' logs, over which a likeness is fitted
+_SEARCH = 4, 1.5  # steps and reach, for a rough approximation
 _CANDIDATES = 12  # for each posterior draw of the group's own values
 
 
@@ -46,6 +47,7 @@ class GroupEffects:
         self.part, self.effects = part, part.target.bound.effects
         self._likeness: _Likeness | None = None
         self._own: Floats | None = None  # the logs of its own values, where that was last fitted
+        self._shared: Floats | float = math.inf  # and the position of the others
 
     def _points(self, effort: int) -> int:
         points = max(math.ceil(effort / _EFFORT_PER_POINT), 1)
@@ -67,7 +69,10 @@ class GroupEffects:
         return self._weighed(values, 1, 0, run)[1][:, 0]
 
     def focus(self, values: Values, run: Run) -> None:
-        """Fit the likeness where the shared parameters now lie, if that is cheap."""
+        """Fit the likeness where the shared parameters now lie, if they have moved.
+
+        The approximation finds the peak, and estimates then correct it.
+        """
         if not self.part.is_guided or not self.part.is_noisy:
             return
         space, count, rows = self.part.space, len(self.effects), row_count(values)
@@ -81,19 +86,29 @@ class GroupEffects:
             }
         )
         centre = positions.mean(axis=0)
+        if (
+            np.abs(centre[:-count] - self._shared).max(initial=0.0) < _LEAST_SPREAD
+            and self._likeness
+        ):
+            return
         centres = np.append(centre[:-count], stand_ins[0])
         spreads = np.append(positions[:, :-count].std(axis=0) + _LEAST_SPREAD, stand_ins[1])
 
-        def height(positions: Floats) -> Floats:
-            found = self.part.approximate(space.values(positions), run)
+        def height(positions: Floats, effort: int = 0) -> Floats:
+            part, values = self.part, space.values(positions)
+            found = (
+                part.log_estimates(values, effort, run) if effort else likeness(part, values, run)
+            )
             return found - (((positions - centres) / spreads) ** 2).sum(axis=1) / 2
 
         self.part.focus(space.values(centre[None]), run)
         with suppress(OutOfReach):
-            peak = find_peak(height, centre[None])
-            self._own = peak.position[-count:]
-            self._likeness = self._fit(peak.position, peak.root @ peak.root.T)
+            peak = find_peak(height, centre[None], np.diag(np.minimum(spreads, 0.2)), *_SEARCH)
             self.part.focus(space.values(peak.position[None]), run)
+            near = about(peak, run.generator())
+            peak = climbed(peak, near, height(near, _PILOT_EFFORT // 2))[0]
+            self._shared, self._own = centre[:-count], peak.position[-count:]
+            self._likeness = self._fit(peak.position, peak.root @ peak.root.T)
 
     def draw(self, values: Values, run: Run) -> dict[str, Floats]:
         """The group's own values given each row of the shared ones, by importance resampling."""

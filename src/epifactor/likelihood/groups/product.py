@@ -151,6 +151,7 @@ class EstimatedProduct(Product, Estimated):
         super().__init__(target, parts)
         noisy = [factor.part for factor in self.factors if factor.part.is_noisy]
         self.is_guided = bool(noisy) and all(part.is_guided for part in noisy)
+        self.roughness = math.sqrt(max(len(noisy), 1))
         self.is_irregular = any(part.is_irregular for part in noisy)
         self.calculation = self.calculation if noisy else None
         self.most_lost = min((part.most_lost for part in noisy), default=0.25)
