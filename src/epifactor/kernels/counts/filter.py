@@ -17,8 +17,8 @@ from epifactor.kernels.counts.moves import expected_events, keep_event, move, ta
 from epifactor.kernels.counts.noise import log_chance_unseen, true_events
 from epifactor.kernels.counts.steering import promise
 from epifactor.kernels.jit import kernel, routine
-from epifactor.kernels.particles.randomness import restart, uniform
 from epifactor.kernels.pointers import by_address
+from epifactor.kernels.randomness import restart, uniform
 
 MOST_MULTIPLE = 12  # of the effort, in particles for a step that costs next to nothing
 _STEP_OVERHEAD = 6.0  # in events

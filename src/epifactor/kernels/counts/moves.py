@@ -36,7 +36,8 @@ from epifactor.kernels.counts.steering import (
     usual_size,
 )
 from epifactor.kernels.jit import inlined, routine
-from epifactor.kernels.particles.randomness import uniform
+from epifactor.kernels.randomness import uniform
+from epifactor.kernels.vectors import dot
 
 _QUICK = 0.5  # stays in the recorded flow's source in one step, above which its inflow is urged
 _CROWD = 40  # people in that source, among whom one more makes no odds
@@ -79,14 +80,6 @@ def _hidden_flow(problem: Problem, swarm: Swarm, infecting: float, total: float)
     return flow if mark < 0 else -1
 
 
-@inlined
-def _summed(each: Floats, sizes: Floats) -> float:
-    total = 0.0
-    for place in range(len(sizes)):
-        total += each[place] * sizes[place]
-    return total
-
-
 @routine
 def move(
     problem: Problem,
@@ -108,8 +101,8 @@ def move(
     find_sizes(problem, totals, sizes)
     steer(problem, points, row, guide, swarm, step, stray)
     # The true and the proposed rate of all the flows but infection, kept up event by event.
-    true_rate, proposed_rate = _summed(leaving[0], sizes), _summed(leaving[1], sizes)
-    infective = int(_summed(is_infective, sizes))
+    true_rate, proposed_rate = dot(leaving[0], sizes), dot(leaving[1], sizes)
+    infective = int(dot(is_infective, sizes))
 
     length, began = guide.times[step + 1] - guide.times[step], time
     is_endless = settings.is_open_after and step == len(guide.times) - 2
@@ -159,7 +152,7 @@ def move(
         if totals[INFECTION] < flows[INFECTION].most:
             infecting = force * susceptible * swarm.tilts[INFECTION]
         total, stop = infecting + proposed_rate, min(upcoming.due, stretch.ends)
-        if is_endless and not is_reached and not _summed(problem.is_infected, sizes):
+        if is_endless and not is_reached and not dot(problem.is_infected, sizes):
             break
         is_hidden = total * (stop - time) > clock
         wait = clock / total if is_hidden else stop - time
@@ -174,7 +167,7 @@ def move(
             time, clock = time + wait, -math.log(uniform(swarm.random))
             flow = _hidden_flow(problem, swarm, infecting, total)
             if flow < 0:
-                proposed_rate = _summed(leaving[1], sizes)
+                proposed_rate = dot(leaving[1], sizes)
                 continue
             ratios *= (last_force / force if flow == INFECTION else 1.0) / swarm.tilts[flow]
         elif upcoming.due <= stretch.ends:

@@ -5,7 +5,7 @@ from typing import Any
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels.counts.layout import INFECTION, Problem, Records
 from epifactor.kernels.jit import kernel
-from epifactor.kernels.particles.randomness import uniform
+from epifactor.kernels.randomness import uniform
 
 
 @kernel

@@ -1,1 +1,1 @@
-"""A particle filter that matches the record. docs/methods.md derives its weights."""
+"""A particle filter that matches the record. docs/methods.md outlines it."""

@@ -27,7 +27,6 @@ from epifactor.kernels.particles.layout import (
 from epifactor.kernels.particles.lengths import draw_between
 from epifactor.kernels.particles.links import give_back_harm, offer_offspring
 from epifactor.kernels.particles.pools import picked
-from epifactor.kernels.particles.randomness import lattice, uniform
 from epifactor.kernels.particles.risk import infective_stretch
 from epifactor.kernels.particles.start import (
     CHOICE,
@@ -39,6 +38,7 @@ from epifactor.kernels.particles.start import (
     index_lateness,
     weigh_start,
 )
+from epifactor.kernels.randomness import lattice, uniform
 
 _MOST_EAGERNESS, _MOST_FOR_BURSTS = 40.0, 12.0
 _FIRST_ROULETTE, _ROULETTE_ODDS = 256, 16.0

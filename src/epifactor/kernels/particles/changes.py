@@ -11,9 +11,9 @@ from epifactor.kernels.particles.courses import unrecorded_course
 from epifactor.kernels.particles.forces import add_susceptibility, withdraw
 from epifactor.kernels.particles.grid import position
 from epifactor.kernels.particles.layout import ANONYMOUS, LATENT, Plan, Problem, Swarm, as_integer
-from epifactor.kernels.particles.randomness import uniform
 from epifactor.kernels.particles.risk import opening_dose, swap
 from epifactor.kernels.particles.routes import epoch_after
+from epifactor.kernels.randomness import uniform
 
 
 @routine

@@ -19,7 +19,7 @@ from epifactor.kernels.particles.layout import (
     Plan,
 )
 from epifactor.kernels.particles.lengths import draw_between, quantile, survival
-from epifactor.kernels.particles.randomness import stretched, uniform
+from epifactor.kernels.randomness import stretched, uniform
 
 Course = tuple[float, float, float, float]  # infection, onset, removal and a log weight
 _RULED_OUT = -100.0

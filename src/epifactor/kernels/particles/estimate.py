@@ -24,13 +24,13 @@ from epifactor.kernels.particles.lengths import tabulate
 from epifactor.kernels.particles.links import weigh_links
 from epifactor.kernels.particles.pilot import fit_pilot
 from epifactor.kernels.particles.pools import fill_pools, first_after
-from epifactor.kernels.particles.randomness import restart, uniform
 from epifactor.kernels.particles.risk import dose_after_recording, lay_timeline
 from epifactor.kernels.particles.routes import prepare_routes
 from epifactor.kernels.particles.scales import set_scales
 from epifactor.kernels.particles.spread import advance
 from epifactor.kernels.particles.start import FIRST_CASE, credit_at, plan_starts, weigh_start
 from epifactor.kernels.pointers import by_address
+from epifactor.kernels.randomness import restart, uniform
 
 _LEAST_EFFECTIVE_SHARE = 0.7
 

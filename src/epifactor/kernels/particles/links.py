@@ -19,8 +19,8 @@ from epifactor.kernels.jit import inlined, routine
 from epifactor.kernels.particles.agenda import push
 from epifactor.kernels.particles.layout import LATENT, Plan, Problem, Swarm, as_integer
 from epifactor.kernels.particles.pools import first_after, picked
-from epifactor.kernels.particles.randomness import uniform
 from epifactor.kernels.particles.routes import pair_weights
+from epifactor.kernels.randomness import uniform
 from epifactor.kernels.routes import EVERYONE, PAIRS
 
 _DOUBT, _MOST_PLAIN_HARM = 0.1, 200.0

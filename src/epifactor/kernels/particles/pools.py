@@ -24,8 +24,8 @@ from epifactor.kernels.particles.layout import (
     Problem,
     Swarm,
 )
-from epifactor.kernels.particles.randomness import lattice, uniform
 from epifactor.kernels.particles.sources import log_source_weight, narrow_to, set_out_doses
+from epifactor.kernels.randomness import lattice, uniform
 
 
 @routine

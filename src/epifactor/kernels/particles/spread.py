@@ -42,9 +42,9 @@ from epifactor.kernels.particles.layout import (
     as_integer,
 )
 from epifactor.kernels.particles.links import harm_to_come, link_force
-from epifactor.kernels.particles.randomness import uniform
 from epifactor.kernels.particles.risk import opening_dose, seek
 from epifactor.kernels.particles.routes import epoch_after
+from epifactor.kernels.randomness import uniform
 
 _EDGE, _AGENDA, _BIRTH = range(3)
 

@@ -28,9 +28,9 @@ from epifactor.kernels.particles.layout import (
 from epifactor.kernels.particles.lengths import survival
 from epifactor.kernels.particles.links import log_offspring
 from epifactor.kernels.particles.pools import first_after
-from epifactor.kernels.particles.randomness import lattice
 from epifactor.kernels.particles.risk import infective_stretch
 from epifactor.kernels.particles.sources import dose_before, set_out_doses
+from epifactor.kernels.randomness import lattice
 
 START, CHOICE, FIRST_CASE = range(3)  # dimensions of the lattice; each case then has three
 

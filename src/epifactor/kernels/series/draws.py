@@ -11,7 +11,7 @@ import numpy as np
 
 from epifactor.arrays import Floats
 from epifactor.kernels.jit import routine, vectorised
-from epifactor.kernels.particles.randomness import _GOLDEN, _mixed
+from epifactor.kernels.randomness import _GOLDEN, _mixed
 from epifactor.kernels.series.arithmetic import quick_exp, quick_log
 from epifactor.kernels.series.layout import Lanes
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from epifactor.arrays import Floats, Integers
 from epifactor.kernels.jit import inlined, kernel, routine
-from epifactor.kernels.particles.randomness import restart, uniform
 from epifactor.kernels.pointers import by_address
+from epifactor.kernels.randomness import restart, uniform
 from epifactor.kernels.series import layout
 from epifactor.kernels.series.agenda import make_agenda, time_of_rates
 from epifactor.kernels.series.arithmetic import quick_exp

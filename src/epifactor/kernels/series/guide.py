@@ -26,7 +26,6 @@ from epifactor.kernels.series.moments import (
     add_square,
     advance,
     carry,
-    dot,
     find_effects,
     keep_positive,
     linearise_measurement,
@@ -35,6 +34,7 @@ from epifactor.kernels.series.moments import (
     sandwich,
     tilted_share,
 )
+from epifactor.kernels.vectors import dot
 
 _MOST_TILT, _MOST_ANCHOR = 20.0, 3.0
 _LEAST_TILT = 0.05  # in a particle's move, so that no one event carries a great weight

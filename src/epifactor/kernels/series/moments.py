@@ -15,6 +15,7 @@ from epifactor.kernels.series.agenda import time_of_rates
 from epifactor.kernels.series.layout import Guide, Lanes, Points, Problem
 from epifactor.kernels.series.machine import copy, fill, find_leaving, find_rates, set_time
 from epifactor.kernels.series.measuring import AMOUNTS, NOISES, log_constant, log_kernel, read
+from epifactor.kernels.vectors import dot
 
 _NUDGE = 0.25, 1e-5  # to find a slope: part of a person, as a root is steep at 0; and of a size
 _KEPT = 0.05  # no change takes away more than the rest of a size, so none turns negative
@@ -181,14 +182,6 @@ def add_square(matrix: Floats, vector: Floats, factor: float) -> None:
         if scaled:
             for column in range(len(vector)):
                 matrix[line, column] += scaled * vector[column]
-
-
-@inlined
-def dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for place in range(len(first)):
-        total += first[place] * second[place]
-    return total
 
 
 @routine

@@ -11,7 +11,7 @@ and its weight is divided by q(k). The move then has exactly those events.
 import math
 
 from epifactor.kernels.jit import routine
-from epifactor.kernels.particles.randomness import uniform
+from epifactor.kernels.randomness import uniform
 from epifactor.kernels.series import layout
 from epifactor.kernels.series.layout import LANES, Guide, Lanes, Points, Problem, Records
 from epifactor.kernels.series.machine import fill
