@@ -55,6 +55,7 @@ _EXACT_SECONDS, _EXACT_SECONDS_IF_ALONE, _EXACT_SECONDS_A_GROUP = 1.5, 15.0, 1.0
 _OVERRUN = 2.0  # times those seconds, after which the exact filter gives way
 _HOPELESS_SECONDS = 30.0  # for one value
 _FEWEST_TO_GUIDE = 20  # people
+_NEARLY_ALL = 0.97
 # The sampler is quick up to so many cases: with two hidden periods, and with one. The fullest
 # interval may hold this share of them.
 _TWO_PERIOD_CASES, _MOST_CASES_TO_SAMPLE, _FULLEST_SHARE = 25, 2000, 0.15
@@ -172,6 +173,9 @@ def _is_best_sampled(target: Target) -> bool:
     is_modest = target.outbreak.cases < _MOST_CASES_TO_SAMPLE or target.outbreak.is_exact
     if not (is_staged and is_modest and target.has_one_time and _is_quick_to_sample(target)):
         return False
+    outbreak = target.outbreak
+    if outbreak.cases > _NEARLY_ALL * outbreak.population and not outbreak.is_exact:
+        return False  # the rate then has a long tail, along which the sampler is slow
     # A few long intervals leave it too much to fill in.
     fullest = max(window.cases for window in counted_record(target).windows)
     return fullest <= max(_FULLEST_SHARE * target.outbreak.cases, _TWO_PERIOD_CASES)
