@@ -21,14 +21,19 @@ def quoted_r0(ranked: Sequence[ModelResult], group: str) -> tuple[Estimate | Non
     """The estimate that is quoted, if there is just one, and the sentence."""
     first = ranked[0]
     quoted = {name: found for name, found in first.parameters.items() if _R0.fullmatch(name)}
+    subject, average = "R0" + f" within each {group}" * bool(group), _averaged(ranked)
+    if average and not quoted:  # such as a source alone, with a narrow lead
+        return average, [
+            f"The models with an {subject} are together likelier than the leading one, and put it "
+            f"at about {figure(average, True)}."
+        ]
     if not 0 < len(quoted) <= _MOST_QUOTED:
         return None, []
     if first.is_withheld:
         return None, ["R0 is withheld, as too few effective draws support it."]
-    subject = "R0" + f" within each {group}" * bool(group)
     changes = _later(first) or (first.declared and first.declared.changes_in_time)
     was = f"was {'at first ' * bool(changes)}about"
-    own, average = quoted.get("R0"), _averaged(ranked)
+    own = quoted.get("R0")
     if own and average and _differ(own, average):
         return average, [
             f"Over all the models, {subject} {was} {figure(average, True)}; the "
