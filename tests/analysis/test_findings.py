@@ -179,3 +179,12 @@ def test_a_misfit_leans_towards_a_claim_with_no_strength(fault, leans):
     assert ("leans towards a latent period" in found.summary) == leans
     assert "evidence for" not in found.summary
     assert found.findings == ()
+
+
+@pytest.mark.parametrize(("lead", "is_quoted"), [(1.5, True), (3, False)])
+def test_a_source_alone_silences_r0_only_if_it_outweighs_all_the_models_of_spread(lead, is_quoted):
+    source = "SIR(Exposure(), LogNormal())"
+    fields = {source: {"parameters": {}, "draws": {}}}
+    found = judged({source: lead, PLAIN: 1, WANING: 1}, [1, 2, 2], fields)
+    assert ("R0" in found.summary) == is_quoted
+    assert found.r0.median == pytest.approx(2.1, abs=0.02) if is_quoted else found.r0 is None

@@ -49,3 +49,9 @@ def test_the_exact_method_takes_whatever_is_possible_however_slow():
     exact = fit(abakaliki, model, method="exact")
     assert exact.method == "exact"
     assert_same_evidence(fit(abakaliki, model, method="tempering"), exact)
+
+
+def test_the_sampler_gives_way_when_nearly_everyone_fell_ill():
+    outbreak = ef.Outbreak(np.arange(300) // 8, 302, resolution=1)
+    target = Target(outbreak, bind(as_model("SIR(period=Gamma(5))"), outbreak))
+    assert engines(target)[0].kind.__name__ == "Counts"
