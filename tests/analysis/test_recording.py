@@ -9,6 +9,7 @@ import epifactor as ef
 from epifactor.analysis.recording import under_best_recording
 from epifactor.analysis.settings import Settings
 from epifactor.errors import DataError, ModelError, SettingsError
+from epifactor.evidence.records import Evidence
 from epifactor.present.line_list import line_list
 
 WEEK = [2.6, 1, 1, 1, 1, 0.2, 0.2]
@@ -93,3 +94,22 @@ def test_the_standard_set_allows_for_a_weekly_pattern():
     monday, *_, saturday, sunday = found.definitions["waning"].recording.weekdays
     assert monday > 1.5 > 0.6 > max(saturday, sunday)
     assert "days of the week" in found.verdict.summary
+
+
+@pytest.mark.parametrize(
+    ("exact", "source", "noisy", "kept"),
+    [(-0.5, -9, [], True), (-9, 0.5, ["plain"], True), (-9, -5, ["plain"], False)],
+)
+def test_noise_must_win_clearly_and_does_not_oust_a_source_that_does_as_well(
+    exact, source, noisy, kept
+):
+    outbreak = ef.read(table([1, 30, 2, 28, 1, 25, 0, 20, 1]), population=200)
+    models = {"plain": ef.SIR(), "source": ef.SIR(ef.Exposure(), ef.LogNormal())}
+    logs = {"exact counts": exact, "source": source}
+
+    def evidence_of(name, model):
+        return Evidence(logs.get(name, 0.0), 0.1, "exact")
+
+    found = under_best_recording(outbreak, models, Settings(), evidence_of).models
+    assert [name for name, model in found.items() if model.recording] == noisy
+    assert ("source" in found) == kept

@@ -10,7 +10,7 @@ import numpy as np
 from epifactor.analysis.replicates import Curves
 from epifactor.analysis.rhythm import RHYTHM, SCATTER, marks
 from epifactor.analysis.settings import Settings
-from epifactor.analysis.strength import STRONG
+from epifactor.analysis.strength import MODERATE, STRONG
 from epifactor.arrays import Floats
 from epifactor.errors import ModelError, list_some
 from epifactor.evidence.records import Evidence
@@ -78,8 +78,8 @@ def under_best_recording(
     best = max(found, key=lambda name: found[name].log_evidence)
     exact = evidence_of("exact counts", plain)
     gain = found[best].log_evidence - exact.log_evidence if exact else math.inf
-    if gain <= 0:
-        return Recorded(models, "", ("Noisy counts were tried, and exact ones did better.",))
+    if gain < MODERATE:  # a narrower lead is within these rough evidences' errors
+        return Recorded(models, "", ("Noisy counts were tried, and were not clearly better.",))
     recording = rivals[best]
     if weights := weekday_weights(found[best].draws):
         # They hardly depend on the model, and seven more unknowns would slow every fit.
@@ -88,9 +88,16 @@ def under_best_recording(
         )
     noisy = {name: replace(model, recording=recording) for name, model in models.items()}
     kept = {name: model for name, model in noisy.items() if _applies(model, outbreak)}
+    # One sharp peak can look like scatter. So a model that needs exact counts, such as a source
+    # alone, stays as it is if it explains them about as well as noise does.
+    exacts = ((name, evidence_of(name, models[name])) for name in models if name not in kept)
+    least = found[best].log_evidence - MODERATE
+    stay = [name for name, own in exacts if own and own.log_evidence > least]
+    kept = {name: kept.get(name, models[name]) for name in models if name in kept or name in stay}
+    but = f" but {list_some(list(map(repr, stay)))}" if stay else ""
     outcome = f"beat exact counts by a log Bayes factor of about {gain:.0f}"
     notices = [
-        f"Every model has recording={recording!r}. With the plain model, noisy counts "
+        f"Every model{but} has recording={recording!r}. With the plain model, noisy counts "
         f"{outcome if exact else 'could be fitted, and exact ones could not'}."
         + " The weights are from that fit, and their uncertainty is left out."
         * bool(weights)
@@ -99,6 +106,8 @@ def under_best_recording(
         notices.append(f"The standard set leaves out {list_some(lost)}, for want of exact counts.")
     hedge = "" if gain > STRONG else "seem to "
     sentence = f"The counts {hedge}{_FOUND[best]}, and every model allows for that."
+    if stay:
+        sentence = f"Every model{but} allows for counts that {_FOUND[best]}."
     return Recorded(kept, sentence, tuple(notices))
 
 
