@@ -165,7 +165,7 @@ def invariance_scores(kind, setting, workers, spoil=lambda moves: moves):
         return np.column_stack([state, np.abs(state - middle), *totals])
 
     before, sweep = summary(), new_sweep(np.tile(weights, (len(shares), 1)), moves)
-    sampler.advance_one(Replicate(chains, np.random.default_rng(1)), fit.reference, sweep, 4)
+    sampler.advance_one(Replicate(chains, np.random.default_rng(1)), fit.reference, sweep, 6)
     changes = summary() - before
     assert (np.abs(changes) > 1e-9).any(axis=1).mean() > 0.1
     changes = changes * shares[:, None] * (np.abs(changes) > 1e-9)
