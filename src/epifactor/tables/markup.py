@@ -34,6 +34,7 @@ class Workbook(NamedTuple):
     content: bytes
     hidden: dict[str, list[range]]  # the numbers of each sheet's hidden rows
     counts_from_1904: bool
+    is_open_format: bool = False
 
 
 def prepared(data: bytes) -> Workbook:
@@ -71,7 +72,8 @@ def prepared(data: bytes) -> Workbook:
                 for name, span in _hidden_in_open_format(content):
                     hidden.setdefault(name, []).append(span)
             copy.writestr(member, content)
-    return Workbook(unpacked.getvalue(), hidden, _FROM_1904.search(book) is not None)
+        is_open = "content.xml" in archive.namelist()
+    return Workbook(unpacked.getvalue(), hidden, _FROM_1904.search(book) is not None, is_open)
 
 
 def _attribute(tag: bytes, name: str) -> str:

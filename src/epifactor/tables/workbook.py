@@ -1,5 +1,6 @@
 """Spreadsheet files: xlsx, and the older and open formats that the same library reads."""
 
+import inspect
 import io
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,7 +13,7 @@ from epifactor.tables.problems import name_all, name_rows
 from epifactor.tables.table import looks_like_time
 
 if TYPE_CHECKING:
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineSheet, CalamineWorkbook
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -42,10 +43,10 @@ def read_sheet(data: bytes, sheet: str | None, notices: list[str]) -> Sheet:
             name = _only(book, shown, notices)
         else:
             name = _named(sheet, book.sheet_names)
-        cells = book.get_sheet_by_name(name)
+        cells = _cells(book, name, with_merges=not prepared.is_open_format)
         check_shape(cells.total_height, cells.total_width)
         rows = cells.to_python(skip_empty_area=False)
-        spans = cells.merged_cell_ranges or []
+        spans = [] if prepared.is_open_format else cells.merged_cell_ranges or []
     except (EpifactorError, KeyboardInterrupt):
         raise
     except BaseException as error:  # the library's panics do not derive from Exception
@@ -63,6 +64,13 @@ def read_sheet(data: bytes, sheet: str | None, notices: list[str]) -> Sheet:
             "leave some out, give --where or --exclude."
         )
     return Sheet(one_line(name), grid, _fill_merges(grid, spans), prepared.counts_from_1904)
+
+
+def _cells(book: "CalamineWorkbook", name: str, with_merges: bool) -> "CalamineSheet":
+    """Newer versions of the library must be asked for merged cells. None has them for ods."""
+    if "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters:
+        return book.get_sheet_by_name(name, load_merged_cells=with_merges)
+    return book.get_sheet_by_name(name)
 
 
 def _fill_merges(grid: list[list[str]], spans: list[Span]) -> list[tuple[int, int]]:
@@ -84,7 +92,7 @@ def _fill_merges(grid: list[list[str]], spans: list[Span]) -> list[tuple[int, in
 
 def _only(book: "CalamineWorkbook", shown: list[str], notices: list[str]) -> str:
     """The one sheet in use or, among notes and summaries, the one with times in its header."""
-    tops = {name: book.get_sheet_by_name(name).to_python(nrows=30) for name in shown}
+    tops = {name: _cells(book, name, with_merges=False).to_python(nrows=30) for name in shown}
     used = [name for name in shown if tops[name]]
     if not used:
         raise DataError("The workbook is empty. It needs a row for each case, person or day.")
