@@ -110,6 +110,7 @@ def test_noise_must_win_clearly_and_does_not_oust_a_source_that_does_as_well(
     def evidence_of(name, model):
         return Evidence(logs.get(name, 0.0), 0.1, "exact")
 
-    found = under_best_recording(outbreak, models, Settings(), evidence_of).models
+    found, sentence, _ = under_best_recording(outbreak, models, Settings(), evidence_of)
+    assert ("leaves out 'source'" in sentence) != kept
     assert [name for name, model in found.items() if model.recording] == noisy
     assert ("source" in found) == kept

@@ -102,12 +102,13 @@ def under_best_recording(
         + " The weights are from that fit, and their uncertainty is left out."
         * bool(weights)
     ]
-    if lost := [repr(name) for name in noisy if name not in kept]:
-        notices.append(f"The standard set leaves out {list_some(lost)}, for want of exact counts.")
     hedge = "" if gain > STRONG else "seem to "
     sentence = f"The counts {hedge}{_FOUND[best]}, and every model allows for that."
     if stay:
         sentence = f"Every model{but} allows for counts that {_FOUND[best]}."
+    if lost := [repr(name) for name in noisy if name not in kept]:
+        mend = "; --regroup week may allow it" * bool(weights)
+        sentence += f" The comparison leaves out {list_some(lost)}, for want of exact counts{mend}."
     return Recorded(kept, sentence, tuple(notices))
 
 
