@@ -45,7 +45,8 @@ def _largest_shift(seed: int, days: np.ndarray, population: int) -> tuple[float,
         )
         for resolution in ("exact", "day")
     )
-    pairs = [(result, rounded[result.name]) for result in exact.models]
+    both = {result.name for result in rounded.models}  # the models of a source may come and go
+    pairs = [(result, rounded[result.name]) for result in exact.models if result.name in both]
     pairs.sort(key=lambda pair: pair[1].log_evidence - pair[0].log_evidence)
     low, high = (
         after.log_evidence - before.log_evidence for before, after in (pairs[0], pairs[-1])
