@@ -31,6 +31,7 @@ _CHEAP_SECONDS, _CHEAP_PRECISION = 1e-4, 0.02  # such exact draws go on past the
 # second, the draws so far are dropped too. Below the third, an exact likelihood is given up.
 _LOW_SHARE, _POOR_SHARE, _LEAST_SHARE = 0.2, 0.07, 0.02
 _MOST_FRESH_STARTS = 3
+_HOPELESS = 15.0  # times the variance that is wanted
 _HEAVY_TAIL = 0.7
 _MOST_LOST = 0.25  # of the posterior, in draws given up, past which no more are drawn
 
@@ -114,7 +115,10 @@ def _main_sample(sampler: Sampler) -> Sample:
             if effective < _LOW_SHARE * count and effective > 2:
                 sampler.refit(sample.positions, found, 10 * (size + 1))
             if effective < _LOW_SHARE * count:
-                sampler.tune(sample.positions, FLATTENING * found, VARIANCE, sampler.effort)
+                effort = sampler.effort
+                excess = sampler.tune(sample.positions, FLATTENING * found, VARIANCE, effort)
+                if run.is_rough and excess > _HOPELESS and sampler.effort < 1.2 * effort:
+                    break  # it can afford no more effort, and more draws would not help
             is_early = count < 4 * _FIRST_BATCH or not likelihood.is_noisy
             if effective < _POOR_SHARE * count and is_early and fresh_starts < _MOST_FRESH_STARTS:
                 # They found ground that the old proposal missed, and would swamp later draws.
