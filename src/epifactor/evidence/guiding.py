@@ -21,7 +21,8 @@ Gap = Callable[[Floats], Floats]  # from positions to the log of likelihood / ap
 _PEAK_SEARCHES, _PEAK_STEPS = 6, 5
 _PEAK_REACH = 1.5  # an approximation that is itself a search is rough by some tenths of a unit
 _SETTLED = 2.0  # standard deviations: a peak that moves less has been found
-_WILD_GAP, _STEEP_GAP, _MOST_CLIMBS = 3.0, 3.0, 6
+_WIDENING = 1.3  # one that grows so much wider has not
+_WILD_GAP, _STEEP_GAP, _MOST_CLIMBS = 3.0, 3.0, 8
 
 
 def no_gap(positions: Floats) -> Floats:
@@ -55,22 +56,28 @@ def guided_peak(likelihood: Scored, run: Run) -> Peak | None:
     return None
 
 
-def corrected(likelihood: Scored, peak: Peak, effort: int, run: Run) -> Gap | Peak:
-    """The gap about the approximate peak; or, if it is too steep to mend, the true peak."""
+def slight_gap(likelihood: Scored, peak: Peak, effort: int, run: Run) -> Gap | None:
+    """The gap about the approximate peak, or None if it is too steep to mend."""
+    positions = about(peak, run.generator())
+    found = likelihood.log_estimates(likelihood.space.values(positions), effort, run)
+    gap = fitted_gap(likelihood, positions, found, run)
+    return gap if gap(positions).std() < _STEEP_GAP else None
+
+
+def climb(likelihood: Scored, peak: Peak, effort: int, run: Run, is_quiet: bool) -> Peak:
+    """By the estimates alone. Noisy ones show only where the peak lies. Quiet ones show its shape
+    too, and a ridge that was taken for narrow may hide a long way still to go."""
     space, random = likelihood.space, run.generator()
     positions, heights = np.zeros((0, len(space))), np.zeros(0)
-    for done in range(_MOST_CLIMBS):
+    for _ in range(_MOST_CLIMBS):
         new = about(peak, random)
         found = likelihood.log_estimates(space.values(new), effort, run)
-        if not done:
-            gap = fitted_gap(likelihood, new, found, run)
-            if gap(new).std() < _STEEP_GAP:
-                return gap
         positions = np.concatenate([positions, new])
         heights = np.append(heights, found + space.log_prior(new))
-        peak, moved = climbed(peak, positions, heights)
+        last, (peak, moved) = peak, climbed(peak, positions, heights)
         likelihood.focus(space.values(peak.position[None]), run)
-        if moved < _SETTLED and done:
+        is_widening = np.linalg.norm(np.linalg.solve(last.root, peak.root), 2) > _WIDENING
+        if moved < _SETTLED / 2 and not is_widening if is_quiet else moved < _SETTLED:
             break
     return peak
 

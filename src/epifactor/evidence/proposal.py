@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from epifactor.arrays import Floats
 from epifactor.evidence.exploring import explore
-from epifactor.evidence.guiding import Gap, corrected, guided_peak, no_gap
+from epifactor.evidence.guiding import Gap, climb, guided_peak, no_gap, slight_gap
 from epifactor.evidence.sample import Proposal, Sample
 from epifactor.likelihood.interface import Scored, Values, as_rows
 from epifactor.likelihood.space import Space
@@ -169,12 +169,10 @@ class Sampler:
             return
         fewest = _ROUND_DRAWS[0] * (size + 1)
         if peak is not None and is_guide:
-            if isinstance(mend := corrected(likelihood, peak, self.effort, run), Peak):
-                self.proposal = Mixture.around(mend.position, mend.root)
-                typical = mend.position + self.random.standard_normal((50, size)) @ mend.root.T
-                self._settle_effort(typical, np.zeros(len(typical)))
+            if (gap := slight_gap(likelihood, peak, self.effort, run)) is None:
+                self._climb(peak)
                 return
-            self.gap = mend
+            self.gap = gap
         if peak is not None:
             self.proposal = Mixture.around(peak.position, peak.root)
         is_blind = peak is None and self.explored is None
@@ -210,6 +208,16 @@ class Sampler:
             sample = sample + new if is_near or is_thin else new
         if is_guide:
             self._settle_effort(positions, log_weights)
+
+    def _climb(self, peak: Peak) -> None:
+        """Leave a misleading approximation behind: first at little effort, and then at enough."""
+        likelihood, run = self.likelihood, self.run
+        run.report("fitting a proposal")
+        peak = climb(likelihood, peak, self.effort, run, is_quiet=False)
+        typical = peak.position + self.random.standard_normal((50, len(self.space))) @ peak.root.T
+        self._settle_effort(typical, np.zeros(len(typical)))
+        peak = climb(likelihood, peak, max(self.effort // 3, _LEAST_EFFORT), run, is_quiet=True)
+        self.proposal = Mixture.around(peak.position, peak.root)
 
     def _refine(self, peak: Peak | None) -> bool:
         """Have any steps in time made fine enough, judged a deviation either side of the peak."""

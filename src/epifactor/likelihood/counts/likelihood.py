@@ -161,11 +161,7 @@ class Counts(Traced):
     def _grid(self, halvings: int) -> _Grid:
         if halvings not in self._grids:
             length, graph, noisy = self._length / 2**halvings, self.graph, self.noisy
-            steps = (
-                noisy.steps(length, graph.index_cases)
-                if noisy
-                else steps_of(self.record, graph, length)
-            )
+            steps = noisy.steps(graph, length) if noisy else steps_of(self.record, graph, length)
             self._grids[halvings] = self._searched(
                 *pack(self.target, self.record, graph, steps, noisy)
             )

@@ -7,7 +7,8 @@ from scipy.special import gammaln
 
 from epifactor.arrays import Floats
 from epifactor.kernels.counts import layout
-from epifactor.likelihood.counts.steps import LEAD, RUN_OUT, Steps, step_count
+from epifactor.likelihood.counts.graph import Graph
+from epifactor.likelihood.counts.steps import RUN_OUT, Steps, lead_of, step_count
 from epifactor.likelihood.markov import scope
 from epifactor.likelihood.markov.record import Cohort, CountedRecord, counted_record
 from epifactor.likelihood.target import Target
@@ -62,7 +63,7 @@ class NoisyRecord:
             total -= (dispersion * np.log1p(means / dispersion)).sum(axis=1)
         return total
 
-    def steps(self, usual: float, index_cases: int) -> Steps:
+    def steps(self, graph: Graph, usual: float) -> Steps:
         start, edges = self.people.start, self.edges
         rows: list[tuple[float, ...]] = []
         events: list[float] = []
@@ -73,7 +74,7 @@ class NoisyRecord:
                 rows.append((len(rows) + 1, 0, 0, has_outside, -1, 1, 0, time, reach, 0, 0))
                 events.append(0.0)
 
-        add_outside(edges[0], LEAD if start is None else LEAD[:0], True)
+        add_outside(edges[0], lead_of(graph) if start is None else np.zeros(0), True)
         first, last_start, last_needed = len(rows), -1, -1
         for begins, ends, count, is_listed in zip(
             edges, edges[1:], self.counts.tolist(), self.is_listed, strict=False
@@ -96,7 +97,8 @@ class NoisyRecord:
         if self.has_background:
             last_needed = first if start is None else -1
         guess = np.append(0.0, np.cumsum(np.array(events[:-1]) + 0.02))
-        guess *= min(_FULLEST * (self.target.outbreak.population - index_cases) / guess[-1], 1.0)
+        room = _FULLEST * (self.target.outbreak.population - graph.index_cases)
+        guess *= min(room / guess[-1], 1.0)
         starts = (0, last_start) if start is None else (-1, -1)
         nodes, is_known = np.array(rows, layout.NODE), np.zeros(len(rows), dtype=bool)
         return Steps(nodes, guess, is_known, np.zeros(0), *starts, last_needed)

@@ -20,7 +20,7 @@ _STEPS_A_GENERATION = 5
 _CASES_A_STEP = 10  # more than this, and the curve's slope within a step begins to tell
 _MOST_QUIET_STEPS = 60
 # Before the record and after it, steps grow longer. These count in a mean time infected.
-LEAD = -np.cumsum(1.3 ** np.arange(12) / 8)[::-1]
+_LONGEST_LEAD = 9.0
 RUN_OUT = np.cumsum(1.4 ** np.arange(10) / 6)
 
 
@@ -51,6 +51,14 @@ def usual_length(target: Target, graph: Graph) -> float:
     return math.exp(recorded + shift) / _STEPS_A_GENERATION / len(course.laws) ** 0.3
 
 
+def lead_of(graph: Graph) -> Floats:
+    """The nodes before the record. If its first days have many cases, most of their course lies
+    there, and a step that spans several of its stages would guide them badly."""
+    fineness = float(np.clip(math.sqrt(len(graph.course.laws) / 2), 1, 3))
+    ends = np.cumsum((1 + 0.3 / fineness**0.7) ** np.arange(40) / 8 / fineness)
+    return -ends[ends.searchsorted(_LONGEST_LEAD) :: -1]
+
+
 def steps_of(record: CountedRecord, graph: Graph, usual: float) -> Steps:
     """Steps are no longer than `usual`, and are shorter where cases come thick and fast."""
     windows, start = list(record.windows), record.start
@@ -65,7 +73,7 @@ def steps_of(record: CountedRecord, graph: Graph, usual: float) -> Steps:
         begin -= usual / 2
     has_lead = start is None and not is_start_a_case
 
-    lead = LEAD if has_lead else LEAD[:0]
+    lead = lead_of(graph) if has_lead else np.zeros(0)
     rows = [(step + 1, 0, False, True, begin, reach) for step, reach in enumerate(lead)]
     totals, time, total = [0.0] * (len(rows) + 1), begin, 0
     last_start, last_case = -1, 0
