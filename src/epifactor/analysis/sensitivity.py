@@ -30,6 +30,7 @@ FACTORS = (0.1, 10.0)
 RERUN_PRECISION = 0.3  # enough to tell whether a conclusion changes
 _LEAST_EFFECTIVE = 100.0
 _RERUN_SHARE = 0.1  # of the time limit, for any one rerun
+_LEAST_DRAWS = 160  # in a rerun by importance sampling
 _LATTICE_ERROR = 0.05
 _MOST_WIDENING_SPREAD = 0.3  # of the log weights
 _CONFLICT_TAIL = 0.005
@@ -54,16 +55,27 @@ def prior_changes(estimation: Estimation, evidence: Evidence, run: Run) -> tuple
         found |= _covered(
             likelihood, evidence, {k: distinct[k] for k in found if not found[k]}, run
         )
-    changes = []
+    changes, is_affordable = (
+        [],
+        _least_seconds(likelihood, evidence) < _RERUN_SHARE * run.time_limit,
+    )
     for name, factor, priors in variations:
         key = factor, *priors
         if found[key] is None and methods[key] == "rerun":
             run.report(f"prior of {name or 'every parameter'} × {factor:g}")
-            found[key] = _rerun(target, priors, run)
+            found[key] = _rerun(target, priors, run) if is_affordable else None
             methods[key] = "rerun" if found[key] else "skipped"
         value, error = found[key] or (None, None)
         changes.append(PriorChange(name, factor, value, error, methods[key]))
     return tuple(changes)
+
+
+def _least_seconds(likelihood: Likelihood, evidence: Evidence) -> float:
+    """That a rerun would take, as far as a particle filter's cost shows it."""
+    effort = int(evidence.details.get("particles", 0))
+    return (
+        _LEAST_DRAWS * likelihood.cost(effort) if effort and isinstance(likelihood, Scored) else 0.0
+    )
 
 
 def _variations(

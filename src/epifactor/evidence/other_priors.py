@@ -22,6 +22,8 @@ from epifactor.runtime import OutOfTime, Run
 _MOST_ROUNDS = 6
 _BATCH, _SECONDS = (48, 400), 0.02  # of one top-up: its least and most draws, and what it is worth
 _ENOUGH, _LEAST = 40.0, 15.0  # effective draws: to aim for, and to report on
+_DEAR_ENOUGH, _DEAR_SECONDS = 20.0, 10.0  # the aim is lower once so much work has been done
+_MOST_SECONDS = 60.0  # of work in all, unless the evidence's own sample took more
 _NOISY = 12.0  # times the variance wanted, at which a likelihood new to the job is not up to it
 _MOST_LOST = 0.2
 
@@ -38,6 +40,7 @@ def under_other_priors(
     space, sampler = likelihood.space, Sampler(likelihood, run)
     sampler.effort = int(evidence.details.get("particles", sampler.effort))
     sample = evidence.sample or Sample.none(len(space))
+    most_seconds = max(len(sample) * sampler.seconds(), _MOST_SECONDS)
     unexplored = {place for place, prior in enumerate(priors) if prior.opens_ground}
     drawn = {name: rows.ravel()[:1000] for name, rows in evidence.draws.items()}
     with suppress(OutOfTime):
@@ -54,8 +57,10 @@ def under_other_priors(
                 else:
                     positions, log_weights = space.positions(drawn), prior.log_ratio(drawn)
                 matched = np.isfinite(log_weights).sum()
-                is_covered = matched and pooled and effective_count(log_weights) >= _ENOUGH
-                if (is_covered and place not in unexplored) or run.seconds_left <= 0:
+                enough = _ENOUGH if sampler.spent < _DEAR_SECONDS else _DEAR_ENOUGH
+                is_covered = matched and pooled and effective_count(log_weights) >= enough
+                is_spent = sampler.spent > most_seconds or run.seconds_left <= 0
+                if (is_covered and place not in unexplored) or is_spent:
                     continue
                 if matched > 2 * len(space) + 2:
                     run.report("covering other priors")

@@ -58,7 +58,7 @@ def estimate(
     for row in range(len(found)):
         if stop[0]:
             return
-        found[row, 0] = find_guide(problem, points, row, guide, first_path)
+        found[row, 0] = find_guide(problem, points, row, guide, first_path, effort > 0)
         found[row, 1] = expected_events(problem, guide, 0, len(guide.path) - 1)
         is_guided = math.isfinite(found[row, 0])
         if not (effort and is_guided and found[row, 1] < problem.settings[0].most_events):

@@ -33,14 +33,19 @@ _LUMPINESS = 0.15
 
 
 @routine
-def find_guide(problem: Problem, points: Points, row: int, guide: Guide, first: Floats) -> float:
-    """From the feasible path `first`. Returns the approximate log-likelihood, up to a constant."""
+def find_guide(
+    problem: Problem, points: Points, row: int, guide: Guide, first: Floats, is_followed: bool
+) -> float:
+    """From the feasible path `first`. Returns the approximate log-likelihood, up to a constant.
+
+    The steering is left unfinished unless the guide `is_followed` by particles.
+    """
     lay_out_steps(problem, points, row, guide)
     _copy(first, guide.path)
     cost, barrier = path_cost(problem, points, row, guide, guide.path)
     weight = _LEAST_BARRIER
     for sweep in range(_MOST_SWEEPS):
-        promised, _ = _sweep_back(problem, points, row, guide, weight)
+        promised, _ = _sweep_back(problem, points, row, guide, weight, False)
         if not promised > _CLOSE_ENOUGH and weight == _LEAST_BARRIER:
             cost -= promised if promised > 0 else 0.0  # NaN, if rounding spoilt the sweep
             break
@@ -59,7 +64,7 @@ def find_guide(problem: Problem, points: Points, row: int, guide: Guide, first: 
             promised = 0.0
         most = _MOST_BARRIER if sweep < 2 else weight
         weight = max(min(promised / guide.path.size, most), _LEAST_BARRIER)
-    log_determinant = _sweep_back(problem, points, row, guide, 0.0)[1]
+    log_determinant = _sweep_back(problem, points, row, guide, 0.0, is_followed)[1]
     return -cost - _LEAST_BARRIER * barrier - log_determinant / 2
 
 
@@ -72,7 +77,7 @@ def _copy(source: Floats, target: Floats) -> None:
 
 @routine
 def _sweep_back(
-    problem: Problem, points: Points, row: int, guide: Guide, barrier: float
+    problem: Problem, points: Points, row: int, guide: Guide, barrier: float, is_followed: bool
 ) -> tuple[float, float]:
     """Returns the fall in cost that Newton's step promises, and the log determinant.
 
@@ -111,6 +116,7 @@ def _sweep_back(
                     _subtract(matrix[below, below:], kept[below:], factor)
         if is_steering:
             log_determinant += math.log(determinant)
+        if is_followed:
             _keep_steering(problem, guide, step)
     return promised, log_determinant
 
