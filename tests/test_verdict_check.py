@@ -18,7 +18,8 @@ def verdicts(monkeypatch):
 def test_its_outbreaks_are_within_their_ranges(verdicts):
     for case in verdicts.cases(15, largest=60):
         disease, _, outbreak = verdicts.drawn(case)
-        assert 20 <= outbreak.cases <= 60 or case.recording.is_scattered
+        fewest, most = (60, 180) if case.number >= 300_000 else (20, 60)
+        assert fewest <= outbreak.cases <= most or case.recording.is_scattered
         assert 1.2 <= disease.r0 <= 8
         assert 2 <= disease.generation <= 20
         assert not np.any(outbreak.removal % case.recording.days)

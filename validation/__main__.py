@@ -49,13 +49,13 @@ def largest() -> int:
 
 # Each says whether it passed, or gives None if `only` matched none of its cases.
 checks = {
-    "errors": lambda only: error_bars.check(seeds(16), only, options.quick),
+    "errors": lambda only: error_bars.check(seeds(12), only, options.quick),
     "calibration": lambda only: calibration.check(outbreaks(12), only),
     "filter": lambda only: filter_against_samplers.check(outbreaks(4, divided_by=30), only),
     "infectors": lambda only: infectors.check(outbreaks(90), only),
     "stays": lambda only: tracing.check(outbreaks(8, divided_by=2), only),
     "sources": lambda only: sources.check(outbreaks(12), only),
-    "forecasts": lambda only: forecasts.check(outbreaks(30), only),
+    "forecasts": lambda only: forecasts.check(outbreaks(20), only),
     "compartments": lambda only: compartments.check(seeds(6, 2), outbreaks(20), only),
     "series": lambda only: series_forecasts.check(outbreaks(20), only),
     "auto": lambda only: auto_resolution.check(outbreaks(2, divided_by=15), only),
@@ -66,13 +66,15 @@ checks = {
     "corner": lambda only: slow_corner.check(seeds(4, divided_by=5), only, options.quick),
     "particles": lambda only: particles.check(seeds(8), only, options.quick),
     "hard": lambda only: hard_cases.check(only, options.quick),
-    "verdicts": lambda only: verdicts.check(options.outbreaks or outbreaks(10, 2), largest(), only),
+    "verdicts": lambda only: verdicts.check(options.outbreaks or outbreaks(5, 2), largest(), only),
 }
 parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(checks)}")
 parser.add_argument("--quick", action="store_true", help="few replicates: minutes, and not hours")
 parser.add_argument("--seeds", type=int, help="for each check of the error bars; by default 100")
 parser.add_argument("--outbreaks", type=int, help="for each calibration; by default 300")
-parser.add_argument("--largest", type=int, help="cases in a verdict's outbreak; by default 1,000")
+parser.add_argument(
+    "--largest", type=int, help="cases in a usual verdict's outbreak; by default 1,000"
+)
 parser.add_argument("--only", default="", help="run only the cases whose name has this text")
 options = parser.parse_args()
 

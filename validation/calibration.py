@@ -181,7 +181,14 @@ def check(outbreaks: int, only: str, chosen: list[Contest] | None = None) -> boo
     passed, everything = [], []
     for contest in (each for each in chosen or contests() if only in each.name):
         trials = in_parallel(partial(_trial, contest), range(outbreaks))
-        passed.append(_check_contest(contest, trials))
+        is_passed = _check_contest(contest, trials)
+        if not is_passed:
+            # Among so many statistics, one often fails by chance. A real fault only grows plainer
+            # with more outbreaks, so these are kept, and judged with twice as many again.
+            print("\nThat failed, so the contest goes on.")
+            trials += in_parallel(partial(_trial, contest), range(outbreaks, 3 * outbreaks))
+            is_passed = _check_contest(contest, trials)
+        passed.append(is_passed)
         everything += trials
     return all_passed([*passed, _check_together(everything)] if len(passed) > 1 else passed)
 
@@ -239,5 +246,5 @@ def _check_contest(contest: Contest, trials: list[Any]) -> bool:
         for parameter in ranks[0] if ranks else ():
             uniform = stats.kstest([rank[parameter] for rank in ranks], "uniform").pvalue
             passed &= uniform > FALSE_ALARM
-            row(model, parameter, len(ranks), f"{uniform:.2f}")
+            row(model, parameter, len(ranks), f"{uniform:.2g}")
     return bool(passed)

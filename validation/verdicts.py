@@ -118,6 +118,7 @@ class Case(NamedTuple):
     truth: Truth
     recording: Recording
     largest: int
+    fewest: int = _FEWEST_CASES
 
 
 class Told(NamedTuple):
@@ -152,10 +153,10 @@ def drawn(case: Case) -> tuple[Disease, str, ef.Outbreak]:
 
     while True:
         disease = Disease(between(1.2, 8), between(2, 20), random.random())
-        model, wanted = case.truth.model(disease), between(_FEWEST_CASES, case.largest)
+        model, wanted = case.truth.model(disease), between(case.fewest, case.largest)
         population = math.ceil(wanted / _attack_rate(disease.r0))
         # Only an outbreak that took off is studied. Some diseases cannot, and are drawn again.
-        least = max(_FEWEST_CASES, int(wanted / 10))
+        least = max(case.fewest, int(wanted / 10))
         try:
             exact = ef.simulate(model, population, seed=random, least_size=least, attempts=20)
         except ef.EpifactorError:
@@ -229,18 +230,21 @@ def cases(count: int, largest: int, only: str = "") -> Iterator[Case]:
     """Each truth in turn, and each way of recording in turn for each. More only adds to them.
 
     `count` is of those with no source. Each kind of source then gets as many as any other truth,
-    and scattered counts a fifth as many. These are numbered apart, so that they only add.
+    and scattered counts a fifth as many. A tenth as many are large, with up to three times the
+    `largest`. These are all numbered apart, so that they only add.
     """
-    for first, size, truths, recordings in (
-        (0, count, TRUTHS, _RECORDINGS),
-        (100_000, count * len(SOURCES) // len(TRUTHS), SOURCES, _RECORDINGS),
-        (200_000, count // 5, TRUTHS + SOURCES, (Recording(1, False, is_scattered=True),)),
+    usual, scattered = (largest, _FEWEST_CASES), (Recording(1, False, is_scattered=True),)
+    for first, size, truths, recordings, sizes in (
+        (0, count, TRUTHS, _RECORDINGS, usual),
+        (100_000, count * len(SOURCES) // len(TRUTHS), SOURCES, _RECORDINGS, usual),
+        (200_000, count // 5, TRUTHS + SOURCES, scattered, usual),
+        (300_000, count // 10, TRUTHS, _RECORDINGS, (3 * largest, largest)),
     ):
         for number in range(size):
             turn, place = divmod(number, len(truths))
             recording = recordings[(turn + place) % len(recordings)]
-            if only in f"{truths[place].name}, {recording.name}":
-                yield Case(first + number, truths[place], recording, largest)
+            if only in f"{truths[place].name}, {recording.name}" + ", large" * (sizes != usual):
+                yield Case(first + number, truths[place], recording, *sizes)
 
 
 def check(count: int, largest: int = 1000, only: str = "") -> bool | None:

@@ -158,6 +158,34 @@ def test_one_sample_serves_other_priors_wherever_they_put_the_posterior():
         )
 
 
+class Counted(Noisy):
+    spent = 0.0
+
+    def log_estimates(self, values, effort, run):
+        self.spent += len(values["p0"]) * self.cost(effort)
+        return super().log_estimates(values, effort, run)
+
+
+def test_dear_estimates_are_not_spent_on_other_priors_without_end():
+    likelihood = Counted(1, noise=10.0)
+    likelihood.seconds = 0.02
+    evidence = integrate(likelihood, precision=0.3)
+    own, likelihood.spent = likelihood.spent, 0.0
+    far = [OtherPrior(lambda values, k=k: k * np.log(values["p0"]), True) for k in (-900, 900)]
+    with Workers(1) as workers:
+        run = Run(np.random.SeedSequence(2), workers)
+        assert under_other_priors(likelihood, evidence, far, run) == [None, None]
+    assert 0 < likelihood.spent < own
+
+
+def test_a_rough_run_that_cannot_be_made_quiet_ends_early_and_warns():
+    likelihood = Counted(2, noise=1e4)
+    likelihood.seconds = 1e-3
+    found = integrate(likelihood, precision=0.3, time_limit=30, is_rough=True)
+    assert found.warnings
+    assert found.details["importance draws"] == 160
+
+
 @pytest.mark.parametrize("shape", [0.3, 0.9])
 def test_the_tail_index_of_pareto_weights(shape):
     log_weights = shape * np.random.default_rng(0).standard_exponential(100_000)

@@ -94,22 +94,34 @@ def under_best_recording(
     least = found[best].log_evidence - MODERATE
     stay = [name for name, own in exacts if own and own.log_evidence > least]
     kept = {name: kept.get(name, models[name]) for name in models if name in kept or name in stay}
-    but = f" but {list_some(list(map(repr, stay)))}" if stay else ""
+    lost = [name for name in models if name not in kept]
+    notice = _notice(recording, gain, stay, bool(weights))
+    return Recorded(kept, _sentence(_FOUND[best], gain, stay, lost, bool(weights)), (notice,))
+
+
+def _every_model(but: list[str]) -> str:
+    return f"Every model but {list_some(list(map(repr, but)))}" if but else "Every model"
+
+
+def _notice(recording: NegativeBinomial, gain: float, exact: list[str], is_weekly: bool) -> str:
     outcome = f"beat exact counts by a log Bayes factor of about {gain:.0f}"
-    notices = [
-        f"Every model{but} has recording={recording!r}. With the plain model, noisy counts "
-        f"{outcome if exact else 'could be fitted, and exact ones could not'}."
+    return (
+        f"{_every_model(exact)} has recording={recording!r}. With the plain model, noisy counts "
+        f"{outcome if gain < math.inf else 'could be fitted, and exact ones could not'}."
         + " The weights are from that fit, and their uncertainty is left out."
-        * bool(weights)
-    ]
+        * is_weekly
+    )
+
+
+def _sentence(found: str, gain: float, exact: list[str], lost: list[str], is_weekly: bool) -> str:
     hedge = "" if gain > STRONG else "seem to "
-    sentence = f"The counts {hedge}{_FOUND[best]}, and every model allows for that."
-    if stay:
-        sentence = f"Every model{but} allows for counts that {_FOUND[best]}."
-    if lost := [repr(name) for name in noisy if name not in kept]:
-        mend = "; --regroup week may allow it" * bool(weights)
-        sentence += f" The comparison leaves out {list_some(lost)}, for want of exact counts{mend}."
-    return Recorded(kept, sentence, tuple(notices))
+    sentence = f"The counts {hedge}{found}, and every model allows for that."
+    if exact:
+        sentence = f"{_every_model(exact)} allows for counts that {found}."
+    if lost:
+        names, mend = list_some(list(map(repr, lost))), "; --regroup week may allow it" * is_weekly
+        sentence += f" The comparison leaves out {names}, for want of exact counts{mend}."
+    return sentence
 
 
 def _rivals(outbreak: Outbreak, settings: Settings) -> dict[str, NegativeBinomial]:

@@ -13,14 +13,14 @@ from epifactor.arrays import Floats
 from epifactor.evidence.guiding import fitted_gap
 from epifactor.evidence.sample import Sample
 from epifactor.numerics.mixture import Mixture
-from epifactor.numerics.mode import Peak
+from epifactor.numerics.mode import SLOPE_POINTS, Peak
 from epifactor.numerics.weights import effective_count, resample
 
 _ROUND_DRAWS, _ROUND_SECONDS = (30, 200), 0.03  # for each dimension
 _SEARCH_ROUNDS, _SEARCH_SECONDS = (6, 16), 4.0  # the fewest that are of use, and the most
 _KEPT_SHARE = 1 / 6  # of a round's draws, that stay effective as the search narrows
 _POLISHING_ROUNDS, _GOOD_SHARE, _NEAR_SHARE = 8, 0.4, 0.1
-_GAPS_PER_DIMENSION, _MOST_GAP = 8, 3.0
+_MOST_GAP = 3.0
 
 
 def explore(sampler: Any, peak: Peak | None) -> Sample | None:
@@ -70,7 +70,7 @@ def _typical(sampler: Any, sample: Sample, power: float, count: int) -> Floats:
 
 
 def _corrected(sampler: Any, sample: Sample) -> Sample:
-    positions = _typical(sampler, sample, 0.8, _GAPS_PER_DIMENSION * (len(sampler.space) + 1))
+    positions = _typical(sampler, sample, 0.8, SLOPE_POINTS * (len(sampler.space) + 1))
     likelihood, run = sampler.likelihood, sampler.run
     found = likelihood.log_estimates(sampler.values(positions), sampler.effort, run)
     gap = fitted_gap(likelihood, positions, found, run)

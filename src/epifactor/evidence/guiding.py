@@ -12,14 +12,13 @@ import numpy as np
 
 from epifactor.arrays import Floats
 from epifactor.likelihood.interface import Scored
-from epifactor.numerics.mode import OutOfReach, Peak, about, climbed, find_peak
+from epifactor.numerics.mode import ROUGH_REACH, OutOfReach, Peak, about, climbed, find_peak
 from epifactor.numerics.weights import without_nan
 from epifactor.runtime import Run
 
 Gap = Callable[[Floats], Floats]  # from positions to the log of likelihood / approximation
 
 _PEAK_SEARCHES, _PEAK_STEPS = 6, 5
-_PEAK_REACH = 1.5  # an approximation that is itself a search is rough by some tenths of a unit
 _SETTLED = 2.0  # standard deviations: a peak that moves less has been found
 _WIDENING = 1.3  # one that grows so much wider has not
 _WILD_GAP, _STEEP_GAP, _MOST_CLIMBS = 3.0, 3.0, 8
@@ -32,7 +31,7 @@ def no_gap(positions: Floats) -> Floats:
 def guided_peak(likelihood: Scored, run: Run) -> Peak | None:
     """That of the approximate posterior, if the likelihood has an approximation."""
     space = likelihood.space
-    reach = _PEAK_REACH * min(likelihood.roughness**0.5, 2)
+    reach = ROUGH_REACH * min(likelihood.roughness**0.5, 2)
 
     def log_density(positions: Floats) -> Floats:
         return likelihood.approximate(space.values(positions), run) + space.log_prior(positions)

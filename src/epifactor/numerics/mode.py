@@ -12,6 +12,8 @@ from epifactor.numerics.weights import without_nan
 # Positions as (point, parameter) to log densities. NaN marks a point too costly to evaluate.
 LogDensity = Callable[[Floats], Floats]
 
+SLOPE_POINTS = 8  # for each dimension, to fit a slope to noisy heights
+ROUGH_REACH = 1.5  # for `find_peak`, if the density is itself a search and so rough by some tenths
 _WIDEST = 1.5  # a flat direction is explored in steps no longer than this
 _WILD_FALL = 30.0
 _LONGEST_CLIMB, _STIFFNESS = 4.0, 25.0  # in deviations; and in points' worth
@@ -76,7 +78,10 @@ def find_peak(
 def about(peak: Peak, random: np.random.Generator) -> Floats:
     """Enough positions, spread widely enough, to fit a slope to noisy heights."""
     size = len(peak.position)
-    return peak.position + 1.6 * random.standard_normal((8 * (size + 1), size)) @ peak.root.T
+    return (
+        peak.position
+        + 1.6 * random.standard_normal((SLOPE_POINTS * (size + 1), size)) @ peak.root.T
+    )
 
 
 def climbed(peak: Peak, positions: Floats, heights: Floats) -> tuple[Peak, float]:

@@ -10,7 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epifactor.arrays import Flags, Floats, Integers
-from epifactor.errors import DataError, list_some
+from epifactor.errors import DataError
+from epifactor.record.checks import (
+    as_presence,
+    as_times,
+    check_order,
+    excess,
+    refuse,
+    unless_all,
+    whole_population,
+)
 from epifactor.record.final_sizes import FinalSizes
 from epifactor.record.groups import Grouping
 from epifactor.record.people import Groups, People
@@ -98,20 +107,20 @@ class Outbreak:
         presence: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> None:
         given = zip(KINDS, (infection, onset, removal), strict=True)
-        times = {kind: _times(kind, row) for kind, row in given if row is not None}
+        times = {kind: as_times(kind, row) for kind, row in given if row is not None}
         if resolution and not ends:
             ends = {kind: row + resolution for kind, row in times.items()}
         cases = max(map(len, times.values()), default=0)
         values = dict.fromkeys(KINDS) | {
             **times,
-            "population": _whole_population(population),
+            "population": whole_population(population),
             "people": people
             if people is not None
             else People(tuple(str(row + 1) for row in range(cases))),
             "origin": origin,
             "name": name,
             "notices": tuple(notices),
-            "ends": {kind: _times(kind, row) for kind, row in (ends or {}).items()},
+            "ends": {kind: as_times(kind, row) for kind, row in (ends or {}).items()},
             "resolution": resolution,
             "is_automatic": is_automatic,
             "until": None if until is None else float(until),
@@ -126,9 +135,9 @@ class Outbreak:
             "listed": dict(listed or {}),
             "known_at": known_at,
             "typed_unit": float(typed_unit),
-            "infectors": _unless_all(-1, infectors, np.int64),
-            "imported": _unless_all(False, imported, np.bool_),
-            "presence": _presence(presence),
+            "infectors": unless_all(-1, infectors, np.int64),
+            "imported": unless_all(False, imported, np.bool_),
+            "presence": as_presence(presence),
         }
         for key, value in values.items():
             object.__setattr__(self, key, value)
@@ -141,7 +150,7 @@ class Outbreak:
             self._check_sizes()
         if ends is None:
             for kind, row in times.items():
-                self._refuse(~np.isfinite(row), f"The {kind} time is missing or infinite")
+                refuse(self.people, ~np.isfinite(row), f"The {kind} time is missing or infinite")
         self._check_times()
 
     @property
@@ -314,23 +323,8 @@ class Outbreak:
                 group.refuse_excess()
             except DataError as error:
                 raise DataError(f"In {self.group_noun} {group.name}: {error}") from None
-        if self.has_excess and self.listed:
-            raise DataError(
-                f"The counts sum to {self.cases:,} cases, more than the population of "
-                f"{self.population:,}. The models let each person be infected once, so they cannot "
-                "describe reinfection. For that, or for numbers ill on each day (prevalence), read "
-                "the column with --series. If the counts are only rough, give the models "
-                'recording=NegativeBinomial(), and in Python count_kind="rough". Otherwise check '
-                "the population, and that these are new cases rather than running totals."
-            )
         if self.has_excess:
-            what = "cases" if self.cases > self.population else "people listed"
-            count = self.cases if self.cases > self.population else len(self.people)
-            raise DataError(
-                f"There are {count:,} {what} but a population of only {self.population:,}. "
-                "The population counts everyone at risk, cases included, and the models let "
-                "each person be infected once."
-            )
+            raise excess(self.cases, len(self.people), self.population, bool(self.listed))
 
     def _check_sizes(self) -> None:
         if self.cases == 0 and not isinstance(self, Group):
@@ -356,74 +350,10 @@ class Outbreak:
 
     def _check_times(self) -> None:
         for kind, times in self.recorded.items():
-            self._refuse(np.isinf(times), f"The {kind} time is infinite")
-        if self.known_at is not None and self.known_at not in self.recorded:
-            raise DataError(
-                f"known_at must be a kind of time that was recorded, not {self.known_at!r}."
-            )
-        if self.known_at is not None:
-            entries = self.windows(self.known_at)
-            self._refuse(entries.is_pending, f"The {self.known_at} had not come by --until")
-        kinds = [(kind, self.windows(kind)) for kind in self.recorded]
-        for position, (earlier, first) in enumerate(kinds):
-            self._refuse(~(first.widths >= 0), f"The {earlier}'s interval ends before it starts")
-            for later, second in kinds[position + 1 :]:
-                self._refuse(
-                    second.over_by(first.earliest), f"The {later} comes before the {earlier}"
-                )
-            if self.start is not None:
-                self._refuse(
-                    first.over_by(self.start),
-                    f"The {earlier} comes before --start",
-                    "Give an earlier --start, or correct or exclude these.",
-                )
-            if self.until is not None:
-                self._refuse(
-                    (first.earliest > self.until) & (first.latest < np.inf),
-                    f"The {earlier} comes after --until",
-                )
-        if self.start is not None and self.until is not None and self.start >= self.until:
-            raise DataError("--start must come before --until.")
-
-    def _refuse(self, faulty: ArrayLike, fault: str, mend: str = "") -> None:
-        if names := [self.people.ids[row] for row in np.flatnonzero(faulty)]:
-            mend = mend or "Correct or exclude these."
-            raise DataError(f"{fault} for case {list_some(names)}. {mend}")
+            refuse(self.people, np.isinf(times), f"The {kind} time is infinite")
+        windows = {kind: self.windows(kind) for kind in self.recorded}
+        check_order(self.people, windows, self.known_at, self.start, self.until)
 
 
 class Group(Outbreak):
     """One of several outbreaks in a record. It may have had no cases."""
-
-
-def _times(kind: str, values: ArrayLike) -> Floats:
-    try:
-        times = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"The {kind} times must be numbers; ef.read handles dates.") from error
-    if times.ndim != 1:
-        raise DataError(f"The {kind} times must be a flat list, one for each case.")
-    times.flags.writeable = False
-    return times
-
-
-def _unless_all(blank: int, values: ArrayLike | None, kind: type) -> Any:
-    array: Any = None if values is None else np.array(values, dtype=kind)
-    return None if array is None or (array == blank).all() else array
-
-
-def _presence(ends: tuple[ArrayLike, ArrayLike] | None) -> Windows | None:
-    if ends is None:
-        return None
-    stays = Windows(_times("entry", ends[0]), _times("exit", ends[1]))
-    return None if (stays.earliest == -np.inf).all() and (stays.latest == np.inf).all() else stays
-
-
-def _whole_population(population: object) -> int:
-    if isinstance(population, int | float | np.integer | np.floating):
-        number = float(population)
-        if not isinstance(population, bool) and number >= 1 and number.is_integer():
-            return int(number)
-    raise DataError(
-        f"The population must be a whole number of people, not {population!r}. Give the number "
-        "at risk at the start, cases included."
-    )

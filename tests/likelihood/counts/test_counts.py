@@ -190,3 +190,11 @@ def test_a_guide_is_found_for_a_herd_culled_with_many_stages_hidden(run):
         likelihood.focus(values, run)
         found.append(likelihood.approximate(values, run)[0])
     assert np.ptp(found) < 10  # a search that stalls falls hundreds short
+
+
+def test_a_herd_whose_record_opens_with_many_deaths_is_guided_well(run):
+    """Their infections all lie before the record. Coarse steps there gave a variance near 80."""
+    deaths = [4, 6, 4, 4, 6, 8, 6, 1, 3, 5, 9, 8, 19]
+    herd = ef.Outbreak(np.repeat(np.arange(13), deaths), 1320, resolution=1, until=13)
+    likelihood = Counts(target_of(herd, "SEIR(MassAction(0.3), Gamma(10, 3.7), Gamma(10, 0.7))"))
+    assert likelihood.variance({"": np.ones(20)}, 32, run) < 2

@@ -16,7 +16,7 @@ from scipy.special import logsumexp
 from epifactor.arrays import Floats
 from epifactor.likelihood.interface import Scored, Values, row_count
 from epifactor.model.part import Parameter
-from epifactor.numerics.mode import OutOfReach, about, climbed, find_peak
+from epifactor.numerics.mode import ROUGH_REACH, OutOfReach, about, climbed, find_peak
 from epifactor.numerics.weights import flattening, without_nan
 from epifactor.runtime import Run
 
@@ -24,7 +24,7 @@ _LOGISTIC_SCALE = 0.62  # near a standard normal in the middle, with heavier tai
 _EFFORT_PER_POINT = 8
 _PILOT_ROUNDS, _PILOT_ROWS, _PILOT_EFFORT = 5, 50, 64
 _LEAST_SPREAD = 0.1  # of the shared parameters' logs, over which a likeness is fitted
-_SEARCH = 4, 1.5  # steps and reach, for a rough approximation
+_SEARCH_STEPS = 4
 _CANDIDATES = 12  # for each posterior draw of the group's own values
 
 
@@ -103,7 +103,8 @@ class GroupEffects:
 
         self.part.focus(space.values(centre[None]), run)
         with suppress(OutOfReach):
-            peak = find_peak(height, centre[None], np.diag(np.minimum(spreads, 0.2)), *_SEARCH)
+            root = np.diag(np.minimum(spreads, 0.2))
+            peak = find_peak(height, centre[None], root, _SEARCH_STEPS, ROUGH_REACH)
             self.part.focus(space.values(peak.position[None]), run)
             near = about(peak, run.generator())
             peak = climbed(peak, near, height(near, _PILOT_EFFORT // 2))[0]
