@@ -39,8 +39,11 @@ def marks(outbreaks: Sequence[Outbreak], curves: Sequence[Curves], kind: str) ->
     if sum(each.counts[0].sum() for each in series) < _FEWEST_CASES:
         return {}
     found = {SCATTER: _scatter(series)}
-    if daily := [each for each in series if each.weekday is not None]:
-        found = {RHYTHM: _rhythm(daily, outbreaks[0].origin is not None), **found}
+    is_dated = outbreaks[0].origin is not None
+    daily = [each for each in series if each.weekday is not None]
+    # Groups that each number their own days need not share a week.
+    if daily and (is_dated or len(outbreaks) == 1):
+        found = {RHYTHM: _rhythm(daily, is_dated), **found}
     return found
 
 

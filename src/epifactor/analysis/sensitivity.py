@@ -62,8 +62,9 @@ def prior_changes(estimation: Estimation, evidence: Evidence, run: Run) -> tuple
     for name, factor, priors in variations:
         key = factor, *priors
         if found[key] is None and methods[key] == "rerun":
-            run.report(f"prior of {name or 'every parameter'} × {factor:g}")
-            found[key] = _rerun(target, priors, run) if is_affordable else None
+            if is_affordable:
+                run.report(f"prior of {name or 'every parameter'} × {factor:g}")
+                found[key] = _rerun(target, priors, run)
             methods[key] = "rerun" if found[key] else "skipped"
         value, error = found[key] or (None, None)
         changes.append(PriorChange(name, factor, value, error, methods[key]))

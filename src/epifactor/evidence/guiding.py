@@ -12,16 +12,15 @@ import numpy as np
 
 from epifactor.arrays import Floats
 from epifactor.likelihood.interface import Scored
-from epifactor.numerics.mode import ROUGH_REACH, OutOfReach, Peak, about, climbed, find_peak
+from epifactor.numerics.mode import SETTLED, OutOfReach, Peak, about, climb, find_peak
 from epifactor.numerics.weights import without_nan
 from epifactor.runtime import Run
 
 Gap = Callable[[Floats], Floats]  # from positions to the log of likelihood / approximation
 
 _PEAK_SEARCHES, _PEAK_STEPS = 6, 5
-_SETTLED = 2.0  # standard deviations: a peak that moves less has been found
-_WIDENING = 1.3  # one that grows so much wider has not
-_WILD_GAP, _STEEP_GAP, _MOST_CLIMBS = 3.0, 3.0, 8
+_PEAK_REACH = 1.5  # an approximation that is itself a search is rough by some tenths of a unit
+_WILD_GAP, _STEEP_GAP, _MOST_CLIMBS = 3.0, 3.0, 6
 
 
 def no_gap(positions: Floats) -> Floats:
@@ -31,13 +30,14 @@ def no_gap(positions: Floats) -> Floats:
 def guided_peak(likelihood: Scored, run: Run) -> Peak | None:
     """That of the approximate posterior, if the likelihood has an approximation."""
     space = likelihood.space
-    reach = ROUGH_REACH * min(likelihood.roughness**0.5, 2)
+    reach = _PEAK_REACH * min(likelihood.roughness**0.5, 2)
 
     def log_density(positions: Floats) -> Floats:
         return likelihood.approximate(space.values(positions), run) + space.log_prior(positions)
 
     if not (likelihood.is_guided and len(space)):
         return None
+    run.report("seeking the posterior")
     starts = likelihood.starting_points()
     likelihood.focus(space.values(starts), run)
     with suppress(OutOfReach):
@@ -47,7 +47,7 @@ def guided_peak(likelihood: Scored, run: Run) -> Peak | None:
             peak = find_peak(log_density, position[None], root, _PEAK_STEPS, reach)
             moved = np.linalg.norm(np.linalg.solve(peak.root, peak.position - position))
             position, root = peak.position, peak.root
-            if moved < _SETTLED:
+            if moved < SETTLED:
                 break
         sides = peak.position + np.concatenate([peak.root.T, -peak.root.T])
         likelihood.focus(space.values(sides), run)
@@ -63,21 +63,17 @@ def slight_gap(likelihood: Scored, peak: Peak, effort: int, run: Run) -> Gap | N
     return gap if gap(positions).std() < _STEEP_GAP else None
 
 
-def climb(likelihood: Scored, peak: Peak, effort: int, run: Run, is_quiet: bool) -> Peak:
-    """By the estimates alone. Noisy ones show only where the peak lies. Quiet ones show its shape
-    too, and a ridge that was taken for narrow may hide a long way still to go."""
-    space, random = likelihood.space, run.generator()
-    positions, heights = np.zeros((0, len(space))), np.zeros(0)
-    for _ in range(_MOST_CLIMBS):
-        new = about(peak, random)
-        found = likelihood.log_estimates(space.values(new), effort, run)
-        positions = np.concatenate([positions, new])
-        heights = np.append(heights, found + space.log_prior(new))
-        last, (peak, moved) = peak, climbed(peak, positions, heights)
-        likelihood.focus(space.values(peak.position[None]), run)
-        is_widening = np.linalg.norm(np.linalg.solve(last.root, peak.root), 2) > _WIDENING
-        if moved < _SETTLED / 2 and not is_widening if is_quiet else moved < _SETTLED:
-            break
+def true_peak(likelihood: Scored, peak: Peak, effort: int, run: Run, is_quiet: bool) -> Peak:
+    """From near this one, by the estimates alone."""
+    space = likelihood.space
+
+    def log_density(positions: Floats) -> Floats:
+        likelihood.focus(space.values(positions.mean(axis=0, keepdims=True)), run)
+        found = likelihood.log_estimates(space.values(positions), effort, run)
+        return found + space.log_prior(positions)
+
+    peak = climb(log_density, peak, run.generator(), _MOST_CLIMBS, is_quiet)
+    likelihood.focus(space.values(peak.position[None]), run)
     return peak
 
 

@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from epifactor.arrays import Floats
 from epifactor.evidence.exploring import explore
-from epifactor.evidence.guiding import Gap, climb, guided_peak, no_gap, slight_gap
+from epifactor.evidence.guiding import Gap, guided_peak, no_gap, slight_gap, true_peak
 from epifactor.evidence.sample import Proposal, Sample
 from epifactor.likelihood.interface import Scored, Values, as_rows
 from epifactor.likelihood.space import Space
@@ -213,10 +213,10 @@ class Sampler:
         """Leave a misleading approximation behind: first at little effort, and then at enough."""
         likelihood, run = self.likelihood, self.run
         run.report("fitting a proposal")
-        peak = climb(likelihood, peak, self.effort, run, is_quiet=False)
+        peak = true_peak(likelihood, peak, self.effort, run, is_quiet=False)
         typical = peak.position + self.random.standard_normal((50, len(self.space))) @ peak.root.T
         self._settle_effort(typical, np.zeros(len(typical)))
-        peak = climb(likelihood, peak, max(self.effort // 3, _LEAST_EFFORT), run, is_quiet=True)
+        peak = true_peak(likelihood, peak, max(self.effort // 3, _LEAST_EFFORT), run, is_quiet=True)
         self.proposal = Mixture.around(peak.position, peak.root)
 
     def _refine(self, peak: Peak | None) -> bool:

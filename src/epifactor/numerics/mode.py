@@ -13,7 +13,8 @@ from epifactor.numerics.weights import without_nan
 LogDensity = Callable[[Floats], Floats]
 
 SLOPE_POINTS = 8  # for each dimension, to fit a slope to noisy heights
-ROUGH_REACH = 1.5  # for `find_peak`, if the density is itself a search and so rough by some tenths
+SETTLED = 2.0  # standard deviations: a peak that moves less has been found
+_RESHAPED = 0.6, 1.3  # and so has its shape, if its widths change by no more than these factors
 _WIDEST = 1.5  # a flat direction is explored in steps no longer than this
 _WILD_FALL = 30.0
 _LONGEST_CLIMB, _STIFFNESS = 4.0, 25.0  # in deviations; and in points' worth
@@ -84,7 +85,29 @@ def about(peak: Peak, random: np.random.Generator) -> Floats:
     )
 
 
-def climbed(peak: Peak, positions: Floats, heights: Floats) -> tuple[Peak, float]:
+def climb(
+    log_density: LogDensity,
+    peak: Peak,
+    random: np.random.Generator,
+    rounds: int,
+    is_quiet: bool = True,
+) -> Peak:
+    """Find the peak from near it, by heights that are only estimates. Very noisy ones show only
+    where it lies. Quiet ones show its shape too, and that must settle as well: a ridge that was
+    taken for narrow may hide a long way still to go."""
+    positions, heights = np.zeros((0, len(peak.position))), np.zeros(0)
+    for _ in range(rounds):
+        new = about(peak, random)
+        positions, heights = np.concatenate([positions, new]), np.append(heights, log_density(new))
+        last, (peak, moved) = peak, _climbed(peak, positions, heights)
+        factors = np.linalg.svd(np.linalg.solve(last.root, peak.root), compute_uv=False)
+        is_shaped = _RESHAPED[0] < factors.min() and factors.max() < _RESHAPED[1]
+        if (moved < SETTLED / 2 and is_shaped) if is_quiet else moved < SETTLED:
+            break
+    return peak
+
+
+def _climbed(peak: Peak, positions: Floats, heights: Floats) -> tuple[Peak, float]:
     """One step of Newton's method on heights too noisy for differences, and its length in
     deviations. A quadratic is fitted to those near this peak, and held towards its curvature."""
     is_near = heights > np.median(without_nan(heights)) - _WILD_FALL

@@ -4,13 +4,16 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from matched_records import COUNTED, RECORDS, outbreak_of
+from scipy.special import softmax
 from tiny_outbreaks import assert_evidence, assert_near, fit
 
 import epifactor as ef
 from epifactor.evidence.importance import importance_sampling
 from epifactor.likelihood.counts.likelihood import Counts
+from epifactor.likelihood.groups.effects import GroupEffects
 from epifactor.likelihood.markov.filtering import ForwardFilter
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
@@ -198,3 +201,18 @@ def test_a_herd_whose_record_opens_with_many_deaths_is_guided_well(run):
     herd = ef.Outbreak(np.repeat(np.arange(13), deaths), 1320, resolution=1, until=13)
     likelihood = Counts(target_of(herd, "SEIR(MassAction(0.3), Gamma(10, 3.7), Gamma(10, 0.7))"))
     assert likelihood.variance({"": np.ones(20)}, 32, run) < 2
+
+
+def test_a_herds_own_rate_follows_its_data_where_the_approximation_is_rough(run):
+    days = np.repeat(np.arange(10), [1, 1, 2, 2, 1, 0, 0, 1, 1, 8])
+    frame = pd.DataFrame({"herd": ["a"] * len(days) + ["b"], "removal": [*days, 9]})
+    herds = ef.read(frame, group="herd", population=600, resolution=1, until=10)
+    stages = "Gamma(10, 2.5), Gamma(10, 0.56)"
+    target = target_of(herds, f"SEIR(MassAction(Varying(0.4, 0.3)), {stages})")
+    effects = GroupEffects(part := Counts(target.groups[0]))
+    effects.focus({"": np.ones(1)}, run)
+    ((name, drawn),) = effects.draw({"": np.ones(20)}, run).items()
+    logs = math.log(0.4) + 0.3 * (scores := np.linspace(-3, 4, 29))
+    chances = softmax(part.log_estimates({name: np.exp(logs)}, 48, run) - scores**2 / 2)
+    # The quadrature's own noise is about 0.03.
+    assert_near(np.log(drawn).mean(), chances @ logs, 0.3 / math.sqrt(20), 0.03)

@@ -7,7 +7,6 @@ decides only the variance.
 """
 
 import math
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from scipy.special import logsumexp
 from epifactor.arrays import Floats
 from epifactor.likelihood.interface import Scored, Values, row_count
 from epifactor.model.part import Parameter
-from epifactor.numerics.mode import ROUGH_REACH, OutOfReach, about, climbed, find_peak
+from epifactor.numerics.mode import Peak, climb
 from epifactor.numerics.weights import flattening, without_nan
 from epifactor.runtime import Run
 
@@ -24,8 +23,11 @@ _LOGISTIC_SCALE = 0.62  # near a standard normal in the middle, with heavier tai
 _EFFORT_PER_POINT = 8
 _PILOT_ROUNDS, _PILOT_ROWS, _PILOT_EFFORT = 5, 50, 64
 _LEAST_SPREAD = 0.1  # of the shared parameters' logs, over which a likeness is fitted
-_SEARCH_STEPS = 4
-_CANDIDATES = 12  # for each posterior draw of the group's own values
+_MOST_MOVE = 0.3  # of those logs, before it is fitted again
+_FIRST_WIDTH, _FIRST_CLIMBS, _LATER_CLIMBS = 0.3, 4, 1
+# Candidates for each posterior draw of the group's own values, and the effort on each; and fewer
+# for a group whose estimates take so many seconds.
+_CANDIDATES, _FEW_CANDIDATES, _DEAR_SECONDS = (12, _PILOT_EFFORT), (6, 24), 0.01
 
 
 def likeness(part: Scored, values: Values, run: Run) -> Floats:
@@ -46,8 +48,9 @@ class GroupEffects:
     def __init__(self, part: Scored) -> None:
         self.part, self.effects = part, part.target.bound.effects
         self._likeness: _Likeness | None = None
-        self._own: Floats | None = None  # the logs of its own values, where that was last fitted
-        self._shared: Floats | float = math.inf  # and the position of the others
+        self._focus: Values | None = None
+        self._peak: Peak | None = None  # to which the likeness was last fitted
+        self._shared = np.zeros(0)  # and where the other parameters then lay
 
     def _points(self, effort: int) -> int:
         points = max(math.ceil(effort / _EFFORT_PER_POINT), 1)
@@ -65,55 +68,56 @@ class GroupEffects:
         return logsumexp(log_weights, axis=1) - math.log(points)
 
     def approximate(self, values: Values, run: Run) -> Floats:
-        """Laplace's approximation, from the one point at the proposal's centre."""
+        """Laplace's approximation, from the one point at the proposal's centre. Until there is a
+        likeness to place that, the group is taken to be typical."""
+        if self._likeness is None and self._focus is not None:
+            return likeness(self.part, self._with_own(values), run)
         return self._weighed(values, 1, 0, run)[1][:, 0]
 
     def focus(self, values: Values, run: Run) -> None:
-        """Fit the likeness where the shared parameters now lie, if they have moved.
-
-        The approximation finds the peak, and estimates then correct it.
-        """
+        """Have the likeness follow the shared parameters. Far from the posterior it would be dear
+        and misleading, so the first fit waits until an estimate is wanted."""
         if not self.part.is_guided or not self.part.is_noisy:
             return
-        space, count, rows = self.part.space, len(self.effects), row_count(values)
-        stand_ins = np.array([effect.parameter.prior.numbers() for effect in self.effects]).T
-        own = stand_ins[0] if self._own is None else self._own
-        names = [effect.parameter.name for effect in self.effects]
-        positions = space.positions(
-            {
-                **values,
-                **{name: np.full(rows, math.exp(x)) for name, x in zip(names, own, strict=True)},
-            }
-        )
+        self._focus = values
+        if self._likeness is None:
+            self.part.focus(self._with_own(values), run)
+        else:
+            self._follow(values, run)
+
+    def _with_own(self, values: Values, logs: Floats | None = None) -> Values:
+        """With the group's own values at these logs, or else at the typical ones."""
+        own = _columns([effect.typical for effect in self.effects], values)
+        own = own if logs is None else np.broadcast_to(np.exp(logs), own.shape)
+        return {**values, **{e.parameter.name: own[:, i] for i, e in enumerate(self.effects)}}
+
+    def _follow(self, values: Values, run: Run) -> None:
+        """Fit the likeness to estimates near these shared parameters, unless it already is. The
+        approximation is too rough for its curvature to be trusted."""
+        space, count, last = self.part.space, len(self.effects), self._peak
+        positions = space.positions(self._with_own(values, last and last.position[-count:]))
         centre = positions.mean(axis=0)
-        if (
-            np.abs(centre[:-count] - self._shared).max(initial=0.0) < _LEAST_SPREAD
-            and self._likeness
-        ):
+        if last and np.abs(centre[:-count] - self._shared).max(initial=0.0) < _MOST_MOVE:
             return
+        stand_ins = np.array([effect.parameter.prior.numbers() for effect in self.effects]).T
         centres = np.append(centre[:-count], stand_ins[0])
         spreads = np.append(positions[:, :-count].std(axis=0) + _LEAST_SPREAD, stand_ins[1])
 
-        def height(positions: Floats, effort: int = 0) -> Floats:
-            part, values = self.part, space.values(positions)
-            found = (
-                part.log_estimates(values, effort, run) if effort else likeness(part, values, run)
-            )
+        def height(positions: Floats) -> Floats:
+            self.part.focus(space.values(positions.mean(axis=0, keepdims=True)), run)
+            found = self.part.log_estimates(space.values(positions), _PILOT_EFFORT // 2, run)
             return found - (((positions - centres) / spreads) ** 2).sum(axis=1) / 2
 
-        self.part.focus(space.values(centre[None]), run)
-        with suppress(OutOfReach):
-            root = np.diag(np.minimum(spreads, 0.2))
-            peak = find_peak(height, centre[None], root, _SEARCH_STEPS, ROUGH_REACH)
-            self.part.focus(space.values(peak.position[None]), run)
-            near = about(peak, run.generator())
-            peak = climbed(peak, near, height(near, _PILOT_EFFORT // 2))[0]
-            self._shared, self._own = centre[:-count], peak.position[-count:]
-            self._likeness = self._fit(peak.position, peak.root @ peak.root.T)
+        start = Peak(centre, 0.0, last.root if last else np.diag(np.minimum(spreads, _FIRST_WIDTH)))
+        peak = climb(height, start, run.generator(), _LATER_CLIMBS if last else _FIRST_CLIMBS)
+        self._shared, self._peak = centre[:-count], peak
+        self._likeness = self._fit(peak.position, peak.root @ peak.root.T)
 
     def draw(self, values: Values, run: Run) -> dict[str, Floats]:
         """The group's own values given each row of the shared ones, by importance resampling."""
-        own, log_weights = self._weighed(values, _CANDIDATES, _PILOT_EFFORT, run)
+        is_dear = self.part.is_noisy and self.part.cost(_PILOT_EFFORT) > _DEAR_SECONDS
+        points, effort = _FEW_CANDIDATES if is_dear else _CANDIDATES
+        own, log_weights = self._weighed(values, points, effort, run)
         noise = run.generator().gumbel(size=log_weights.shape)
         chosen = np.argmax(without_nan(log_weights) + noise, axis=1)
         return {name: rows[np.arange(len(chosen)), chosen] for name, rows in own.items()}
@@ -124,6 +128,8 @@ class GroupEffects:
         """Own values and their log weights, each with a column for each point. At no effort they
         are the proposal's centre, and the weight is approximate."""
         rows, count, random = row_count(values), len(self.effects), run.generator()
+        if self._likeness is None and self._focus is not None:
+            self._follow(self._focus, run)
         fit = self._likeness = self._likeness or self._fit(*self._pilot(run))
         centre = np.log(_columns([effect.typical for effect in self.effects], values) + 1e-300)
         spread = _columns([effect.spread for effect in self.effects], values)

@@ -88,16 +88,20 @@ class Product(Likelihood):
         return self._by_group("paths", values, count, run)
 
     def _by_group(self, method: str, values: Values, count: int, run: Run) -> tuple[Any, ...]:
-        shared, drawn = rows_in_turn(values, count), {}
+        drawn = {}
         for factor in self.factors:
             for group in factor.members:
                 part = factor.part if group is factor.part.target else type(factor.part)(group)
                 if isinstance(part, Estimated):
                     part.share_of_time = 1 / len(self.target.groups)
-                own = factor.effects.draw(as_rows(shared, count), run) if factor.effects else {}
-                drawn[id(group)] = getattr(part, method)(
-                    shared | own if own else values, count, run
-                )
+                rows = values
+                if factor.effects:
+                    # Equal rows share a run of a particle filter, so they share own values too.
+                    distinct = row_count(values) if values and part.is_noisy else count
+                    shared = rows_in_turn(values, distinct)
+                    own = factor.effects.draw(as_rows(shared, distinct), run)
+                    rows = rows_in_turn(shared | own, count)
+                drawn[id(group)] = getattr(part, method)(rows, count, run)
         return tuple(drawn[id(group)] for group in self.target.groups)
 
     def cautions(self, values: Values) -> tuple[str, ...]:
