@@ -9,6 +9,8 @@ from scipy import stats
 import epifactor as ef
 from epifactor.analysis import replicates
 from epifactor.analysis.fit_check import check_fit
+from epifactor.analysis.replicates import Curves
+from epifactor.analysis.rhythm import RHYTHM, marks
 from epifactor.likelihood.history import Histories
 from epifactor.likelihood.target import Target
 from epifactor.model.binding import bind
@@ -279,3 +281,12 @@ def test_a_herd_culled_midway_is_said_to_look_unfinished(checks):
     deaths = np.repeat(np.arange(14), [1, 0, 0, 0, 1, 0, 1, 2, 1, 3, 5, 6, 9, 2])
     assert cautions(ef.Outbreak(deaths, 1500, resolution=1))
     assert not cautions(ef.datasets.abakaliki())
+
+
+@pytest.mark.parametrize("is_dated", [True, False])
+def test_groups_share_a_week_only_if_they_are_dated(is_dated):
+    days = np.repeat(np.arange(21.0), [9, 3, 3, 3, 3, 0, 0] * 3)
+    group = ef.Outbreak(days, 200, resolution=1, origin=datetime(2024, 1, 1) if is_dated else None)
+    curves = Curves(days[None], np.ones(1, bool))
+    assert RHYTHM in marks([group], [curves], "removal")
+    assert (RHYTHM in marks([group] * 2, [curves] * 2, "removal")) == is_dated
