@@ -55,6 +55,7 @@ _EXACT_SECONDS, _EXACT_SECONDS_IF_ALONE, _EXACT_SECONDS_A_GROUP = 1.5, 15.0, 1.0
 _OVERRUN = 2.0  # times those seconds, after which the exact filter gives way
 _HOPELESS_SECONDS = 30.0  # for one value
 _FEWEST_TO_GUIDE = 20  # people
+_MOST_CASES_TO_FOLLOW = 50
 _NEARLY_ALL = 0.97
 # The sampler is quick up to so many cases: with two hidden periods, and with one. The fullest
 # interval may hold this share of them.
@@ -134,7 +135,7 @@ def _single(target: Target, kinds: Kinds, precision: float) -> list[Engine]:
     last = (
         (Counts, Particles)
         if any(e.kind is Counts for e in found) and _is_best_sampled(target)
-        else ()
+        else (Counts,) * _is_best_followed(target)
     )
     return sorted(found, key=lambda engine: (not engine.is_quick, engine.kind in last))
 
@@ -179,6 +180,15 @@ def _is_best_sampled(target: Target) -> bool:
     # A few long intervals leave it too much to fill in.
     fullest = max(window.cases for window in counted_record(target).windows)
     return fullest <= max(_FULLEST_SHARE * target.outbreak.cases, _TWO_PERIOD_CASES)
+
+
+def _is_best_followed(target: Target) -> bool:
+    """A few exact times, after two hidden periods of several stages each, are far easier to hit by
+    following people than by following the numbers in every stage."""
+    laws = target.form.latent, target.form.period
+    is_staged = all(isinstance(law, Law) and law.erlang_shape != 1 for law in laws)
+    is_few = _TWO_PERIOD_CASES < target.outbreak.cases <= _MOST_CASES_TO_FOLLOW
+    return is_staged and is_few and target.outbreak.is_exact
 
 
 def _is_quick_to_sample(target: Target) -> bool:

@@ -12,6 +12,7 @@ from tiny_outbreaks import assert_evidence, assert_near, fit
 
 import epifactor as ef
 from epifactor.evidence.importance import importance_sampling
+from epifactor.likelihood.choice import engines
 from epifactor.likelihood.counts.likelihood import Counts
 from epifactor.likelihood.groups.effects import GroupEffects
 from epifactor.likelihood.markov.filtering import ForwardFilter
@@ -216,3 +217,10 @@ def test_a_herds_own_rate_follows_its_data_where_the_approximation_is_rough(run)
     chances = softmax(part.log_estimates({name: np.exp(logs)}, 48, run) - scores**2 / 2)
     # The quadrature's own noise is about 0.03.
     assert_near(np.log(drawn).mean(), chances @ logs, 0.3 / math.sqrt(20), 0.03)
+
+
+@pytest.mark.parametrize(("resolution", "first"), [(None, "Particles"), (1, "Counts")])
+def test_a_few_exact_times_after_many_stages_go_to_the_filter_for_people(resolution, first):
+    outbreak = ef.Outbreak(ABAKALIKI, 120, resolution=resolution)
+    target = target_of(outbreak, "SEIR(latent=Gamma(5), period=Gamma(5))")
+    assert engines(target)[0].kind.__name__ == first
