@@ -132,11 +132,13 @@ def _single(target: Target, kinds: Kinds, precision: float) -> list[Engine]:
                 again = Engine(kind, partial(ForwardFilter, target, guide))
     if again:
         found.insert([engine.kind for engine in found].index(Counts) + 1, again)
-    last = (
-        (Counts, Particles)
-        if any(e.kind is Counts for e in found) and _is_best_sampled(target)
-        else (Counts,) * _is_best_followed(target)
-    )
+    last: Kinds = ()
+    if any(engine.kind is Counts for engine in found):
+        last = (
+            (Counts, Particles)
+            if _is_best_sampled(target)
+            else (Counts,) * _is_best_followed(target)
+        )
     return sorted(found, key=lambda engine: (not engine.is_quick, engine.kind in last))
 
 
