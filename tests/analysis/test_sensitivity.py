@@ -5,6 +5,7 @@ from reference import Records, brute_force
 from tiny_outbreaks import COMPLETE, FIVE, assert_near, compare, fit
 
 import epifactor as ef
+from epifactor.analysis import sensitivity
 
 ABAKALIKI = ef.datasets.abakaliki()
 
@@ -67,6 +68,17 @@ def test_one_prior_at_a_time(records, template, name, priors):
 def test_a_prior_widened_past_its_own_support_is_run_again():
     result = fit(FIVE, "SIR(MassAction(1, Uniform(0, 0.5)), Exp(1))", checks=True)
     assert change_of(result, "power", 10).method == "rerun"
+
+
+@pytest.mark.parametrize(("share", "method"), [(1.0, "rerun"), (1e-9, "skipped")])
+def test_a_rerun_is_begun_only_if_its_first_draws_can_be_afforded(monkeypatch, share, method):
+    monkeypatch.setattr(sensitivity, "_RERUN_SHARE", share)
+    monkeypatch.setattr(sensitivity, "_covered", lambda *_: {})
+    monkeypatch.setattr(sensitivity, "_rerun", lambda *_: (-1.0, 0.1))
+    model = "SEIR(MassAction(0.1, Uniform(0, 0.5)), Gamma(3, mean=5), Gamma(3, mean=10))"
+    result = fit(ABAKALIKI, model, checks=True, precision=0.5)
+    assert result.method == "particles"
+    assert change_of(result, "power", 10).method == method
 
 
 def test_a_vague_prior_on_one_model_upsets_the_ranking():

@@ -14,6 +14,7 @@ from epifactor.analysis.results import ModelResult, PriorChange, Scenario
 from epifactor.arrays import Floats
 from epifactor.errors import ModelError
 from epifactor.evidence.estimate import Estimation
+from epifactor.evidence.importance import FIRST_BATCH
 from epifactor.evidence.other_priors import OtherPrior, under_other_priors
 from epifactor.evidence.records import Evidence, Ladder
 from epifactor.likelihood.choice import for_wide_priors
@@ -30,7 +31,6 @@ FACTORS = (0.1, 10.0)
 RERUN_PRECISION = 0.3  # enough to tell whether a conclusion changes
 _LEAST_EFFECTIVE = 100.0
 _RERUN_SHARE = 0.1  # of the time limit, for any one rerun
-_LEAST_DRAWS = 160  # in a rerun by importance sampling
 _LATTICE_ERROR = 0.05
 _MOST_WIDENING_SPREAD = 0.3  # of the log weights
 _CONFLICT_TAIL = 0.005
@@ -55,10 +55,8 @@ def prior_changes(estimation: Estimation, evidence: Evidence, run: Run) -> tuple
         found |= _covered(
             likelihood, evidence, {k: distinct[k] for k in found if not found[k]}, run
         )
-    changes, is_affordable = (
-        [],
-        _least_seconds(likelihood, evidence) < _RERUN_SHARE * run.time_limit,
-    )
+    is_affordable = _least_seconds(likelihood, evidence) < _RERUN_SHARE * run.time_limit
+    changes = []
     for name, factor, priors in variations:
         key = factor, *priors
         if found[key] is None and methods[key] == "rerun":
@@ -74,9 +72,9 @@ def prior_changes(estimation: Estimation, evidence: Evidence, run: Run) -> tuple
 def _least_seconds(likelihood: Likelihood, evidence: Evidence) -> float:
     """That a rerun would take, as far as a particle filter's cost shows it."""
     effort = int(evidence.details.get("particles", 0))
-    return (
-        _LEAST_DRAWS * likelihood.cost(effort) if effort and isinstance(likelihood, Scored) else 0.0
-    )
+    if effort and isinstance(likelihood, Scored):
+        return FIRST_BATCH * likelihood.cost(effort)
+    return 0.0
 
 
 def _variations(

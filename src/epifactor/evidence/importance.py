@@ -22,7 +22,7 @@ from epifactor.numerics.weights import effective_count, log_mean, resample
 from epifactor.runtime import USUAL_PRECISION, OutOfTime, Run
 
 _REPLICATES = 16
-_FIRST_BATCH, _MOST_BATCH = 160, 64_000
+FIRST_BATCH, _MOST_BATCH = 160, 64_000
 _LEAST_EFFECTIVE, _ROUGH_EFFECTIVE = 100, 50  # draws for the posterior. There are more if cheap
 _SPARE_SECONDS = 0.4  # that more of those are worth
 _DEAR_EFFECTIVE, _DEAR_SECONDS = 60, 60.0  # and there are fewer if they would take longer than this
@@ -101,7 +101,7 @@ def _evidence(sampler: Sampler, sample: Sample) -> Evidence:
 def _main_sample(sampler: Sampler) -> Sample:
     """Batches, until there are enough for the evidence and for the posterior."""
     likelihood, run, size = sampler.likelihood, sampler.run, len(sampler.space)
-    sample, batch, fresh_starts = sampler.draw(_FIRST_BATCH), 0, 0
+    sample, batch, fresh_starts = sampler.draw(FIRST_BATCH), 0, 0
     with suppress(OutOfTime):
         while True:
             if not sample.matched:
@@ -119,17 +119,15 @@ def _main_sample(sampler: Sampler) -> Sample:
                 excess = sampler.tune(sample.positions, FLATTENING * found, VARIANCE, effort)
                 if run.is_rough and excess > _HOPELESS and sampler.effort < 1.2 * effort:
                     break  # it can afford no more effort, and more draws would not help
-            is_early = count < 4 * _FIRST_BATCH or not likelihood.is_noisy
+            is_early = count < 4 * FIRST_BATCH or not likelihood.is_noisy
             if effective < _POOR_SHARE * count and is_early and fresh_starts < _MOST_FRESH_STARTS:
                 # They found ground that the old proposal missed, and would swamp later draws.
-                sample, fresh_starts = sampler.draw(max(batch, _FIRST_BATCH)), fresh_starts + 1
+                sample, fresh_starts = sampler.draw(max(batch, FIRST_BATCH)), fresh_starts + 1
                 continue
             if effective < _LEAST_SHARE * count and not likelihood.is_noisy:
                 raise OutOfReach("its posterior is too irregular for importance sampling")
             batch = min(
-                int(
-                    np.clip(1.1 * shortfall - 1, 0.2, 3 if count < _FIRST_BATCH * 2 else 1) * count
-                ),
+                int(np.clip(1.1 * shortfall - 1, 0.2, 3 if count < FIRST_BATCH * 2 else 1) * count),
                 _MOST_BATCH,
             )
             sample += sampler.draw(batch)

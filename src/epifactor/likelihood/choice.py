@@ -132,14 +132,15 @@ def _single(target: Target, kinds: Kinds, precision: float) -> list[Engine]:
                 again = Engine(kind, partial(ForwardFilter, target, guide))
     if again:
         found.insert([engine.kind for engine in found].index(Counts) + 1, again)
-    last: Kinds = ()
-    if any(engine.kind is Counts for engine in found):
-        last = (
-            (Counts, Particles)
-            if _is_best_sampled(target)
-            else (Counts,) * _is_best_followed(target)
-        )
+    last = _tried_last(target) if any(engine.kind is Counts for engine in found) else ()
     return sorted(found, key=lambda engine: (not engine.is_quick, engine.kind in last))
+
+
+def _tried_last(target: Target) -> Kinds:
+    """Where the filter for counts applies, it gives way to any that suits the target better."""
+    if _is_best_sampled(target):
+        return Counts, Particles
+    return (Counts,) if _is_best_followed(target) else ()
 
 
 def _exact_seconds(target: Target, has_counts: bool, precision: float) -> float:
