@@ -2,12 +2,15 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from epifactor.cli.main import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,6 +21,17 @@ LINK = re.compile(r"\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)")
 def runnable(page):
     blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
     return [block for block in blocks if block[0] in ("python", "sh") or block[1]]
+
+
+def run_command(line, monkeypatch):
+    """In this process, which saves starting up, unless the line may need a shell."""
+    if re.search(r"[$`|<>;&]", line):
+        assert subprocess.run(line, shell=True).returncode == 0, line
+    else:
+        monkeypatch.setattr(sys, "argv", shlex.split(line, comments=True))
+        with pytest.raises(SystemExit) as ended:
+            main()
+        assert ended.value.code == 0, line
 
 
 @pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
@@ -35,8 +49,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
         else:
             for line in text.replace("\\\n", "").splitlines():
                 if line.startswith("epifactor"):
-                    done = subprocess.run(line, shell=True, capture_output=True, text=True)
-                    assert done.returncode == 0, f"{line}\n{done.stderr}"
+                    run_command(line, monkeypatch)
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")

@@ -48,6 +48,13 @@ def compile_ahead(
         return
     jobs = {kind.__name__: kind.kernels for kind in _likely_engines(targets, settings)}
     jobs[_CHECKS] = (spread, share_out) if jobs and settings.checks else ()
+    compile_jobs(jobs, cores, report)
+
+
+def compile_jobs(
+    jobs: dict[str, tuple[Any, ...]], cores: int, report: Callable[[str], None]
+) -> None:
+    """Each job is the name of a rehearsal, with the kernels that it calls."""
     with _ONE_AT_A_TIME:
         sizes = {name: _size(kernels) for name, kernels in jobs.items() if _is_wanted(kernels)}
         if len(sizes) < 2:
