@@ -12,7 +12,7 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc_
 parser.add_argument("parts", nargs="*", help="peers, filters, commands, kernels or outbreaks")
 parser.add_argument("--seeds", type=int, default=20, help="for the comparison with the peers")
 parser.add_argument("--only", default="", help="time only the commands whose name matches this")
-parser.add_argument("--patience", type=float, default=600, help="seconds allowed each command")
+parser.add_argument("--patience", type=float, default=900, help="seconds allowed each command")
 parser.add_argument("--against", default="", help="the src folder of another version, to time too")
 options = parser.parse_args()
 

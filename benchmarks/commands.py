@@ -100,7 +100,7 @@ def _compare(work: str, target: str, arguments: list[object], patience: float, o
     warned = " (warned)" * any(model["warnings"] for model in possible)
     error = f"{max(model['error'] for model in possible):.2g}{warned}"
     seconds, megabytes = f"{timing.seconds:.1f}", f"{timing.megabytes:.0f}"
-    row(work, result["cases"], target, seconds, error, megabytes, ratio)
+    row(work, result["cases"] or "", target, seconds, error, megabytes, ratio)
 
 
 def _works(folder: Path) -> Iterator[tuple[str, str, Callable[[], list[object]]]]:
@@ -146,7 +146,8 @@ def _starting_up(folder: Path, other: str) -> None:
             cold = {"EPIFACTOR_CACHE": tempfile.mkdtemp(dir=folder), **version}
             first, second = (run("compare", *arguments, "--seed=1", **cold) for _ in range(2))
             seconds.append(f"{first.seconds - second.seconds:.1f}")
-        row(f"What compiling adds to a first run on {name}", "Half of version 0.1's", *seconds)
+        work = f"What compiling adds to a first run on {name}"
+        row(work, "Half of version 0.1's", seconds[0], seconds[1] if other else "")
     saving = typical("compare", *PAPER, "--seed=1", f"--out={folder / 'out'}")
     plain = typical("compare", *PAPER, "--seed=1")
     row("What `--out` adds to a comparison", "5 s", f"{saving.seconds - plain.seconds:.1f}", "")
