@@ -1,6 +1,7 @@
 """Which calculations can be trusted, and the withholding of what too few draws support."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -43,7 +44,7 @@ def effective_draws(model: ModelResult) -> float:
     counts = [float(model.details.get("effective draws", math.inf))]
     counts += [each.ess for each in model.parameters.values() if each.ess is not None]
     if sampled := [model.draws[name].ravel() for name in model.priors if name in model.draws]:
-        _, copies = np.unique(np.column_stack(sampled), axis=0, return_counts=True)
+        copies = np.array([*Counter(map(tuple, np.column_stack(sampled).tolist())).values()])
         counts.append(copies.sum() ** 2 / (copies**2).sum())
     return float(np.nanmin(counts))
 
