@@ -27,6 +27,8 @@ def prepare(extras: str) -> Path:
         install = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
         if subprocess.call([*install, "--editable", f"{ROOT}{extras}"], stdout=sys.stderr):
             sys.exit("The installation failed; pip's message is above.")
+        # As an ordinary installation does. Python may be set never to keep bytecode by itself.
+        subprocess.call([python, "-m", "compileall", "-qq", ROOT / "src"])
         stamp.touch()
     return python
 

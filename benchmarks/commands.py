@@ -1,5 +1,6 @@
 """Wall time and peak memory of whole commands. Run this on an idle machine."""
 
+import compileall
 import json
 import os
 import re
@@ -14,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+import epifactor
 from benchmarks import records, series, tracing
 from validation.common import heading, row, village
 
@@ -155,6 +157,8 @@ def _starting_up(folder: Path, other: str) -> None:
 
 def measure(only: str, patience: float, other: str) -> None:
     """`other` is the source folder of another version, which then runs each command too."""
+    for source in filter(None, (Path(epifactor.__file__).parent, other)):
+        compileall.compile_dir(source, quiet=2)  # or each start might compile it afresh
     for version in [{}, *[{"PYTHONPATH": other}] * bool(other)]:  # fill the cache
         run("compare", *PAPER, **version)
         run("compare", "hagelloch", **version)
