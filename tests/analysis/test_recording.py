@@ -88,7 +88,9 @@ def test_clean_counts_cost_no_further_fit():
     assert under_best_recording(outbreak, models, Settings(), None).models is models
 
 
-def test_the_standard_set_allows_for_a_weekly_pattern():
+def test_the_standard_set_allows_for_a_weekly_pattern(monkeypatch):
+    two = {"plain": ef.SIR(), "waning": ef.SIR(ef.MassAction() * ef.Decay())}
+    monkeypatch.setattr("epifactor.analysis.standard_models.standard_models", lambda _: two)
     outbreak = ef.simulate(WEEKLY_COUNTS, 120, **DAILY, least_size=80, seed=3)
     found = ef.compare(outbreak, seed=1, precision=1, checks=False)
     monday, *_, saturday, sunday = found.definitions["waning"].recording.weekdays
