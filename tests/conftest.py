@@ -1,8 +1,11 @@
 """What keeps a run of the whole suite short."""
 
 import gc
+import os
 
 import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
 
 
 def pytest_sessionstart(session):

@@ -25,6 +25,7 @@ class Value(NamedTuple):
     expected: float
     error: float = 0.0
     outlook: tuple[float, float, float] | None = None  # over, infective and final size
+    settings: dict[str, Any] | None = None
 
 
 def four_cases() -> Iterator[Value]:
@@ -112,6 +113,13 @@ def abakaliki() -> Iterator[Value]:
         )
 
 
+def _sampled() -> Iterator[Value]:
+    """The tests hold the exact filter to this value, but the sampler is too slow for them."""
+    name, model = "Abakaliki, SEIR by tempering", "SEIR(latent=Exp(0.1))"
+    settings = {"prior": "Exp(1)", "method": "tempering", "precision": 0.1}
+    yield Value(name, ef.datasets.abakaliki(), model, -201.465, settings=settings)
+
+
 def _groups() -> Iterator[Value]:
     pens = {"a": (8, [1, 2, 0, 1]), "b": (5, [0, 1]), "c": (12, [0, 0, 2, 3, 1, 1])}
     rows = [(pen, size, *each) for pen, (size, n) in pens.items() for each in enumerate(n)]
@@ -171,12 +179,12 @@ def five_traced() -> Iterator[Value]:
 
 def check(only: str) -> bool | None:
     heading("Reference values", "Case", "Method", "Found", "Expected", "Agrees")
-    parts = four_cases, _rounded, abakaliki, _groups, _final_sizes, five_traced
+    parts = four_cases, _rounded, abakaliki, _sampled, _groups, _final_sizes, five_traced
     return all_passed(_check(value) for part in parts for value in part() if only in value.name)
 
 
 def _check(value: Value) -> bool:
-    result = fit(value.outbreak, value.model, 1, precision=0.02)
+    result = fit(value.outbreak, value.model, 1, **(value.settings or {"precision": 0.02}))
     allowed = 4 * math.hypot(result.error, value.error) + _ROUNDING
     agrees = abs(result.log_evidence - value.expected) <= allowed and not result.warnings
     found = f"{result.log_evidence:.3f} ± {result.error:.3f}"

@@ -56,10 +56,8 @@ def test_order_shift_and_unit(seed, kinds, models, densities):
     records = random_records(seed, kinds)
     original = compare(records, models)
     for changed, unit in [
-        (reordered(records), 1),
-        (retimed(records, lambda times: times - 45_000.3), 1),
-        (retimed(records, lambda times: times * 86_400), 86_400),
-        (retimed(records, lambda times: times / 365), 1 / 365),
+        (retimed(reordered(records), lambda times: times / 365), 1 / 365),
+        (retimed(records, lambda times: (times - 45_000.3) * 86_400), 86_400),
     ]:
         for before, after in zip(original.models, compare(changed, models).models, strict=True):
             assert not after.warnings

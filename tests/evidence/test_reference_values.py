@@ -39,7 +39,6 @@ ABAKALIKI_VALUES = {
 }
 # Plain importance sampling gave the two-place figures for five removals, good to about 0.01.
 OTHER_VALUES = [
-    (ABAKALIKI, "SEIR(latent=Exp(0.1))", None, exact(-201.465)),
     (FIVE, PLAIN, 1, exact(-25.994)),
     (FIVE, PLAIN, None, exact(-24.987)),
     (FIVE, POWER, 1, exact(-25.290)),
@@ -65,11 +64,14 @@ def test_abakaliki(model, start_rate, column):
 @pytest.mark.parametrize(("outbreak", "model", "start_rate", "value"), OTHER_VALUES)
 def test_other_values(outbreak, model, start_rate, value):
     for method in ["tempering"] if "Gamma" in model else ["exact", "tempering"]:
-        precision = 0.1 if outbreak is ABAKALIKI else 0.05  # the target for its SEIR models
-        settings = {"start_rate": start_rate, "method": method, "precision": precision}
-        result = fit(outbreak, model, prior="Exp(1)", **settings)
+        result = fit(outbreak, model, prior="Exp(1)", start_rate=start_rate, method=method)
         assert result.method == method
         assert_evidence(result, **value)
+
+
+def test_abakaliki_with_a_latent_period():
+    result = fit(ABAKALIKI, "SEIR(latent=Exp(0.1))", prior="Exp(1)", method="exact", precision=0.1)
+    assert_evidence(result, **exact(-201.465))
 
 
 @pytest.mark.parametrize("method", ["exact", "tempering"])
