@@ -10,7 +10,7 @@ import epifactor as ef
 from epifactor.errors import SettingsError
 from epifactor.reproduce import saving, text
 from epifactor.reproduce.bench import PLAIN, Result
-from epifactor.reproduce.findings import Value, judge, over_outbreaks
+from epifactor.reproduce.findings import Value, judge, largest, listed, over_outbreaks
 from epifactor.reproduce.hagelloch import _with_gamma, log_narrowing
 from epifactor.reproduce.items import ITEMS, Section, chosen_items, tasks_of
 from epifactor.reproduce.tasks import DiffuseCell, Fit, Outcome
@@ -56,6 +56,14 @@ def section(name, lead):
 )
 def test_a_margin_counts_only_when_clear_of_its_error(margins, status):
     assert judge("claim", "rule", [Value(margin, 0.1) for margin in margins]).status == status
+
+
+def test_a_rough_value_shows_its_error_and_does_not_hide_a_clear_one():
+    clear, rough = Value(10.3, 0.2), Value(21.7, 9.8)
+    assert listed([clear, rough, Value()]) == f"10.30, {rough} and (not run)"
+    assert "±" in str(rough)
+    assert largest([clear, rough]) == rough
+    assert largest([clear, rough], surely=True) == clear
 
 
 def test_the_bootstrap_gives_the_standard_error_of_a_mean():

@@ -18,6 +18,7 @@ UNRESOLVED, NOT_RUN = "unresolved", "not run"
 STRONG, DECISIVE = math.log(10), math.log(100)  # our reading of the paper's words
 _STANDARD_ERRORS = 2.0
 _RESAMPLES = 400
+_ROUGH = 1.0  # an error this large
 HUGE = 1e7  # shown with an exponent
 
 
@@ -73,13 +74,22 @@ def over_outbreaks(statistic: Callable[..., float], *columns: Sequence[Value]) -
 
 
 def listed(values: Iterable[Value | float]) -> str:
-    numbers = (each.value if isinstance(each, Value) else each for each in values)
-    *others, last = ("(not run)" if math.isnan(each) else _text(each, None) for each in numbers)
+    """Only a rough value is given its error."""
+    every = (each if isinstance(each, Value) else Value(each) for each in values)
+    *others, last = (
+        _text(each.value, each.error if each.error >= _ROUGH else None)
+        if each.known
+        else "(not run)"
+        for each in every
+    )
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def largest(values: Iterable[Value]) -> Value:
-    return max((each for each in values if each.known), key=lambda v: v.value, default=Value())
+def largest(values: Iterable[Value], *, surely: bool = False) -> Value:
+    """If `surely`, by the low end of each one's error, so that no rough value hides a clear one."""
+    doubt = _STANDARD_ERRORS * surely
+    known = (each for each in values if each.known)
+    return max(known, key=lambda each: each.value - doubt * each.error, default=Value())
 
 
 @dataclass(frozen=True)

@@ -213,7 +213,7 @@ def _routes(upper: Factors, lower: Factors) -> list[Conclusion]:
     first = [*column(upper, _FIRST_CLASS), *column(lower, _FIRST_CLASS)]
     second, distance = column(lower, _SECOND_CLASS), column(lower, _DISTANCE)
     shifts = [
-        largest(abs(half[priors, dropped] - half[_ORIGINAL, dropped]) for priors, dropped in _ROWS)
+        largest((abs(half[at] - half[_ORIGINAL, at[1]]) for at in _ROWS), surely=True)
         for half in (upper, lower)
     ]
     return [
@@ -239,6 +239,6 @@ def _routes(upper: Factors, lower: Factors) -> list[Conclusion]:
             "The Bayes factors are sensitive to the priors.",
             "For each incubation, a change of priors moves one of them more than tenfold.",
             (shift - STRONG for shift in shifts),
-            f"The largest moves in the logarithm are {listed(shifts)}.",
+            f"The largest clear moves in the logarithm are {listed(shifts)}.",
         ),
     ]
