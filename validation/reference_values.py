@@ -184,7 +184,8 @@ def check(only: str) -> bool | None:
 
 
 def _check(value: Value) -> bool:
-    result = fit(value.outbreak, value.model, 1, **(value.settings or {"precision": 0.02}))
+    settings = value.settings or {"precision": 0.02}
+    result = fit(value.outbreak, value.model, 1, **settings)
     allowed = 4 * math.hypot(result.error, value.error) + _ROUNDING
     agrees = abs(result.log_evidence - value.expected) <= allowed and not result.warnings
     found = f"{result.log_evidence:.3f} ± {result.error:.3f}"
@@ -200,6 +201,7 @@ def _check(value: Value) -> bool:
         agrees &= all(abs(a - b) < 4 * sd / math.sqrt(draws) + 0.001 * b for a, b, sd in figures)
         found += "; " + ", ".join(f"{figure[0]:.3g}" for figure in figures)
         expected += f"; {over}, {infective}, {size}"
+    agrees &= result.method == settings.get("method", result.method)
     agrees &= bool(result.outlook) == (value.outbreak.until is not None)
     row(value.name, result.method, found, expected, "yes" if agrees else "NO")
     return agrees

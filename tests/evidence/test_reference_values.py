@@ -71,6 +71,7 @@ def test_other_values(outbreak, model, start_rate, value):
 
 def test_abakaliki_with_a_latent_period():
     result = fit(ABAKALIKI, "SEIR(latent=Exp(0.1))", prior="Exp(1)", method="exact", precision=0.1)
+    assert result.method == "exact"
     assert_evidence(result, **exact(-201.465))
 
 
