@@ -24,21 +24,17 @@ def runnable(page):
 
 
 def run_command(line, monkeypatch):
-    """In this process, which saves starting up, unless the line may need a shell."""
-    if re.search(r"[$`|<>;&]", line):
-        assert subprocess.run(line, shell=True).returncode == 0, line
-    else:
-        monkeypatch.setattr(sys, "argv", shlex.split(line, comments=True))
-        with pytest.raises(SystemExit) as ended:
-            main()
-        assert ended.value.code == 0, line
+    """In this process, which saves starting up. No shell reads it, so it can have no pipe."""
+    monkeypatch.setattr(sys, "argv", shlex.split(line, comments=True))
+    with pytest.raises(SystemExit) as ended:
+        main()
+    assert ended.value.code == 0, line
 
 
 @pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("MPLBACKEND", "agg")
     namespace = {"__name__": "example"}
     for language, title, text in runnable(page):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from epifactor.arrays import Floats
+from epifactor.errors import joined
 from epifactor.present.text import number, with_error
 
 if TYPE_CHECKING:
@@ -74,15 +75,14 @@ def over_outbreaks(statistic: Callable[..., float], *columns: Sequence[Value]) -
 
 
 def listed(values: Iterable[Value | float]) -> str:
+    return joined([_brief(each if isinstance(each, Value) else Value(each)) for each in values])
+
+
+def _brief(found: Value) -> str:
     """Only a rough value is given its error."""
-    every = (each if isinstance(each, Value) else Value(each) for each in values)
-    *others, last = (
-        _text(each.value, each.error if each.error >= _ROUGH else None)
-        if each.known
-        else "(not run)"
-        for each in every
-    )
-    return f"{', '.join(others)} and {last}" if others else last
+    if not found.known:
+        return "(not run)"
+    return str(found) if found.error >= _ROUGH else _text(found.value, None)
 
 
 def largest(values: Iterable[Value], *, surely: bool = False) -> Value:
